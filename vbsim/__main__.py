@@ -1,0 +1,3 @@
+from vbsim.cli.app import main
+
+main()

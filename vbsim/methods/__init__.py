@@ -1,0 +1,1 @@
+"""The registry, and one estimator a file."""

@@ -1,0 +1,1 @@
+"""Stored fits to summaries, tables, figures and HTML."""

@@ -1,0 +1,1 @@
+"""Designs, signals, noise and seeds."""

@@ -1,0 +1,133 @@
+"""Lasso paths for several training sets at once, with glmnet's penalties and stopping rules.
+
+The strong rule picks each step's candidates and a full KKT check confirms them. The paths
+advance together so that one matrix product, one pass over X, checks them all.
+"""
+
+import numpy as np
+
+from vbsim.solvers.compiled import Flags, Floats, Ints, dot, kernel
+from vbsim.solvers.lasso_active_set import KKT_SLACK, Fold, solve
+
+PENALTY_COUNT = 100
+_FEWEST_PENALTIES = 5
+_MOST_EXPLAINED = 0.999
+_LEAST_GAIN = 1e-5
+
+
+class Path:
+    """The solutions on one training set, from the largest penalty down."""
+
+    def __init__(self, fold: Fold, gradient: Floats) -> None:
+        p = len(gradient)
+        self._fold = fold
+        self._rows = fold.training.sum()
+        largest = np.abs(gradient * fold.inverse_sd).max() / self._rows
+        floor = 0.01 if self._rows < p else 1e-4
+        self._grid = largest * np.geomspace(1, floor, PENALTY_COUNT)
+        self._size = 0
+        self._is_candidate = np.zeros(p, dtype=bool)
+        self.finished = False
+        self.converged = True
+        self.rss: list[float] = []
+        self.errors: list[Floats] = []  # on all rows, held-out ones too
+        self.solutions: list[tuple[Ints, Floats]] = []  # active columns and their coefficients
+        self.review(gradient)
+
+    @property
+    def penalties(self) -> Floats:
+        return self._grid[: len(self.rss)]
+
+    def solve(self, columns: Floats) -> Floats:
+        """Solve over the candidates at the next penalty, and return the residual."""
+        threshold = self._rows * self._grid[len(self.rss)]
+        candidates = self._is_candidate.nonzero()[0]
+        self._size, solved = solve(columns, self._fold, self._size, candidates, threshold)
+        self.converged &= solved
+        return self._fold.residual
+
+    def review(self, gradient: Floats) -> None:
+        """Accept the solution, unless a column that was screened out belongs in it."""
+        fold, step = self._fold, len(self.rss)
+        threshold = self._rows * self._grid[step]
+        if _admit(gradient, fold.inverse_sd, threshold * KKT_SLACK, self._is_candidate):
+            return
+        self.rss.append(dot(fold.residual, fold.residual))
+        self.errors.append(fold.error.copy())
+        self.solutions.append((fold.active[: self._size].copy(), fold.coef[: self._size].copy()))
+        self.finished = self._is_complete()
+        if not self.finished:
+            self._is_candidate[:] = fold.is_active
+            strong = 2 * self._rows * self._grid[step + 1] - threshold
+            _admit(gradient, fold.inverse_sd, strong, self._is_candidate)
+
+    def _is_complete(self) -> bool:
+        if len(self.rss) == PENALTY_COUNT or self._grid[0] < 1e-12 * np.sqrt(self.rss[0]):
+            return True
+        if len(self.rss) < _FEWEST_PENALTIES:
+            return False
+        explained = self.rss[0] - self.rss[-1]
+        return (
+            explained >= _MOST_EXPLAINED * self.rss[0]
+            or self.rss[-2] - self.rss[-1] < _LEAST_GAIN * explained
+        )
+
+
+def trace_paths(columns: Floats, y: Floats, training: Flags) -> list[Path]:
+    """One path for each row of ``training``, a (paths, n) mask."""
+    weights = training.astype(np.float64)
+    means, inverse_sds = np.empty((2, len(weights), len(columns)))
+    _training_moments(columns, weights, means, inverse_sds)
+    folds = [_empty_fold(y, *parts) for parts in zip(weights, means, inverse_sds, strict=True)]
+    gradients = np.array([fold.residual for fold in folds]) @ columns.T
+    paths = [Path(fold, gradient) for fold, gradient in zip(folds, gradients, strict=True)]
+    while running := [path for path in paths if not path.finished]:
+        residuals = np.array([path.solve(columns) for path in running])
+        np.matmul(residuals, columns.T, out=gradients[: len(running)])
+        for path, gradient in zip(running, gradients, strict=False):
+            path.review(gradient)
+    return paths
+
+
+def _empty_fold(y: Floats, training: Floats, mean: Floats, inverse_sd: Floats) -> Fold:
+    centred = y - y[training > 0].mean()
+    capacity = min(len(y), len(mean))
+    return Fold(
+        y=centred,
+        training=training,
+        mean=mean,
+        inverse_sd=inverse_sd,
+        error=centred.copy(),
+        residual=centred * training,
+        is_active=np.zeros(len(mean), dtype=bool),
+        factor=np.empty((capacity, capacity)),
+        active=np.empty(capacity, dtype=np.int64),
+        signs=np.empty(capacity),
+        coef=np.empty(capacity),
+        z_dot_y=np.empty(capacity),
+    )
+
+
+@kernel
+def _training_moments(columns: Floats, weights: Floats, means: Floats, inverse_sds: Floats) -> None:
+    for j in range(len(columns)):
+        for f in range(len(weights)):
+            rows = total = squares = 0.0
+            for i in range(columns.shape[1]):
+                rows += weights[f, i]
+                total += weights[f, i] * columns[j, i]
+                squares += weights[f, i] * columns[j, i] ** 2
+            means[f, j] = total / rows
+            variance = squares / rows - means[f, j] ** 2
+            inverse_sds[f, j] = 1 / np.sqrt(variance) if variance > 1e-12 else 0.0
+
+
+@kernel
+def _admit(gradient: Floats, inverse_sd: Floats, threshold: float, is_candidate: Flags) -> int:
+    """Mark the columns whose gradient passes the threshold, and count the newly marked."""
+    admitted = 0
+    for j in range(len(gradient)):
+        passes = abs(gradient[j] * inverse_sd[j]) > threshold
+        admitted += passes > is_candidate[j]
+        is_candidate[j] |= passes
+    return admitted
