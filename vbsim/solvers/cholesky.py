@@ -5,7 +5,8 @@
 
 import math
 
-from vbsim.solvers.compiled import Floats, add_scaled, dot, leaf
+from vbsim.solvers.compiled import Floats, leaf
+from vbsim.solvers.loops import add_scaled, dot
 
 
 @leaf

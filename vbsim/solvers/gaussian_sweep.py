@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, add_scaled, kernel, logistic, update_and_dot
+from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
+from vbsim.solvers.loops import add_scaled, prefetch_row, update_and_dot, vector_logistic
 from vbsim.solvers.mean_field import Lanes
+from vbsim.solvers.simd import WIDTH, load, store
 
 
 class Update(NamedTuple):
@@ -39,24 +41,42 @@ def gaussian_sweep(
     columns: Floats, order: Ints, centre: Floats, update: Update, lanes: Lanes, running: Ints
 ) -> None:
     """Advance the ``running`` lanes by one sweep. ``centre`` is in the order of the sweep."""
-    n = columns.shape[1]
+    step, spare = np.zeros(len(running)), np.zeros(len(running) + WIDTH)
+    _sweep(columns, order, centre, update, lanes, running, step, spare)
+
+
+@leaf
+def _sweep(
+    columns: Floats,
+    order: Ints,
+    centre: Floats,
+    update: Update,
+    lanes: Lanes,
+    running: Ints,
+    step: Floats,
+    odds: Floats,
+) -> None:
+    p, n = len(order), columns.shape[1]
     gain, pull, offset, curvature = update
     phi, mu, logit, residual = lanes
-    step, product = np.zeros(len(running)), np.empty(len(running))
-    previous = order[0]
-    for position, j in enumerate(order):
-        # A column's residual update waits for the next column's dot product: one loop does both.
-        for k, lane in enumerate(running):
-            product[k] = update_and_dot(residual[lane], step[k], columns[previous], columns[j])
-        for k, lane in enumerate(running):
-            old = phi[lane, position] * mu[lane, position]
-            shift = pull[lane] * centre[position]
-            mean = gain[lane] * (product[k] + n * old) + shift
-            log_odds = offset[lane] + curvature[lane] * (mean * mean - shift * centre[position])
-            inclusion = logistic(log_odds)
-            phi[lane, position], mu[lane, position] = inclusion, mean
-            logit[lane, position] = log_odds
-            step[k] = inclusion * mean - old
-        previous = j
-    for k, lane in enumerate(running):
-        add_scaled(residual[lane], -step[k], columns[previous])
+    previous = columns[order[0]]
+    for j in range(p):
+        column = columns[order[j]]
+        prefetch_row(columns[order[min(j + 2, p - 1)]])
+        for k in range(len(running)):
+            lane = running[k]
+            # The last column's residual update waited, to share a loop with this dot product.
+            product = update_and_dot(residual[lane], step[k], previous, column)
+            old = phi[lane, j] * mu[lane, j]
+            shift = pull[lane] * centre[j]
+            mean = gain[lane] * (product + n * old) + shift
+            odds[k] = offset[lane] + curvature[lane] * (mean * mean - shift * centre[j])
+            mu[lane, j], logit[lane, j], step[k] = mean, odds[k], -old
+        for k in range(0, len(running), WIDTH):
+            store(odds, k, vector_logistic(load(odds, k)))
+        for k in range(len(running)):
+            phi[running[k], j] = odds[k]
+            step[k] += odds[k] * mu[running[k], j]
+        previous = column
+    for k in range(len(running)):
+        add_scaled(residual[running[k]], -step[k], previous)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vbsim.solvers.cholesky import append_column, delete_column, solve_lower, solve_upper
-from vbsim.solvers.compiled import Flags, Floats, Ints, add_scaled, dot, kernel
+from vbsim.solvers.compiled import Flags, Floats, Ints, kernel, leaf
+from vbsim.solvers.loops import add_scaled, dot, dot_rows
 
 KKT_SLACK = 1 + 1e-9
 # Entering several variables at once saves gradients; too many, and most leave again.
@@ -42,23 +43,27 @@ def solve(
     Returns the new size of the active set, and whether the optimum was reached.
     """
     work, z = np.empty(len(fold.coef)), np.empty(len(fold.y))
-    gradient = np.empty(len(candidates))
+    gradient, outside = np.empty(len(candidates)), np.empty_like(candidates)
     for _ in range(100 + 10 * len(fold.coef)):
         size = _settle(fold, size, threshold, work)
         _refresh_residual(columns, fold, size)
-        for k, j in enumerate(candidates):
-            free = not fold.is_active[j]
-            gradient[k] = dot(columns[j], fold.residual) * fold.inverse_sd[j] if free else 0.0
+        count = 0
+        for j in candidates:
+            outside[count] = j
+            count += not fold.is_active[j]
+        dot_rows(columns, outside[:count], fold.residual, gradient)
+        for k in range(count):
+            gradient[k] *= fold.inverse_sd[outside[k]]
 
         entered = 0
         while entered < _BATCH:
             worst, largest = -1, threshold * KKT_SLACK
-            for k in range(len(gradient)):
+            for k in range(count):
                 if abs(gradient[k]) > largest:
                     worst, largest = k, abs(gradient[k])
             if worst < 0:
                 break
-            j, sign = candidates[worst], np.sign(gradient[worst])
+            j, sign = outside[worst], np.sign(gradient[worst])
             gradient[worst] = 0.0
             if _enter(columns, fold, size, j, sign, work, z):
                 size += 1
@@ -76,7 +81,7 @@ def solve(
     return size, False
 
 
-@kernel
+@leaf
 def _settle(fold: Fold, size: int, threshold: float, target: Floats) -> int:
     """Go to the optimum for the active signs, dropping each coefficient that reaches zero."""
     while True:
@@ -98,7 +103,7 @@ def _settle(fold: Fold, size: int, threshold: float, target: Floats) -> int:
         size -= 1
 
 
-@kernel
+@leaf
 def _refresh_residual(columns: Floats, fold: Fold, size: int) -> None:
     offset = 0.0
     for i in range(len(fold.y)):
@@ -113,15 +118,16 @@ def _refresh_residual(columns: Floats, fold: Fold, size: int) -> None:
         fold.residual[i] = fold.error[i] * fold.training[i]
 
 
-@kernel
+@leaf
 def _enter(
     columns: Floats, fold: Fold, size: int, j: int, sign: float, cross: Floats, z: Floats
 ) -> bool:
     """Make j active with coefficient 0, unless the active columns already span it."""
     for i in range(len(z)):
         z[i] = (columns[j, i] - fold.mean[j]) * fold.inverse_sd[j] * fold.training[i]
+    dot_rows(columns, fold.active[:size], z, cross)
     for i in range(size):
-        cross[i] = dot(columns[fold.active[i]], z) * fold.inverse_sd[fold.active[i]]
+        cross[i] *= fold.inverse_sd[fold.active[i]]
     if not append_column(fold.factor, size, cross, dot(z, z)):
         return False
     fold.active[size], fold.signs[size], fold.coef[size] = j, sign, 0.0
@@ -130,7 +136,7 @@ def _enter(
     return True
 
 
-@kernel
+@leaf
 def _make_room(fold: Fold, size: int, sign: float, work: Floats) -> bool:
     """Trade weight to a column that the active ones span, until one of them reaches zero.
 
@@ -151,7 +157,7 @@ def _make_room(fold: Fold, size: int, sign: float, work: Floats) -> bool:
     return True
 
 
-@kernel
+@leaf
 def _leave(fold: Fold, size: int, index: int) -> None:
     delete_column(fold.factor, size, index)
     fold.is_active[fold.active[index]] = False

@@ -1,12 +1,13 @@
 """Lasso paths for several training sets at once, with glmnet's penalties and stopping rules.
 
 The strong rule picks each step's candidates and a full KKT check confirms them. The paths
-advance together so that one matrix product, one pass over X, checks them all.
+advance together so that one pass over X checks them all.
 """
 
 import numpy as np
 
-from vbsim.solvers.compiled import Flags, Floats, Ints, dot, kernel
+from vbsim.solvers.compiled import Flags, Floats, Ints, kernel
+from vbsim.solvers.loops import aligned_copy, dot, dot_rows
 from vbsim.solvers.lasso_active_set import KKT_SLACK, Fold, solve
 
 PENALTY_COUNT = 100
@@ -79,11 +80,14 @@ def trace_paths(columns: Floats, y: Floats, training: Flags) -> list[Path]:
     means, inverse_sds = np.empty((2, len(weights), len(columns)))
     _training_moments(columns, weights, means, inverse_sds)
     folds = [_empty_fold(y, *parts) for parts in zip(weights, means, inverse_sds, strict=True)]
-    gradients = np.array([fold.residual for fold in folds]) @ columns.T
+    residuals = aligned_copy(np.array([fold.residual for fold in folds]))
+    gradients = np.empty((len(folds), len(columns)))
+    _gradients(columns, residuals, gradients)
     paths = [Path(fold, gradient) for fold, gradient in zip(folds, gradients, strict=True)]
     while running := [path for path in paths if not path.finished]:
-        residuals = np.array([path.solve(columns) for path in running])
-        np.matmul(residuals, columns.T, out=gradients[: len(running)])
+        for row, path in enumerate(running):
+            residuals[row] = path.solve(columns)
+        _gradients(columns, residuals[: len(running)], gradients)
         for path, gradient in zip(running, gradients, strict=False):
             path.review(gradient)
     return paths
@@ -97,8 +101,8 @@ def _empty_fold(y: Floats, training: Floats, mean: Floats, inverse_sd: Floats) -
         training=training,
         mean=mean,
         inverse_sd=inverse_sd,
-        error=centred.copy(),
-        residual=centred * training,
+        error=aligned_copy(centred),
+        residual=aligned_copy(centred * training),
         is_active=np.zeros(len(mean), dtype=bool),
         factor=np.empty((capacity, capacity)),
         active=np.empty(capacity, dtype=np.int64),
@@ -120,6 +124,17 @@ def _training_moments(columns: Floats, weights: Floats, means: Floats, inverse_s
             means[f, j] = total / rows
             variance = squares / rows - means[f, j] ** 2
             inverse_sds[f, j] = 1 / np.sqrt(variance) if variance > 1e-12 else 0.0
+
+
+@kernel
+def _gradients(columns: Floats, residuals: Floats, out: Floats) -> None:
+    """``residuals @ columns.T``, which BLAS does slowly for so few residuals."""
+    p, n = columns.shape
+    every = np.arange(p)
+    block = max(4, 2048 // n // 4 * 4)  # columns that stay in the first-level cache
+    for first in range(0, p, block):
+        for row in range(len(residuals)):
+            dot_rows(columns, every[first : first + block], residuals[row], out[row, first:])
 
 
 @kernel

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
+from vbsim.solvers.loops import aligned_copy
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,12 @@ def prioritized_order(columns: Floats, y: Floats, start: Floats) -> Ints:
 def start_lanes(problem: Problem, count: int) -> Lanes:
     """``count`` lanes at μ = β̃ and φ = 1."""
     shape = (count, len(problem.order))
+    residual = residual_of(problem.columns, problem.y, problem.start)
     return Lanes(
         inclusion=np.ones(shape),
         slab_mean=np.tile(problem.start[problem.order], (count, 1)),
         logit=np.full(shape, np.inf),
-        residual=np.tile(residual_of(problem.columns, problem.y, problem.start), (count, 1)),
+        residual=aligned_copy(np.tile(residual, (count, 1))),
     )
 
 

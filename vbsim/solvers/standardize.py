@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, dot, kernel, leaf
+from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
+from vbsim.solvers.loops import aligned_copy, dot
 
 # A column that varies by a few units in its last place is constant but for rounding.
 _CONSTANT_SPREAD = 4 * float(np.finfo(np.float64).eps)
@@ -34,7 +35,7 @@ class Standardized:
 
 def standardize(X: np.ndarray) -> Standardized:
     """Makes one copy of X, and no other array of that size."""
-    columns = np.array(X.T, dtype=np.float64, order="C")
+    columns = aligned_copy(X.T)
     p, n = columns.shape
     probe = np.random.default_rng(0).standard_normal(n)
     probe /= np.abs(probe).sum()

@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, add_scaled, kernel, leaf, logistic, update_and_dot
+from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
+from vbsim.solvers.loops import add_scaled, logistic, update_and_dot
 from vbsim.solvers.mean_field import MeanFieldFit, Problem, entropy_settled, start_lanes
 
 _ROOT_2_OVER_PI = math.sqrt(2 / math.pi)

@@ -1,0 +1,75 @@
+"""EB-MCMC: the posterior that VB-Emp approximates."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from vbsim.methods.base import BayesianRegressor
+from vbsim.methods.prepared import Prepared
+from vbsim.methods.parameters import DrawCount, Exponent, Positive, Power, Seed, Sweeps
+from vbsim.solvers.eb_mcmc import fit_eb_mcmc
+from vbsim.solvers.empirical_posterior import EmpiricalPrior
+
+
+class EBMCMC(BayesianRegressor):
+    """Samples the empirical Bayes posterior of arXiv:2007.15930, Section 2.1.
+
+    ``r_hat_`` is the largest split R̂ over the fit and the inclusion of each likely variable.
+    From 1.1 up, ``fit`` warns.
+
+    Args:
+        c: The prior on the number of signals s is proportional to (c·p^a)^−s.
+        a: See ``c``.
+        alpha: The likelihood's power.
+        gamma: The slab's precision, relative to the likelihood's.
+        a0: The shape of the inverse-gamma prior on σ².
+        b0: Its scale.
+        chains: They start in turn from the lasso's two supports and the better half of each.
+        draws: Kept from each chain, after a warm-up of half as many.
+        thin: Moves between two draws.
+        scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
+        random_state: Seeds the sampler.
+    """
+
+    _remedy = "Its chains disagree (see r_hat_); raise draws or thin."
+
+    def __init__(
+        self,
+        *,
+        c: Positive = 1.0,
+        a: Exponent = 0.05,
+        alpha: Power = 0.99,
+        gamma: Positive = 0.005,
+        a0: Positive = 0.01,
+        b0: Positive = 4.0,
+        chains: Annotated[int, Field(ge=1, le=100)] = 4,
+        draws: DrawCount = 1000,
+        thin: Sweeps = 50,
+        scale_response: bool = True,
+        random_state: Seed = 0,
+    ) -> None:
+        self.c = c
+        self.a = a
+        self.alpha = alpha
+        self.gamma = gamma
+        self.a0 = a0
+        self.b0 = b0
+        self.chains = chains
+        self.draws = draws
+        self.thin = thin
+        self.scale_response = scale_response
+        self.random_state = random_state
+
+    def _solve(self, data: Prepared) -> None:
+        lasso = data.lasso()
+        unit = float(np.sqrt(lasso.noise_variance)) if self.scale_response else 1.0
+        prior = EmpiricalPrior(*map(float, (self.c, self.a, self.alpha, self.gamma, self.a0, self.b0)))
+        supports = [
+            np.argsort(-np.abs(coef), kind="stable")[: np.count_nonzero(coef) // share]
+            for share in (1, 2)
+            for coef in (lasso.coef_1se, lasso.coef_min)
+        ]
+        starts = [supports[chain % len(supports)] for chain in range(self.chains)]
+        fit = fit_eb_mcmc(data.design.columns, data.y / unit, prior, starts, self.draws, self.thin, self.random_state)
+        self._keep_draws(data, fit, unit)

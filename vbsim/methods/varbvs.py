@@ -1,0 +1,54 @@
+"""varbvs."""
+
+import numpy as np
+
+from vbsim.methods.base import BayesianRegressor
+from vbsim.methods.prepared import Prepared
+from vbsim.methods.parameters import GridSize, LogOdds, Order, Positive, Sweeps
+from vbsim.solvers.varbvs import fit_varbvs
+
+
+class Varbvs(BayesianRegressor):
+    """Carbonetto and Stephens's variational Bayes, averaged over a grid of prior log-odds.
+
+    Args:
+        grid_size: The number of equally spaced prior log₁₀-odds.
+        log_odds_low: The first of them. None means −log₁₀ p.
+        log_odds_high: The last.
+        sa0: The slab's variance ratio sₐ is drawn towards this value.
+        n0: With this weight.
+        order: Of a sweep: by the lasso's coefficients, or as the columns are given.
+        scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
+        tol: Stop when no inclusion probability moves by this much.
+        max_iter: The most sweeps for one grid point.
+    """
+
+    def __init__(
+        self,
+        *,
+        grid_size: GridSize = 20,
+        log_odds_low: LogOdds | None = None,
+        log_odds_high: LogOdds = -1.0,
+        sa0: Positive = 1.0,
+        n0: Positive = 10.0,
+        order: Order = "prioritized",
+        scale_response: bool = True,
+        tol: Positive = 1e-4,
+        max_iter: Sweeps = 10_000,
+    ) -> None:
+        self.grid_size = grid_size
+        self.log_odds_low = log_odds_low
+        self.log_odds_high = log_odds_high
+        self.sa0 = sa0
+        self.n0 = n0
+        self.order = order
+        self.scale_response = scale_response
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def _solve(self, data: Prepared) -> None:
+        problem, unit = data.problem(self.order, self.scale_response)
+        low = -np.log10(len(problem.columns)) if self.log_odds_low is None else self.log_odds_low
+        log_odds = np.linspace(low, self.log_odds_high, self.grid_size) * np.log(10)
+        fit = fit_varbvs(problem, log_odds, float(self.sa0), float(self.n0), self.tol, self.max_iter)
+        self._keep_mean_field(data, fit, unit)

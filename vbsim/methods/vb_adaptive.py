@@ -1,0 +1,39 @@
+"""VB-Adaptive, this project's own method."""
+
+from vbsim.methods.base import BayesianRegressor
+from vbsim.methods.prepared import Prepared
+from vbsim.methods.parameters import DrawCount, Seed, Sweeps
+from vbsim.solvers.vb_adaptive import fit_vb_adaptive
+
+
+class VBAdaptive(BayesianRegressor):
+    """Learns the sparsity, the noise and the slab. It is not in the paper.
+
+    Message passing and the lasso propose supports, the posterior density chooses among them, and
+    a short seeded Gibbs run averages around the choice. ``r_hat_`` compares that run's halves.
+
+    Args:
+        draws: The sweeps that are averaged.
+        max_iter: A run whose halves disagree is repeated, up to this many sweeps in all.
+        random_state: Seeds the sampler.
+    """
+
+    _remedy = "The noise level was still drifting; raise draws and max_iter."
+
+    def __init__(
+        self,
+        *,
+        draws: DrawCount = 600,
+        max_iter: Sweeps = 6000,
+        random_state: Seed = 0,
+    ) -> None:
+        self.draws = draws
+        self.max_iter = max_iter
+        self.random_state = random_state
+
+    def _solve(self, data: Prepared) -> None:
+        lasso = data.lasso()
+        fit = fit_vb_adaptive(
+            data.design.columns, data.y, lasso.coef_1se, lasso.noise_variance, self.draws, self.max_iter, self.random_state
+        )
+        self._keep_draws(data, fit, 1.0)

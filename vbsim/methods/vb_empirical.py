@@ -1,0 +1,67 @@
+"""VB-Emp, the method of arXiv:2007.15930."""
+
+import numpy as np
+
+from vbsim.methods.base import BayesianRegressor
+from vbsim.methods.prepared import Prepared
+from vbsim.methods.parameters import Exponent, GridSize, Order, Positive, Power, Sweeps
+from vbsim.solvers.empirical_posterior import EmpiricalPrior
+from vbsim.solvers.vb_empirical import fit_vb_empirical
+
+
+class VBEmpirical(BayesianRegressor):
+    """Yang and Martin's variational approximation to an empirical Bayes posterior (Algorithm 1).
+
+    Args:
+        c: The prior on the number of signals s is proportional to (c·p^a)^−s.
+        a: See ``c``.
+        alpha: The likelihood's power.
+        gamma: The slab's precision, relative to the likelihood's.
+        a0: The shape of the inverse-gamma prior on σ².
+        b0: Its scale.
+        grid_size: The number of equally spaced noise variances.
+        grid_low: The smallest, as a multiple of the lasso's σ̂².
+        grid_high: The largest.
+        order: Of a sweep: by the lasso's coefficients, or as the columns are given.
+        scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
+        tol: Stop when no inclusion probability's entropy moves by this many bits.
+        max_iter: The most sweeps for one noise variance.
+    """
+
+    def __init__(
+        self,
+        *,
+        c: Positive = 1.0,
+        a: Exponent = 0.05,
+        alpha: Power = 0.99,
+        gamma: Positive = 0.005,
+        a0: Positive = 0.01,
+        b0: Positive = 4.0,
+        grid_size: GridSize = 10,
+        grid_low: Positive = 0.2,
+        grid_high: Positive = 1.8,
+        order: Order = "prioritized",
+        scale_response: bool = True,
+        tol: Positive = 1e-4,
+        max_iter: Sweeps = 10_000,
+    ) -> None:
+        self.c = c
+        self.a = a
+        self.alpha = alpha
+        self.gamma = gamma
+        self.a0 = a0
+        self.b0 = b0
+        self.grid_size = grid_size
+        self.grid_low = grid_low
+        self.grid_high = grid_high
+        self.order = order
+        self.scale_response = scale_response
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def _solve(self, data: Prepared) -> None:
+        problem, unit = data.problem(self.order, self.scale_response)
+        prior = EmpiricalPrior(*map(float, (self.c, self.a, self.alpha, self.gamma, self.a0, self.b0)))
+        grid = np.linspace(self.grid_low, self.grid_high, self.grid_size)
+        fit = fit_vb_empirical(problem, prior, grid, self.tol, self.max_iter)
+        self._keep_mean_field(data, fit, unit)

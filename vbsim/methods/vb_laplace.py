@@ -1,0 +1,48 @@
+"""VB-Laplace."""
+
+import math
+
+from vbsim.methods.base import BayesianRegressor
+from vbsim.methods.prepared import Prepared
+from vbsim.methods.parameters import Order, Positive, Sweeps
+from vbsim.solvers.vb_laplace import fit_vb_laplace
+
+
+class VBLaplace(BayesianRegressor):
+    """Ray and Szabó's variational Bayes with a Laplace slab, at the lasso's σ̂².
+
+    Args:
+        lam: The slab's rate.
+        a0: The prior odds of inclusion are a0/b0.
+        b0: None means p.
+        order: Of a sweep: by the lasso's coefficients, or as the columns are given.
+        scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
+        tol: Stop when no inclusion probability's entropy moves by this many bits.
+        max_iter: The most sweeps.
+    """
+
+    def __init__(
+        self,
+        *,
+        lam: Positive = 1.0,
+        a0: Positive = 1.0,
+        b0: Positive | None = None,
+        order: Order = "prioritized",
+        scale_response: bool = True,
+        tol: Positive = 1e-4,
+        max_iter: Sweeps = 1000,
+    ) -> None:
+        self.lam = lam
+        self.a0 = a0
+        self.b0 = b0
+        self.order = order
+        self.scale_response = scale_response
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def _solve(self, data: Prepared) -> None:
+        problem, unit = data.problem(self.order, self.scale_response)
+        b0 = len(problem.columns) if self.b0 is None else self.b0
+        log_odds = math.log(self.a0 / b0)
+        fit = fit_vb_laplace(problem, float(self.lam), log_odds, self.tol, self.max_iter)
+        self._keep_mean_field(data, fit, unit)

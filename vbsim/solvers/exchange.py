@@ -1,0 +1,199 @@
+"""One Gibbs move that adds, drops or swaps a variable, with the coefficients integrated out.
+
+Draw a column j with probability qⱼ and let T be the support S with j in it. Then go to T less i
+with probability ∝ posterior(T − i)·qᵢ, for each i in T, or to T itself with probability
+∝ posterior(T)·Σᵢqᵢ. These are all the (support, column) pairs that lead to T, weighed by their
+joint probability, so the move leaves the posterior unchanged and is never rejected.
+
+The posteriors come from A = X_SᵀX_S + diag(ridge) and b = X_Sᵀy + shift. A⁻¹ and A⁻¹b follow
+each move by rank-one updates, so a move costs O(n|S| + |S|²).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
+from vbsim.solvers.loops import add_scaled, aligned_copy, dot, dot_rows
+
+
+class Support(NamedTuple):
+    """The leading ``size`` entries of each array are in use; the caller keeps ``size``."""
+
+    slot_of: Ints  # (p,) a member's place in the arrays below, else -1
+    members: Ints
+    inverse: Floats  # A⁻¹
+    mean: Floats  # A⁻¹b
+    direction: Floats  # A⁻¹X_Sᵀxⱼ for the column under consideration
+    cross: Floats  # X_Sᵀxⱼ
+    loss: Floats  # what bᵀA⁻¹b loses when a member leaves T
+    diagonal: Floats  # of A⁻¹ for T
+    weight: Floats  # the caller's log posterior of T less each member, and then of T
+
+
+def empty_support(p: int, capacity: int) -> Support:
+    room = capacity + 2
+    members = np.zeros(room, dtype=np.int64)
+    return Support(np.full(p, -1), members, np.zeros((room, room)), *np.zeros((6, room)))
+
+
+def compress_rows(columns: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """For tall data, p + 1 rows with the same inner products, so that moves do not cost n."""
+    if len(y) <= 2 * len(columns):
+        return columns, y
+    triangle = aligned_copy(np.linalg.qr(np.vstack([columns, y]).T, mode="r").T)
+    return triangle[:-1], triangle[-1]
+
+
+@leaf
+def draw_column(cumulative: Floats) -> int:
+    target = np.random.random() * cumulative[-1]
+    low, high = 0, len(cumulative) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if cumulative[middle] < target else (low, middle)
+    return low
+
+
+@kernel
+def draw_from_logs(log_weights: Floats) -> int:
+    """An index with probability ∝ exp(log_weights). Overwrites its argument."""
+    top = -np.inf
+    for value in log_weights:
+        top = max(top, value)
+    running = 0.0
+    for i in range(len(log_weights)):
+        running += math.exp(log_weights[i] - top) if log_weights[i] > top - 40 else 0.0
+        log_weights[i] = running
+    return draw_column(log_weights)
+
+
+@kernel
+def consider(
+    columns: Floats, y: Floats, support: Support, size: int, j: int, ridge: float, shift: float
+) -> tuple[float, float]:
+    """Prepare to add j. Returns its pivot in A, and its coefficient once added.
+
+    The pivot is 0 when the support spans the column, which must then stay out.
+    """
+    members, cross = support.members[:size], support.cross[:size]
+    dot_rows(columns, members, columns[j], cross)
+    for i in range(size):
+        support.direction[i] = dot(cross, support.inverse[i])
+    length = dot(columns[j], columns[j]) + ridge
+    pivot = length - dot(cross, support.direction)
+    if pivot <= 1e-8 * length:
+        return 0.0, 0.0
+    return pivot, (dot(columns[j], y) + shift - dot(cross, support.mean)) / pivot
+
+
+@leaf
+def price_removals(support: Support, size: int, pivot: float, coef: float) -> int:
+    """Fill ``loss`` and ``diagonal`` for T, and return |T|. With a pivot of 0, T is S itself."""
+    for i in range(size):
+        along = support.direction[i]
+        support.diagonal[i] = support.inverse[i, i] + (along * along / pivot if pivot else 0.0)
+        support.loss[i] = (support.mean[i] - along * coef) ** 2 / support.diagonal[i]
+    if not pivot:
+        return size
+    support.diagonal[size], support.loss[size] = 1 / pivot, coef * coef * pivot
+    return size + 1
+
+
+@kernel
+def add(support: Support, size: int, j: int, pivot: float, coef: float) -> None:
+    """Add the column that was last considered."""
+    inverse, direction = support.inverse, support.direction
+    for i in range(size):
+        add_scaled(inverse[i, :size], direction[i] / pivot, direction)
+        inverse[i, size] = inverse[size, i] = -direction[i] / pivot
+        support.mean[i] -= direction[i] * coef
+    inverse[size, size], support.mean[size] = 1 / pivot, coef
+    support.members[size], support.slot_of[j] = j, size
+
+
+@kernel
+def remove(support: Support, size: int, slot: int) -> None:
+    """Remove a member; the last one takes its slot."""
+    inverse, mean, last = support.inverse, support.mean, size - 1
+    for i in range(size):
+        if i != slot:
+            ratio = inverse[slot, i] / inverse[slot, slot]
+            add_scaled(inverse[i, :size], -ratio, inverse[slot])
+            mean[i] -= ratio * mean[slot]
+    for i in range(size):
+        inverse[slot, i] = inverse[last, i]
+    for i in range(size):
+        inverse[i, slot] = inverse[i, last]
+    leaving = support.members[slot]
+    mean[slot], support.members[slot] = mean[last], support.members[last]
+    support.slot_of[support.members[slot]] = slot
+    support.slot_of[leaving] = -1
+
+
+@kernel
+def move(
+    support: Support,
+    size: int,
+    j: int,
+    pivot: float,
+    coef: float,
+    proposal: Floats,
+    log_proposal: Floats,
+) -> tuple[int, float]:
+    """Finish a move whose ``weight`` is filled. Returns the new size and the change in bᵀA⁻¹b."""
+    count = size + 1 if pivot else size
+    support.members[size] = j
+    mass = 0.0
+    for i in range(count):
+        mass += proposal[support.members[i]]
+        support.weight[i] += log_proposal[support.members[i]]
+    support.weight[count] += math.log(mass)
+    leaving = draw_from_logs(support.weight[: count + 1])
+    if leaving == size:  # j leaves again, or it was a member and all stay
+        return size, 0.0
+    change = coef * coef * pivot
+    if pivot:
+        add(support, size, j, pivot, coef)
+    if leaving == count:
+        return count, change
+    change -= support.loss[leaving]
+    remove(support, count, leaving)
+    return count - 1, change
+
+
+@kernel
+def rebuild(
+    columns: Floats, y: Floats, support: Support, chosen: Ints, ridge: Floats, shift: Floats
+) -> tuple[int, float, float]:
+    """Start afresh from ``chosen``, with ``ridge`` and ``shift`` in that order.
+
+    Returns the size, bᵀA⁻¹b and log det A.
+    """
+    for j in range(len(support.slot_of)):
+        support.slot_of[j] = -1
+    size, explained, log_det = 0, 0.0, 0.0
+    for k, j in enumerate(chosen):
+        pivot, coef = consider(columns, y, support, size, j, ridge[k], shift[k])
+        if pivot:
+            add(support, size, j, pivot, coef)
+            size += 1
+            explained += coef * coef * pivot
+            log_det += math.log(pivot)
+    return size, explained, log_det
+
+
+@kernel
+def draw_coefficients(support: Support, size: int, scale: float, out: Floats) -> None:
+    """A draw from N(A⁻¹b, scale²·A⁻¹), each given those after it. Uses up ``inverse``."""
+    inverse = support.inverse
+    for i in range(size):
+        out[i] = support.mean[i]
+    for i in range(size - 1, -1, -1):
+        variance = inverse[i, i]
+        if variance > 0:
+            noise = scale * math.sqrt(variance) * np.random.standard_normal()
+            add_scaled(out[: i + 1], noise / variance, inverse[i])
+            for k in range(i):
+                add_scaled(inverse[k, : k + 1], -inverse[i, k] / variance, inverse[i])

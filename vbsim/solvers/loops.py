@@ -1,0 +1,124 @@
+"""The inner loops that the kernels are built from."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from vbsim.solvers.compiled import Floats, Ints, leaf
+from vbsim.solvers.simd import (
+    WIDTH,
+    clamped,
+    filled,
+    load,
+    power_of_two,
+    prefetch,
+    rounded,
+    store,
+    total,
+)
+
+# Clamping logits keeps probabilities, and their products, clear of slow subnormal numbers.
+_LARGEST_LOGIT = 300.0
+
+
+def aligned_copy(values: np.ndarray) -> Floats:
+    """A C-ordered copy that starts on a cache line, so that vector loads do not straddle two."""
+    buffer = np.empty(values.size + WIDTH)
+    start = -buffer.ctypes.data % (8 * WIDTH) // 8
+    copy = buffer[start : start + values.size].reshape(values.shape)
+    copy[...] = values
+    return copy
+
+
+@leaf
+def dot(a: Floats, b: Floats) -> float:
+    whole = len(a) - len(a) % WIDTH
+    sums = filled(0.0)
+    for i in range(0, whole, WIDTH):
+        sums += load(a, i) * load(b, i)
+    result = total(sums)
+    for i in range(whole, len(a)):
+        result += a[i] * b[i]
+    return result
+
+
+@leaf
+def add_scaled(target: Floats, scale: float, source: Floats) -> None:
+    whole = len(target) - len(target) % WIDTH
+    for i in range(0, whole, WIDTH):
+        store(target, i, load(target, i) + scale * load(source, i))
+    for i in range(whole, len(target)):
+        target[i] += scale * source[i]
+
+
+@leaf
+def update_and_dot(residual: Floats, step: float, previous: Floats, current: Floats) -> float:
+    """Take ``step * previous`` off the residual and return its dot product with ``current``."""
+    n = len(residual)
+    whole = n - n % (2 * WIDTH)
+    even = odd = filled(0.0)  # two sums, so that neither waits for the other
+    for i in range(0, whole, 2 * WIDTH):
+        first = load(residual, i) - step * load(previous, i)
+        second = load(residual, i + WIDTH) - step * load(previous, i + WIDTH)
+        store(residual, i, first)
+        store(residual, i + WIDTH, second)
+        even += first * load(current, i)
+        odd += second * load(current, i + WIDTH)
+    if n - whole >= WIDTH:
+        first = load(residual, whole) - step * load(previous, whole)
+        store(residual, whole, first)
+        even += first * load(current, whole)
+        whole += WIDTH
+    result = total(even + odd)
+    for i in range(whole, whole + n % WIDTH):
+        residual[i] -= step * previous[i]
+        result += residual[i] * current[i]
+    return result
+
+
+@leaf
+def dot_rows(matrix: Floats, rows: Ints, vector: Floats, out: Floats) -> None:
+    """``out[: len(rows)] = matrix[rows] @ vector``, four rows at a time."""
+    n, last = len(vector), len(rows) - 1
+    whole = n - n % WIDTH
+    for k in range(0, len(rows), 4):
+        k1, k2, k3 = min(k + 1, last), min(k + 2, last), min(k + 3, last)
+        a, b, c, d = rows[k] * n, rows[k1] * n, rows[k2] * n, rows[k3] * n
+        sum_a = sum_b = sum_c = sum_d = filled(0.0)
+        for i in range(0, whole, WIDTH):
+            values = load(vector, i)
+            sum_a += load(matrix, a + i) * values
+            sum_b += load(matrix, b + i) * values
+            sum_c += load(matrix, c + i) * values
+            sum_d += load(matrix, d + i) * values
+        out[k], out[k1], out[k2], out[k3] = total(sum_a), total(sum_b), total(sum_c), total(sum_d)
+    if whole < n:
+        for k in range(len(rows)):
+            for i in range(n % WIDTH):
+                out[k] += matrix[rows[k], whole + i] * vector[whole + i]
+
+
+@leaf
+def prefetch_row(row: Floats) -> None:
+    """Start fetching a row that the hardware cannot foresee. It follows a long row by itself."""
+    for i in range(0, min(len(row), 32 * WIDTH), WIDTH):
+        prefetch(row, i)
+
+
+@leaf
+def logistic(logit: float) -> float:
+    return 1.0 / (1.0 + math.exp(min(-logit, _LARGEST_LOGIT)))
+
+
+@leaf
+def vector_logistic(logit: Any) -> Any:
+    """1/(1 + e^−x), from e^x = 2^k·e^r with |r| ≤ ½ log 2 and a (6, 6) Padé ratio for e^r."""
+    x = clamped(logit, _LARGEST_LOGIT)
+    k = rounded(x * (1 / math.log(2.0)))
+    r = x - k * math.log(2.0)
+    square = r * r
+    even = (665280.0 + 75600.0 * square) + (840.0 + square) * (square * square)
+    odd = r * ((332640.0 + 10080.0 * square) + 42.0 * (square * square))
+    numerator = power_of_two(k) * (even + odd)
+    return numerator / (numerator + (even - odd))

@@ -1,0 +1,108 @@
+"""Damped vector approximate message passing (VAMP) that learns its prior by EM.
+
+The prior is (1 − π)δ₀ + π(w·N(m, v) + (1 − w)·N(−m, v)). VAMP alternates between that prior, one
+coordinate at a time, and the likelihood, all coordinates at once, and passes each the Gaussian
+part of what the other has learnt. On designs with weak correlation it finds supports that
+coordinate ascent misses. On others it may diverge, so its answer is only ever a candidate.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vbsim.solvers.compiled import Floats
+
+_DAMPING = 0.7
+_STEPS = 150
+
+
+@dataclass(frozen=True)
+class Candidate:
+    coef: Floats  # (p,) zero off the proposed support
+    noise_variance: float
+
+
+@dataclass(frozen=True)
+class _Prior:
+    rate: float  # π
+    positive: float  # w
+    centre: float  # m
+    variance: float  # v
+
+    def denoise(self, observed: Floats, noise: float) -> tuple[Floats, Floats, float, "_Prior"]:
+        """For observed ~ N(β, noise): inclusions, means, the mean variance and EM's next prior."""
+        spread = self.variance + noise
+        centres = np.array([[self.centre], [-self.centre]])
+        odds = np.array([[self.positive], [1 - self.positive]]) * self.rate / (1 - self.rate)
+        logits = np.log(odds * np.sqrt(noise / spread)) + observed**2 / (2 * noise)
+        logits = logits - (observed - centres) ** 2 / (2 * spread)
+        top = np.maximum(logits.max(axis=0), 0.0)
+        share = np.exp(np.maximum(logits - top, -100.0))
+        share /= share.sum(axis=0) + np.exp(-np.minimum(top, 100.0))
+        means = (self.variance * observed + noise * centres) / spread
+        within = self.variance * noise / spread
+        weighted = share * means
+        mean = weighted.sum(axis=0)
+        size = share.sum()
+        second = np.vdot(weighted, means) + size * within
+
+        centre = (weighted[0].sum() - weighted[1].sum()) / size
+        learnt = _Prior(
+            rate=min(max(size, 1e-3) / len(observed), 0.5),
+            positive=(share[0].sum() + 0.5) / (size + 1),
+            centre=centre,
+            variance=max(second / size - centre**2, 1e-3 * second / size),
+        )
+        return share.sum(axis=0), mean, (second - mean @ mean) / len(observed), learnt
+
+
+class MessagePassing:
+    """For p > n. Holds the eigendecomposition of XXᵀ, which all starts share."""
+
+    def __init__(self, columns: Floats, y: Floats) -> None:
+        self._columns, self._y = columns, y
+        eigenvalues, basis = np.linalg.eigh(columns.T @ columns)
+        kept = eigenvalues > 1e-10 * eigenvalues[-1]  # centring removes one direction
+        self._eigenvalues, self._basis = eigenvalues[kept], basis[:, kept]
+
+    def search(self, spread: float, held_steps: int) -> Candidate | None:
+        """Start with a share ``spread`` of the slab's power in v. None if it diverges.
+
+        For ``held_steps`` steps only the signs and the noise are learnt. EM would otherwise
+        widen a narrow slab while the messages are still vague, and lose its benefit.
+        """
+        columns, y, eigenvalues = self._columns, self._y, self._eigenvalues
+        p, n = columns.shape
+        noise_variance = 0.05 * y.var()
+        size = n / (2 * np.log(1 + p / n) + 0.1)  # about the most signals that n rows can recover
+        power = 0.95 * y.var() / size
+        prior = first = _Prior(
+            min(size / p, 0.5), 0.5, np.sqrt((1 - spread) * power), spread * power
+        )
+        guess, doubt = np.zeros(p), power * size / p
+        mean = np.zeros(p)
+        for step in range(_STEPS):
+            misfit = (y - guess @ columns) @ self._basis
+            for _ in range(3):  # fixed-point steps towards the σ² of greatest likelihood
+                precision = 1 / (noise_variance + doubt * eigenvalues)
+                gain = np.sum((misfit * precision) ** 2) / precision.sum()
+                noise_variance = max(noise_variance * gain, 1e-8 * y.var())
+            information = eigenvalues @ precision / p
+            observed = guess + columns @ (self._basis @ (precision * misfit)) / information
+            noise = max(1 / information - doubt, noise_variance / n)
+
+            before = mean
+            inclusion, mean, variance, prior = prior.denoise(observed, noise)
+            if step < held_steps:
+                prior = replace(first, positive=prior.positive)
+            shrinkage = np.clip(variance / noise, 1e-9, 0.95)
+            guess += _DAMPING * ((mean - shrinkage * observed) / (1 - shrinkage) - guess)
+            doubt += _DAMPING * (noise * shrinkage / (1 - shrinkage) - doubt)
+            if not mean @ mean < 1e4 * y.var():
+                return None
+            if np.sum((mean - before) ** 2) < 1e-5 * (mean @ mean):
+                if step > held_steps:
+                    break
+                held_steps = step
+        coef = np.where(inclusion > 0.5, mean, 0.0)
+        return Candidate(coef, float(noise_variance))

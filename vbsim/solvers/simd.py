@@ -1,0 +1,156 @@
+"""A vector of eight floats for numba kernels, as LLVM's portable vector type.
+
+Columns are a few hundred elements long. At that length the set-up and remainder code of an
+automatically vectorized loop costs more than the loop, so the hottest loops are written on
+vectors. LLVM maps them to whatever the processor has: AVX-512, AVX2 or NEON.
+
+Arrays must be C-contiguous, and are indexed as if flat, with no bounds check.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8
+_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_INT32 = ir.IntType(32)
+
+
+class _Vector(types.Type):
+    pass
+
+
+_VECTOR = _Vector("float64x8")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any, **options: Any) -> Any:
+    signature = ir.FunctionType(result, [arg.type for arg in args])
+    function = cgutils.get_or_insert_function(builder.module, signature, name)
+    return builder.call(function, args, **options)
+
+
+def _broadcast(builder: Any, value: Any) -> Any:
+    if value.type == _FLOATS:
+        return value
+    first = builder.insert_element(_FLOATS(ir.Undefined), value, _INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, WIDTH)([0] * WIDTH))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, target: Any = _FLOATS) -> Any:
+    if signature.args[0].layout != "C" or signature.args[0].dtype != types.float64:
+        raise TypeError("vector loops need C-contiguous float64 arrays")
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), target.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=8, typ=_FLOATS)
+
+    return _VECTOR(array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args), align=8)
+
+    return types.void(array, types.intp, _VECTOR), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line at ``index``, to be read soon."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, signature, args, ir.IntType(8))
+        read, keep, data = _INT32(0), _INT32(3), _INT32(1)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep, data)
+
+    return types.void(array, types.intp), generate
+
+
+@intrinsic
+def filled(_: Any, value: Any) -> Any:
+    return _VECTOR(types.float64), lambda _, builder, __, args: _broadcast(builder, args[0])
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name, start = f"llvm.vector.reduce.fadd.v{WIDTH}f64", ir.DoubleType()(-0.0)
+        return _call(builder, name, ir.DoubleType(), start, args[0], fastmath=("reassoc",))
+
+    return types.float64(_VECTOR), generate
+
+
+@intrinsic
+def clamped(_: Any, vector: Any, limit: Any) -> Any:
+    """Into [−limit, limit]. NaN stays NaN."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        high = _broadcast(builder, args[1])
+        low = builder.fneg(high)
+        value = builder.select(builder.fcmp_ordered(">", args[0], high), high, args[0])
+        return builder.select(builder.fcmp_ordered("<", value, low), low, value)
+
+    return _VECTOR(_VECTOR, types.float64), generate
+
+
+@intrinsic
+def rounded(_: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _call(builder, f"llvm.rint.v{WIDTH}f64", _FLOATS, args[0])
+
+    return _VECTOR(_VECTOR), generate
+
+
+@intrinsic
+def power_of_two(_: Any, exponent: Any) -> Any:
+    """2^k for whole k in [−1022, 1023]."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # Adding 2^52 leaves the biased exponent in the low bits, to be shifted into place.
+        biased = builder.fadd(args[0], _FLOATS([2.0**52 + 1023] * WIDTH), flags=("contract",))
+        bits = builder.shl(builder.bitcast(biased, _INTEGERS), _INTEGERS([52] * WIDTH))
+        return builder.bitcast(bits, _FLOATS)
+
+    return _VECTOR(_VECTOR), generate
+
+
+def _define(instruction: str, *operators: Callable[..., Any]) -> None:
+    """Elementwise arithmetic between two vectors, or a vector and a float."""
+
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            operands = (_broadcast(builder, arg) for arg in args)
+            return getattr(builder, instruction)(*operands, flags=("contract",))
+
+        kinds = (kind if kind == _VECTOR else types.float64 for kind in (left, right))
+        return _VECTOR(*kinds), generate
+
+    def choose(left, right):  # type: ignore[no-untyped-def]  # must match the lambda's signature
+        return (lambda left, right: apply(left, right)) if _VECTOR in (left, right) else None
+
+    for function in operators:
+        overload(function)(choose)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub)
+_define("fmul", operator.mul)
+_define("fdiv", operator.truediv)
