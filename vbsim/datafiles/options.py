@@ -1,0 +1,17 @@
+"""What a user can say about a file to settle what its content leaves open."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    encoding: str | None = None
+    delimiter: str | None = None  # one character, "tab" or "space"
+    decimal: str | None = None
+    header_line: int | None = None  # counts from 1; 0 means that there is no header
+    sheet: str | None = None
+    in_config: bool = False
+
+    def spelt(self, option: str) -> str:
+        """How the user writes ``option``: as a flag, or as a key of a config's design."""
+        return f"the design's '{option}' key" if self.in_config else f"--{option.replace('_', '-')}"

@@ -1,0 +1,215 @@
+"""From a table to a response and predictors. Nothing is dropped or retyped unless asked."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from vbsim.datafiles.options import ReadOptions
+from vbsim.datafiles.table import Table, read_table
+from vbsim.errors import InputError, counted, listing, suggest
+
+_DROP_OR_IMPUTE = "Pass --missing drop to leave those rows out, or --missing impute for means."
+_IGNORE_OR_DUMMY = "Leave it out with --ignore NAME, or code it as 0/1 columns with --dummy NAME."
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How a table's columns become predictors; the same for a second file."""
+
+    numeric: list[str]
+    levels: dict[str, list[str]]  # of each dummy-coded column; the first is the baseline
+
+    @property
+    def predictors(self) -> list[str]:
+        dummies = [f"{name}={level}" for name, ls in self.levels.items() for level in ls[1:]]
+        return [*self.numeric, *dummies]
+
+
+@dataclass(frozen=True)
+class RegressionData:
+    response: str
+    coding: Coding
+    X: np.ndarray  # NaN where a value is to be imputed
+    y: np.ndarray
+    rows_read: int
+    notes: list[str]
+
+
+def read_regression(
+    path: Path,
+    response: str,
+    options: ReadOptions,
+    ignore: Sequence[str] = (),
+    dummy: Sequence[str] = (),
+    missing: str = "error",
+) -> RegressionData:
+    """``missing`` is error, drop or impute. Rows without a response are never imputed."""
+    table = read_table(path, options, [response])
+    (target,) = find_columns(table, [response])
+    ignored, factors = (set(find_columns(table, _names(table, given))) for given in (ignore, dummy))
+    if target in ignored | factors:
+        raise InputError(f"{path}: the response cannot be ignored or dummy-coded.")
+    used = [j for j in range(len(table.names)) if j not in ignored]
+    numeric = [j for j in used if j != target and j not in factors]
+    _require_numbers(table, [target], "The response must be numeric.", options)
+    _require_numbers(table, numeric, _IGNORE_OR_DUMMY, options)
+
+    gaps = _gaps(table, used)
+    if missing == "error":
+        _refuse_gaps(table, gaps, used, _DROP_OR_IMPUTE)
+    required = gaps if missing == "drop" else gaps[:, [used.index(target)]]
+    keep = required.sum(axis=1) == 0
+    if keep.sum() < 3:
+        raise InputError(
+            f"{path}: {keep.sum()} of its {counted(len(keep), 'row')} can be used, and a fit "
+            "needs 3. If a column is mostly missing, leave it out with --ignore."
+        )
+    for j in np.flatnonzero(gaps[keep].all(axis=0)):
+        raise InputError(f"{path}: column '{table.names[used[j]]}' is empty. Use --ignore on it.")
+    notes = list(table.notes)
+    if not keep.all():
+        notes.append(f"left out {counted(int((~keep).sum()), 'row')} with missing values")
+    if imputed := int(gaps[keep].sum()):
+        notes.append(f"imputed {counted(imputed, 'missing value')} by column means")
+    notes += _counter_notes(table, numeric)
+
+    levels = {
+        table.names[j]: sorted(set(_labels(table, j)[keep]) - {""}) for j in used if j in factors
+    }
+    coding = Coding([table.names[j] for j in numeric], levels)
+    if not coding.predictors:
+        raise InputError(f"{path}: there is no predictor beside the response. Check --delimiter.")
+    for name, count in Counter(coding.predictors).items():
+        if count > 1:
+            raise InputError(f"{path}: dummy coding makes a second column '{name}'. Rename one.")
+    X = _encode(table, coding, keep)
+    return RegressionData(
+        table.names[target], coding, X, table.values[keep, target], len(keep), notes
+    )
+
+
+def read_new_rows(
+    path: Path, coding: Coding, options: ReadOptions, impute: bool
+) -> tuple[np.ndarray, Table]:
+    """The predictors of a second file, matched by name. Its other columns are not looked at."""
+    needed = [*coding.numeric, *coding.levels]
+    table = read_table(path, options, needed)
+    columns = find_columns(table, needed)
+    fix = "It was numeric in the file that was fitted."
+    _require_numbers(table, columns[: len(coding.numeric)], fix, options)
+    if not impute:
+        _refuse_gaps(
+            table, _gaps(table, columns), columns, "Fill them in, or pass --missing impute."
+        )
+    return _encode(table, coding, np.ones(len(table.values), dtype=bool)), table
+
+
+def read_matrix(
+    path: Path, options: ReadOptions, ignore: Sequence[str]
+) -> tuple[np.ndarray, list[str]]:
+    """A design matrix with no gaps, and the reader's notes."""
+    table = read_table(path, options, ignore)
+    ignored = set(find_columns(table, ignore))
+    used = [j for j in range(len(table.names)) if j not in ignored]
+    _require_numbers(table, used, "List it under the design's 'ignore' key.", options)
+    _refuse_gaps(table, _gaps(table, used), used, "A design needs every value; fill them in.")
+    return np.ascontiguousarray(table.values[:, used]), table.notes
+
+
+def find_columns(table: Table, names: Sequence[str]) -> list[int]:
+    """By exact name, or else in any letter case."""
+    exact = {name: j for j, name in enumerate(table.names)}
+    folded: dict[str, list[int]] = {}
+    for j, name in enumerate(table.names):
+        folded.setdefault(name.casefold(), []).append(j)
+    found = []
+    for name in map(str.strip, names):
+        matches = [exact[name]] if name in exact else folded.get(name.casefold(), [])
+        if len(matches) > 1:
+            choices = listing([f"'{table.names[j]}'" for j in matches])
+            raise InputError(f"{table.path}: '{name}' could be {choices}. Give the exact name.")
+        if not matches:
+            raise InputError(f"{table.path}: no column is named '{name}'. {suggest(name, exact)}")
+        found += matches
+    return found
+
+
+def _names(table: Table, given: Sequence[str]) -> list[str]:
+    """Each item is a comma-separated list, unless a column has that very name."""
+    return [name for item in given for name in ([item] if item in table.names else item.split(","))]
+
+
+def _require_numbers(table: Table, columns: Sequence[int], fix: str, options: ReadOptions) -> None:
+    text = []
+    for j in columns:
+        if j not in table.words:
+            continue
+        words = table.words[j]
+        if len(words) > np.isfinite(table.values[:, j]).sum():
+            text.append(j)
+            continue
+        row, word = next(iter(words.items()))
+        marked = word.replace(",", "").replace(".", "").lstrip("+-").isdigit()
+        hint = f", or give the decimal mark with {options.spelt('decimal')}" if marked else ""
+        raise InputError(
+            f"{table.path}: {table.place(row, j)}: '{word}' is not a finite number, though most "
+            f"of the column is. Correct it, or write NA for a missing value{hint}."
+        )
+    if text:
+        row, word = next(iter(table.words[text[0]].items()))
+        others = listing([f"'{table.names[j]}'" for j in text[1:]])
+        raise InputError(
+            f"{table.path}: column '{table.names[text[0]]}' holds text, such as '{word}' in row "
+            f"{row + 1}. {fix}" + (f" The same goes for {others}." if others else "")
+        )
+
+
+def _gaps(table: Table, columns: list[int]) -> np.ndarray:
+    gaps = np.isnan(table.values)
+    for j, words in table.words.items():
+        gaps[list(words), j] = False
+    return gaps[:, columns]
+
+
+def _refuse_gaps(table: Table, gaps: np.ndarray, columns: list[int], fix: str) -> None:
+    if gaps.any():
+        row, k = divmod(int(gaps.argmax()), len(columns))
+        raise InputError(
+            f"{table.path}: {counted(int(gaps.sum()), 'missing value')}, the first in "
+            f"{table.place(row, columns[k])}. {fix}"
+        )
+
+
+def _counter_notes(table: Table, columns: list[int]) -> list[str]:
+    first, n = table.values[0], len(table.values)
+    return [
+        f"column '{table.names[j]}' counts the rows; if it is no predictor, use --ignore on it"
+        for j in columns[:3]
+        if first[j] in (0, 1) and np.array_equal(table.values[:, j], first[j] + np.arange(n))
+    ]
+
+
+def _labels(table: Table, column: int) -> np.ndarray:
+    """A column as text, with "" for a missing value."""
+    words = table.words.get(column, {})
+    numbers = ("" if np.isnan(value) else f"{value:.15g}" for value in table.values[:, column])
+    return np.array([words.get(row, number) for row, number in enumerate(numbers)], dtype=object)
+
+
+def _encode(table: Table, coding: Coding, keep: np.ndarray) -> np.ndarray:
+    blocks = [table.values[np.ix_(keep, np.array(find_columns(table, coding.numeric), dtype=int))]]
+    for name, levels in coding.levels.items():
+        (column,) = find_columns(table, [name])
+        labels = _labels(table, column)
+        for row in np.flatnonzero(keep & ~np.isin(labels, [*levels, ""])):
+            raise InputError(
+                f"{table.path}: {table.place(int(row), column)}: '{labels[row]}' did not occur in "
+                f"the file that was fitted. {suggest(labels[row], levels)}"
+            )
+        block = (labels[keep, None] == np.array(levels[1:], dtype=object)).astype(float)
+        block[labels[keep] == ""] = np.nan
+        blocks.append(block)
+    return np.hstack(blocks) if coding.levels else blocks[0]
