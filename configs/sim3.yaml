@@ -1,0 +1,57 @@
+# Simulation III of arXiv:2007.15930: the effect of correlation.
+name: sim3
+seed: 1
+replicates: 100
+defaults: {n: 100, p: 400, signal: {from: 0.6, to: 3.3, count: 10}, noise_sd: 1}
+cases:
+  - {name: 0.2, design: {kind: ar1, rho: 0.2}}
+  - {name: 0.5, design: {kind: ar1, rho: 0.5}}
+  - {name: 0.8, design: {kind: ar1, rho: 0.8}}
+
+methods:
+  - method: lasso
+    folds: 10
+    rule: 1se
+    random_state: 0
+  - method: vb-gauss
+    v1: 100
+    a0: 1
+    b0: null  # p
+    nu: 1
+    lam: 1
+    order: prioritized
+    scale_response: false
+    tol: 1e-4
+    max_iter: 1000
+  - method: vb-laplace
+    lam: 1
+    a0: 1
+    b0: null  # p
+    order: prioritized
+    scale_response: false
+    tol: 1e-4
+    max_iter: 1000
+  - method: varbvs
+    grid_size: 20
+    log_odds_low: null  # -log10(p)
+    log_odds_high: -1
+    sa0: 1
+    n0: 10
+    order: column  # as the R package sweeps
+    scale_response: false
+    tol: 1e-4
+    max_iter: 10000
+  - method: vb-emp
+    c: 1
+    a: 0.05
+    alpha: 0.99
+    gamma: 0.005
+    a0: 0.01  # the paper gives no prior for the noise variance; these are R ebreg's defaults
+    b0: 4
+    grid_size: 10
+    grid_low: 0.2
+    grid_high: 1.8
+    order: prioritized
+    scale_response: false
+    tol: 1e-4
+    max_iter: 10000

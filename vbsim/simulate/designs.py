@@ -1,0 +1,46 @@
+"""Gaussian designs with unit variances. None forms its p × p covariance Σ."""
+
+import numpy as np
+
+from vbsim.simulate.scenario import Design
+
+
+def draw_design(design: Design, n: int, p: int, rng: np.random.Generator) -> np.ndarray:
+    """An (n, p) matrix with rows from N(0, Σ)."""
+    columns = rng.standard_normal((p, n))
+    rho = design.rho
+    if design.kind == "ar1":
+        columns[1:] *= np.sqrt(1 - rho**2)
+        _accumulate(columns, rho)
+    elif design.kind != "independent":
+        width = block_width(design, p)
+        for first in range(0, p, width):
+            # A block's Σ has one eigenvalue along (1, …, 1) and another across it.
+            block = columns[first : first + width]
+            mean = block.mean(axis=0)
+            block *= np.sqrt(1 - rho)
+            block += (np.sqrt(1 + (len(block) - 1) * rho) - np.sqrt(1 - rho)) * mean
+    return columns.T
+
+
+def signal_variance(design: Design, coef: np.ndarray, matrix: np.ndarray | None) -> float:
+    """βᵀΣβ. For a design from a file, Σ is the covariance of its rows."""
+    if matrix is not None:
+        return float(np.var(matrix @ coef))
+    if design.kind == "independent":
+        return float(coef @ coef)
+    if design.kind == "ar1":
+        smoothed = coef.copy()
+        _accumulate(smoothed, design.rho)
+        return float(2 * coef @ smoothed - coef @ coef)
+    sums = np.add.reduceat(coef, np.arange(0, len(coef), block_width(design, len(coef))))
+    return float((1 - design.rho) * coef @ coef + design.rho * sums @ sums)
+
+
+def block_width(design: Design, p: int) -> int:
+    return min(design.size, p) if design.kind == "block" else p
+
+
+def _accumulate(rows: np.ndarray, rho: float) -> None:
+    for j in range(1, len(rows)):
+        rows[j] += rho * rows[j - 1]

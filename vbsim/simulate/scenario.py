@@ -1,0 +1,183 @@
+"""What describes a simulated data set. These are the keys of a config's case."""
+
+import hashlib
+import json
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+MOST_SIGNALS = 100_000
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag), Field(ge=-1e50, le=1e50)]
+Scale = Annotated[float, BeforeValidator(_not_a_flag), Field(gt=0, le=1e50)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+
+
+def digest(settings: Any) -> str:
+    """A stable name for JSON-like settings. Seeds and stored results depend on this."""
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:32]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def _check_keys(self, what: str, required: set[str], optional: set[str]) -> None:
+        fields = type(self).model_fields
+        given = {fields[name].alias or name for name in self.model_fields_set}
+        if missing := required - given:
+            raise ValueError(f"{what} needs '{min(missing)}'")
+        if extra := given - required - optional:
+            raise ValueError(f"'{min(extra)}' does not apply to {what}; remove it")
+
+
+_DISTRIBUTION_KEYS = {
+    "normal": (set(), {"mean", "sd"}),
+    "uniform": ({"low", "high"}, set()),
+    "laplace": (set(), {"mean", "scale"}),
+    "t": ({"df"}, {"mean", "scale"}),
+}
+
+
+class Signal(Section):
+    """The non-zero coefficients: listed, equally spaced, or drawn anew for each replicate."""
+
+    values: tuple[Number, ...] | None = None
+    each: Annotated[Whole, Field(ge=1, le=MOST_SIGNALS)] = 1
+    first: Number = Field(0.0, alias="from")
+    to: Number = 0.0
+    value: Number | None = None
+    count: Annotated[Whole, Field(ge=0, le=MOST_SIGNALS)] = 0
+    distribution: Literal["normal", "uniform", "laplace", "t"] | None = None
+    mean: Number = 0.0
+    sd: Scale = 1.0
+    scale: Scale = 1.0
+    low: Number = 0.0
+    high: Number = 1.0
+    df: Annotated[Scale, Field(ge=0.5)] = 3.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_list(cls, given: Any) -> Any:
+        if not isinstance(given, list | dict):
+            raise ValueError("should be a list such as [3, -2], or {from: 1, to: 5, count: 10}")
+        return {"values": given} if isinstance(given, list) else given
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.distribution:
+            required, optional = _DISTRIBUTION_KEYS[self.distribution]
+            what = f"a {self.distribution} signal"
+            self._check_keys(what, {"distribution", "count", *required}, optional)
+            if self.low > self.high:
+                raise ValueError("'low' is above 'high'; swap them")
+        elif self.values is not None:
+            self._check_keys("a listed signal", {"values"}, {"each"})
+        elif self.value is not None:
+            self._check_keys("a constant signal", {"value", "count"}, set())
+        else:
+            self._check_keys("an equally spaced signal", {"from", "to", "count"}, set())
+        if self.size > MOST_SIGNALS:
+            raise ValueError(f"has {self.size:,} values; the limit is {MOST_SIGNALS:,}")
+        return self
+
+    @property
+    def size(self) -> int:
+        return self.count if self.values is None else len(self.values) * self.each
+
+    def fixed_values(self) -> list[float]:
+        """Rounded, so that a ramp and the same numbers written out are one signal."""
+        if self.values is not None:
+            values = [value for value in self.values for _ in range(self.each)]
+        elif self.value is not None:
+            values = [self.value] * self.count
+        else:
+            last = max(self.count - 1, 1)
+            values = [(self.first * (last - k) + self.to * k) / last for k in range(self.count)]
+        tiny = 1e-14 * abs(self.first)  # a ramp through 0 must hit it exactly
+        return [float(f"{value:.14g}") if abs(value) > tiny else 0.0 for value in values]
+
+
+class Kinded(Section):
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        return {"kind": given} if isinstance(given, str) else given
+
+
+_FILE_KEYS = {"ignore", "standardize", "encoding", "delimiter", "decimal", "header_line", "sheet"}
+_DESIGN_KEYS = {
+    "independent": set(),
+    "ar1": {"rho"},
+    "equicorrelated": {"rho"},
+    "block": {"rho", "size"},
+    "file": {"path"},
+}
+
+
+class Design(Kinded):
+    kind: Literal["independent", "ar1", "equicorrelated", "block", "file"] = "independent"
+    rho: Annotated[float, BeforeValidator(_not_a_flag), Field(gt=-1, lt=1)] = 0.0
+    size: Annotated[Whole, Field(ge=1)] = 1
+    path: str = ""
+    ignore: tuple[str, ...] = ()
+    standardize: bool = False
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header_line: Annotated[Whole, Field(ge=0, le=10_000)] | None = None
+    sheet: str | None = None
+
+    @model_validator(mode="after")
+    def _keys_of_kind(self) -> Self:
+        optional = {"kind", *(_FILE_KEYS if self.kind == "file" else ())}
+        self._check_keys(f"a design of kind '{self.kind}'", _DESIGN_KEYS[self.kind], optional)
+        return self
+
+
+class Noise(Kinded):
+    kind: Literal["gaussian", "t"] = "gaussian"
+    df: Annotated[Scale, Field(gt=2)] | None = None
+
+    @model_validator(mode="after")
+    def _keys_of_kind(self) -> Self:
+        self._check_keys(f"{self.kind} noise", {"df"} if self.kind == "t" else set(), {"kind"})
+        return self
+
+
+class Scenario(Section):
+    """``p`` is None in the normal-means model."""
+
+    n: Annotated[Whole, Field(ge=3, le=10**9)]
+    p: Annotated[Whole, Field(ge=1, le=10**9)] | None = None
+    signal: Signal
+    signs: Literal["given", "random"] = "given"
+    support: Literal["leading", "random"] = "leading"
+    design: Design = Design()
+    noise: Noise = Noise()
+    noise_sd: Scale = 1.0
+    snr: Scale | None = None
+    shuffle_columns: bool = False
+
+    @property
+    def dimension(self) -> int:
+        return self.n if self.p is None else self.p
+
+    def settings(self, matrix_digest: str | None = None) -> dict[str, Any]:
+        """All that determines the data, in one spelling.
+
+        Defaults are left out, so that a key added later changes no seed. A design file counts by
+        ``matrix_digest``, of its numbers, and not by its name.
+        """
+        settings = self.model_dump(mode="json", exclude_defaults=True)
+        if self.signal.distribution is None:
+            settings["signal"] = self.signal.fixed_values()
+        if self.design.kind == "file":
+            settings["design"] = {"kind": "file", "content": matrix_digest}
+        return settings

@@ -1,0 +1,83 @@
+"""The process in which fits run. It answers pickled requests from its standard input."""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+import traceback
+
+from vbsim.simulate.dataset import Recipe, simulate
+from vbsim.study.entrants import Entrant
+from vbsim.study.fitting import Trial, warm_up
+from vbsim.study.outcome import Outcome
+
+
+class _Session:
+    def __init__(self) -> None:
+        self._trial: Trial | None = None
+        self._ready: set[tuple[str, str, str | int]] = set()
+
+    def generate(self, recipe: Recipe, replicate: int) -> None:
+        self._trial = None  # free the last data set first
+        self._trial = Trial(simulate(recipe, replicate))
+
+    def load(self, entrant: Entrant) -> None:
+        settings = entrant.planned.settings
+        identity = (entrant.model, settings["method"], settings["revision"])
+        if identity in self._ready:
+            return
+        if entrant.revision_here() != settings["revision"]:
+            raise RuntimeError(f"its copy of {settings['method']} differs from the driver's")
+        entrant.build()
+        warm_up(entrant)
+        self._ready.add(identity)
+
+    def fit(self, entrant: Entrant) -> Outcome:
+        assert self._trial is not None
+        try:
+            return self._trial.run(entrant)
+        except (Exception, SystemExit) as error:
+            return Outcome(error=_described(error))
+
+
+def _described(error: BaseException) -> str:
+    text = " ".join("".join(traceback.format_exception_only(error)).split())[:1000]
+    return text.encode(errors="replace").decode()
+
+
+def _end_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os.killpg(0, signal.SIGKILL)  # the group is this process and whatever a method started
+
+
+def main() -> None:
+    threading.Thread(target=_end_with_parent, args=(int(sys.argv[1]),), daemon=True).start()
+    # A scheduler signals every process of a job. The driver decides what that means.
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # A method that prints or reads must not touch the requests and replies.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    session = _Session()
+    while True:
+        try:
+            action, args = pickle.load(requests)
+        except (EOFError, pickle.UnpicklingError):
+            return
+        try:
+            reply = pickle.dumps((getattr(session, action)(*args), None))
+        except Exception as error:
+            reply = pickle.dumps((None, _described(error)))
+        sys.stdout.flush()
+        try:
+            replies.write(reply)
+            replies.flush()
+        except BrokenPipeError:
+            os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

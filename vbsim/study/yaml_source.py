@@ -1,0 +1,164 @@
+"""Reads a config's YAML into plain values, and remembers the line of each.
+
+Values are built here from PyYAML's nodes, because its own constructor reads ``1e-4`` as text and
+``010`` as eight, lets a repeated key win in silence, and expands aliases without limit.
+"""
+
+import io
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from vbsim.datafiles.text import detect_encoding
+from vbsim.errors import InputError
+
+MOST_BYTES = 256 * 1024
+MOST_VALUES = 200_000
+_DEEPEST = 30
+
+Place = tuple[str | int, ...]
+
+_TEXT_KEYS = {"name", "label", "path", "sheet", "ignore", "delimiter", "decimal"}
+_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_INTEGER = re.compile(r"[+-]?[0-9]{1,30}(_[0-9]{3}){0,6}")
+_FLOAT = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_STANDARD_TAG = re.compile(r"tag:yaml.org,2002:(str|int|float|bool|null|seq|map|timestamp|value)")
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str  # as messages call it
+    folder: Path  # what relative paths start from
+    text: str
+    content: Any
+    lines: dict[Place, int] = field(default_factory=dict)
+
+    def error(self, place: Place, problem: str) -> InputError:
+        known = next((place[:k] for k in range(len(place), 0, -1) if place[:k] in self.lines), None)
+        line = f", line {self.lines[known]}" if known else ""
+        keys = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in place)
+        return InputError(f"{self.name}{line}: {keys[1:] + ': ' if keys else ''}{problem}")
+
+
+def read_source(path: Path) -> Source:
+    try:
+        with path.open("rb") as stream:
+            raw = stream.read(MOST_BYTES + 1)
+        if len(raw) > MOST_BYTES:
+            raise InputError(f"{path}: a config may have at most {MOST_BYTES:,} bytes. Use a grid.")
+        encoding, guessed = detect_encoding(lambda: io.BytesIO(raw))
+        text = io.TextIOWrapper(io.BytesIO(raw), encoding="utf-8" if guessed else encoding).read()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}. Check the path.") from None
+    except UnicodeError as error:
+        line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{path}, line {line}: this is not UTF-8 text. Save it as UTF-8."
+        ) from None
+    return parse_source(text, path)
+
+
+def parse_source(text: str, path: Path) -> Source:
+    builder = _Builder(str(path), text)
+    try:
+        root = yaml.compose(text, Loader=yaml.SafeLoader)
+        content = None if root is None else builder.build(root, ())
+    except yaml.YAMLError as error:
+        raise _syntax_error(path, text, error) from None
+    except RecursionError:
+        raise InputError(f"{path}: nested more than {_DEEPEST} deep. Check its brackets.") from None
+    return Source(str(path), path.parent, text, content, builder.lines)
+
+
+def parse_scalar(text: str) -> Any:
+    """An unquoted value."""
+    if text.casefold() in ("", "~", "null"):
+        return None
+    number = text.replace("−", "-")
+    if _INTEGER.fullmatch(number):
+        return int(number)
+    return float(number) if _FLOAT.fullmatch(number) else _WORDS.get(text.casefold(), text)
+
+
+def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> InputError:
+    mark = getattr(error, "problem_mark", None)
+    position = mark.index if mark else getattr(error, "position", 0)
+    line = text.count("\n", 0, position) + 1
+    if "\t" in text.split("\n")[line - 1]:
+        return InputError(f"{path}, line {line}: YAML does not allow a tab here. Use spaces.")
+    problem = getattr(error, "problem", None) or getattr(error, "reason", "")
+    opened = getattr(error, "context_mark", None)
+    context = f" {getattr(error, 'context', '')} from line {opened.line + 1}" if opened else ""
+    return InputError(
+        f"{path}, line {line}: not valid YAML: {problem}{context}. "
+        "Check the indentation, brackets and quotes."
+    )
+
+
+class _Builder:
+    def __init__(self, name: str, text: str) -> None:
+        self._name, self._text, self._count = name, text, 0
+        self.lines: dict[Place, int] = {}
+
+    def build(self, node: yaml.Node, place: Place, as_text: bool = False) -> Any:
+        self._count += 1
+        if self._count > MOST_VALUES or len(place) > _DEEPEST:
+            limits = f"{MOST_VALUES:,} values or {_DEEPEST} levels"
+            raise self._error(node, f"aliases or nesting expand past {limits}. Use a grid instead.")
+        if not _STANDARD_TAG.fullmatch(node.tag):
+            raise self._error(node, f"the tag {node.tag} is not supported. Remove it.")
+        self.lines.setdefault(place, node.start_mark.line + 1)
+        if isinstance(node, yaml.ScalarNode):
+            if node.style is None and re.search(r"^[“”‘’]|^\xa0", node.value):
+                raise self._error(node, "curly quotes or a no-break space. Type plain ones.")
+            return node.value if node.style or as_text else parse_scalar(node.value)
+        if isinstance(node, yaml.SequenceNode):
+            self._refuse_decimal_commas(node)
+            return [self.build(item, (*place, k), as_text) for k, item in enumerate(node.value)]
+        return self._mapping(node, place)
+
+    def _mapping(self, node: yaml.Node, place: Place) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key_node, value in node.value:
+            key = key_node.value
+            if not isinstance(key, str):
+                raise self._error(key_node, "a key must be a plain name. Check the brackets.")
+            if "\xa0" in key:
+                raise self._error(key_node, "a no-break space. Type a plain space instead.")
+            if self._follows_digit_and_comma(key_node):
+                raise self._decimal_comma(key_node)
+            if key in own:
+                first = self.lines[*place, key]
+                raise self._error(key_node, f"duplicate key '{key}' (also line {first}). Keep one.")
+            if key == "<<":
+                parts = self.build(value, (*place, key))
+                for part in reversed(parts) if isinstance(parts, list) else [parts]:
+                    if not isinstance(part, dict):
+                        raise self._error(value, "'<<' merges mappings only. Point it at one.")
+                    merged |= part
+            else:
+                self.lines[*place, key] = key_node.start_mark.line + 1
+                own[key] = self.build(value, (*place, key), as_text=key in _TEXT_KEYS)
+        return merged | own
+
+    def _refuse_decimal_commas(self, node: yaml.SequenceNode) -> None:
+        """[0,5, 1,5] is valid YAML, for four numbers. Spaces after only some commas betray it."""
+        tight = [item for item in node.value[1:] if self._follows_digit_and_comma(item)]
+        starts = (item.start_mark.index for item in node.value[1:])
+        if tight and any(self._text[start - 1].isspace() for start in starts):
+            raise self._decimal_comma(tight[0])
+
+    def _follows_digit_and_comma(self, node: yaml.Node) -> bool:
+        start = node.start_mark.index
+        return bool(re.fullmatch(r"\d,\d", self._text[max(start - 2, 0) : start + 1]))
+
+    def _decimal_comma(self, node: yaml.Node) -> InputError:
+        fix = "Write decimals with a point (0.5), and put a space after each separating comma."
+        return self._error(node, f"this looks like a decimal comma. {fix}")
+
+    def _error(self, node: yaml.Node, problem: str) -> InputError:
+        return InputError(f"{self._name}, line {node.start_mark.line + 1}: {problem}")
