@@ -34,7 +34,12 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
         """Fit to an (n, p) matrix and n responses, neither of which is modified."""
         checked_parameters(type(self), self.get_params())
         matrix, response = validate_data(
-            self, X, y, dtype=[np.float64, np.float32], y_numeric=True, ensure_min_samples=FEWEST_ROWS
+            self,
+            X,
+            y,
+            dtype=[np.float64, np.float32],
+            y_numeric=True,
+            ensure_min_samples=FEWEST_ROWS,
         )
         return self._fit_prepared(Prepared(matrix, response))
 

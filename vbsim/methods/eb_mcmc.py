@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from vbsim.methods.base import BayesianRegressor
-from vbsim.methods.prepared import Prepared
 from vbsim.methods.parameters import DrawCount, Exponent, Positive, Power, Seed, Sweeps
+from vbsim.methods.prepared import Prepared
 from vbsim.solvers.eb_mcmc import fit_eb_mcmc
 from vbsim.solvers.empirical_posterior import EmpiricalPrior
 
@@ -64,12 +64,22 @@ class EBMCMC(BayesianRegressor):
     def _solve(self, data: Prepared) -> None:
         lasso = data.lasso()
         unit = float(np.sqrt(lasso.noise_variance)) if self.scale_response else 1.0
-        prior = EmpiricalPrior(*map(float, (self.c, self.a, self.alpha, self.gamma, self.a0, self.b0)))
+        prior = EmpiricalPrior(
+            *map(float, (self.c, self.a, self.alpha, self.gamma, self.a0, self.b0))
+        )
         supports = [
             np.argsort(-np.abs(coef), kind="stable")[: np.count_nonzero(coef) // share]
             for share in (1, 2)
             for coef in (lasso.coef_1se, lasso.coef_min)
         ]
         starts = [supports[chain % len(supports)] for chain in range(self.chains)]
-        fit = fit_eb_mcmc(data.design.columns, data.y / unit, prior, starts, self.draws, self.thin, self.random_state)
+        fit = fit_eb_mcmc(
+            data.design.columns,
+            data.y / unit,
+            prior,
+            starts,
+            self.draws,
+            self.thin,
+            self.random_state,
+        )
         self._keep_draws(data, fit, unit)

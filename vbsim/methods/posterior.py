@@ -138,7 +138,7 @@ class Rescaled:
         return self.factor * np.where(self.factor > 0, same, mirrored) + 0.0
 
     def combination_quantiles(self, weights: Floats, probabilities: Floats) -> Floats:
-        gathered = np.bincount(self.source + 1, weights * self.factor)[1:]
+        gathered = np.bincount(self.source + 1, weights * self.factor)[1:].astype(float)
         return self.inner.combination_quantiles(gathered, probabilities)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:

@@ -21,7 +21,9 @@ class Prepared:
         self.y = aligned_copy(y)
         self.y_mean, y_sd = standardize_row(self.y)
         if y_sd and not 1e-100 < y_sd < 1e100:
-            raise ValueError(f"y has standard deviation {y_sd:.3g}, too extreme to fit. Rescale it.")
+            raise ValueError(
+                f"y has standard deviation {y_sd:.3g}, too extreme to fit. Rescale it."
+            )
         self.y *= y_sd
         self.has_nothing_to_fit = y_sd == 0 or len(self.design.columns) == 0
         # Lets a study charge the lasso's time to each method that needs it, not just the first.
@@ -34,7 +36,9 @@ class Prepared:
             self.reused_seconds += seconds
             return fit
         started = perf_counter()
-        fit = cross_validate_lasso(self.design.columns, self.y, assign_folds(len(self.y), folds, seed))
+        fit = cross_validate_lasso(
+            self.design.columns, self.y, assign_folds(len(self.y), folds, seed)
+        )
         self._lassos[folds, seed] = fit, perf_counter() - started
         return fit
 
@@ -44,5 +48,7 @@ class Prepared:
         unit = float(np.sqrt(lasso.noise_variance)) if scale_response else 1.0
         y: Floats = self.y / unit
         start = lasso.coef_1se / unit
-        sweep = self.design.given_order if order == "column" else prioritized_order(columns, y, start)
+        sweep = (
+            self.design.given_order if order == "column" else prioritized_order(columns, y, start)
+        )
         return Problem(columns, y, start, lasso.noise_variance / unit**2, sweep), unit

@@ -26,15 +26,27 @@ METHODS = {
     "lasso": Entry("Lasso", "10-fold cross-validation, as cv.glmnet", "lasso:Lasso"),
     "vb-gauss": Entry("VB-Gauss", "Gaussian slab (Huang, Wang, Liang)", "vb_gaussian:VBGaussian"),
     "vb-laplace": Entry(
-        "VB-Laplace", "Laplace slab (Ray, Szabó)", "vb_laplace:VBLaplace", "normal_means:VBLaplaceMeans"
+        "VB-Laplace",
+        "Laplace slab (Ray, Szabó)",
+        "vb_laplace:VBLaplace",
+        "normal_means:VBLaplaceMeans",
     ),
     "varbvs": Entry("varbvs", "grid of prior odds (Carbonetto, Stephens)", "varbvs:Varbvs"),
     "vb-emp": Entry(
-        "VB-Emp", "empirical prior (Yang, Martin)", "vb_empirical:VBEmpirical", "normal_means:VBEmpiricalMeans"
+        "VB-Emp",
+        "empirical prior (Yang, Martin)",
+        "vb_empirical:VBEmpirical",
+        "normal_means:VBEmpiricalMeans",
     ),
-    "vb-adaptive": Entry("VB-Adaptive", "learns its prior; not in the paper", "vb_adaptive:VBAdaptive"),
+    "vb-adaptive": Entry(
+        "VB-Adaptive", "learns its prior; not in the paper", "vb_adaptive:VBAdaptive"
+    ),
     "eb-mcmc": Entry("EB-MCMC", "samples the posterior that VB-Emp approximates", "eb_mcmc:EBMCMC"),
     "oracle": Entry(
-        "Oracle", "least squares on the true support; studies only", "oracle:Oracle", "oracle:Oracle", sees_truth=True
+        "Oracle",
+        "least squares on the true support; studies only",
+        "oracle:Oracle",
+        "oracle:Oracle",
+        sees_truth=True,
     ),
 }

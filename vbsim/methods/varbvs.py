@@ -3,8 +3,8 @@
 import numpy as np
 
 from vbsim.methods.base import BayesianRegressor
-from vbsim.methods.prepared import Prepared
 from vbsim.methods.parameters import GridSize, LogOdds, Order, Positive, Sweeps
+from vbsim.methods.prepared import Prepared
 from vbsim.solvers.varbvs import fit_varbvs
 
 
@@ -50,5 +50,7 @@ class Varbvs(BayesianRegressor):
         problem, unit = data.problem(self.order, self.scale_response)
         low = -np.log10(len(problem.columns)) if self.log_odds_low is None else self.log_odds_low
         log_odds = np.linspace(low, self.log_odds_high, self.grid_size) * np.log(10)
-        fit = fit_varbvs(problem, log_odds, float(self.sa0), float(self.n0), self.tol, self.max_iter)
+        fit = fit_varbvs(
+            problem, log_odds, float(self.sa0), float(self.n0), self.tol, self.max_iter
+        )
         self._keep_mean_field(data, fit, unit)

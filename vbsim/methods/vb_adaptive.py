@@ -1,8 +1,8 @@
 """VB-Adaptive, this project's own method."""
 
 from vbsim.methods.base import BayesianRegressor
-from vbsim.methods.prepared import Prepared
 from vbsim.methods.parameters import DrawCount, Seed, Sweeps
+from vbsim.methods.prepared import Prepared
 from vbsim.solvers.vb_adaptive import fit_vb_adaptive
 
 
@@ -34,6 +34,12 @@ class VBAdaptive(BayesianRegressor):
     def _solve(self, data: Prepared) -> None:
         lasso = data.lasso()
         fit = fit_vb_adaptive(
-            data.design.columns, data.y, lasso.coef_1se, lasso.noise_variance, self.draws, self.max_iter, self.random_state
+            data.design.columns,
+            data.y,
+            lasso.coef_1se,
+            lasso.noise_variance,
+            self.draws,
+            self.max_iter,
+            self.random_state,
         )
         self._keep_draws(data, fit, 1.0)

@@ -1,8 +1,8 @@
 """VB-Gauss."""
 
 from vbsim.methods.base import BayesianRegressor
-from vbsim.methods.prepared import Prepared
 from vbsim.methods.parameters import AtLeastOne, Order, Positive, Sweeps
+from vbsim.methods.prepared import Prepared
 from vbsim.solvers.vb_gaussian import GaussianPrior, fit_vb_gaussian
 
 

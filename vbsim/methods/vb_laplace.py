@@ -3,8 +3,8 @@
 import math
 
 from vbsim.methods.base import BayesianRegressor
-from vbsim.methods.prepared import Prepared
 from vbsim.methods.parameters import Order, Positive, Sweeps
+from vbsim.methods.prepared import Prepared
 from vbsim.solvers.vb_laplace import fit_vb_laplace
 
 

@@ -185,7 +185,9 @@ def _scan(
         ridge, shift = _prior_terms(state, state.component[j])
         precision = n + ridge
         mean = (dot(columns[j], residual) + n * old + shift) / precision
-        inclusion = logistic(_log_odds(state, bonus, j) + precision * mean**2 / (2 * noise_variance))
+        inclusion = logistic(
+            _log_odds(state, bonus, j) + precision * mean**2 / (2 * noise_variance)
+        )
         if old == 0 and size == record.members.shape[1]:
             inclusion = 0.0
         record.visits[j] += 1

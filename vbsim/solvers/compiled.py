@@ -14,6 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums is what lets them vectorize. NaN and infinity keep their meaning.
 _SETTINGS: dict[str, Any] = {
+    "no_cfunc_wrapper": True,
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
@@ -27,4 +28,5 @@ def kernel(function: Function) -> Function:
 
 def leaf(function: Function) -> Function:
     """A small kernel that allocates nothing, and is inlined without reference counting."""
-    return cast(Function, njit(cache=True, forceinline=True, _nrt=False, **_SETTINGS)(function))
+    settings = _SETTINGS | {"forceinline": True, "_nrt": False}
+    return cast(Function, njit(cache=True, **settings)(function))

@@ -34,7 +34,7 @@ class _Chain:
     def run(
         self, count: int, moves: int, proposal: Floats, seed: int
     ) -> tuple[csr_array, Floats, Floats]:
-        """``count`` draws, ``moves`` apart, with Σ of their least-squares fits and each one's RSS."""
+        """``count`` draws, ``moves`` apart, the sum of their least-squares fits, and each RSS."""
         sizes, rss = np.empty(count, dtype=np.int64), np.empty(count)
         members = np.empty((count, self.capacity), dtype=np.int64)
         values, fitted = np.empty(members.shape), np.zeros(len(self.columns))

@@ -42,7 +42,7 @@ def compress_rows(columns: Floats, y: Floats) -> tuple[Floats, Floats]:
     """For tall data, p + 1 rows with the same inner products, so that moves do not cost n."""
     if len(y) <= 2 * len(columns):
         return columns, y
-    triangle = aligned_copy(np.linalg.qr(np.vstack([columns, y]).T, mode="r").T)
+    triangle = aligned_copy(np.transpose(np.linalg.qr(np.vstack([columns, y]).T, mode="r")))
     return triangle[:-1], triangle[-1]
 
 

@@ -7,8 +7,8 @@ advance together so that one pass over X checks them all.
 import numpy as np
 
 from vbsim.solvers.compiled import Flags, Floats, Ints, kernel
-from vbsim.solvers.loops import aligned_copy, dot, dot_rows
 from vbsim.solvers.lasso_active_set import KKT_SLACK, Fold, solve
+from vbsim.solvers.loops import aligned_copy, dot, dot_rows
 
 PENALTY_COUNT = 100
 _FEWEST_PENALTIES = 5

@@ -1,0 +1,79 @@
+PYTHON ?= python3
+VENV ?= .venv
+OUT ?= results
+# More options for `vbsim run`, as in: make paper ARGS="--jobs 4 --seed 2"
+ARGS ?=
+
+BIN := $(VENV)/bin
+VBSIM := $(BIN)/vbsim
+PAPER := sim1 sim2 sim3 sim4
+SHUFFLED := shuffled shuffled-signs
+SOLVERS := $(wildcard vbsim/solvers/*.py)
+USER_READY := $(VENV)/.installed $(VENV)/.kernels
+DEV_READY := $(VENV)/.installed-dev $(VENV)/.kernels
+
+.PHONY: $(PAPER) install paper beyond test lint bench bench-scale bench-commands
+
+$(PAPER): $(USER_READY)
+	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
+
+install: $(USER_READY)
+
+paper: $(USER_READY)
+	$(VBSIM) run $(PAPER:%=configs/%.yaml) --out $(OUT) $(ARGS)
+	mkdir -p $(OUT)/paper
+	$(VBSIM) table $(PAPER) --out $(OUT) --paper --format markdown > $(OUT)/paper/tables.md
+	$(VBSIM) table $(PAPER) --out $(OUT) --paper --format csv > $(OUT)/paper/tables.csv
+	$(VBSIM) table $(PAPER) --out $(OUT) --format latex > $(OUT)/paper/tables.tex
+	$(VBSIM) plot sim4 --out $(OUT) --kind coverage --to $(OUT)/paper
+
+TABLE = $(VBSIM) table --out $(OUT) --format markdown
+PLOT = $(VBSIM) plot --out $(OUT) --to $(OUT)/beyond
+REGRESSION_THEORY := prediction_rate,l2_rate,size_ratio
+MEANS_THEORY := l2_rate,size_ratio,q_true,bound_coverage
+
+beyond: $(USER_READY)
+	$(VBSIM) run $(SHUFFLED) other-scenarios approximation theory-regression theory-means --out $(OUT) $(ARGS)
+	mkdir -p $(OUT)/beyond
+	$(TABLE) $(SHUFFLED) other-scenarios --metrics l2,size,exact,coverage > $(OUT)/beyond/methods.md
+	$(TABLE) approximation --metrics l2,size,coverage,length,time > $(OUT)/beyond/approximation.md
+	$(TABLE) approximation --against eb-mcmc --metrics pip_gap,l2,coverage > $(OUT)/beyond/approximation-paired.md
+	$(TABLE) theory-regression --metrics $(REGRESSION_THEORY) > $(OUT)/beyond/theory-regression.md
+	$(TABLE) theory-means --metrics $(MEANS_THEORY) > $(OUT)/beyond/theory-means.md
+	$(PLOT) $(SHUFFLED) other-scenarios --kind error
+	$(PLOT) approximation --kind time
+	$(PLOT) theory-regression --metrics $(REGRESSION_THEORY)
+	$(PLOT) theory-means --metrics $(MEANS_THEORY)
+
+test: $(DEV_READY)
+	$(BIN)/pytest -n 2 -q
+
+lint: $(DEV_READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(USER_READY)
+	$(BIN)/python -m benchmarks.fits
+
+bench-scale: $(USER_READY)
+	$(BIN)/python -m benchmarks.scale
+
+bench-commands: $(USER_READY)
+	$(BIN)/python -m benchmarks.commands
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@ $(VENV)/.installed
+
+# numba's cache does not notice a change to a kernel in another file.
+$(VENV)/.kernels: $(SOLVERS) | $(BIN)/python
+	rm -f vbsim/solvers/__pycache__/*.nb[ic]
+	touch $@

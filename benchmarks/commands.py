@@ -1,0 +1,87 @@
+"""Whole commands: start-up, two jobs against one, a large store, a wide file."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measuring import hardware, show, verdict, watch
+from vbsim.study.folder import store_path
+from vbsim.study.outcome import MEASURES, Outcome
+from vbsim.study.plan import Shard
+from vbsim.study.store import writing
+from vbsim.study.study import Overrides, load_study
+
+VBSIM = Path(sys.executable).with_name("vbsim")
+
+
+def median_seconds(*arguments: str | Path) -> float:
+    return float(np.median([watch([VBSIM, *arguments])[0] for _ in range(5)]))
+
+
+def paper_rows(folder: Path) -> list[list[str]]:
+    watch([VBSIM, "run", "sim1", "sim4", "--reps", "1", "--out", folder / "compile"])
+    make = ["make", "paper", f"VENV={VBSIM.parents[1]}"]
+    one, two = (watch([*make, f"OUT={folder / j}", f"ARGS=--jobs {j}"])[0] for j in "12")
+    return [
+        ["`make paper --jobs 2`, s", "", f"{two:.0f}"],
+        ["`--jobs 1` / `--jobs 2`", "≥ 1.8", f"{one / two:.2f}{' MISSED' * (one / two < 1.8)}"],
+        ["`vbsim --help`, s", "≤ 0.3", verdict(median_seconds("--help"), 0.3)],
+        ["`vbsim table`, s", "≤ 1", verdict(median_seconds("table", "--out", folder / "2"), 1)],
+    ]
+
+
+def driver_rows(folder: Path) -> list[list[str]]:
+    run = [VBSIM, "run", "sim4", "--cases", "1", "--methods", "oracle", "--out", folder]
+    few, many = (watch([*run, "--reps", reps])[1] for reps in ("200", "20000"))
+    return [["driver's peak memory, 20,000 / 200 replicates", "≈ 1", verdict(many / few, 1.15)]]
+
+
+def store_rows(folder: Path) -> list[list[str]]:
+    plan = load_study("sim1", Overrides(reps=40_000)).plan
+    rng = np.random.default_rng(0)
+    with writing(store_path(folder, plan.name), lambda s: s.record_run(plan, Shard(), {})) as store:
+        for _, _, key in plan.cells():
+            for replicate, row in enumerate(
+                rng.random((plan.replicates, len(MEASURES))).tolist(), 1
+            ):
+                store.record_fit(key, replicate, Outcome(dict(zip(MEASURES, row, strict=True))))
+    elapsed = watch([VBSIM, "table", "--out", folder])[0]
+    return [["`vbsim table` on 1,000,000 fits, s", "≤ 10", verdict(elapsed, 10)]]
+
+
+def wide_file_rows(folder: Path) -> list[list[str]]:
+    rng = np.random.default_rng(0)
+    X, path = rng.standard_normal((500, 50_000)), folder / "wide.csv"
+    y = X[:, :20].sum(axis=1) + rng.standard_normal(len(X))
+    header = ",".join(["y", *(f"x{j}" for j in range(X.shape[1]))])
+    np.savetxt(path, np.column_stack([y, X]), "%.6g", ",", header=header, comments="")
+    reader = "import sys, time, pandas; t = time.time(); pandas.read_csv(sys.argv[1]); print(time.time() - t)"
+    rows = []
+    for method in ("vb-adaptive", "vb-emp"):
+        pandas_seconds = float(watch([sys.executable, "-c", reader, path])[2])
+        elapsed, peak, _ = watch([VBSIM, "fit", path, "--response", "y", "--method", method])
+        what = f"`vbsim fit`, 500 × 50,000, {method}"
+        rows.append([f"{what} / pandas.read_csv", "≤ 3", verdict(elapsed / pandas_seconds, 3)])
+        rows.append([f"{what}, GB", "≤ 2", verdict(peak / 1e9, 2)])
+    return rows
+
+
+def main() -> None:
+    print(hardware())
+    parts = {
+        "paper": paper_rows,
+        "driver": driver_rows,
+        "store": store_rows,
+        "wide": wide_file_rows,
+    }
+    rows = []
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            rows += parts[name](Path(folder))
+    show(rows, ["what", "target", "measured"])
+
+
+if __name__ == "__main__":
+    main()

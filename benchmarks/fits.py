@@ -1,0 +1,149 @@
+"""Each method beside its peers: the same data, one thread, interleaved, medians."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections import defaultdict
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from sklearn.linear_model import LassoCV
+
+from benchmarks.measuring import Glmnet, hardware, seconds, show, verdict
+from vbsim import VBAdaptive
+from vbsim.methods.prepared import Prepared
+from vbsim.simulate.dataset import simulate
+from vbsim.solvers.gaussian_sweep import centred_update, gaussian_sweep
+from vbsim.solvers.mean_field import start_lanes
+from vbsim.study.runner import RunOptions, execute, open_backend
+from vbsim.study.study import Overrides, load_study
+
+try:
+    from sparsevb import svb_fit_linear
+except ImportError:
+    svb_fit_linear = None
+
+REPLICATES = 21
+FIVE = ["lasso", "vb-gauss", "vb-laplace", "varbvs", "vb-emp"]
+CASES = {
+    "I-5": ("sim1", "5"),
+    "II-10": ("sim2", "10"),
+    "II-1": ("sim2", "1"),
+    "II-0.6": ("sim2", "0.6"),
+    "I-1 (100 × 400)": ("sim1", "1"),
+}
+TARGETS = [  # ours, the peer, and the most that their ratio may be at 200 × 1600
+    ("lasso", "cv.glmnet", 0.5),
+    ("lasso", "LassoCV", None),
+    ("vb-emp", "cv.glmnet", 0.2),
+    ("varbvs", "cv.glmnet", 0.36),
+    ("vb-laplace", "sparsevb", 0.25),
+    ("vb-gauss", "cv.glmnet", None),
+    ("vb-adaptive", "cv.glmnet", 1.0),
+    ("whole replicate", "cv.glmnet", 1.2),
+]
+
+
+def time_case(config: str, case: str, glmnet: Glmnet) -> dict[str, float]:
+    times = defaultdict(list)
+    options = RunOptions(jobs=1)
+    with tempfile.TemporaryDirectory() as out, closing(open_backend(options)) as backend:
+        for replicate in range(1, REPLICATES + 2):
+            study = load_study(config, Overrides(reps=replicate, cases=[case], methods=FIVE))
+            data = simulate(study.cases[0].recipe, replicate)
+            X, y = data.X, data.y
+            times["cv.glmnet"].append(glmnet.seconds(X, y))
+            times["lasso"].append(seconds(lambda X=X, y=y: Prepared(X, y).lasso()))
+            prepared = Prepared(X, y)
+            prepared.lasso()
+            estimators = {e.planned.name: e.build() for e in study.entrants[1:]}
+            for name, estimator in (estimators | {"vb-adaptive": VBAdaptive()}).items():
+                times[name].append(seconds(estimator._fit_prepared, prepared))
+            times["sparsevb"].append(time_sparsevb(prepared))
+            times["LassoCV"].append(seconds(LassoCV(cv=10, eps=0.01).fit, X, y))
+            # Only this replicate is new to the store, which is opened and closed for it.
+            times["whole replicate"].append(seconds(execute, study, Path(out), options, backend))
+    return {name: float(np.median(values[1:])) for name, values in times.items()}
+
+
+def time_sparsevb(prepared: Prepared) -> float:
+    if svb_fit_linear is None:
+        return np.nan
+    problem, _ = prepared.problem("prioritized", scale_response=False)
+    p = len(problem.start)
+    start = {"mu": problem.start.copy(), "sigma": np.ones(p), "gamma": np.ones(p)}
+    prior = {"alpha": 1, "beta": p, "noise_sd": problem.noise_variance**0.5}
+    X, order = problem.columns.T, problem.order
+    return seconds(svb_fit_linear, X, problem.y, tol=1e-4, update_order=order, **start, **prior)
+
+
+def report_sweep_rate() -> None:
+    rng = np.random.default_rng(0)
+    X, square = rng.standard_normal((200, 1600)), rng.standard_normal((1000, 1000))
+    problem, _ = Prepared(X, rng.standard_normal(200)).problem("prioritized", False)
+    rates = defaultdict(list)
+    for _ in range(30):
+        rates["dgemm"].append(2 * len(square) ** 3 / seconds(np.matmul, square, square))
+        for count in (1, 10, 20):
+            ones = np.ones(count)
+            state = centred_update(200, ones, ones, -3 * ones), start_lanes(problem, count)
+            inputs = problem.columns, problem.order, np.zeros(1600), *state, np.arange(count)
+            best = min(seconds(gaussian_sweep, *inputs) for _ in range(3))
+            rates[f"sweep of {count}"].append(4 * X.size * count / best)
+    print("GFLOP/s:", "; ".join(f"{k} {np.median(v) / 1e9:.0f}" for k, v in rates.items()))
+
+
+FIRST_FITS = """
+import time, numpy as np, vbsim
+from vbsim.solvers.gaussian_sweep import gaussian_sweep
+X = np.random.default_rng(0).standard_normal((30, 50))
+for name in ("Lasso", "VBEmpirical", "VBGaussian", "VBLaplace", "Varbvs", "VBAdaptive", "EBMCMC"):
+    estimator, started = getattr(vbsim, name)(), time.perf_counter()
+    estimator.fit(X, X[:, 0] + X[:, 1])
+    print(f"{name} {time.perf_counter() - started:.1f} s", end="; ")
+print()
+print(gaussian_sweep.inspect_asm(gaussian_sweep.signatures[0]))
+"""
+
+
+def report_compilation() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        output = subprocess.check_output(
+            [sys.executable, "-c", FIRST_FITS], env=environment, text=True
+        )
+    times, _, assembly = output.partition("\n")
+    print("Compilation, once for an installation:", times)
+    registers = re.findall(r"(?:vfn?m(?:add|sub)\d+pd.*%([xyz]mm)|fml[as]\s+v\d+\.(2d))", assembly)
+    kinds = sorted({"".join(pair) for pair in registers})
+    print(f"Packed multiply-adds in the sweep's machine code: {len(registers)}, on {kinds}")
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    print(hardware())
+    glmnet = Glmnet()
+    if svb_fit_linear is None:
+        print("Skipped: sparsevb (pip install sparsevb; it needs LAPACK, BLAS and gfortran)")
+    medians = {name: time_case(*case, glmnet) for name, case in CASES.items()}
+    rows = [
+        [
+            f"{ours} / {peer}",
+            f"≤ {limit}" if limit else "",
+            *(verdict(m[ours] / m[peer], None if "×" in k else limit) for k, m in medians.items()),
+        ]
+        for ours, peer, limit in TARGETS
+    ]
+    for peer in ("cv.glmnet", "LassoCV", "sparsevb"):
+        rows.append([f"{peer}, ms", "", *(f"{1e3 * m[peer]:.0f}" for m in medians.values())])
+    show(rows, ["time", "target", *CASES])
+    report_sweep_rate()
+    report_compilation()
+
+
+if __name__ == "__main__":
+    main()

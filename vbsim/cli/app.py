@@ -1,0 +1,83 @@
+"""The ``vbsim`` command: its subcommands and its exit status."""
+
+import io
+import os
+import signal
+import sys
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from vbsim import __version__
+from vbsim.cli import fit, replay, run, show, start
+from vbsim.cli.common import tell
+from vbsim.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    start.init,
+    start.methods,
+    run.run,
+    show.table,
+    show.plot,
+    show.report,
+    show.export,
+    replay.replay,
+    run.merge,
+    fit.fit,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"vbsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _vbsim(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulation studies of sparse regression with p >> n. Try: vbsim run sim1"""
+
+
+class _Interrupted(BaseException):
+    """Not KeyboardInterrupt, which typer would catch and report in its own way."""
+
+
+def _interrupt(*_: Any) -> NoReturn:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)  # a second one must not cut the clean-up short
+    raise _Interrupted
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    try:
+        try:
+            app(prog_name="vbsim")
+        finally:
+            sys.stdout.flush()
+    except InputError as error:
+        tell(f"Error: {error}")
+        sys.exit(2)
+    except _Interrupted:
+        tell("Interrupted. A study keeps its finished fits, and the same command goes on.")
+        os._exit(130)  # without waiting for threads that are stuck on a lost cluster
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            tell(f"Error: {error.filename or 'output'}: {error.strerror or error}.")
+        os._exit(2)  # a normal exit would try to flush the output again

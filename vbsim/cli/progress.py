@@ -1,0 +1,53 @@
+"""A run's progress on standard error: a bar on a terminal, and now and then a line in a log."""
+
+import time
+from datetime import timedelta
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from vbsim.cli.common import tell
+from vbsim.errors import counted
+
+_SECONDS_BETWEEN_LINES = 15
+
+
+class RunProgress:
+    def __init__(self, study: str) -> None:
+        self._study = study
+        console = Console(stderr=True)
+        self._bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            MofNCompleteColumn(),
+            TextColumn("fits, time left"),
+            TimeRemainingColumn(),
+            console=console,
+            transient=True,
+            refresh_per_second=4,
+            redirect_stdout=False,
+            disable=not console.is_terminal,
+        )
+        self._id = self._bar.add_task(study)
+        self._last_line = time.monotonic()
+
+    def start(self, pending: int, stored: int) -> None:
+        tell(f"{self._study}: {counted(pending, 'fit')} to run, {stored:,} already stored")
+        self._bar.update(self._id, total=pending)
+        self._bar.start()
+
+    def advance(self) -> None:
+        self._bar.advance(self._id)
+        task = self._bar.tasks[0]
+        if self._bar.disable and time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
+            self._last_line = time.monotonic()
+            left = (
+                ""
+                if task.time_remaining is None
+                else f", {timedelta(seconds=task.time_remaining)} left"
+            )
+            tell(f"{self._study}: {task.completed:,.0f} of {task.total:,.0f} fits{left}")
+
+    def close(self) -> None:
+        if not self._bar.disable:
+            self._bar.stop()

@@ -1,0 +1,153 @@
+"""``vbsim run`` and ``vbsim merge``."""
+
+import re
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from vbsim.cli.common import RESULTS, Methods, Out, split_names, tell
+from vbsim.errors import InputError, counted, listing
+
+if TYPE_CHECKING:
+    from vbsim.study.plan import Shard
+    from vbsim.study.results import Results
+    from vbsim.study.runner import RunOptions
+    from vbsim.study.study import Study
+
+
+def run(
+    configs: Annotated[
+        list[str],
+        typer.Argument(metavar="CONFIG...", help="A YAML file, or a shipped study (sim1)."),
+    ],
+    out: Out = RESULTS,
+    reps: Annotated[int | None, typer.Option(metavar="N", help="Replicates of each case.")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Default: all usable cores.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Replaces the config's.")] = None,
+    methods: Methods = None,
+    cases: Annotated[str | None, typer.Option(metavar="X,Y", help="Only these cases.")] = None,
+    shuffle_columns: Annotated[
+        bool, typer.Option("--shuffle-columns", help="The same data sets, columns relabelled.")
+    ] = False,
+    shard: Annotated[str, typer.Option(metavar="I/N", help="Run part I of N.")] = "1/1",
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="A fit that takes longer fails.")
+    ] = None,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run the stored failures again.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="List the work and what is stored; write nothing.")
+    ] = False,
+) -> None:
+    """Run studies and print their tables. Stored fits are reused."""
+    from vbsim.cli.progress import RunProgress
+    from vbsim.report.layout import render
+    from vbsim.report.tables import TableOptions, table_layout
+    from vbsim.study.folder import store_path
+    from vbsim.study.results import load_results
+    from vbsim.study.runner import RunOptions, check_memory, execute, open_backend
+    from vbsim.study.study import Overrides, load_study
+
+    options = RunOptions(jobs, _parse_shard(shard), scheduler, timeout, retry_failed)
+    overrides = Overrides(reps, seed, split_names(methods), split_names(cases), shuffle_columns)
+    studies = [load_study(config, overrides) for config in dict.fromkeys(configs)]
+    for k, study in enumerate(studies):
+        if any(other.plan.name == study.plan.name for other in studies[:k]):
+            raise InputError(f"two of the configs are named '{study.plan.name}'. Rename one.")
+        check_memory(study, options)
+        for note in study.notes:
+            tell(f"Note: {note}.")
+    if dry_run:
+        print("\n".join(_work_list(study, out, options) for study in studies), end="")
+        return
+
+    failed = 0
+    with closing(open_backend(options)) as backend:
+        for k, study in enumerate(studies):
+            with closing(RunProgress(study.plan.name)) as progress:
+                execute(study, out, options, backend, progress.start, progress.advance)
+            results = load_results(store_path(out, study.plan.name))
+            table = render(table_layout(results, TableOptions()), "plain")
+            print("\n" + table if k else table, end="", flush=True)
+            failed += _tell_failures(results)
+    raise typer.Exit(1 if failed else 0)
+
+
+def merge(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="The shards' folders.")],
+    out: Out = RESULTS,
+) -> None:
+    """Join the results of shards. Merging twice is harmless."""
+    from vbsim.study.merge import merge as merge_folders
+    from vbsim.study.results import load_results
+
+    failed = 0
+    for path in merge_folders(folders, out):
+        results = load_results(path)
+        stored = sum(len(cell.replicates) for cell in results.cells.values())
+        tell(f"{results.plan.name}: {path} holds {stored:,} of {stored + results.missing:,} fits")
+        if shards := results.missing_shards():
+            tell(f"{results.plan.name}: missing or unfinished shards: {listing(shards, most=200)}")
+        failed += _tell_failures(results)
+    raise typer.Exit(1 if failed else 0)
+
+
+def _parse_shard(text: str) -> "Shard":
+    from vbsim.study.plan import Shard
+
+    match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(f"--shard takes I/N with I from 1 to N, such as 2/8, not '{text}'.")
+    return Shard(int(match[1]), int(match[2]))
+
+
+def _tell_failures(results: "Results") -> int:
+    import shlex
+
+    name = results.plan.name
+    for (case, method), cell in results.cells.items():
+        for replicate, error in cell.errors.items():
+            tell(
+                f"{name}: {counted(results.failed, 'fit')} failed. The first, of {method}: {error}"
+            )
+            replay = shlex.join(
+                ["vbsim", "replay", name, case, str(replicate), "--methods", method]
+            )
+            tell(f"For its traceback: {replay}. To try them again: --retry-failed.")
+            return results.failed
+    return 0
+
+
+def _work_list(study: "Study", out: Path, options: "RunOptions") -> str:
+    from contextlib import nullcontext
+
+    from vbsim.report.layout import Heading, Layout, render
+    from vbsim.study.folder import store_path
+    from vbsim.study.store import reading
+
+    plan, path = study.plan, store_path(out, study.plan.name)
+    groups, to_run, in_store = [], 0, 0
+    with reading(path) if path.exists() else nullcontext() as store:
+        for position, case in enumerate(plan.cases):
+            replicates = options.shard.replicates(position, plan.replicates)
+            group: list[list[str]] = []
+            for method in plan.methods:
+                key = plan.key(case.name, method.name)
+                stored, failed = store.count(key, replicates) if store else (0, 0)
+                pending = len(replicates) - stored + failed * options.retry_failed
+                counts = map(str, (stored, failed, pending))
+                group.append(["" if group else case.name, method.label, *counts])
+                to_run, in_store = to_run + pending, in_store + stored
+            groups.append(group)
+    headings = [Heading(text, is_text=True) for text in ("Case", "Method")]
+    headings += map(Heading, ("Stored", "Failed", "To run"))
+    title = f"{plan.name}: {counted(to_run, 'fit')} to run, {in_store:,} already stored in {path}"
+    return render(Layout(title, headings, groups), "plain")

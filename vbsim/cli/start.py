@@ -1,0 +1,58 @@
+"""``vbsim init`` and ``vbsim methods``."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vbsim.cli.common import tell, write_file
+from vbsim.errors import InputError
+
+
+def init(
+    path: Annotated[Path, typer.Argument(help="The config to write.")] = Path("study.yaml"),
+    plugin: Annotated[
+        bool, typer.Option("--plugin", help="Also write my_method.py, and use it in the config.")
+    ] = False,
+) -> None:
+    """Write a commented config to start a study from."""
+    from vbsim.study.config import shipped_folder
+
+    if path.is_dir():
+        path = path / "study.yaml"
+    elif not path.suffix:
+        path = path.with_suffix(".yaml")
+    text = (shipped_folder() / "starter.yaml").read_text(encoding="utf-8")
+    files = {
+        path: text.replace("name: starter", f"name: {json.dumps(path.stem, ensure_ascii=False)}")
+    }
+    if plugin:
+        files[path] = files[path].replace("# - {name: mine", "- {name: mine")
+        example = shipped_folder() / "my_method.py"
+        files[path.with_name(example.name)] = example.read_text(encoding="utf-8")
+    for target in files:
+        if target.exists():
+            raise InputError(f"{target} exists already. Give another name, or move it away.")
+    for target, content in files.items():
+        write_file(target, content.encode())
+    tell(f"Next: vbsim run {path}")
+
+
+def methods() -> None:
+    """List the methods, with their parameters' defaults."""
+    import textwrap
+
+    from vbsim.methods.plugins import entry_points
+    from vbsim.methods.registry import METHODS
+
+    for name, entry in METHODS.items():
+        print(f"{name:<12} {entry.label}: {entry.about}")
+        for model in ("regression", "normal-means"):
+            if (estimator := entry.load(model)) and (defaults := estimator().get_params()):
+                pairs = " ".join(f"{key}={json.dumps(value)}" for key, value in defaults.items())
+                text = pairs.replace('"', "") if model == "regression" else f"{model}: {pairs}"
+                print(textwrap.indent(textwrap.fill(text, 80), " " * 15))
+    for name, target in entry_points().items():
+        print(f"{name:<12} installed plug-in: {target}")
+    print("\nYour own: `method: my_method.py:MyEstimator` or `method: module:Class` in a config.")

@@ -1,0 +1,125 @@
+"""What ``vbsim fit`` prints."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from vbsim.datafiles.variables import RegressionData
+from vbsim.errors import counted, listing
+from vbsim.methods.data_fit import DataFit, PredictionError
+from vbsim.methods.registry import METHODS
+from vbsim.report.layout import Heading, Layout
+
+
+@dataclass(frozen=True)
+class FitReport:
+    data: RegressionData
+    fit: DataFit
+    level: float
+
+    @cached_property
+    def summaries(self) -> dict[str, pd.DataFrame]:
+        names = pd.Index(self.data.coding.predictors, name="variable")
+        return {
+            key: model.summary(self.level).set_axis(names) for key, model in self.fit.models.items()
+        }
+
+    def frame(self) -> pd.DataFrame:
+        """A row for every predictor and method."""
+        frame = pd.concat(s.reset_index().assign(method=name) for name, s in self.summaries.items())
+        return frame if len(self.summaries) > 1 else frame.drop(columns="method")
+
+    def ranked(self) -> tuple[np.ndarray, int]:
+        """The predictors from most to least supported, and how many some method selected."""
+        votes = np.sum([s["selected"] for s in self.summaries.values()], axis=0)
+        pip = np.nansum([s["pip"] for s in self.summaries.values()], axis=0)
+        effect = np.sum([s["estimate"].abs() for s in self.summaries.values()], axis=0)
+        return np.lexsort((-effect, -pip.round(3), -votes)), int(np.count_nonzero(votes))
+
+    def selected_layout(self) -> Layout:
+        order, count = self.ranked()
+        several = len(self.summaries) > 1
+        groups = []
+        for j in order[:count]:
+            group: list[list[str]] = []
+            for name, summary in self.summaries.items():
+                row = summary.iloc[j]
+                numbers = [f"{row['estimate']:.4g}", "–", "–"]
+                if not np.isnan(row["pip"]):
+                    numbers[1:] = [f"{row['pip']:.3f}", f"[{row['lower']:.4g}, {row['upper']:.4g}]"]
+                if row["selected"]:
+                    method = [METHODS[name].label] if several else []
+                    group.append(["" if group else str(row.name), *method, *numbers])
+            groups.append(group)
+        headings = [
+            Heading("Variable", is_text=True),
+            *([Heading("Method", is_text=True)] if several else []),
+            *map(Heading, ("Estimate", "PIP", f"{100 * self.level:g}% interval")),
+        ]
+        by = listing([METHODS[name].label for name in self.summaries])
+        share = f"{count:,} of {counted(len(order), 'predictor')}"
+        title = f"{self.data.response}: {share} selected by {by}"
+        return Layout(title, headings, groups, self._nearest_misses())
+
+    def methods_layout(self) -> Layout:
+        models = self.fit.models.values()
+        rows = [
+            ["Selected", *(str(model.support_.sum()) for model in models)],
+            ["Intercept", *(f"{model.intercept_:.4g}" for model in models)],
+            ["Noise SD", *(f"{np.sqrt(model.noise_variance_):.4g}" for model in models)],
+            ["Rows used", *(f"{len(self.data.y)} of {self.data.rows_read}" for _ in models)],
+            ["Converged", *("yes" if model.converged_ else "NO" for model in models)],
+            ["Iterations", *(str(model.n_iter_) for model in models)],
+        ]
+        labels = (Heading(METHODS[name].label) for name in self.fit.models)
+        return Layout("The fit", [Heading("", is_text=True), *labels], [rows])
+
+    def notes(self) -> list[str]:
+        """What the data or the fit did that the user should know."""
+        names, source = np.array(self.data.coding.predictors, dtype=object), self.fit.source
+        notes = []
+        if np.ptp(self.data.y) == 0:
+            notes.append("the response is constant, so there is nothing to explain")
+        if (source < 0).any():
+            notes.append(
+                f"constant columns get the coefficient 0: {listing(list(names[source < 0]))}"
+            )
+        if len(shared := np.flatnonzero(np.bincount(source + 1)[1:] > 1)):
+            groups = [" = ".join(names[source == row][:4]) for row in shared[:3]]
+            notes.append(
+                f"{counted(len(shared), 'group')} of identical columns, each fitted as one column "
+                f"whose effect is shared equally: {'; '.join(groups)}"
+            )
+        return notes + [
+            f"{METHODS[name].label} did not converge. {model._remedy.rstrip('.')} with --param"
+            for name, model in self.fit.models.items()
+            if not model.converged_
+        ]
+
+    def _nearest_misses(self) -> list[str]:
+        """Correlated predictors can split their probability so that none is selected."""
+        notes = []
+        for name, summary in self.summaries.items():
+            left = summary["pip"][~summary["selected"] & (summary["pip"] >= 0.1)].nlargest(5)
+            if len(left):
+                shown = ", ".join(f"{variable} ({pip:.2f})" for variable, pip in left.items())
+                notes.append(f"Next most probable for {METHODS[name].label}: {shown}.")
+        return notes
+
+
+def prediction_layout(
+    errors: dict[str, PredictionError], baseline: PredictionError, folds: int
+) -> Layout:
+    named = {METHODS[name].label: error for name, error in errors.items()} | {"The mean": baseline}
+    rows = [
+        [label, f"{e.mean_squared:.4g}", f"{e.standard_error:.2g}"] for label, e in named.items()
+    ]
+    notes = [
+        f"{label} did not converge in {counted(error.unconverged, 'fold')}."
+        for label, error in named.items()
+        if error.unconverged
+    ]
+    headings = [Heading("Method", is_text=True), Heading("Mean squared error"), Heading("SE")]
+    return Layout(f"{folds}-fold prediction error", headings, [rows], notes)

@@ -1,0 +1,42 @@
+"""A study's report: one HTML file that loads nothing else."""
+
+import base64
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader
+
+from vbsim.errors import InputError
+from vbsim.report.figures import CAPTIONS, StudyFigures
+from vbsim.report.tables import TableOptions, table_frame, table_layout
+from vbsim.study.results import Results
+
+_FURTHER = ("l2", "fdr", "tpr", "prediction", "coverage", "length", "seconds")
+_MOST_GRID_FIGURES = 6
+
+
+def html_report(results: Results) -> str:
+    paper = bool(table_frame(results, TableOptions(paper=True))["paper_l2_mean"].notna().any())
+    figures = StudyFigures(results)
+    drawn = []
+    for kind in figures.kinds():
+        for key in figures.grid_keys[:_MOST_GRID_FIGURES] if kind == "grid" else [None]:
+            with suppress(InputError):  # too many panels; the tables hold it all
+                image = base64.b64encode(figures.draw(kind, "svg", x=key)).decode()
+                drawn.append((image, CAPTIONS[kind].replace("the grid", key or "")))
+    failures = [
+        (case, method, error, count, next(r for r, e in cell.errors.items() if e == error))
+        for (case, method), cell in results.cells.items()
+        for error, count in Counter(cell.errors.values()).most_common(5)
+    ]
+    templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
+    return templates.get_template("report.html").render(
+        results=results,
+        plan=results.plan,
+        main=table_layout(results, TableOptions()),
+        paper=table_layout(results, TableOptions(paper=True)) if paper else None,
+        further=table_layout(results, TableOptions(metrics=_FURTHER)),
+        figures=drawn,
+        failures=failures,
+    )

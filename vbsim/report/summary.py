@@ -1,0 +1,73 @@
+"""Means over replicates, each with its Monte Carlo standard error (MCSE)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vbsim.errors import InputError, suggest
+from vbsim.report.metrics import mean_column
+from vbsim.study.outcome import MEASURES, largest_inclusion_gap
+from vbsim.study.results import Cell, Results
+
+
+def summarize(results: Results) -> pd.DataFrame:
+    """A row for each case and method. ``reps`` counts the failed fits; the means leave them out."""
+    rows = []
+    for case, method, _ in results.plan.cells():
+        cell = results.cells[case.name, method.name]
+        row = _identity(results, case.name, method.name, cell)
+        for name in MEASURES:
+            mean, sd, mcse = _moments(cell.measure(name))
+            row |= {mean_column(name): mean, f"{name}_sd": sd, f"{name}_mcse": mcse}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def paired_differences(results: Results, against: str, metrics: Sequence[str]) -> pd.DataFrame:
+    """Each method minus ``against``, over the replicates in which both succeeded."""
+    plan, names = results.plan, [method.name for method in results.plan.methods]
+    if against not in names:
+        raise InputError(f"{plan.name} has no method '{against}'. {suggest(against, names)}")
+    if len(names) == 1:
+        raise InputError(f"{plan.name} was last run with '{against}' alone. Run it with another.")
+    rows = []
+    for case, method, _ in plan.cells():
+        if method.name == against:
+            continue
+        own, other = results.cells[case.name, method.name], results.cells[case.name, against]
+        shared, i, j = np.intersect1d(own.replicates, other.replicates, return_indices=True)
+        row = _identity(results, case.name, method.name, own)
+        pairs = np.isfinite(own.measure("l2")[i] - other.measure("l2")[j]).sum()
+        row |= {"against": against, "pairs": int(pairs)}
+        for name in metrics:
+            if name == "pip_gap":
+                both = [r for r in shared.tolist() if r in own.details and r in other.details]
+                gaps = np.array(
+                    [largest_inclusion_gap(own.details[r], other.details[r]) for r in both]
+                )
+            else:
+                gaps = own.measure(name)[i] - other.measure(name)[j]
+            row[f"{name}_diff"], _, row[f"{name}_diff_mcse"] = _moments(gaps)
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _identity(results: Results, case: str, method: str, cell: Cell) -> dict[str, Any]:
+    return {
+        "study": results.plan.name,
+        "case": case,
+        "method": method,
+        "reps": len(cell.replicates),
+        "failed": len(cell.errors),
+        "unconverged": int(np.sum(cell.measure("converged") == 0)),
+    }
+
+
+def _moments(values: np.ndarray) -> tuple[float, float, float]:
+    values = values[~np.isnan(values)]
+    if len(values) < 2:
+        return values[0] if len(values) else np.nan, np.nan, np.nan
+    sd = values.std(ddof=1)
+    return values.mean(), sd, sd / np.sqrt(len(values))
