@@ -57,10 +57,11 @@ def wide_file_rows(folder: Path) -> list[list[str]]:
     y = X[:, :20].sum(axis=1) + rng.standard_normal(len(X))
     header = ",".join(["y", *(f"x{j}" for j in range(X.shape[1]))])
     np.savetxt(path, np.column_stack([y, X]), "%.6g", ",", header=header, comments="")
-    reader = "import sys, time, pandas; t = time.time(); pandas.read_csv(sys.argv[1]); print(time.time() - t)"
+    reader = f"print(timeit(lambda: read_csv({str(path)!r}), number=1))"
+    reader = f"from timeit import timeit; from pandas import read_csv; {reader}"
     rows = []
     for method in ("vb-adaptive", "vb-emp"):
-        pandas_seconds = float(watch([sys.executable, "-c", reader, path])[2])
+        pandas_seconds = float(watch([sys.executable, "-c", reader])[2])
         elapsed, peak, _ = watch([VBSIM, "fit", path, "--response", "y", "--method", method])
         what = f"`vbsim fit`, 500 × 50,000, {method}"
         rows.append([f"{what} / pandas.read_csv", "≤ 3", verdict(elapsed / pandas_seconds, 3)])

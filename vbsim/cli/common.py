@@ -44,6 +44,13 @@ def tell(message: str) -> None:
     print(visible(message), file=sys.stderr)
 
 
+def tell_of_compilation() -> None:
+    from vbsim.methods.prepared import is_first_use
+
+    if is_first_use():
+        tell("Compiling the kernels. This takes about 20 seconds, and happens once.")
+
+
 def write_file(path: Path, content: bytes) -> None:
     """Whole or not at all, so that a full disk does not cost the file that was there."""
     draft = path.with_name(f".{path.name}.part")

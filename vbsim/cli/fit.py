@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from vbsim.cli.common import Format, ImageFormat, TableFormat, split_names, tell, write_file
+from vbsim.cli.common import (
+    Format,
+    ImageFormat,
+    TableFormat,
+    split_names,
+    tell,
+    tell_of_compilation,
+    write_file,
+)
 from vbsim.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -90,6 +98,7 @@ def fit(
     from vbsim.report.layout import as_csv, render
 
     estimators = estimators or _estimators(chosen, [])
+    tell_of_compilation()
     errors = []
     if cv is not None:
         errors.append(prediction_layout(*prediction_errors(estimators, data.X, data.y, cv), cv))

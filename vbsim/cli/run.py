@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from vbsim.cli.common import RESULTS, Methods, Out, split_names, tell
+from vbsim.cli.common import RESULTS, Methods, Out, split_names, tell, tell_of_compilation
 from vbsim.errors import InputError, counted, listing
 
 if TYPE_CHECKING:
@@ -69,6 +69,8 @@ def run(
         print("\n".join(_work_list(study, out, options) for study in studies), end="")
         return
 
+    if scheduler is None and any(study.plan.model == "regression" for study in studies):
+        tell_of_compilation()
     failed = 0
     with closing(open_backend(options)) as backend:
         for k, study in enumerate(studies):

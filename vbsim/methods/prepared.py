@@ -1,16 +1,24 @@
 """One data set, standardized once and cross-validated once for all the methods that use it."""
 
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 
 from vbsim.solvers.compiled import Floats
+from vbsim.solvers.lasso_active_set import solve
 from vbsim.solvers.lasso_cv import CrossValidatedLasso, assign_folds, cross_validate_lasso
 from vbsim.solvers.loops import aligned_copy
 from vbsim.solvers.mean_field import Problem, prioritized_order
 from vbsim.solvers.standardize import standardize, standardize_row
 
 DEFAULT_FOLDS = 10
+
+
+def is_first_use() -> bool:
+    """Whether the kernels have yet to be compiled and cached."""
+    cache = Path(solve.stats.cache_path)  # type: ignore[attr-defined]
+    return not any(cache.glob("lasso_active_set.solve*"))
 
 
 class Prepared:

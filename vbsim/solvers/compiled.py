@@ -28,5 +28,5 @@ def kernel(function: Function) -> Function:
 
 def leaf(function: Function) -> Function:
     """A small kernel that allocates nothing, and is inlined without reference counting."""
-    settings = _SETTINGS | {"forceinline": True, "_nrt": False}
+    settings: dict[str, Any] = _SETTINGS | {"forceinline": True, "_nrt": False}
     return cast(Function, njit(cache=True, **settings)(function))

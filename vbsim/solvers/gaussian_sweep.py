@@ -11,7 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
-from vbsim.solvers.loops import add_scaled, prefetch_row, update_and_dot, vector_logistic
+from vbsim.solvers.loops import (
+    add_scaled,
+    prefetch_row,
+    update_and_dot,
+    update_and_dot_pair,
+    vector_logistic,
+)
 from vbsim.solvers.mean_field import Lanes
 from vbsim.solvers.simd import WIDTH, load, store
 
@@ -41,42 +47,49 @@ def gaussian_sweep(
     columns: Floats, order: Ints, centre: Floats, update: Update, lanes: Lanes, running: Ints
 ) -> None:
     """Advance the ``running`` lanes by one sweep. ``centre`` is in the order of the sweep."""
-    step, spare = np.zeros(len(running)), np.zeros(len(running) + WIDTH)
-    _sweep(columns, order, centre, update, lanes, running, step, spare)
+    scratch = np.zeros((10, len(running) + WIDTH))
+    for k, lane in enumerate(running):
+        scratch[0, k], scratch[1, k] = update.gain[lane], update.pull[lane]
+        scratch[2, k], scratch[3, k] = update.offset[lane], update.curvature[lane]
+    # Unsigned indices spare every access the check for a negative one.
+    _sweep(columns, order, centre, lanes, running.view(np.uint64), scratch)
 
 
 @leaf
 def _sweep(
-    columns: Floats,
-    order: Ints,
-    centre: Floats,
-    update: Update,
-    lanes: Lanes,
-    running: Ints,
-    step: Floats,
-    odds: Floats,
+    columns: Floats, order: Ints, centre: Floats, lanes: Lanes, running: np.ndarray, scratch: Floats
 ) -> None:
-    p, n = len(order), columns.shape[1]
-    gain, pull, offset, curvature = update
+    """Vectors run along the rows for the residuals, and across the lanes for the update."""
+    p, n, last = len(order), columns.shape[1], len(running) - 1
     phi, mu, logit, residual = lanes
-    previous = columns[order[0]]
+    gain, pull, offset, curvature = scratch[0], scratch[1], scratch[2], scratch[3]
+    step, old, mean, odds, inclusion = scratch[4], scratch[5], scratch[6], scratch[7], scratch[8]
+    product, previous = scratch[9], columns[order[0]]
     for j in range(p):
         column = columns[order[j]]
         prefetch_row(columns[order[min(j + 2, p - 1)]])
         for k in range(len(running)):
-            lane = running[k]
-            # The last column's residual update waited, to share a loop with this dot product.
-            product = update_and_dot(residual[lane], step[k], previous, column)
-            old = phi[lane, j] * mu[lane, j]
-            shift = pull[lane] * centre[j]
-            mean = gain[lane] * (product + n * old) + shift
-            odds[k] = offset[lane] + curvature[lane] * (mean * mean - shift * centre[j])
-            mu[lane, j], logit[lane, j], step[k] = mean, odds[k], -old
+            old[k] = phi[running[k], j] * mu[running[k], j]
+        # The last column's residual update waited, to share a loop with this dot product.
+        for k in range(0, last, 2):
+            a, b = residual[running[k]], residual[running[k + 1]]
+            product[k], product[k + 1] = update_and_dot_pair(
+                a, b, step[k], step[k + 1], previous, column
+            )
+        if last % 2 == 0:
+            product[last] = update_and_dot(residual[running[last]], step[last], previous, column)
         for k in range(0, len(running), WIDTH):
-            store(odds, k, vector_logistic(load(odds, k)))
+            shift = load(pull, k) * centre[j]
+            means = load(gain, k) * (load(product, k) + n * load(old, k)) + shift
+            logits = load(offset, k) + load(curvature, k) * (means * means - shift * centre[j])
+            probabilities = vector_logistic(logits)
+            store(step, k, probabilities * means - load(old, k))
+            store(mean, k, means)
+            store(odds, k, logits)
+            store(inclusion, k, probabilities)
         for k in range(len(running)):
-            phi[running[k], j] = odds[k]
-            step[k] += odds[k] * mu[running[k], j]
+            lane = running[k]
+            phi[lane, j], mu[lane, j], logit[lane, j] = inclusion[k], mean[k], odds[k]
         previous = column
     for k in range(len(running)):
         add_scaled(residual[running[k]], -step[k], previous)

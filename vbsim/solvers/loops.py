@@ -55,26 +55,40 @@ def add_scaled(target: Floats, scale: float, source: Floats) -> None:
 @leaf
 def update_and_dot(residual: Floats, step: float, previous: Floats, current: Floats) -> float:
     """Take ``step * previous`` off the residual and return its dot product with ``current``."""
-    n = len(residual)
-    whole = n - n % (2 * WIDTH)
-    even = odd = filled(0.0)  # two sums, so that neither waits for the other
-    for i in range(0, whole, 2 * WIDTH):
-        first = load(residual, i) - step * load(previous, i)
-        second = load(residual, i + WIDTH) - step * load(previous, i + WIDTH)
-        store(residual, i, first)
-        store(residual, i + WIDTH, second)
-        even += first * load(current, i)
-        odd += second * load(current, i + WIDTH)
-    if n - whole >= WIDTH:
-        first = load(residual, whole) - step * load(previous, whole)
-        store(residual, whole, first)
-        even += first * load(current, whole)
-        whole += WIDTH
-    result = total(even + odd)
-    for i in range(whole, whole + n % WIDTH):
-        residual[i] -= step * previous[i]
-        result += residual[i] * current[i]
+    i, sums = 0, filled(0.0)
+    while i + WIDTH <= len(residual):
+        values = load(residual, i) - step * load(previous, i)
+        store(residual, i, values)
+        sums += values * load(current, i)
+        i += WIDTH
+    result = total(sums)
+    for k in range(len(residual) % WIDTH):
+        residual[i + k] -= step * previous[i + k]
+        result += residual[i + k] * current[i + k]
     return result
+
+
+@leaf
+def update_and_dot_pair(
+    a: Floats, b: Floats, step_a: float, step_b: float, previous: Floats, current: Floats
+) -> tuple[float, float]:
+    """``update_and_dot`` for two residuals, which share the loads of the columns."""
+    i, sums_a, sums_b = 0, filled(0.0), filled(0.0)
+    while i + WIDTH <= len(a):
+        before, now = load(previous, i), load(current, i)
+        values_a, values_b = load(a, i) - step_a * before, load(b, i) - step_b * before
+        store(a, i, values_a)
+        store(b, i, values_b)
+        sums_a += values_a * now
+        sums_b += values_b * now
+        i += WIDTH
+    result_a, result_b = total(sums_a), total(sums_b)
+    for k in range(len(a) % WIDTH):
+        a[i + k] -= step_a * previous[i + k]
+        b[i + k] -= step_b * previous[i + k]
+        result_a += a[i + k] * current[i + k]
+        result_b += b[i + k] * current[i + k]
+    return result_a, result_b
 
 
 @leaf

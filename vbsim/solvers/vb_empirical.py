@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import softmax
 
-from vbsim.solvers.compiled import Flags, Floats, Ints
+from vbsim.solvers.compiled import Flags, Floats, Ints, kernel
 from vbsim.solvers.empirical_posterior import (
     EmpiricalPrior,
     least_squares_rss,
@@ -81,12 +81,16 @@ def _converge(
         before = lanes.inclusion[running]
         gaussian_sweep(problem.columns, problem.order, centre, update, lanes, running)
         sweeps += 1
-        moving = [
-            not entropy_settled(old, lanes.inclusion[lane], tol)
-            for old, lane in zip(before, running, strict=True)
-        ]
-        running = running[moving]
+        running = running[_are_moving(before, lanes.inclusion, running, tol)]
     return lanes, sweeps, running
+
+
+@kernel
+def _are_moving(before: Floats, inclusion: Floats, running: Ints, tol: float) -> Flags:
+    moving = np.empty(len(running), dtype=np.bool_)
+    for k in range(len(running)):
+        moving[k] = not entropy_settled(before[k], inclusion[running[k]], tol)
+    return moving
 
 
 def _log_weights(problem: Problem, prior: EmpiricalPrior, selected: Flags) -> Floats:
