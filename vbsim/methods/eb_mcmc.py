@@ -28,11 +28,12 @@ class EBMCMC(BayesianRegressor):
         chains: They start in turn from the lasso's two supports and the better half of each.
         draws: Kept from each chain, after a warm-up of half as many.
         thin: Moves between two draws.
+        max_iter: While the chains disagree, ``thin`` doubles, up to this many moves a chain.
         scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
         random_state: Seeds the sampler.
     """
 
-    _remedy = "Its chains disagree (see r_hat_); raise draws or thin."
+    _remedy = "Its chains disagree (see r_hat_); raise max_iter."
 
     def __init__(
         self,
@@ -46,6 +47,7 @@ class EBMCMC(BayesianRegressor):
         chains: Annotated[int, Field(ge=1, le=100)] = 4,
         draws: DrawCount = 1000,
         thin: Sweeps = 50,
+        max_iter: Sweeps = 750_000,
         scale_response: bool = True,
         random_state: Seed = 0,
     ) -> None:
@@ -58,6 +60,7 @@ class EBMCMC(BayesianRegressor):
         self.chains = chains
         self.draws = draws
         self.thin = thin
+        self.max_iter = max_iter
         self.scale_response = scale_response
         self.random_state = random_state
 
@@ -80,6 +83,7 @@ class EBMCMC(BayesianRegressor):
             starts,
             self.draws,
             self.thin,
+            self.max_iter,
             self.random_state,
         )
         self._keep_draws(data, fit, unit)

@@ -3,6 +3,7 @@
 from vbsim.methods.base import BayesianRegressor
 from vbsim.methods.parameters import DrawCount, Seed, Sweeps
 from vbsim.methods.prepared import Prepared
+from vbsim.solvers.message_passing import Candidate
 from vbsim.solvers.vb_adaptive import fit_vb_adaptive
 
 
@@ -10,21 +11,21 @@ class VBAdaptive(BayesianRegressor):
     """Learns the sparsity, the noise and the slab. It is not in the paper.
 
     Message passing and the lasso propose supports, the posterior density chooses among them, and
-    a short seeded Gibbs run averages around the choice. ``r_hat_`` compares that run's halves.
+    a short seeded Gibbs run averages around the choice. ``r_hat_`` compares that run's quarters.
 
     Args:
         draws: The sweeps that are averaged.
-        max_iter: A run whose halves disagree is repeated, up to this many sweeps in all.
+        max_iter: While its quarters disagree, the run doubles, up to this many sweeps in all.
         random_state: Seeds the sampler.
     """
 
-    _remedy = "The noise level was still drifting; raise draws and max_iter."
+    _remedy = "Its run had not settled (see r_hat_); raise max_iter."
 
     def __init__(
         self,
         *,
         draws: DrawCount = 600,
-        max_iter: Sweeps = 6000,
+        max_iter: Sweeps = 9000,
         random_state: Seed = 0,
     ) -> None:
         self.draws = draws
@@ -32,14 +33,9 @@ class VBAdaptive(BayesianRegressor):
         self.random_state = random_state
 
     def _solve(self, data: Prepared) -> None:
-        lasso = data.lasso()
+        lasso, unit = data.lasso(), float(data.y.std())
+        start = Candidate(lasso.coef_1se / unit, lasso.noise_variance / unit**2)
         fit = fit_vb_adaptive(
-            data.design.columns,
-            data.y,
-            lasso.coef_1se,
-            lasso.noise_variance,
-            self.draws,
-            self.max_iter,
-            self.random_state,
+            data.design.columns, data.y / unit, start, self.draws, self.max_iter, self.random_state
         )
-        self._keep_draws(data, fit, 1.0)
+        self._keep_draws(data, fit, unit)

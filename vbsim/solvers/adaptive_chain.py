@@ -22,7 +22,6 @@ _LEAST_NOISE = 1e-10
 _CONCENTRATION = 0.25
 _RATE_SHAPE = 0.5
 _SIZE_DECAY = 8.0  # the prior on |S| falls by e^−8 between 0 and n
-_EXCHANGES = 20
 
 
 class State(NamedTuple):
@@ -43,6 +42,7 @@ class Schedule(NamedTuple):
     proposal: Floats  # (p,) for exchange moves
     log_proposal: Floats
     cumulative: Floats
+    exchanges: int  # in each sweep
 
 
 class Record(NamedTuple):
@@ -137,7 +137,7 @@ def _exchange(
 ) -> int:
     """Moves with β integrated out: these are what let correlated columns change places."""
     _fill_bonus(state, bonus)
-    for _ in range(_EXCHANGES):
+    for _ in range(schedule.exchanges):
         j = exchange.draw_column(schedule.cumulative)
         pivot = coef = 0.0
         if support.slot_of[j] < 0:

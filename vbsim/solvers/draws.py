@@ -7,6 +7,8 @@ from scipy.sparse import csr_array
 
 from vbsim.solvers.compiled import Floats, Ints
 
+R_HAT_LIMIT = 1.1
+
 
 @dataclass(frozen=True)
 class SampledFit:
@@ -26,13 +28,16 @@ def sparse_draws(sizes: Ints, members: Ints, values: Floats, p: int) -> csr_arra
     return csr_array((values[used], members[used], starts), shape=(len(sizes), p))
 
 
-def split_r_hat(traces: Floats, floor: float = 1e-12) -> float:
-    """Gelman and Rubin's R̂ on half chains: the largest over a (chains, draws, ...) array.
+def r_hat(draws: csr_array, log_noise: Floats, pieces: int) -> float:
+    """Gelman and Rubin's R̂ among equal consecutive ``pieces`` of a sample.
 
-    ``floor`` is added to the variances, so that differences far below its root do not count.
+    It is the largest over the noise level and the inclusion of each likely column. The floors
+    on the variances keep differences too small to matter from counting.
     """
-    half = traces.shape[1] // 2
-    halves = np.concatenate([traces[:, :half], traces[:, -half:]])
-    within = halves.var(axis=1).mean(axis=0) + floor
-    between = halves.mean(axis=1).var(axis=0, ddof=1)
-    return float(np.sqrt(1 + np.max(between / within, initial=0.0)))
+    used = len(log_noise) // pieces * pieces
+    often = np.flatnonzero(np.bincount(draws.indices, minlength=draws.shape[1]) > 0.05 * used)
+    traces = np.column_stack([log_noise[:used], draws[:used, often].toarray() != 0])
+    traces = traces.reshape(pieces, used // pieces, -1)
+    within = traces.var(axis=1).mean(axis=0) + np.append(1e-6, np.full(len(often), 0.05))
+    between = traces.mean(axis=1).var(axis=0, ddof=1)
+    return float(np.sqrt(1 + np.max(between / within)))

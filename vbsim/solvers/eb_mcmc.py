@@ -12,12 +12,11 @@ from scipy.special import expit
 
 from vbsim.solvers import exchange
 from vbsim.solvers.compiled import Floats, Ints, kernel
-from vbsim.solvers.draws import SampledFit, sparse_draws, split_r_hat
+from vbsim.solvers.draws import R_HAT_LIMIT, SampledFit, r_hat, sparse_draws
 from vbsim.solvers.empirical_posterior import EmpiricalPrior, log_fit_weight, log_size_weights
 from vbsim.solvers.exchange import Support
 from vbsim.solvers.loops import dot
 
-R_HAT_LIMIT = 1.1
 _TUNING_ROUNDS = 10
 
 
@@ -76,9 +75,10 @@ def fit_eb_mcmc(
     starts: list[Ints],
     draws: int,
     moves: int,
+    max_moves: int,
     seed: int,
 ) -> SampledFit:
-    """One chain from each start. Each warms up for half as long again as it then samples."""
+    """One chain from each start. While they disagree, they go on with twice the ``moves``."""
     p, n = columns.shape
     columns, y = exchange.compress_rows(columns, y)
     rng = np.random.default_rng(seed)
@@ -92,25 +92,24 @@ def fit_eb_mcmc(
         proposal = 0.7 * informed / informed.sum() + 0.3 / p
         for chain in chains:
             chain.run(-(-draws // (2 * _TUNING_ROUNDS)), moves, proposal, int(rng.integers(2**32)))
-    samples, fitted, rss = zip(
-        *(chain.run(draws, moves, proposal, int(rng.integers(2**32))) for chain in chains),
-        strict=True,
-    )
-
-    pooled = vstack(samples, format="csr")
-    inclusion = np.bincount(pooled.indices, minlength=p) / pooled.shape[0]
-    watched = np.flatnonzero(inclusion > 0.05)
-    held = np.array([sample[:, watched].toarray() != 0 for sample in samples], dtype=float)
-    shape, scale = prior.noise_posterior(n, np.array(rss))
-    r_hat = max(split_r_hat(np.log(scale), 1e-6), split_r_hat(held, 0.01))
+    made = 0
+    while True:
+        runs = [chain.run(draws, moves, proposal, int(rng.integers(2**32))) for chain in chains]
+        samples, fitted, rss = zip(*runs, strict=True)
+        pooled = vstack(samples, format="csr")
+        shape, scale = prior.noise_posterior(n, np.concatenate(rss))
+        disagreement = r_hat(pooled, np.log(scale), pieces=2 * len(chains))
+        made, moves = made + draws * moves, 2 * moves
+        if disagreement < R_HAT_LIMIT or made + draws * moves > max_moves:
+            break
     return SampledFit(
-        inclusion=inclusion,
+        inclusion=np.bincount(pooled.indices, minlength=p) / pooled.shape[0],
         mean=np.sum(fitted, axis=0) / pooled.shape[0],
         draws=pooled,
         noise_variance=float(scale.mean() / (shape - 1 if shape > 1 else shape)),
-        sweeps=draws * moves,
-        r_hat=r_hat,
-        converged=r_hat < R_HAT_LIMIT,
+        sweeps=made,
+        r_hat=disagreement,
+        converged=disagreement < R_HAT_LIMIT,
     )
 
 

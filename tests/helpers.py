@@ -1,0 +1,62 @@
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from vbsim.solvers.mean_field import Problem
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+COMMAND = [sys.executable, "-m", "vbsim"]
+
+
+def regression(n=50, p=80, signal=(3, -2, 1.5), rho=0.0, seed=0):
+    """From the legacy generator, whose stream NumPy never changes: frozen results depend on it."""
+    rng = np.random.RandomState(seed)
+    X = rng.standard_normal((n, p))
+    for j in range(1, p):
+        X[:, j] = rho * X[:, j - 1] + np.sqrt(1 - rho**2) * X[:, j]
+    return X, X[:, : len(signal)] @ np.array(signal, dtype=float) + rng.standard_normal(n)
+
+
+def standardized(X, y):
+    return np.ascontiguousarray(((X - X.mean(axis=0)) / X.std(axis=0)).T), y - y.mean()
+
+
+def small_problem(n=37, p=60, rho=0.5, seed=0):
+    """A start that is wrong enough to take several sweeps, in a scrambled order."""
+    columns, y = standardized(*regression(n, p, rho=rho, seed=seed))
+    start = np.zeros(p)
+    start[[0, 1, 7]] = 2.0, -0.5, 0.3
+    return Problem(columns, y, start, 1.3, np.random.RandomState(seed).permutation(p))
+
+
+def frozen(name):
+    return json.loads((DATA / name).read_text())
+
+
+def vbsim(*arguments, cwd, status=0, **options):
+    """Runs the real command, and checks its exit status."""
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        timeout=280,
+        **options,
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def read_csv(text):
+    return pd.read_csv(io.StringIO(text), dtype={"case": str}, float_precision="round_trip")
+
+
+def numbers(cwd, out="results"):
+    """Everything exported but the timings."""
+    return read_csv(vbsim("export", "--out", out, cwd=cwd).stdout).drop(columns="seconds")

@@ -1,0 +1,185 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+from tests.helpers import regression
+from vbsim import EBMCMC, Lasso, Varbvs, VBAdaptive, VBEmpirical, VBGaussian, VBLaplace
+
+VARIATIONAL = [VBEmpirical, VBGaussian, VBLaplace, Varbvs]
+every_method = pytest.mark.parametrize("method", [Lasso, *VARIATIONAL, VBAdaptive, EBMCMC])
+seeds = st.integers(0, 10_000)
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "ignore::sklearn.exceptions.ConvergenceWarning"
+)
+
+
+def quick(method):
+    """The samplers with short chains, where their accuracy is not the point."""
+    short = {
+        EBMCMC: {"draws": 100, "thin": 20, "max_iter": 2000},
+        VBAdaptive: {"draws": 100, "max_iter": 100},
+    }
+    return method(**short.get(method, {}))
+
+
+def assert_sensible(fit, X, y):
+    assert np.isfinite(fit.summary()["estimate"]).all()
+    assert 0 <= fit.noise_variance_ < np.inf
+    assert np.sum((y - fit.predict(X)) ** 2) <= 1.01 * np.sum((y - y.mean()) ** 2) + 1e-20
+    if hasattr(fit, "pip_"):
+        lower, upper = fit.credible_interval().T
+        assert np.all(
+            (fit.pip_ >= 0) & (fit.pip_ <= 1) & (lower <= upper) & np.isfinite(upper - lower)
+        )
+
+
+@every_method
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_scikit_learn_estimator_checks(method):
+    results = check_estimator(quick(method))
+    assert sum(result["status"] == "passed" for result in results) > 40
+
+
+@every_method
+def test_pipelines_searches_and_pickling(method):
+    X, y = regression()
+    assert cross_val_score(make_pipeline(StandardScaler(), quick(method)), X, y, cv=3).mean() > 0.7
+    grid = {"rule": ["min", "1se"]} if method is Lasso else {"max_iter": [100, 2000]}
+    best = GridSearchCV(quick(method), grid, cv=2).fit(X, y).best_estimator_
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(best)).summary(), best.summary())
+
+
+@every_method
+def test_input_types_give_one_answer_and_are_left_unchanged(method):
+    X, y = regression()
+    X = np.round(10 * X)
+    expected = quick(method).fit(X, y)
+    frame = pd.DataFrame(X).add_prefix("gene")
+    for given_X in (X.astype(int), X.astype(np.float32), np.asfortranarray(X), frame):
+        before, y_before = np.array(given_X), y.copy()
+        fit = quick(method).fit(given_X, y)
+        assert_array_equal(fit.coef_, expected.coef_)
+        assert_array_equal(given_X, before)
+        assert_array_equal(y, y_before)
+    assert list(fit.summary().query("selected").index[:3]) == ["gene0", "gene1", "gene2"]
+
+
+@every_method
+@settings(max_examples=5)
+@given(seed=seeds, y_power=st.integers(-8, 8))
+def test_units_change_nothing_else(method, seed, y_power):
+    X, y = regression(rho=0.5, seed=seed)
+    rng = np.random.default_rng(seed)
+    scales, y_scale = 10 ** rng.uniform(-8, 8, 80), 10.0**y_power
+    plain = quick(method).fit(X, y)
+    moved = quick(method).fit((X + rng.uniform(-1e3, 1e3, 80)) * scales, (y + 1e4) * y_scale)
+    expected, found = plain.summary(), moved.summary()
+    for column in ("estimate", "lower", "upper"):
+        assert_allclose(found[column] * scales / y_scale, expected[column], atol=1e-6)
+    assert_allclose(found["pip"], expected["pip"], atol=1e-6)
+    assert_allclose(moved.noise_variance_ / y_scale**2, plain.noise_variance_, rtol=1e-6)
+
+
+@every_method
+@settings(max_examples=5)
+@given(seed=seeds, genotypes=st.booleans())
+def test_permuting_the_columns_permutes_the_answer(method, seed, genotypes):
+    X, y = regression(rho=0.7, seed=seed)
+    if genotypes:  # full of ties and copies
+        X = (X > 1.7).astype(float) + (X > 2.5)
+    order = np.random.default_rng(seed).permutation(80)
+    expected = quick(method).fit(X, y).summary().iloc[order].to_numpy(float)
+    assert_allclose(
+        quick(method).fit(X[:, order], y).summary().to_numpy(float), expected, atol=1e-9
+    )
+
+
+def test_column_order_is_the_order_given():
+    X, y = regression(40, 200, signal=[3] * 11, seed=3)
+    truth = np.append(np.full(11, 3), np.zeros(189))
+    first = VBEmpirical(order="column").fit(X, y).coef_
+    last = VBEmpirical(order="column").fit(X[:, ::-1], y).coef_[::-1]
+    assert np.linalg.norm(first - truth) < np.linalg.norm(last - truth) / 2
+
+
+def awkward(kind, rng):
+    n = rng.integers(3, 10) if kind == "few rows" else 40
+    p = {"one column": 1, "tall": 6}.get(kind, 60)
+    X = rng.standard_normal((n, p))
+    if kind == "genotypes":
+        X = rng.binomial(2, rng.uniform(0.005, 0.1, p), (n, p)).astype(float)
+    elif kind == "spectra":
+        X = np.cumsum(X, axis=1) * 0.02 + rng.standard_normal((n, 1))
+    elif kind == "all constant":
+        X[:] = 0.1
+    noise = rng.standard_normal(n) * (kind != "exact")
+    y = {"noise": noise, "constant y": np.full(n, 0.1)}.get(kind, 3 * X[:, 0] + X[:, -1] + noise)
+    return X, y
+
+
+@every_method
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "few rows",
+        "one column",
+        "tall",
+        "genotypes",
+        "spectra",
+        "all constant",
+        "exact",
+        "noise",
+        "constant y",
+    ],
+)
+@settings(max_examples=5)
+@given(seed=seeds)
+def test_awkward_data_gets_a_sensible_answer(method, kind, seed):
+    X, y = awkward(kind, np.random.default_rng(seed))
+    fit = quick(method).fit(X, y)
+    assert_sensible(fit, X, y)
+    if kind == "exact":
+        assert_allclose(fit.coef_[[0, -1]], [3, 1], atol=0.15)
+    if kind in ("all constant", "constant y"):
+        assert not fit.coef_.any()
+        assert fit.intercept_ == pytest.approx(y.mean())
+
+
+@every_method
+def test_constant_columns_get_zero_and_copies_share_their_effect(method):
+    X, y = regression()
+    plain = quick(method).fit(X, y)
+    padded = np.column_stack([X, np.full(50, 0.3), X[:, 0]])
+    fit = quick(method).fit(padded, y)
+    assert_allclose(fit.predict(padded), plain.predict(X))
+    assert_allclose(fit.coef_[[0, 80, 81]], np.array([0.5, 0, 0.5]) * plain.coef_[0])
+
+
+@every_method
+def test_errors_name_their_cause(method):
+    X, y = regression()
+    for value, cause in ((np.nan, "NaN"), (np.inf, "infinity")):
+        with pytest.raises(ValueError, match=cause):
+            method().fit(np.where(X > 2, value, X), y)
+    with pytest.raises(ValueError, match="minimum of 3"):
+        method().fit(X[:2], y[:2])
+    name = "folds" if method is Lasso else "max_iter"
+    with pytest.raises(ValueError, match=f"'{name}': should be greater"):
+        method(**{name: 0}).fit(X, y)
+
+
+@pytest.mark.parametrize("method", [*VARIATIONAL, VBAdaptive])
+def test_the_sweep_cap_warns(method):
+    with pytest.warns(ConvergenceWarning):
+        fit = method(max_iter=1).fit(*regression())
+    assert (fit.n_iter_, fit.converged_) == (1, False)

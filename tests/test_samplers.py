@@ -1,0 +1,122 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import betaln, comb, softmax
+from sklearn.exceptions import ConvergenceWarning
+
+from tests.helpers import regression, standardized
+from vbsim import EBMCMC, Lasso, VBAdaptive, VBEmpirical
+from vbsim.solvers import adaptive_chain, exchange
+from vbsim.solvers.message_passing import Candidate
+from vbsim.solvers.vb_adaptive import _Chain
+
+
+def subsets(p, most):
+    return [list(s) for size in range(most + 1) for s in combinations(range(p), size)]
+
+
+@pytest.mark.parametrize(("n", "p", "rho"), [(40, 12, 0.8), (20, 10, 0.0), (7, 9, 0.3)])
+def test_eb_mcmc_matches_full_enumeration(n, p, rho):
+    X, y = regression(n, p, signal=[1.0, -0.6, 0.5], rho=rho, seed=n)
+    columns, centred = standardized(X, y)
+    log_weights, included, means, seconds = [], [], [], []
+    for support in subsets(p, min(n - 2, p)):
+        size, design = len(support), columns[support].T
+        mean, variance = np.zeros((2, p))
+        mean[support] = np.linalg.lstsq(design, centred)[0]
+        shape, scale = 0.01 + 0.99 * n / 2, 0.5 + 0.99 * np.sum((centred - mean @ columns) ** 2) / 2
+        prior = p ** (-0.05 * size) / comb(p, size) * (0.1 / 1.09) ** (size / 2)
+        log_weights.append(np.log(prior) - shape * np.log(scale))
+        variance[support] = np.diag(np.linalg.inv(design.T @ design)) * scale / (shape - 1) / 1.09
+        included.append(mean != 0)
+        means.append(mean)
+        seconds.append(mean**2 + variance)
+    weights = softmax(log_weights)
+
+    fit = EBMCMC(gamma=0.1, b0=0.5, scale_response=False, draws=10_000, thin=10).fit(X, y)
+    assert_allclose(fit.pip_, weights @ included, atol=0.015)
+    if n > p:  # with n < p, nearly singular supports give the coefficients heavy tails
+        assert_allclose(fit.coef_ * X.std(axis=0), weights @ means, atol=0.015)
+        draws = fit.sample_posterior(40_000) * X.std(axis=0)
+        assert_allclose(np.mean(draws**2, axis=0), weights @ seconds, atol=0.025)
+
+
+def test_eb_mcmc_warns_when_its_chains_disagree():
+    X, y = regression(40, 300, signal=[1] * 12)
+    with pytest.warns(ConvergenceWarning, match="chains disagree"):
+        fit = EBMCMC(draws=20, thin=1, max_iter=20).fit(X, y)
+    assert fit.r_hat_ > 1.1
+
+
+def test_rank_one_updates_equal_direct_algebra():
+    columns, y = standardized(*regression(30, 10, rho=0.6))
+    support, ridge, shift = exchange.empty_support(10, 8), np.linspace(0.1, 1, 10), np.arange(10.0)
+    chosen = np.array([3, 0, 8, 5, 6])
+    size, _, _ = exchange.rebuild(columns, y, support, chosen, ridge[chosen], shift[chosen])
+    exchange.remove(support, size, 1)
+    members = support.members[:4]
+    A = columns[members] @ columns[members].T + np.diag(ridge[members])
+    assert sorted(members) == [3, 5, 6, 8]
+    assert_allclose(support.inverse[:4, :4], np.linalg.inv(A))
+    assert_allclose(support.mean[:4], np.linalg.solve(A, columns[members] @ y + shift[members]))
+
+
+def test_the_adaptive_chain_samples_the_documented_model():
+    """Against every support and labelling, with the hyperparameters integrated out by sampling."""
+    n, p, count = 30, 3, 300_000
+    columns, y = standardized(*regression(n, p, signal=[0.7, 0.35], rho=0.6, seed=4))
+    y /= y.std()
+    rng = np.random.default_rng(0)
+    sigma2, m = rng.uniform(0.15, 2.5, count), rng.standard_normal(count)
+    v, u = rng.choice(adaptive_chain._VARIANCES[36:], (2, count))
+    allowed = (sigma2 / n <= v) & (12 * sigma2 / n <= np.minimum(u, m**2 + v))
+    sigma2, m, v, u = (values[allowed] for values in (sigma2, m, v, u))
+    shares = rng.dirichlet([0.25] * 3, len(m)).T
+    centres, variances = np.array([m, -m, 0 * m]), np.array([v, v, u])
+    evidence, included = [], []
+    for support in subsets(p, p):
+        size, X = len(support), columns[support].T
+        prior = np.exp(betaln(0.5 + size, 1 + 8 * p / n + p - size))
+        for labels in map(list, np.ndindex(*[3] * size)):
+            ridge = (sigma2 / variances[labels]).T
+            A = X.T @ X + ridge[:, :, None] * np.eye(size)
+            b = X.T @ y + ridge * centres[labels].T
+            explained = np.sum(b * np.linalg.solve(A, b[..., None])[..., 0], axis=1)
+            misfit = y @ y + np.sum(ridge * centres[labels].T ** 2, axis=1) - explained
+            volume = np.sqrt(ridge.prod(axis=1) / np.linalg.det(A))
+            density = sigma2 ** (-(n - 1) / 2) * volume * np.exp(-misfit / (2 * sigma2))
+            evidence.append(prior * np.mean(shares[labels].prod(axis=0) * density))
+            included.append(np.isin(range(p), support))
+    expected = np.array(evidence) @ included / np.sum(evidence)
+
+    chain = _Chain(columns, y, n, Candidate(np.zeros(p), 1.0), rng)
+    chain.run(30_000)
+    assert 0.1 < expected[1] < 0.9
+    assert_allclose(chain.record.inclusion / chain.record.visits, expected, atol=0.025)
+
+
+def test_vb_adaptive_recovers_signals_that_coordinate_ascent_misses():
+    errors, truth = [], np.append(np.ones(40), np.zeros(1560))
+    for seed in range(5):
+        X, y = regression(200, 1600, signal=truth[:40], seed=seed)
+        errors.append(
+            [np.linalg.norm(m().fit(X, y).coef_ - truth) for m in (VBAdaptive, VBEmpirical)]
+        )
+    adaptive, empirical = np.mean(errors, axis=0)
+    assert adaptive < 0.55 < 1.5 < empirical
+
+
+def test_vb_adaptive_holds_up_on_a_design_that_defeats_message_passing():
+    errors, truth = [], np.append(np.linspace(0.6, 3.3, 10), np.zeros(390))
+    for seed in range(12):
+        X, y = regression(100, 400, signal=truth[:10], rho=0.8, seed=seed)
+        errors.append([np.linalg.norm(m().fit(X, y).coef_ - truth) for m in (VBAdaptive, Lasso)])
+    adaptive, lasso = np.mean(errors, axis=0)
+    assert adaptive < 1.15 * lasso
+
+
+def test_vb_adaptive_selects_next_to_nothing_from_noise():
+    fits = [VBAdaptive().fit(*regression(60, 200, signal=[], seed=seed)) for seed in range(20)]
+    assert np.mean([fit.support_.sum() for fit in fits]) < 0.3
