@@ -78,8 +78,7 @@ def test_names_stay_text_and_files_stay_in_the_folder(cli, out):
     latex = cli("table", "--out", out, "--format", "latex").out
     assert (
         r"{[}x{]} \textless{}script\textgreater{}a\_b \& c\% "
-        r"\$\textasciicircum{}\textbackslash{} \{\#\} $\rho$"
-        in latex
+        r"\$\textasciicircum{}\textbackslash{} \{\#\} $\rho$" in latex
     )
 
 

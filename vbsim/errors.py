@@ -1,7 +1,11 @@
 """The error that a user can fix, and help in wording it."""
 
+import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+
+# Characters that a terminal obeys, that break a line, or that reverse the text after them.
+CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class InputError(ValueError):

@@ -4,6 +4,7 @@ import io
 import os
 import signal
 import sys
+import time
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -55,8 +56,15 @@ class _Interrupted(BaseException):
 
 
 def _interrupt(*_: Any) -> NoReturn:
+    first = time.monotonic()
+
+    def again(*_: Any) -> None:
+        # An echo of the first must not cut the clean-up short; a later one means "now".
+        if time.monotonic() - first > 2:
+            os._exit(130)
+
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)  # a second one must not cut the clean-up short
+        signal.signal(number, again)
     raise _Interrupted
 
 

@@ -1,5 +1,6 @@
 """From a table to a response and predictors. Nothing is dropped or retyped unless asked."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from vbsim.datafiles.options import ReadOptions
 from vbsim.datafiles.table import Table, read_table
 from vbsim.errors import InputError, counted, listing, suggest
 
+_GROUPED = re.compile(r"[+-]?\d+(([.,\s']\d{3})+([.,]\d+)?|[.,]\d+)")
 _DROP_OR_IMPUTE = "Pass --missing drop to leave those rows out, or --missing impute for means."
 _IGNORE_OR_DUMMY = "Leave it out with --ignore NAME, or code it as 0/1 columns with --dummy NAME."
 
@@ -58,6 +60,9 @@ def read_regression(
     _require_numbers(table, numeric, _IGNORE_OR_DUMMY, options)
 
     gaps = _gaps(table, used)
+    if len(empty := np.flatnonzero(gaps.all(axis=0))):
+        name = table.names[used[empty[0]]]
+        raise InputError(f"{path}: column '{name}' has only missing values. Use --ignore on it.")
     if missing == "error":
         _refuse_gaps(table, gaps, used, _DROP_OR_IMPUTE)
     required = gaps if missing == "drop" else gaps[:, [used.index(target)]]
@@ -67,8 +72,6 @@ def read_regression(
             f"{path}: {keep.sum()} of its {counted(len(keep), 'row')} can be used, and a fit "
             "needs 3. If a column is mostly missing, leave it out with --ignore."
         )
-    for j in np.flatnonzero(gaps[keep].all(axis=0)):
-        raise InputError(f"{path}: column '{table.names[used[j]]}' is empty. Use --ignore on it.")
     notes = list(table.notes)
     if not keep.all():
         notes.append(f"left out {counted(int((~keep).sum()), 'row')} with missing values")
@@ -148,15 +151,19 @@ def _require_numbers(table: Table, columns: Sequence[int], fix: str, options: Re
         if j not in table.words:
             continue
         words = table.words[j]
+        row, word = next(iter(words.items()))
+        if all(_GROUPED.fullmatch(each) for each in words.values()):
+            raise InputError(
+                f"{table.path}: {table.place(row, j)}: '{word}' is not written like the file's "
+                "other numbers. Correct it, or give the decimal mark with "
+                f"{options.spelt('decimal')}; the other mark then groups thousands."
+            )
         if len(words) > np.isfinite(table.values[:, j]).sum():
             text.append(j)
             continue
-        row, word = next(iter(words.items()))
-        marked = word.replace(",", "").replace(".", "").lstrip("+-").isdigit()
-        hint = f", or give the decimal mark with {options.spelt('decimal')}" if marked else ""
         raise InputError(
             f"{table.path}: {table.place(row, j)}: '{word}' is not a finite number, though most "
-            f"of the column is. Correct it, or write NA for a missing value{hint}."
+            "of the column is. Correct it, or write NA for a missing value."
         )
     if text:
         row, word = next(iter(table.words[text[0]].items()))
@@ -204,9 +211,10 @@ def _encode(table: Table, coding: Coding, keep: np.ndarray) -> np.ndarray:
     for name, levels in coding.levels.items():
         (column,) = find_columns(table, [name])
         labels = _labels(table, column)
-        for row in np.flatnonzero(keep & ~np.isin(labels, [*levels, ""])):
+        if len(unseen := np.flatnonzero(keep & ~np.isin(labels, [*levels, ""]))):
+            row = int(unseen[0])
             raise InputError(
-                f"{table.path}: {table.place(int(row), column)}: '{labels[row]}' did not occur in "
+                f"{table.path}: {table.place(row, column)}: '{labels[row]}' did not occur in "
                 f"the file that was fitted. {suggest(labels[row], levels)}"
             )
         block = (labels[keep, None] == np.array(levels[1:], dtype=object)).astype(float)

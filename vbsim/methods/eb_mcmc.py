@@ -4,6 +4,7 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field
+from sklearn.utils import Tags
 
 from vbsim.methods.base import BayesianRegressor
 from vbsim.methods.parameters import DrawCount, Exponent, Positive, Power, Seed, Sweeps
@@ -63,6 +64,12 @@ class EBMCMC(BayesianRegressor):
         self.max_iter = max_iter
         self.scale_response = scale_response
         self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Tags:
+        # scikit-learn's checks set any `alpha` to 0.01, as a penalty. Here that mutes the data.
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True
+        return tags
 
     def _solve(self, data: Prepared) -> None:
         lasso = data.lasso()

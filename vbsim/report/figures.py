@@ -83,7 +83,7 @@ class StudyFigures:
             axes.set_ylim(len(methods) - 0.5, -0.5)
             axes.update_datalim([(0, 0)])
             axes.autoscale(axis="x")
-            axes.set_xlim(left=0)
+            axes.set_xlim(left=-0.03 * axes.get_xlim()[1])
         figure.supxlabel(f"Mean {METRICS[metric].about}", fontsize=10)
         return figure
 
@@ -140,7 +140,9 @@ class StudyFigures:
                         np.arange(1, np.size(share) + 1),
                         share,
                         linestyle="",
-                        markersize=2.5,
+                        markersize=3.5,
+                        markerfacecolor="none",
+                        markeredgewidth=0.6,
                         **style,
                     )
             axes.axhline(0.95, color="#555555", linestyle="--", linewidth=0.8)
@@ -256,7 +258,8 @@ def _draw_line(
 
 
 def _from_zero(axes: Axes) -> None:
-    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    top = 1.05 * axes.get_ylim()[1]
+    axes.set_ylim(-0.03 * top, top)
 
 
 def _short(text: str, width: int) -> str:

@@ -11,8 +11,8 @@ from vbsim.report.style import house_style, image_bytes, method_styles
 
 def fit_figure(report: FitReport, form: str) -> bytes:
     order, selected = report.ranked()
-    shown = order[: min(max(selected, 10), 30)]
     summaries = report.summaries
+    shown = order[: min(max(selected, 10), 30 if len(summaries) <= 2 else 12)]
     styles = method_styles(list(summaries))
     with house_style():
         figure = Figure(figsize=(8.5, 1.5 + len(shown) * (0.16 + 0.07 * len(summaries))))

@@ -12,7 +12,7 @@ from vbsim.report.figures import CAPTIONS, StudyFigures
 from vbsim.report.tables import TableOptions, table_frame, table_layout
 from vbsim.study.results import Results
 
-_FURTHER = ("l2", "fdr", "tpr", "prediction", "coverage", "length", "seconds")
+_FURTHER = (("l2", "prediction", "fdr", "tpr"), ("coverage", "length", "seconds"))
 _MOST_GRID_FIGURES = 6
 
 
@@ -36,7 +36,7 @@ def html_report(results: Results) -> str:
         plan=results.plan,
         main=table_layout(results, TableOptions()),
         paper=table_layout(results, TableOptions(paper=True)) if paper else None,
-        further=table_layout(results, TableOptions(metrics=_FURTHER)),
+        further=[table_layout(results, TableOptions(metrics=each)) for each in _FURTHER],
         figures=drawn,
         failures=failures,
     )

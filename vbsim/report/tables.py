@@ -85,7 +85,9 @@ def _as_in_paper(model: str, compared: bool) -> list[Column]:
 
         def cell(row: dict[str, Any]) -> str:
             published = row.get(f"paper_{name}", math.nan)
-            return number(row[name]) + ("" if math.isnan(published) else f" [{number(published)}]")
+            return _number(row[name]) + (
+                "" if math.isnan(published) else f" [{_number(published)}]"
+            )
 
         return Heading(METRICS[metric].heading, METRICS[metric].latex), cell
 
@@ -128,20 +130,22 @@ def _paper_notes(results: Results, frame: pd.DataFrame) -> list[str]:
 def _with_mcse(metric: str, mean: str, mcse: str) -> Column:
     heading = Heading(METRICS[metric].heading, METRICS[metric].latex)
     digits = {"size": 2, "seconds": 4}.get(metric, 3)
-    return heading, lambda row: _pair(row[mean], row[mcse], digits)
+    is_scaled = not METRICS[metric].is_proportion
+    return heading, lambda row: _pair(row[mean], row[mcse], digits, is_scaled)
 
 
 def _count(heading: str, column: str) -> Column:
     return Heading(heading), lambda row: str(row[column])
 
 
-def _pair(value: float, spread: float, digits: int) -> str:
-    if 0 < abs(value) < 10 ** (1 - digits) / 2 and not spread > 10**-digits:
-        return f"{value:.2g}" + ("" if math.isnan(spread) else f" ({spread:.1g})")
-    return number(value, digits) + ("" if math.isnan(spread) else f" ({number(spread, digits)})")
+def _pair(value: float, spread: float, digits: int, is_scaled: bool = True) -> str:
+    """A figure in the data's units keeps three digits where decimals would round it away."""
+    if is_scaled and 0 < abs(value) < 10 ** (1 - digits) / 2 and not spread > 10**-digits:
+        return f"{value:.3g}" + ("" if math.isnan(spread) else f" ({spread:.2g})")
+    return _number(value, digits) + ("" if math.isnan(spread) else f" ({_number(spread, digits)})")
 
 
-def number(value: float, digits: int = 2) -> str:
+def _number(value: float, digits: int = 2) -> str:
     if math.isnan(value):
         return "–"
     return f"{value:z.{digits}f}" if abs(value) < 1e6 else f"{value:.3g}"

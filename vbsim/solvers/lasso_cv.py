@@ -29,10 +29,7 @@ def cross_validate_lasso(columns: Floats, y: Floats, fold_of: Ints) -> CrossVali
     p, n = columns.shape
     held_out = np.unique(fold_of)[:, None] == fold_of
     full, *folds = trace_paths(columns, y, np.vstack([np.ones(n, dtype=bool), ~held_out]))
-    losses = [
-        _errors_at(full.penalties, path)[:, rows] ** 2
-        for path, rows in zip(folds, held_out, strict=True)
-    ]
+    losses = [_errors_at(full.penalties, path) ** 2 for path in folds]
     if n >= 3 * len(folds):
         groups, weights = np.array([loss.mean(axis=1) for loss in losses]), held_out.sum(axis=1)
     else:  # folds this small give no useful spread, so each row is a group

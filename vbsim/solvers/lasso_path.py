@@ -26,12 +26,13 @@ class Path:
         largest = np.abs(gradient * fold.inverse_sd).max() / self._rows
         floor = 0.01 if self._rows < p else 1e-4
         self._grid = largest * np.geomspace(1, floor, PENALTY_COUNT)
+        self._held_out = np.flatnonzero(fold.training == 0)
         self._size = 0
         self._is_candidate = np.zeros(p, dtype=bool)
         self.finished = False
         self.converged = True
         self.rss: list[float] = []
-        self.errors: list[Floats] = []  # on all rows, held-out ones too
+        self.errors: list[Floats] = []  # on the held-out rows
         self.solutions: list[tuple[Ints, Floats]] = []  # active columns and their coefficients
         self.review(gradient)
 
@@ -54,7 +55,7 @@ class Path:
         if _admit(gradient, fold.inverse_sd, threshold * KKT_SLACK, self._is_candidate):
             return
         self.rss.append(dot(fold.residual, fold.residual))
-        self.errors.append(fold.error.copy())
+        self.errors.append(fold.error[self._held_out])
         self.solutions.append((fold.active[: self._size].copy(), fold.coef[: self._size].copy()))
         self.finished = self._is_complete()
         if not self.finished:

@@ -1,5 +1,6 @@
 """Running a study from Python."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -35,6 +36,8 @@ def run_study(
     study = load_study(config, Overrides(reps, seed, methods, cases, shuffle_columns))
     options = RunOptions(jobs, scheduler=scheduler, timeout=timeout, retry_failed=retry_failed)
     check_memory(study, options)
+    for note in study.notes:
+        logging.getLogger("vbsim").warning(note)
     with closing(open_backend(options)) as backend:
         execute(study, Path(out), options, backend)
     return load_results(store_path(Path(out), study.plan.name)).frame()

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import yaml
 from pydantic import Field
 
-from vbsim.errors import InputError, suggest
+from vbsim.errors import CONTROL, InputError, suggest
 from vbsim.simulate.scenario import Section, Whole
 from vbsim.study.plan import Plan
 from vbsim.study.validation import validated
@@ -20,7 +20,7 @@ ConfigLike = str | Path | Mapping[str, Any] | Plan
 
 
 class Config(Section):
-    name: Annotated[str, Field(min_length=1, max_length=200)]
+    name: Annotated[str, Field(max_length=200)]
     seed: Annotated[Whole, Field(ge=0)] = 1
     replicates: Annotated[Whole, Field(ge=1, le=MOST_REPLICATES)] = 100
     model: Literal["regression", "normal-means"] = "regression"
@@ -75,7 +75,7 @@ def read_config(given: ConfigLike) -> tuple[Config, Source]:
 
 def checked_name(name: Any, source: Source, place: Place) -> str:
     text = str(name) if isinstance(name, str | int | float) else ""
-    if not text.strip() or not text.isprintable():
+    if not text.strip() or CONTROL.search(text):
         raise source.error(place, "should be one line of text.")
     return text
 

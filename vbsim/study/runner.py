@@ -14,6 +14,7 @@ from joblib import cpu_count
 
 from vbsim import __version__
 from vbsim.errors import InputError
+from vbsim.study.entrants import Entrant
 from vbsim.study.folder import store_path
 from vbsim.study.local_backend import LocalBackend, Receiver
 from vbsim.study.outcome import Outcome
@@ -120,9 +121,9 @@ def execute(
             backend.run(_missing_tasks(study, store, options), receive)
 
 
-def _distinct_cells(study: Study) -> list[tuple[int, dict[str, Any]]]:
+def _distinct_cells(study: Study) -> list[tuple[int, dict[str, Entrant]]]:
     """Each case's position and its entrants by cell. Cases with the same settings run once."""
-    by_keys: dict[tuple[str, ...], tuple[int, dict[str, Any]]] = {}
+    by_keys: dict[tuple[str, ...], tuple[int, dict[str, Entrant]]] = {}
     for position, case in enumerate(study.cases):
         cells = {study.plan.key(case.planned.name, e.planned.name): e for e in study.entrants}
         by_keys.setdefault(tuple(cells), (position, cells))

@@ -42,7 +42,7 @@ def validated(
         case "tuple_type" | "list_type":
             problem = f"should be a list such as [a, b], not {_shown(value)}."
         case _:
-            wanted = error["msg"].removeprefix("Input ").partition(", unable")[0]
+            wanted = re.sub(r"^(Input|String|List) ", "", error["msg"]).partition(", unable")[0]
             problem = f"{wanted}, not {_shown(value)}.{comma_hint(value)}"
     raise source.error(locate(place), problem)
 

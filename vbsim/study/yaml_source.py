@@ -89,6 +89,9 @@ def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> InputError:
     line = text.count("\n", 0, position) + 1
     if "\t" in text.split("\n")[line - 1]:
         return InputError(f"{path}, line {line}: YAML does not allow a tab here. Use spaces.")
+    if "\xa0" in text:
+        line = text.count("\n", 0, text.index("\xa0")) + 1
+        return InputError(f"{path}, line {line}: a no-break space. Type a plain space instead.")
     problem = getattr(error, "problem", None) or getattr(error, "reason", "")
     opened = getattr(error, "context_mark", None)
     context = f" {getattr(error, 'context', '')} from line {opened.line + 1}" if opened else ""
