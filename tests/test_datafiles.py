@@ -68,6 +68,19 @@ def test_workbooks_and_parquet(tmp_path):
         assert_clean(read(tmp_path, None))
 
 
+@pytest.mark.parametrize(
+    "style", [{}, {"sep": ";", "decimal": ","}, {"quoting": 2}, {"na_rep": "NA"}]
+)
+def test_wide_rows_and_quoted_line_breaks(tmp_path, style):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(4, 900))).add_prefix("x")
+    frame.iloc[2, 5] = np.nan
+    frame.index = ['a "b", c', "two\nlines", "plain", "d;e"]
+    data = read(tmp_path, frame.to_csv(**style), response="x0", missing="impute")
+    assert_array_equal(np.column_stack([data.y, data.X]), frame)
+    with pytest.raises(InputError, match=r"row 3 \(line 5\), column 'x5'"):
+        read(tmp_path, None, response="x0")
+
+
 def test_numbers_as_column_names(tmp_path):
     data = read(tmp_path, CLEAN.replace("a,b", "900,902.5"))
     assert data.coding.predictors == ["900", "902.5"]

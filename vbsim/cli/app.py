@@ -1,5 +1,6 @@
 """The ``vbsim`` command: its subcommands and its exit status."""
 
+import gc
 import io
 import os
 import signal
@@ -74,10 +75,12 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors="replace")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
+    gc.set_threshold(100_000)  # imports and stored rows make many objects, and little garbage
     try:
         try:
             app(prog_name="vbsim")
         finally:
+            gc.freeze()  # spares the exit a collection
             sys.stdout.flush()
     except InputError as error:
         tell(f"Error: {error}")

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 from vbsim.datafiles.options import ReadOptions
 from vbsim.errors import InputError
@@ -27,12 +28,19 @@ def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     """The rows that are not blank. A space stands for any run of white space."""
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    for cells in reader:
+    lines, number = iter(lines), 1
+    for line in lines:
+        # Past its last quote a line needs no CSV parser, which is slow on wide files.
+        cut = line.find(delimiter, line.rfind('"') + 1)
+        is_simple = cut > 0 and delimiter != " " and line.count('"', 0, cut) % 2 == 0
+        source = [line[:cut]] if is_simple else chain([line], lines)
+        reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+        cells = next(reader)
+        if is_simple:
+            cells += line[cut + 1 :].rstrip("\n").split(delimiter)
         if any(cell.strip() for cell in cells):
-            yield line, cells
-        line = reader.line_num + 1
+            yield number, cells
+        number += reader.line_num
 
 
 def detect_delimiter(lines: list[str]) -> str:

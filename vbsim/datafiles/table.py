@@ -63,6 +63,16 @@ def read_table(path: Path, options: ReadOptions, expected: Collection[str] = ())
         ) from None
 
 
+def _floats(joined: str) -> np.ndarray:
+    """Of NUL-separated numbers. Arrow is the faster on a long row, but takes no stray space."""
+    if len(joined) < 10_000 or " " in joined:
+        return np.array(joined.split("\0"), dtype=float)
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    return np.array(pc.split_pattern(pa.array([joined]), "\0").values.cast(pa.float64()))
+
+
 class _Numbers:
     """Turns rows of cells into floats: a whole row at once where it can."""
 
@@ -75,9 +85,8 @@ class _Numbers:
         """The numbers, and the words by column."""
         joined = "\0".join(cells)
         if "_" not in joined and self._other not in joined:  # Python reads 1_2 as 12
-            plain = joined.replace(",", ".").split("\0") if self._decimal == "," else cells
             with suppress(ValueError):
-                values = np.array(plain, dtype=float)
+                values = _floats(joined.replace(",", "."))
                 if len(values) == len(cells) and not np.isinf(values).any():
                     return values, {}
         parsed = [self.cell(cell) for cell in cells]

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vbsim.simulate.scenario import Scenario, digest
+from vbsim.simulate.digest import digest
+from vbsim.simulate.scenario import Scenario
 from vbsim.study.config import read_config, shipped_configs
 from vbsim.study.plan import Plan, PlannedMethod
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from vbsim.simulate.designs import draw_design, signal_variance
-from vbsim.simulate.scenario import Noise, Scenario, Signal, digest
+from vbsim.simulate.digest import digest
+from vbsim.simulate.scenario import Noise, Scenario, Signal
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """What describes a simulated data set. These are the keys of a config's case."""
 
-import hashlib
-import json
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -18,11 +16,6 @@ def _not_a_flag(value: Any) -> Any:
 Number = Annotated[float, BeforeValidator(_not_a_flag), Field(ge=-1e50, le=1e50)]
 Scale = Annotated[float, BeforeValidator(_not_a_flag), Field(gt=0, le=1e50)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
-
-
-def digest(settings: Any) -> str:
-    """A stable name for JSON-like settings. Seeds and stored results depend on this."""
-    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:32]
 
 
 class Section(BaseModel):

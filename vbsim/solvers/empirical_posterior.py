@@ -1,4 +1,4 @@
-"""The paper's marginal posterior of a support S, its equation (6), in logs."""
+"""The paper's marginal posterior of a support S, from its Section 2.1, in logs."""
 
 import math
 from typing import NamedTuple

@@ -4,6 +4,8 @@ The strong rule picks each step's candidates and a full KKT check confirms them.
 advance together so that one pass over X checks them all.
 """
 
+from mmap import mmap
+
 import numpy as np
 
 from vbsim.solvers.compiled import Flags, Floats, Ints, kernel
@@ -105,7 +107,8 @@ def _empty_fold(y: Floats, training: Floats, mean: Floats, inverse_sd: Floats) -
         error=aligned_copy(centred),
         residual=aligned_copy(centred * training),
         is_active=np.zeros(len(mean), dtype=bool),
-        factor=np.empty((capacity, capacity)),
+        # Mapped, so that only the triangle in use takes memory; NumPy would ask for huge pages.
+        factor=np.frombuffer(mmap(-1, 8 * capacity**2)).reshape(capacity, capacity),
         active=np.empty(capacity, dtype=np.int64),
         signs=np.empty(capacity),
         coef=np.empty(capacity),

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from vbsim.simulate.scenario import digest
+from vbsim.simulate.digest import digest
 
 
 @dataclass(frozen=True)
