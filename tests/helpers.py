@@ -54,7 +54,7 @@ def vbsim(*arguments, cwd, status=0, **options):
 
 
 def read_csv(text):
-    return pd.read_csv(io.StringIO(text), dtype={"case": str}, float_precision="round_trip")
+    return pd.read_csv(io.StringIO(text), dtype={"case": str})
 
 
 def numbers(cwd, out="results"):

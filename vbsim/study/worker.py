@@ -14,7 +14,7 @@ from vbsim.study.fitting import Trial, warm_up
 from vbsim.study.outcome import Outcome
 
 
-class _Session:
+class _Requests:
     def __init__(self) -> None:
         self._trial: Trial | None = None
         self._ready: set[tuple[str, str, str | int]] = set()
@@ -61,14 +61,14 @@ def main() -> None:
     # A method that prints or reads must not touch the requests and replies.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    session = _Session()
+    handler = _Requests()
     while True:
         try:
             action, args = pickle.load(requests)
         except (EOFError, pickle.UnpicklingError):
             return
         try:
-            reply = pickle.dumps((getattr(session, action)(*args), None))
+            reply = pickle.dumps((getattr(handler, action)(*args), None))
         except Exception as error:
             reply = pickle.dumps((None, _described(error)))
         sys.stdout.flush()
