@@ -12,6 +12,7 @@ from pandas.testing import assert_frame_equal
 
 from tests.helpers import DATA, read_csv
 from vbsim import VBEmpirical, run_study
+from vbsim.methods.registry import METHODS
 
 CONFIG = """\
 name: demo
@@ -66,6 +67,16 @@ def test_numbers_do_not_depend_on_how_the_work_was_split(cli, config):
     cli("run", config, "--seed", 2, "--shard", "2/3", "--jobs", 1, "--out", "other")
     assert "the seeds are 1 and 2" in cli("merge", "s1", "other", "--out", "mixed", status=2).err
     assert not (config.parent / "mixed").exists()
+
+
+def test_freshly_compiled_and_cached_kernels_give_identical_numbers(
+    cli, config, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "kernels"))
+    for out in ("fresh", "cached"):
+        cli("run", config, "--reps", 4, "--jobs", 1, "--methods", ",".join(METHODS), "--out", out)
+    assert any((tmp_path / "kernels").rglob("*.nbi"))
+    assert_frame_equal(exported(cli, "fresh"), exported(cli, "cached"), check_exact=True)
 
 
 def test_an_edit_neither_mixes_nor_deletes_fits(cli, config):

@@ -27,6 +27,10 @@ def kernel(function: Function) -> Function:
 
 
 def leaf(function: Function) -> Function:
-    """A small kernel that allocates nothing, and is inlined without reference counting."""
+    """A small kernel that allocates nothing, and is inlined without reference counting.
+
+    A helper with sums to reorder must be one. Otherwise a fresh process calls the helper's own
+    code and a later one its caller's cached copy, and the two may round differently.
+    """
     settings: dict[str, Any] = _SETTINGS | {"forceinline": True, "_nrt": False}
     return cast(Function, njit(cache=True, **settings)(function))
