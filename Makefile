@@ -8,11 +8,12 @@ BIN := $(VENV)/bin
 VBSIM := $(BIN)/vbsim
 PAPER := sim1 sim2 sim3 sim4
 SHUFFLED := shuffled shuffled-signs
-SOLVERS := $(wildcard vbsim/solvers/*.py)
-USER_READY := $(VENV)/.installed $(VENV)/.kernels
-DEV_READY := $(VENV)/.installed-dev $(VENV)/.kernels
+OLDEST := $(VENV)/oldest/bin
+OLDEST_PINS = $(shell sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' | sed 's/>=/==/')
+USER_READY := $(VENV)/.installed
+DEV_READY := $(VENV)/.installed-dev
 
-.PHONY: $(PAPER) install paper beyond test lint bench bench-scale bench-commands
+.PHONY: $(PAPER) install paper beyond test test-oldest lint bench bench-scale bench-commands
 
 $(PAPER): $(USER_READY)
 	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
@@ -48,6 +49,12 @@ beyond: $(USER_READY)
 test: $(DEV_READY)
 	$(BIN)/pytest -n 2 -q
 
+# The tests again, with each dependency at the oldest release that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv $(VENV)/oldest
+	$(OLDEST)/pip install --quiet --editable ".[dev]" $(OLDEST_PINS)
+	$(OLDEST)/pytest -n 2 -q
+
 lint: $(DEV_READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -72,8 +79,3 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ $(VENV)/.installed
-
-# numba's cache does not notice a change to a kernel in another file.
-$(VENV)/.kernels: $(SOLVERS) | $(BIN)/python
-	rm -f vbsim/solvers/__pycache__/*.nb[ic]
-	touch $@

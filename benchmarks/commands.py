@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import hardware, show, verdict, watch
-from vbsim.study.folder import store_path
-from vbsim.study.outcome import MEASURES, Outcome
-from vbsim.study.plan import Shard
-from vbsim.study.store import writing
-from vbsim.study.study import Overrides, load_study
+from vbsim.config.study import Overrides, load_study
+from vbsim.metrics.built_in import METRICS
+from vbsim.store.files import writing
+from vbsim.store.folder import store_path
+from vbsim.store.outcome import Outcome
+from vbsim.store.plan import Shard
 
 VBSIM = Path(sys.executable).with_name("vbsim")
 
@@ -44,9 +45,9 @@ def store_rows(folder: Path) -> list[list[str]]:
     with writing(store_path(folder, plan.name), lambda s: s.record_run(plan, Shard(), {})) as store:
         for _, _, key in plan.cells():
             for replicate, row in enumerate(
-                rng.random((plan.replicates, len(MEASURES))).tolist(), 1
+                rng.random((plan.replicates, len(METRICS))).tolist(), 1
             ):
-                store.record_fit(key, replicate, Outcome(dict(zip(MEASURES, row, strict=True))))
+                store.record_fit(key, replicate, Outcome(dict(zip(METRICS, row, strict=True))))
     elapsed = watch([VBSIM, "table", "--out", folder])[0]
     return [["`vbsim table` on 1,000,000 fits, s", "≤ 10", verdict(elapsed, 10)]]
 

@@ -14,13 +14,15 @@ import numpy as np
 from sklearn.linear_model import LassoCV
 
 from benchmarks.measuring import Glmnet, hardware, seconds, show, verdict
-from vbsim import VBAdaptive
+from vbsim.config.study import Overrides, load_study
+from vbsim.methods.built_in import built_in
+from vbsim.methods.interface import Sample
 from vbsim.methods.prepared import Prepared
+from vbsim.running.options import RunOptions
+from vbsim.running.runner import execute, open_backend
 from vbsim.simulate.dataset import simulate
-from vbsim.solvers.gaussian_sweep import centred_update, gaussian_sweep
-from vbsim.solvers.mean_field import start_lanes
-from vbsim.study.runner import RunOptions, execute, open_backend
-from vbsim.study.study import Overrides, load_study
+from vbsim.solvers.variational.gaussian_sweep import centred_update, gaussian_sweep
+from vbsim.solvers.variational.mean_field import start_lanes
 
 try:
     from sparsevb import svb_fit_linear
@@ -60,9 +62,10 @@ def time_case(config: str, case: str, glmnet: Glmnet) -> dict[str, float]:
             times["lasso"].append(seconds(lambda X=X, y=y: Prepared(X, y).lasso()))
             prepared = Prepared(X, y)
             prepared.lasso()
-            estimators = {e.planned.name: e.build() for e in study.entrants[1:]}
-            for name, estimator in (estimators | {"vb-adaptive": VBAdaptive()}).items():
-                times[name].append(seconds(estimator._fit_prepared, prepared))
+            sample = Sample(X, y, prepared=prepared)
+            methods = {e.planned.name: e.method for e in study.entrants[1:]}
+            for name, method in (methods | {"vb-adaptive": built_in("vb-adaptive")}).items():
+                times[name].append(method.fit(sample).seconds - prepared.reused_seconds)
             times["sparsevb"].append(time_sparsevb(prepared))
             times["LassoCV"].append(seconds(LassoCV(cv=10, eps=0.01).fit, X, y))
             # Only this replicate is new to the store, which is opened and closed for it.
@@ -99,7 +102,7 @@ def report_sweep_rate() -> None:
 
 FIRST_FITS = """
 import time, numpy as np, vbsim
-from vbsim.solvers.gaussian_sweep import gaussian_sweep
+from vbsim.solvers.variational.gaussian_sweep import gaussian_sweep
 X = np.random.default_rng(0).standard_normal((30, 50))
 for name in ("Lasso", "VBEmpirical", "VBGaussian", "VBLaplace", "Varbvs", "VBAdaptive", "EBMCMC"):
     estimator, started = getattr(vbsim, name)(), time.perf_counter()

@@ -1,13 +1,16 @@
 import io
 import json
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
-from vbsim.solvers.mean_field import Problem
+from vbsim.solvers.variational.mean_field import Problem
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -39,10 +42,10 @@ def frozen(name):
     return json.loads((DATA / name).read_text())
 
 
-def vbsim(*arguments, cwd, status=0, **options):
+def vbsim(*arguments, cwd, status=0, prefix=(), **options):
     """Runs the real command, and checks its exit status."""
     done = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
+        [*prefix, *COMMAND, *map(str, arguments)],
         cwd=cwd,
         capture_output=True,
         text=True,
@@ -51,6 +54,16 @@ def vbsim(*arguments, cwd, status=0, **options):
     )
     assert done.returncode == status, done.stdout + done.stderr
     return done
+
+
+def unprivileged():
+    """A command's prefix under which file permissions hold, for root too."""
+    if os.geteuid():
+        return []
+    prefix = ["setpriv", "--bounding-set=-dac_override,-dac_read_search", "--inh-caps=-all"]
+    if not shutil.which("setpriv") or subprocess.run([*prefix, "true"]).returncode:
+        pytest.skip("root ignores file permissions, and setpriv cannot change that here")
+    return prefix
 
 
 def read_csv(text):

@@ -1,8 +1,8 @@
 import pytest
 
+from vbsim.config.document import read_config, shipped_configs
+from vbsim.config.study import Overrides, load_study
 from vbsim.methods.registry import METHODS
-from vbsim.study.config import read_config, shipped_configs
-from vbsim.study.study import Overrides, load_study
 
 GOOD = """\
 name: demo

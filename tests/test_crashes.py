@@ -3,40 +3,22 @@
 import os
 import resource
 import signal
-import socket
-import sys
-import time
-from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
 from pandas.testing import assert_frame_equal
 
 from tests.helpers import COMMAND, numbers, read_csv, vbsim
+from tests.processes import (
+    CONFIG,
+    background,
+    dask_scheduler,
+    is_gone,
+    wait_until,
+    waiting,
+    write_study,
+)
 
-CONFIG = """\
-name: demo
-replicates: 12
-cases: [{n: 20, p: 5, signal: [3, -2]}]
-methods: [oracle, 'gated.py:Gated']
-"""
-# Each process fits twice, then says so and waits for the file "open".
-GATED = """\
-import os, pathlib, time
-import numpy as np
-
-class Gated:
-    fits = 0
-
-    def fit(self, X, y):
-        Gated.fits += 1
-        if Gated.fits > 2 and "GATE" in os.environ:
-            gate = pathlib.Path(os.environ["GATE"])
-            (gate / f"waiting-{os.getpid()}").touch()
-            while not (gate / "open").exists():
-                time.sleep(0.05)
-        self.coef_ = np.linalg.lstsq(X, y)[0]
-"""
 UNRULY = """\
 import os, signal, time, warnings
 import numpy as np
@@ -60,12 +42,6 @@ class Unruly:
 """
 
 
-def write_study(folder):
-    (folder / "demo.yaml").write_text(CONFIG)
-    (folder / "gated.py").write_text(GATED)
-    return folder
-
-
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     folder = write_study(tmp_path_factory.mktemp("unbroken"))
@@ -76,38 +52,6 @@ def unbroken(tmp_path_factory):
 @pytest.fixture
 def folder(tmp_path):
     return write_study(tmp_path)
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.05)
-
-
-def waiting(folder):
-    return [int(path.name.partition("-")[2]) for path in folder.glob("waiting-*")]
-
-
-def is_gone(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
-
-
-@contextmanager
-def background(command, cwd, gate):
-    with (cwd / "log").open("a") as log:
-        environment = os.environ | {"GATE": str(gate)}
-        process = psutil.Popen(
-            command, cwd=cwd, env=environment, stdout=log, stderr=log, start_new_session=True
-        )
-        try:
-            yield process
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-            process.wait()
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
@@ -192,17 +136,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(
     folder, unbroken, tmp_path_factory
 ):
     remote = tmp_path_factory.mktemp("remote")
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = str(probe.getsockname()[1])
-    address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
-    local_only = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = [*dask, "worker", address, "--nthreads", "1", *local_only]
-    with (
-        background([*dask, "scheduler", "--port", port, *local_only], remote, remote),
-        background(worker, remote, remote) as first,
-        background(worker, remote, remote),
-    ):
+    with dask_scheduler(remote) as (address, worker), worker() as first, worker():
         wait_until(lambda: (remote / "log").read_text().count("Registered to") == 2)
         with background(
             [*COMMAND, "run", "demo.yaml", "--scheduler", address], folder, remote
@@ -215,4 +149,32 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(
             (remote / "open").touch()
             assert driver.wait(120) == 0, (folder / "log").read_text()
         wait_until(lambda: all(map(is_gone, fitters)), 10)
+    assert_frame_equal(numbers(folder), unbroken, check_exact=True)
+
+
+def test_fits_wait_for_a_late_worker_run_on_it_alone_and_end_with_a_killed_driver(
+    folder, unbroken, tmp_path_factory
+):
+    remote = tmp_path_factory.mktemp("remote")
+
+    def times_waited():
+        return (folder / "log").read_text().count("Waiting for a worker")
+
+    with dask_scheduler(remote) as (address, worker):
+        run = [*COMMAND, "run", "demo.yaml", "--scheduler", address]
+        with background(run, folder, folder) as driver:
+            wait_until(lambda: times_waited() == 1)
+            with worker():
+                wait_until(lambda: waiting(remote))
+            wait_until(lambda: times_waited() == 2)
+            next(remote.glob("waiting-*")).unlink()
+            with worker():
+                wait_until(lambda: waiting(remote))
+                fitter = psutil.Process(waiting(remote)[0])
+                assert not driver.children()
+                driver.kill()
+                wait_until(lambda: is_gone(fitter), 20)
+                (remote / "open").touch()
+                vbsim(*run[len(COMMAND) :], cwd=folder)
+    assert not waiting(folder)
     assert_frame_equal(numbers(folder), unbroken, check_exact=True)

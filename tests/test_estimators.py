@@ -183,3 +183,34 @@ def test_the_sweep_cap_warns(method):
     with pytest.warns(ConvergenceWarning):
         fit = method(max_iter=1).fit(*regression())
     assert (fit.n_iter_, fit.converged_) == (1, False)
+
+
+@pytest.mark.parametrize("setting", [{"scale_response": "false"}, {"tol": "1e-3"}])
+def test_text_is_not_taken_for_a_flag_or_a_number(setting):
+    with pytest.raises(ValueError, match="not the text"):
+        VBEmpirical(**setting).fit(*regression())
+
+
+@pytest.mark.parametrize("method", [Lasso, VBAdaptive, EBMCMC])
+def test_random_states_work_as_in_scikit_learn(method):
+    def fitted(state):
+        fit = quick(method).set_params(random_state=state).fit(*regression())
+        return fit.cv_error_ if method is Lasso else fit.pip_
+
+    np.random.seed(3)
+    state = np.random.RandomState(3)
+    first = fitted(state)
+    assert_array_equal(fitted(None), first)
+    assert not np.array_equal(fitted(state), first)
+
+
+def test_a_subclass_may_have_any_constructor():
+    class Strict(VBEmpirical):
+        def __init__(self, strictness=1, notes: np.ndarray | None = None):
+            super().__init__(a=strictness)
+            self.strictness, self.notes = strictness, notes
+
+    X, y = regression()
+    assert_array_equal(Strict().fit(X, y).coef_, VBEmpirical(a=1).fit(X, y).coef_)
+    with pytest.raises(ValueError, match="'a': should be"):
+        Strict(-1).fit(X, y)

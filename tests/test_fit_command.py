@@ -8,8 +8,9 @@ from sklearn.pipeline import make_pipeline
 
 from tests.helpers import read_csv, regression
 from vbsim import VBEmpirical
-from vbsim.methods.data_fit import prediction_errors
-from vbsim.solvers.lasso_cv import assign_folds
+from vbsim.analysis.data_fit import prediction_errors
+from vbsim.methods.built_in import built_in
+from vbsim.solvers.lasso.cross_validation import assign_folds
 
 NAMES = ["=SUM(A1)", "a_b & c%", "[red]$x^$", *(f"g{j}" for j in range(17))]
 FIT = ["fit", "data.csv", "--response", "y"]
@@ -70,7 +71,7 @@ def test_cross_validation_imputes_and_fits_inside_each_fold():
     X[np.random.default_rng(0).random(X.shape) < 0.1] = np.nan
     folds = PredefinedSplit(assign_folds(40, 4, 1))
     predicted = cross_val_predict(make_pipeline(SimpleImputer(), VBEmpirical()), X, y, cv=folds)
-    errors, _ = prediction_errors({"vb-emp": VBEmpirical()}, X, y, 4)
+    errors, _ = prediction_errors({"vb-emp": built_in("vb-emp")}, X, y, 4)
     assert errors["vb-emp"].mean_squared == pytest.approx(np.mean((predicted - y) ** 2))
 
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import lasso_path
 
 from tests.helpers import frozen, regression, standardized
-from vbsim.solvers.lasso_cv import cross_validate_lasso
-from vbsim.solvers.lasso_path import trace_paths
+from vbsim.solvers.lasso.cross_validation import cross_validate_lasso
+from vbsim.solvers.lasso.path import trace_paths
 
 
 def dense(solution, p):

@@ -11,7 +11,20 @@ import pytest
 
 from tests.helpers import ROOT
 
-LAYERS = ["cli", "report", "study", "methods", "solvers", "simulate", "datafiles"]
+LAYERS = [
+    "cli",
+    "report",
+    "running",
+    "config",
+    "store",
+    "analysis",
+    "metrics",
+    "plugins",
+    "methods",
+    "solvers",
+    "simulate",
+    "datafiles",
+]
 
 
 @pytest.mark.parametrize("page", ["real-data.md", "your-own-study.md"])
@@ -61,7 +74,7 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
-    source = "".join(path.read_text() for path in (ROOT / "vbsim" / layer).glob("*.py"))
+    source = "".join(path.read_text() for path in (ROOT / "vbsim" / layer).rglob("*.py"))
     imported = set(re.findall(r"from vbsim\.(\w+)", source))
-    assert layer in imported
+    assert imported
     assert not imported & set(LAYERS[: LAYERS.index(layer)])

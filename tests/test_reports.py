@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 from tests.helpers import DATA, ROOT, read_csv
 from vbsim import run_study
+from vbsim.metrics.details import largest_inclusion_gap, pack_inclusion
 from vbsim.report.style import method_styles
-from vbsim.study.outcome import largest_inclusion_gap, pack_inclusion
 
 HOSTILE = r"[x] <script>a_b & c% $^\ {#} ρ"
 

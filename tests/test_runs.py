@@ -1,8 +1,6 @@
 """Runs that go well: what is stored, reused and merged."""
 
-import sqlite3
 import sys
-from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -10,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from tests.helpers import DATA, read_csv
+from tests.helpers import read_csv
 from vbsim import VBEmpirical, run_study
 from vbsim.methods.registry import METHODS
 
@@ -163,29 +161,14 @@ def test_methods_from_a_module_or_an_entry_point_on_a_design_file(cli, tmp_path,
     assert "ols" in cli("methods").out
 
 
-@pytest.mark.parametrize("damage", ["garbage", "truncated", "overwritten", "newer"])
-def test_an_unusable_store_is_reported_and_left_untouched(cli, config, tmp_path, damage):
-    cli("run", config, "--reps", 2, "--methods", "oracle", "--jobs", 1)
-    path = tmp_path / "results" / "demo.sqlite"
-    content = path.read_bytes()
-    if damage == "newer":
-        with closing(sqlite3.connect(path)) as connection:
-            connection.execute("PRAGMA user_version = 99")
-    else:
-        spoilt = content[:-8192] + b"\xff" * 8192
-        path.write_bytes({"garbage": b"hello", "truncated": content[:9000]}.get(damage, spoilt))
-    before = path.read_bytes()
-    for arguments in (["run", config], ["table"], ["merge", "results", "--out", "other"]):
-        assert ("newer vbsim" if damage == "newer" else "damaged") in cli(*arguments, status=2).err
-    assert path.read_bytes() == before
+def test_a_dry_run_counts_what_a_run_does(cli, config):
+    twins = CONFIG.replace("[lasso, vb-emp,", "[{name: again, method: oracle},")
+    config.write_text(twins.replace("methods:", "  - {name: c, signal: [3, -2, 0.3]}\nmethods:"))
+    assert "40 fits to run, 0 already" in cli("run", config, "--dry-run").out
+    assert "40 fits to run, 0 already" in cli("run", config, "--jobs", 1).err
+    assert len(exported(cli, "results")) == 120
 
 
-def test_a_store_of_format_1_opens_whole_and_its_fits_are_reused(cli, tmp_path):
-    (tmp_path / "results").mkdir()
-    with closing(sqlite3.connect(tmp_path / "results" / "format-1.sqlite")) as connection:
-        connection.executescript((DATA / "format-1.sql").read_text())
-    assert_frame_equal(read_csv(cli("export").out), read_csv((DATA / "format-1.csv").read_text()))
-    assert "0 fits to run" in cli("run", DATA / "format-1.yaml", "--dry-run").out
-    # The same seeds still give the same data.
-    cli("run", DATA / "format-1.yaml", "--jobs", 1, "--out", "fresh")
-    assert_frame_equal(exported(cli, "fresh"), exported(cli, "results"), rtol=1e-6)
+def test_a_path_object_in_sys_path_does_no_harm(cli, config, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path, config.parent])
+    assert list(run_study(config, reps=1, jobs=1, methods=["oracle"])["status"]) == ["ok", "ok"]

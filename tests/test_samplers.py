@@ -8,9 +8,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from tests.helpers import regression, standardized
 from vbsim import EBMCMC, Lasso, VBAdaptive, VBEmpirical
-from vbsim.solvers import adaptive_chain, exchange
-from vbsim.solvers.message_passing import Candidate
-from vbsim.solvers.vb_adaptive import _Chain
+from vbsim.solvers.sampling import adaptive_chain, exchange
+from vbsim.solvers.sampling.vb_adaptive import _Chain
+from vbsim.solvers.variational.message_passing import Candidate
 
 
 def subsets(p, most):

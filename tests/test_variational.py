@@ -9,12 +9,12 @@ from tests import reference
 from tests.helpers import frozen, small_problem, standardized
 from vbsim.methods.normal_means import VBEmpiricalMeans, VBLaplaceMeans
 from vbsim.solvers.empirical_posterior import EmpiricalPrior
-from vbsim.solvers.gaussian_sweep import centred_update, gaussian_sweep
-from vbsim.solvers.mean_field import Problem, prioritized_order, start_lanes
-from vbsim.solvers.varbvs import fit_grid, fit_varbvs
-from vbsim.solvers.vb_empirical import empirical_update, fit_vb_empirical
-from vbsim.solvers.vb_gaussian import GaussianPrior, fit_vb_gaussian
-from vbsim.solvers.vb_laplace import fit_vb_laplace, laplace_means
+from vbsim.solvers.variational.gaussian_sweep import centred_update, gaussian_sweep
+from vbsim.solvers.variational.mean_field import Problem, prioritized_order, start_lanes
+from vbsim.solvers.variational.varbvs import fit_grid, fit_varbvs
+from vbsim.solvers.variational.vb_empirical import empirical_update, fit_vb_empirical
+from vbsim.solvers.variational.vb_gaussian import GaussianPrior, fit_vb_gaussian
+from vbsim.solvers.variational.vb_laplace import fit_vb_laplace, laplace_means
 
 PRIOR = EmpiricalPrior(c=1.0, a=0.05, alpha=0.99, gamma=0.005, a0=0.01, b0=4.0)
 

@@ -15,7 +15,7 @@ _HOMES = {
     "VBGaussian": "vbsim.methods.vb_gaussian",
     "VBLaplace": "vbsim.methods.vb_laplace",
     "Varbvs": "vbsim.methods.varbvs",
-    "run_study": "vbsim.study.api",
+    "run_study": "vbsim.running.api",
 }
 
 __all__ = [
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from vbsim.methods.vb_empirical import VBEmpirical
     from vbsim.methods.vb_gaussian import VBGaussian
     from vbsim.methods.vb_laplace import VBLaplace
-    from vbsim.study.api import run_study
+    from vbsim.running.api import run_study
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,8 @@
 """The error that a user can fix, and help in wording it."""
 
 import re
+import sys
+import traceback
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
@@ -31,3 +33,19 @@ def suggest(word: object, choices: Iterable[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def described(error: BaseException) -> str:
+    return one_line("".join(traceback.format_exception_only(error)))
+
+
+def one_line(text: str) -> str:
+    """Short enough, and well-formed enough, to store with every fit."""
+    return " ".join(text.split())[:1000].encode(errors="replace").decode()
+
+
+def require_posix(what: str) -> None:
+    if sys.platform == "win32":
+        raise InputError(
+            f"{what} needs Linux or macOS. On Windows, run vbsim in WSL: `wsl --install`."
+        )

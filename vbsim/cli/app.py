@@ -2,6 +2,7 @@
 
 import gc
 import io
+import logging
 import os
 import signal
 import sys
@@ -52,6 +53,14 @@ def _vbsim(
     """Simulation studies of sparse regression with p >> n. Try: vbsim run sim1"""
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
+_NOTES = _Notes()
+
+
 class _Interrupted(BaseException):
     """Not KeyboardInterrupt, which typer would catch and report in its own way."""
 
@@ -75,6 +84,7 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors="replace")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
+    logging.getLogger("vbsim").addHandler(_NOTES)
     gc.set_threshold(100_000)  # imports and stored rows make many objects, and little garbage
     try:
         try:

@@ -45,7 +45,7 @@ def tell(message: str) -> None:
 
 
 def tell_of_compilation() -> None:
-    from vbsim.methods.prepared import is_first_use
+    from vbsim.solvers.cache import is_first_use
 
     if is_first_use():
         tell("Compiling the kernels. This takes 15 to 30 seconds, and happens once.")

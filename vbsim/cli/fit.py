@@ -18,7 +18,7 @@ from vbsim.cli.common import (
 from vbsim.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from vbsim.methods.base import SparseRegressor
+    from vbsim.methods.interface import Method
 
 
 class Missing(StrEnum):
@@ -82,7 +82,7 @@ def fit(
     from vbsim.datafiles.variables import read_new_rows, read_regression
 
     reading = ReadOptions(encoding, delimiter, decimal, header_line, sheet)
-    estimators = _estimators(chosen, param) if param else None  # to fail before a long read
+    methods = _methods(chosen, param) if param else None  # to fail before a long read
     data = read_regression(file, response, reading, ignore or (), dummy or (), missing)
     for note in data.notes:
         tell(f"Note: {file}: {note}.")
@@ -93,16 +93,16 @@ def fit(
 
     import pandas as pd
 
-    from vbsim.methods.data_fit import fit_all, prediction_errors
+    from vbsim.analysis.data_fit import fit_all, prediction_errors
     from vbsim.report.fit_tables import FitReport, prediction_layout
     from vbsim.report.layout import as_csv, render
 
-    estimators = estimators or _estimators(chosen, [])
+    methods = methods or _methods(chosen, [])
     tell_of_compilation()
     errors = []
     if cv is not None:
-        errors.append(prediction_layout(*prediction_errors(estimators, data.X, data.y, cv), cv))
-    report = FitReport(data, fit_all(estimators, data.X, data.y), level)
+        errors.append(prediction_layout(*prediction_errors(methods, data.X, data.y, cv), cv))
+    report = FitReport(data, fit_all(methods, data.X, data.y, level), level)
     for note in report.notes():
         tell(f"Note: {note}.")
 
@@ -142,31 +142,31 @@ def _chosen_methods(given: list[str] | None) -> list[str]:
     return usable if "all" in names else list(dict.fromkeys(names))
 
 
-def _estimators(names: list[str], settings: list[str]) -> "dict[str, SparseRegressor]":
+def _methods(names: list[str], settings: list[str]) -> "dict[str, Method]":
     """A bare key goes to every chosen method that has it."""
-    from vbsim.methods.parameters import ParameterError, checked_parameters
-    from vbsim.methods.registry import METHODS
-    from vbsim.study.yaml_source import parse_scalar
+    from vbsim.config.entrants import find_method
+    from vbsim.config.yaml_source import parse_scalar
+    from vbsim.methods.parameters import ParameterError
 
-    estimators = {name: METHODS[name].load()() for name in names}
+    methods = {name: find_method(name, "regression", Path.cwd()) for name in names}
+    known = {name: method.parameters() for name, method in methods.items()}
+    params: dict[str, dict[str, Any]] = {name: {} for name in names}
     for setting in settings:
         target, equals, value = (part.strip() for part in setting.partition("="))
         method, _, key = target.rpartition(".")
         if not equals:
             raise InputError(f"--param takes KEY=VALUE, such as max_iter=5000, not '{setting}'.")
-        if method and method not in estimators:
+        if method and method not in methods:
             raise InputError(
                 f"--param {setting}: '{method}' is not fitted. {suggest(method, names)}"
             )
-        meant = [estimators[method]] if method else list(estimators.values())
-        if not (owners := [estimator for estimator in meant if key in estimator.get_params()]):
-            hint = suggest(key, [known for estimator in meant for known in estimator.get_params()])
+        meant = {name: known[name] for name in ([method] if method else names)}
+        if not (owners := [name for name, keys in meant.items() if keys is None or key in keys]):
+            hint = suggest(key, [each for keys in meant.values() for each in keys or ()])
             raise InputError(f"--param {setting}: unknown parameter '{key}'. {hint}")
-        for estimator in owners:
-            try:
-                estimator.set_params(
-                    **checked_parameters(type(estimator), {key: parse_scalar(value)})
-                )
-            except ParameterError as error:
-                raise InputError(f"--param {setting}: {error.problem}.") from None
-    return estimators
+        for name in owners:
+            params[name][key] = parse_scalar(value)
+    try:
+        return {name: method.configured(params[name]) for name, method in methods.items()}
+    except ParameterError as error:
+        raise InputError(f"--param {error.name}: {error.problem}.") from None

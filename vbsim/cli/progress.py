@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from vbsim.cli.common import tell
-from vbsim.errors import counted
+from vbsim.running.pending import Work
 
 _SECONDS_BETWEEN_LINES = 15
 
@@ -31,9 +31,9 @@ class RunProgress:
         self._id = self._bar.add_task(study)
         self._last_line = time.monotonic()
 
-    def start(self, pending: int, stored: int) -> None:
-        tell(f"{self._study}: {counted(pending, 'fit')} to run, {stored:,} already stored")
-        self._bar.update(self._id, total=pending)
+    def start(self, work: Work) -> None:
+        tell(str(work))
+        self._bar.update(self._id, total=work.to_fit)
         self._bar.start()
 
     def advance(self) -> None:

@@ -27,8 +27,8 @@ def replay(
     from threadpoolctl import threadpool_limits
 
     from vbsim.report.layout import Heading, Layout, render
-    from vbsim.study.fitting import Trial, warm_up
-    from vbsim.study.replay import find_replicate, save_dataset
+    from vbsim.running.replay import find_replicate, save_dataset
+    from vbsim.running.trial import Trial
 
     data, entrants = find_replicate(out, study, case, replicate, split_names(methods))
     for path in save_dataset(data, save) if save else ():
@@ -38,13 +38,16 @@ def replay(
     for entrant in entrants:
         try:
             with threadpool_limits(1), redirect_stdout(sys.stderr):  # one thread, as in a run
-                warm_up(entrant)
-                measures = trial.run(entrant).measures
+                entrant.method.prepare()
+                outcome = trial.run(entrant.method)
         except (Exception, SystemExit):
             tell(f"{entrant.planned.name} failed:")
             traceback.print_exc()
             rows.append([entrant.planned.label, "failed", "", "", ""])
         else:
+            measures = outcome.measures
+            if outcome.warning:
+                tell(f"{entrant.planned.name} warned: {outcome.warning}")
             status = "ok" if measures["converged"] else "unconverged"
             numbers = (
                 f"{measures['l2']:.6f}",

@@ -11,10 +11,10 @@ from vbsim.cli.common import RESULTS, Methods, Out, split_names, tell, tell_of_c
 from vbsim.errors import InputError, counted, listing
 
 if TYPE_CHECKING:
-    from vbsim.study.plan import Shard
-    from vbsim.study.results import Results
-    from vbsim.study.runner import RunOptions
-    from vbsim.study.study import Study
+    from vbsim.config.study import Study
+    from vbsim.running.options import RunOptions
+    from vbsim.store.plan import Shard
+    from vbsim.store.results import Results
 
 
 def run(
@@ -49,12 +49,14 @@ def run(
 ) -> None:
     """Run studies and print their tables. Stored fits are reused."""
     from vbsim.cli.progress import RunProgress
+    from vbsim.config.study import Overrides, load_study
     from vbsim.report.layout import render
     from vbsim.report.tables import TableOptions, table_layout
-    from vbsim.study.folder import store_path
-    from vbsim.study.results import load_results
-    from vbsim.study.runner import RunOptions, check_memory, execute, open_backend
-    from vbsim.study.study import Overrides, load_study
+    from vbsim.running.memory import check_memory
+    from vbsim.running.options import RunOptions
+    from vbsim.running.runner import execute, open_backend
+    from vbsim.store.folder import store_path
+    from vbsim.store.results import load_results
 
     options = RunOptions(jobs, _parse_shard(shard), scheduler, timeout, retry_failed)
     overrides = Overrides(reps, seed, split_names(methods), split_names(cases), shuffle_columns)
@@ -69,10 +71,10 @@ def run(
         print("\n".join(_work_list(study, out, options) for study in studies), end="")
         return
 
-    if scheduler is None and any(study.plan.model == "regression" for study in studies):
-        tell_of_compilation()
     failed = 0
     with closing(open_backend(options)) as backend:
+        if scheduler is None and any(study.plan.model == "regression" for study in studies):
+            tell_of_compilation()
         for k, study in enumerate(studies):
             with closing(RunProgress(study.plan.name)) as progress:
                 execute(study, out, options, backend, progress.start, progress.advance)
@@ -88,8 +90,8 @@ def merge(
     out: Out = RESULTS,
 ) -> None:
     """Join the results of shards. Merging twice is harmless."""
-    from vbsim.study.merge import merge as merge_folders
-    from vbsim.study.results import load_results
+    from vbsim.store.merge import merge as merge_folders
+    from vbsim.store.results import load_results
 
     failed = 0
     for path in merge_folders(folders, out):
@@ -103,7 +105,7 @@ def merge(
 
 
 def _parse_shard(text: str) -> "Shard":
-    from vbsim.study.plan import Shard
+    from vbsim.store.plan import Shard
 
     match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)
     if not match or not 1 <= int(match[1]) <= int(match[2]):
@@ -132,24 +134,26 @@ def _work_list(study: "Study", out: Path, options: "RunOptions") -> str:
     from contextlib import nullcontext
 
     from vbsim.report.layout import Heading, Layout, render
-    from vbsim.study.folder import store_path
-    from vbsim.study.store import reading
+    from vbsim.running.pending import pending_work
+    from vbsim.store.files import reading
+    from vbsim.store.folder import store_path
 
-    plan, path = study.plan, store_path(out, study.plan.name)
-    groups, to_run, in_store = [], 0, 0
+    path = store_path(out, study.plan.name)
     with reading(path) if path.exists() else nullcontext() as store:
-        for position, case in enumerate(plan.cases):
-            replicates = options.shard.replicates(position, plan.replicates)
-            group: list[list[str]] = []
-            for method in plan.methods:
-                key = plan.key(case.name, method.name)
-                stored, failed = store.count(key, replicates) if store else (0, 0)
-                pending = len(replicates) - stored + failed * options.retry_failed
-                counts = map(str, (stored, failed, pending))
-                group.append(["" if group else case.name, method.label, *counts])
-                to_run, in_store = to_run + pending, in_store + stored
-            groups.append(group)
+        work = pending_work(study, store, options)
+    groups = [
+        [
+            [
+                "" if k else cell.case.planned.name,
+                cell.entrant.planned.label,
+                *map(str, (cell.kept, cell.failed, cell.to_fit.sum())),
+            ]
+            for k, cell in enumerate(cells)
+        ]
+        for cells in work.by_case()
+    ]
     headings = [Heading(text, is_text=True) for text in ("Case", "Method")]
     headings += map(Heading, ("Stored", "Failed", "To run"))
-    title = f"{plan.name}: {counted(to_run, 'fit')} to run, {in_store:,} already stored in {path}"
-    return render(Layout(title, headings, groups), "plain")
+    repeats = len(study.cases) * len(study.entrants) - len(work.cells)
+    notes = [f"Not listed: {counted(repeats, 'row')} with the same settings as one above."]
+    return render(Layout(f"{work} in {path}", headings, groups, notes if repeats else []), "plain")

@@ -49,16 +49,14 @@ def table(
     ] = None,
 ) -> None:
     """Print each study's table, as last run."""
+    from vbsim.config.finding import find_stores
     from vbsim.report.layout import as_csv, render
-    from vbsim.report.metrics import find_metrics
     from vbsim.report.tables import TableOptions, table_frame, table_layout
-    from vbsim.study.results import find_stores, load_results
+    from vbsim.store.results import load_results
 
     if paper and against is not None:
         raise InputError("--paper and --against make different tables. Ask for one at a time.")
-    options = TableOptions(
-        paper, find_metrics(split_names(metrics) or (), against is not None), against
-    )
+    options = TableOptions(paper, split_names(metrics) or (), against)
     texts: list[str] = []
     for path in find_stores(out, studies or ()):
         results = load_results(path, "inclusion" if "pip_gap" in options.metrics else None)
@@ -73,8 +71,9 @@ def table(
 
 def export(studies: Studies = None, out: Out = RESULTS) -> None:
     """Print one CSV row for each fit."""
+    from vbsim.config.finding import find_stores
     from vbsim.report.layout import as_csv
-    from vbsim.study.results import find_stores, load_results
+    from vbsim.store.results import load_results
 
     for k, path in enumerate(find_stores(out, studies or ())):
         print(as_csv(load_results(path).frame(), header=k == 0), end="")
@@ -102,11 +101,11 @@ def plot(
     to: To = None,
 ) -> None:
     """Draw each study's figures, as STUDY-KIND.png."""
+    from vbsim.config.finding import find_stores
     from vbsim.report.figures import StudyFigures
-    from vbsim.report.metrics import find_metrics
-    from vbsim.study.results import find_stores, load_results
+    from vbsim.store.results import load_results
 
-    chosen = find_metrics(split_names(metrics) or ())
+    chosen = split_names(metrics) or []
     kind = kind or (Kind.grid if x or len(chosen) > 1 else None)
     if len(chosen) > 1 and kind != Kind.grid:
         raise InputError(f"the {kind} figure shows one metric. Give one, or use --kind grid.")
@@ -119,8 +118,9 @@ def plot(
 
 def report(studies: Studies = None, out: Out = RESULTS, to: To = None) -> None:
     """Write each study's self-contained report, as STUDY.html."""
+    from vbsim.config.finding import find_stores
     from vbsim.report.html import html_report
-    from vbsim.study.results import find_stores, load_results
+    from vbsim.store.results import load_results
 
     for path in find_stores(out, studies or ()):
         write_file(

@@ -17,7 +17,7 @@ def init(
     ] = False,
 ) -> None:
     """Write a commented config to start a study from."""
-    from vbsim.study.config import shipped_folder
+    from vbsim.config.document import shipped_folder
 
     if path.is_dir():
         path = path / "study.yaml"
@@ -43,8 +43,8 @@ def methods() -> None:
     """List the methods, with their parameters' defaults."""
     import textwrap
 
-    from vbsim.methods.plugins import entry_points
     from vbsim.methods.registry import METHODS
+    from vbsim.plugins.python_code import entry_points
 
     for name, entry in METHODS.items():
         print(f"{name:<12} {entry.label}: {entry.about}")

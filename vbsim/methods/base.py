@@ -10,12 +10,12 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from vbsim.methods.parameters import checked_parameters
+from vbsim.methods.parameters import check_attributes, seed_of
 from vbsim.methods.posterior import Draws, MeanField, Posterior, Rescaled, equal_tails, intervals
 from vbsim.methods.prepared import Prepared
 from vbsim.solvers.compiled import Floats
-from vbsim.solvers.draws import SampledFit
-from vbsim.solvers.mean_field import MeanFieldFit
+from vbsim.solvers.sampling.draws import SampledFit
+from vbsim.solvers.variational.mean_field import MeanFieldFit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +32,7 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to an (n, p) matrix and n responses, neither of which is modified."""
-        checked_parameters(type(self), self.get_params())
+        check_attributes(self)
         matrix, response = validate_data(
             self,
             X,
@@ -117,9 +117,11 @@ class BayesianRegressor(SparseRegressor):
             np.inf if side == "lower" else float(upper),
         )
 
-    def sample_posterior(self, n_draws: int = 1000, random_state: int | None = 0) -> Floats:
+    def sample_posterior(self, n_draws: int = 1000, random_state: Any = 0) -> Floats:
         """Draws of the coefficients, an (n_draws, p) array."""
         check_is_fitted(self)
+        if isinstance(random_state, np.random.RandomState):
+            random_state = seed_of(random_state)
         return self._posterior.sample(n_draws, np.random.default_rng(random_state))
 
     def _uncertainty(self, level: float) -> dict[str, Any]:

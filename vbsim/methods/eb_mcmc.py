@@ -7,10 +7,10 @@ from pydantic import Field
 from sklearn.utils import Tags
 
 from vbsim.methods.base import BayesianRegressor
-from vbsim.methods.parameters import DrawCount, Exponent, Positive, Power, Seed, Sweeps
-from vbsim.methods.prepared import Prepared
-from vbsim.solvers.eb_mcmc import fit_eb_mcmc
+from vbsim.methods.parameters import DrawCount, Exponent, Positive, Power, Seed, Sweeps, seed_of
+from vbsim.methods.prepared import Prepared, response_unit
 from vbsim.solvers.empirical_posterior import EmpiricalPrior
+from vbsim.solvers.sampling.eb_mcmc import fit_eb_mcmc
 
 
 class EBMCMC(BayesianRegressor):
@@ -73,10 +73,7 @@ class EBMCMC(BayesianRegressor):
 
     def _solve(self, data: Prepared) -> None:
         lasso = data.lasso()
-        unit = float(np.sqrt(lasso.noise_variance)) if self.scale_response else 1.0
-        prior = EmpiricalPrior(
-            *map(float, (self.c, self.a, self.alpha, self.gamma, self.a0, self.b0))
-        )
+        unit = response_unit(lasso, self.scale_response)
         supports = [
             np.argsort(-np.abs(coef), kind="stable")[: np.count_nonzero(coef) // share]
             for share in (1, 2)
@@ -86,11 +83,11 @@ class EBMCMC(BayesianRegressor):
         fit = fit_eb_mcmc(
             data.design.columns,
             data.y / unit,
-            prior,
+            EmpiricalPrior.of(self),
             starts,
             self.draws,
             self.thin,
             self.max_iter,
-            self.random_state,
+            seed_of(self.random_state),
         )
         self._keep_draws(data, fit, unit)

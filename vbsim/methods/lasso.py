@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from vbsim.methods.base import SparseRegressor
-from vbsim.methods.parameters import Seed
+from vbsim.methods.parameters import Seed, seed_of
 from vbsim.methods.prepared import DEFAULT_FOLDS, Prepared
 
 
@@ -35,7 +35,7 @@ class Lasso(SparseRegressor):
         self.random_state = random_state
 
     def _solve(self, data: Prepared) -> None:
-        fit = data.lasso(self.folds, self.random_state)
+        fit = data.lasso(self.folds, seed_of(self.random_state))
         smallest = self.rule == "min"
         self._keep_coef(data, fit.coef_min if smallest else fit.coef_1se)
         self._keep_run(fit.noise_variance, len(fit.penalties), fit.converged)

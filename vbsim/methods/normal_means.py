@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from vbsim.methods.parameters import Exponent, Positive, Power
 from vbsim.methods.posterior import MeanField, intervals
 from vbsim.solvers.compiled import Floats
-from vbsim.solvers.vb_laplace import laplace_means
+from vbsim.solvers.variational.vb_laplace import laplace_means
 
 
 class MeansEstimator(BaseEstimator):

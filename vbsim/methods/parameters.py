@@ -1,10 +1,14 @@
 """The ranges of hyperparameters, written once as annotations and checked by pydantic."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, get_type_hints
 
-from pydantic import Field, TypeAdapter, ValidationError
+import numpy as np
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+from sklearn.utils import check_random_state
+
+from vbsim.errors import suggest
 
 Positive = Annotated[float, Field(gt=0, le=1e100)]
 NonNegative = Annotated[float, Field(ge=0, le=1e100)]
@@ -15,7 +19,7 @@ LogOdds = Annotated[float, Field(ge=-50, le=50)]
 Sweeps = Annotated[int, Field(ge=1, le=10**9)]
 DrawCount = Annotated[int, Field(ge=20, le=10**6)]
 GridSize = Annotated[int, Field(ge=1, le=1000)]
-Seed = Annotated[int, Field(ge=0)]
+Seed = Annotated[int, Field(ge=0)] | np.random.RandomState | None
 Order = Literal["prioritized", "column"]
 
 
@@ -29,9 +33,12 @@ class ParameterError(ValueError):
 
 
 @cache
-def _adapters(estimator_class: Any) -> dict[str, TypeAdapter[Any]]:
-    hints = get_type_hints(estimator_class.__init__, include_extras=True)
-    return {name: TypeAdapter(hint) for name, hint in hints.items() if name != "return"}
+def _adapters(estimator_class: type) -> dict[str, TypeAdapter[Any]]:
+    """Those of the nearest class of ours: a user's subclass may take anything besides."""
+    ours: Any = next(each for each in estimator_class.__mro__ if each.__module__[:6] == "vbsim.")
+    hints = get_type_hints(ours.__init__, include_extras=True)
+    config = ConfigDict(arbitrary_types_allowed=True)
+    return {key: TypeAdapter(hint, config=config) for key, hint in hints.items() if key != "return"}
 
 
 def checked_parameters(estimator_class: type, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,3 +51,26 @@ def checked_parameters(estimator_class: type, values: Mapping[str, Any]) -> dict
             wanted = error.errors()[0]["msg"].removeprefix("Input ")
             raise ParameterError(name, f"{wanted}, not {value!r}") from None
     return checked
+
+
+def check_attributes(estimator: Any) -> None:
+    """A fit uses the values as they are, so text is refused: "false" would count as true."""
+    given = {name: getattr(estimator, name) for name in _adapters(estimator.__class__)}
+    for name, value in checked_parameters(type(estimator), given).items():
+        if isinstance(given[name], str | bytes) and value != given[name]:
+            raise ParameterError(name, f"should be {value!r}, not the text {given[name]!r}")
+
+
+def refuse_unknown(params: Mapping[str, Any], known: Collection[str] | None, owner: str) -> None:
+    """``known`` is None where any name will do."""
+    for name in params:
+        if known is not None and name not in known:
+            hint = suggest(name, [*known, "name", "label", "method", "grid"])
+            raise ParameterError(name, f"unknown parameter '{name}' of {owner}. {hint}")
+
+
+def seed_of(random_state: Seed) -> int:
+    """As in scikit-learn, None draws on NumPy's global generator."""
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return int(check_random_state(random_state).randint(2**31 - 1))
+    return int(random_state)

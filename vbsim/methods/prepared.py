@@ -1,30 +1,32 @@
 """One data set, standardized once and cross-validated once for all the methods that use it."""
 
-from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 
 from vbsim.solvers.compiled import Floats
-from vbsim.solvers.lasso_active_set import solve
-from vbsim.solvers.lasso_cv import CrossValidatedLasso, assign_folds, cross_validate_lasso
+from vbsim.solvers.lasso.cross_validation import (
+    CrossValidatedLasso,
+    assign_folds,
+    cross_validate_lasso,
+)
 from vbsim.solvers.loops import aligned_copy
-from vbsim.solvers.mean_field import Problem, prioritized_order
 from vbsim.solvers.standardize import standardize, standardize_row
+from vbsim.solvers.variational.mean_field import Problem, prioritized_order
 
 DEFAULT_FOLDS = 10
 
 
-def is_first_use() -> bool:
-    """Whether the kernels have yet to be compiled and cached."""
-    cache = Path(solve.stats.cache_path)  # type: ignore[attr-defined]
-    return not any(cache.glob("lasso_active_set.solve*"))
+def response_unit(lasso: CrossValidatedLasso, scale_response: bool) -> float:
+    """What y is divided by."""
+    return float(np.sqrt(lasso.noise_variance)) if scale_response else 1.0
 
 
 class Prepared:
     """Takes finite arrays, and leaves them unchanged."""
 
     def __init__(self, X: np.ndarray, y: np.ndarray) -> None:
+        started = perf_counter()
         self.design = standardize(X)
         self.y = aligned_copy(y)
         self.y_mean, y_sd = standardize_row(self.y)
@@ -34,6 +36,7 @@ class Prepared:
             )
         self.y *= y_sd
         self.has_nothing_to_fit = y_sd == 0 or len(self.design.columns) == 0
+        self.seconds = perf_counter() - started
         # Lets a study charge the lasso's time to each method that needs it, not just the first.
         self.reused_seconds = 0.0
         self._lassos: dict[tuple[int, int], tuple[CrossValidatedLasso, float]] = {}
@@ -53,7 +56,7 @@ class Prepared:
     def problem(self, order: str, scale_response: bool) -> tuple[Problem, float]:
         """The start from the lasso, and the unit that y was divided by."""
         lasso, columns = self.lasso(), self.design.columns
-        unit = float(np.sqrt(lasso.noise_variance)) if scale_response else 1.0
+        unit = response_unit(lasso, scale_response)
         y: Floats = self.y / unit
         start = lasso.coef_1se / unit
         sweep = (

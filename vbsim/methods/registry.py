@@ -12,6 +12,9 @@ class Entry:
     regression: str  # module:class, under vbsim.methods
     normal_means: str | None = None
     sees_truth: bool = False
+    # Parameters added since format 1 of the store are not listed. They are left out of a fit's
+    # key while at their defaults, so that the fits stored without them stay current.
+    always_keyed: str = ""
 
     def load(self, model: str = "regression") -> Any:
         """The class for ``model``, or None if the method has none."""
@@ -22,26 +25,52 @@ class Entry:
         return getattr(import_module(f"vbsim.methods.{module}"), name)
 
 
+_SWEEPS = "order scale_response tol max_iter"
 METHODS = {
-    "lasso": Entry("Lasso", "10-fold cross-validation, as cv.glmnet", "lasso:Lasso"),
-    "vb-gauss": Entry("VB-Gauss", "Gaussian slab (Huang, Wang, Liang)", "vb_gaussian:VBGaussian"),
+    "lasso": Entry(
+        "Lasso",
+        "10-fold cross-validation, as cv.glmnet",
+        "lasso:Lasso",
+        always_keyed="folds rule random_state",
+    ),
+    "vb-gauss": Entry(
+        "VB-Gauss",
+        "Gaussian slab (Huang, Wang, Liang)",
+        "vb_gaussian:VBGaussian",
+        always_keyed=f"v1 a0 b0 nu lam {_SWEEPS}",
+    ),
     "vb-laplace": Entry(
         "VB-Laplace",
         "Laplace slab (Ray, Szabó)",
         "vb_laplace:VBLaplace",
         "normal_means:VBLaplaceMeans",
+        always_keyed=f"lam a a0 b0 {_SWEEPS}",
     ),
-    "varbvs": Entry("varbvs", "grid of prior odds (Carbonetto, Stephens)", "varbvs:Varbvs"),
+    "varbvs": Entry(
+        "varbvs",
+        "grid of prior odds (Carbonetto, Stephens)",
+        "varbvs:Varbvs",
+        always_keyed=f"grid_size log_odds_low log_odds_high sa0 n0 {_SWEEPS}",
+    ),
     "vb-emp": Entry(
         "VB-Emp",
         "empirical prior (Yang, Martin)",
         "vb_empirical:VBEmpirical",
         "normal_means:VBEmpiricalMeans",
+        always_keyed=f"c a alpha gamma a0 b0 grid_size grid_low grid_high {_SWEEPS}",
     ),
     "vb-adaptive": Entry(
-        "VB-Adaptive", "learns its prior; not in the paper", "vb_adaptive:VBAdaptive"
+        "VB-Adaptive",
+        "learns its prior; not in the paper",
+        "vb_adaptive:VBAdaptive",
+        always_keyed="draws max_iter random_state",
     ),
-    "eb-mcmc": Entry("EB-MCMC", "samples the posterior that VB-Emp approximates", "eb_mcmc:EBMCMC"),
+    "eb-mcmc": Entry(
+        "EB-MCMC",
+        "samples the posterior that VB-Emp approximates",
+        "eb_mcmc:EBMCMC",
+        always_keyed="c a alpha gamma a0 b0 chains draws thin max_iter scale_response random_state",
+    ),
     "oracle": Entry(
         "Oracle",
         "least squares on the true support; studies only",
@@ -50,3 +79,7 @@ METHODS = {
         sees_truth=True,
     ),
 }
+
+
+def label_of(name: str) -> str:
+    return METHODS[name].label if name in METHODS else name

@@ -5,7 +5,7 @@ import numpy as np
 from vbsim.methods.base import BayesianRegressor
 from vbsim.methods.parameters import GridSize, LogOdds, Order, Positive, Sweeps
 from vbsim.methods.prepared import Prepared
-from vbsim.solvers.varbvs import fit_varbvs
+from vbsim.solvers.variational.varbvs import fit_varbvs
 
 
 class Varbvs(BayesianRegressor):

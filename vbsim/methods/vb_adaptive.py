@@ -1,10 +1,10 @@
 """VB-Adaptive, this project's own method."""
 
 from vbsim.methods.base import BayesianRegressor
-from vbsim.methods.parameters import DrawCount, Seed, Sweeps
+from vbsim.methods.parameters import DrawCount, Seed, Sweeps, seed_of
 from vbsim.methods.prepared import Prepared
-from vbsim.solvers.message_passing import Candidate
-from vbsim.solvers.vb_adaptive import fit_vb_adaptive
+from vbsim.solvers.sampling.vb_adaptive import fit_vb_adaptive
+from vbsim.solvers.variational.message_passing import Candidate
 
 
 class VBAdaptive(BayesianRegressor):
@@ -35,7 +35,8 @@ class VBAdaptive(BayesianRegressor):
     def _solve(self, data: Prepared) -> None:
         lasso, unit = data.lasso(), float(data.y.std())
         start = Candidate(lasso.coef_1se / unit, lasso.noise_variance / unit**2)
+        seed = seed_of(self.random_state)
         fit = fit_vb_adaptive(
-            data.design.columns, data.y / unit, start, self.draws, self.max_iter, self.random_state
+            data.design.columns, data.y / unit, start, self.draws, self.max_iter, seed
         )
         self._keep_draws(data, fit, unit)

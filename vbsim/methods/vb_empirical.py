@@ -6,7 +6,7 @@ from vbsim.methods.base import BayesianRegressor
 from vbsim.methods.parameters import Exponent, GridSize, Order, Positive, Power, Sweeps
 from vbsim.methods.prepared import Prepared
 from vbsim.solvers.empirical_posterior import EmpiricalPrior
-from vbsim.solvers.vb_empirical import fit_vb_empirical
+from vbsim.solvers.variational.vb_empirical import fit_vb_empirical
 
 
 class VBEmpirical(BayesianRegressor):
@@ -61,9 +61,6 @@ class VBEmpirical(BayesianRegressor):
 
     def _solve(self, data: Prepared) -> None:
         problem, unit = data.problem(self.order, self.scale_response)
-        prior = EmpiricalPrior(
-            *map(float, (self.c, self.a, self.alpha, self.gamma, self.a0, self.b0))
-        )
         grid = np.linspace(self.grid_low, self.grid_high, self.grid_size)
-        fit = fit_vb_empirical(problem, prior, grid, self.tol, self.max_iter)
+        fit = fit_vb_empirical(problem, EmpiricalPrior.of(self), grid, self.tol, self.max_iter)
         self._keep_mean_field(data, fit, unit)

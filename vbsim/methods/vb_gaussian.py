@@ -3,7 +3,7 @@
 from vbsim.methods.base import BayesianRegressor
 from vbsim.methods.parameters import AtLeastOne, Order, Positive, Sweeps
 from vbsim.methods.prepared import Prepared
-from vbsim.solvers.vb_gaussian import GaussianPrior, fit_vb_gaussian
+from vbsim.solvers.variational.vb_gaussian import GaussianPrior, fit_vb_gaussian
 
 
 class VBGaussian(BayesianRegressor):

@@ -5,7 +5,7 @@ import math
 from vbsim.methods.base import BayesianRegressor
 from vbsim.methods.parameters import Order, Positive, Sweeps
 from vbsim.methods.prepared import Prepared
-from vbsim.solvers.vb_laplace import fit_vb_laplace
+from vbsim.solvers.variational.vb_laplace import fit_vb_laplace
 
 
 class VBLaplace(BayesianRegressor):

@@ -12,13 +12,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
+from vbsim.config.grid import point_name
 from vbsim.errors import InputError, suggest
-from vbsim.report.metrics import METRICS, mean_column
+from vbsim.metrics.built_in import METRICS
+from vbsim.metrics.details import unpack_covered
+from vbsim.metrics.lookup import find_metrics
 from vbsim.report.style import house_style, image_bytes, method_styles
 from vbsim.report.summary import summarize
-from vbsim.study.grid import point_name
-from vbsim.study.outcome import unpack_covered
-from vbsim.study.results import Results
+from vbsim.store.results import Results
 
 CAPTIONS = {
     "error": "Error by case and method, with 95% Monte Carlo intervals.",
@@ -59,6 +60,7 @@ class StudyFigures:
             raise InputError(
                 f"{self._plan.name}: too many methods to draw. Narrow a run by --methods."
             )
+        metrics = [metric.name for metric in find_metrics(metrics, self._results.metrics)]
         with house_style():
             if kind == "grid":
                 figure = self._along_grid(metrics or ["l2"], self._grid_key(x))
@@ -77,7 +79,7 @@ class StudyFigures:
         figure, panels = self._case_panels(height=0.9 + 0.24 * len(methods), sharey=True)
         for axes, rows in panels:
             for k, row in enumerate(rows.to_dict("records")):
-                mean, error = row[mean_column(metric)], _Z * row[f"{metric}_mcse"]
+                mean, error = row[METRICS[metric].mean_column], _Z * row[f"{metric}_mcse"]
                 axes.errorbar(mean, k, xerr=error, **self._styles[row["method"]])
             axes.set_yticks(range(len(methods)), [_short(self._labels[m], 30) for m in methods])
             axes.set_ylim(len(methods) - 0.5, -0.5)
@@ -96,7 +98,7 @@ class StudyFigures:
             for k, method in enumerate(methods):
                 rows = self._summary[self._summary["method"] == method]
                 places = np.arange(len(cases)) + 0.8 * ((k + 0.5) / len(methods) - 0.5)
-                mean, error = rows[mean_column(metric)], _Z * rows[f"{metric}_mcse"]
+                mean, error = rows[METRICS[metric].mean_column], _Z * rows[f"{metric}_mcse"]
                 axes.errorbar(mean, places, xerr=error, linestyle="", **self._styles[method])
             for k in range(1, len(cases), 2):
                 axes.axhspan(k - 0.5, k + 0.5, color="#F4F4F4", zorder=0)
@@ -112,7 +114,7 @@ class StudyFigures:
         figure, panels = self._case_panels(height=2.4)
         for axes, rows in panels:
             for row in rows.to_dict("records"):
-                mean, error = row[mean_column(metric)], _Z * row[f"{metric}_mcse"]
+                mean, error = row[METRICS[metric].mean_column], _Z * row[f"{metric}_mcse"]
                 axes.errorbar(row["seconds_mean"], mean, yerr=error, **self._styles[row["method"]])
             if (rows["seconds_mean"] > 0).any():
                 axes.set_xscale("log")
@@ -248,7 +250,7 @@ def _draw_line(
     values: list[Any] = [
         value if is_numeric else point_name("", {"": value})[1:] for value, _ in points
     ]
-    means = [row[mean_column(metric)] for _, row in points]
+    means = [row[METRICS[metric].mean_column] for _, row in points]
     axes.errorbar(values, means, [_Z * row[f"{metric}_mcse"] for _, row in points], **style)
     if is_numeric and len(values) <= 8:
         if values[0] > 0 and values[-1] >= 8 * values[0]:

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from vbsim.methods.registry import METHODS
+from vbsim.methods.registry import label_of
 from vbsim.report.escaping import visible
 from vbsim.report.fit_tables import FitReport
 from vbsim.report.style import house_style, image_bytes, method_styles
@@ -22,9 +22,7 @@ def fit_figure(report: FitReport, form: str) -> bytes:
             places = np.arange(len(shown)) + 0.8 * ((k + 0.5) / len(summaries) - 0.5)
             left.plot(rows["pip"], places, linestyle="", **styles[name])
             right.hlines(places, rows["lower"], rows["upper"], color=styles[name]["color"])
-            right.plot(
-                rows["estimate"], places, linestyle="", label=METHODS[name].label, **styles[name]
-            )
+            right.plot(rows["estimate"], places, linestyle="", label=label_of(name), **styles[name])
         for axes, reference in ((left, 0.5), (right, 0.0)):
             axes.axvline(reference, color="#555555", linestyle="--", linewidth=0.8)
             axes.grid(axis="y", visible=False)

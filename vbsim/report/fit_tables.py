@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from vbsim.analysis.data_fit import DataFit, PredictionError
 from vbsim.datafiles.variables import RegressionData
-from vbsim.errors import counted, listing
-from vbsim.methods.data_fit import DataFit, PredictionError
-from vbsim.methods.registry import METHODS
+from vbsim.errors import counted, listing, one_line
+from vbsim.methods.interface import Estimates
+from vbsim.methods.registry import label_of
 from vbsim.report.layout import Heading, Layout
 
 
@@ -22,9 +23,7 @@ class FitReport:
     @cached_property
     def summaries(self) -> dict[str, pd.DataFrame]:
         names = pd.Index(self.data.coding.predictors, name="variable")
-        return {
-            key: model.summary(self.level).set_axis(names) for key, model in self.fit.models.items()
-        }
+        return {name: _summary(fit, names) for name, fit in self.fit.estimates.items()}
 
     def frame(self) -> pd.DataFrame:
         """A row for every predictor and method."""
@@ -50,7 +49,7 @@ class FitReport:
                 if not np.isnan(row["pip"]):
                     numbers[1:] = [f"{row['pip']:.3f}", f"[{row['lower']:.4g}, {row['upper']:.4g}]"]
                 if row["selected"]:
-                    method = [METHODS[name].label] if several else []
+                    method = [label_of(name)] if several else []
                     group.append(["" if group else str(row.name), *method, *numbers])
             groups.append(group)
         headings = [
@@ -58,22 +57,23 @@ class FitReport:
             *([Heading("Method", is_text=True)] if several else []),
             *map(Heading, ("Estimate", "PIP", f"{100 * self.level:g}% interval")),
         ]
-        by = listing([METHODS[name].label for name in self.summaries])
+        by = listing([label_of(name) for name in self.summaries])
         share = f"{count:,} of {counted(len(order), 'predictor')}"
         title = f"{self.data.response}: {share} selected by {by}"
         return Layout(title, headings, groups, self._nearest_misses())
 
     def methods_layout(self) -> Layout:
-        models = self.fit.models.values()
+        fits = self.fit.estimates.values()
+        variances = [fit.noise_variance for fit in fits]
         rows = [
-            ["Selected", *(str(model.support_.sum()) for model in models)],
-            ["Intercept", *(f"{model.intercept_:.4g}" for model in models)],
-            ["Noise SD", *(f"{np.sqrt(model.noise_variance_):.4g}" for model in models)],
-            ["Rows used", *(f"{len(self.data.y)} of {self.data.rows_read}" for _ in models)],
-            ["Converged", *("yes" if model.converged_ else "NO" for model in models)],
-            ["Iterations", *(str(model.n_iter_) for model in models)],
+            ["Selected", *(str(fit.support.sum()) for fit in fits)],
+            ["Intercept", *(f"{fit.intercept:.4g}" for fit in fits)],
+            ["Noise SD", *("–" if each is None else f"{each**0.5:.4g}" for each in variances)],
+            ["Rows used", *(f"{len(self.data.y)} of {self.data.rows_read}" for _ in fits)],
+            ["Converged", *("yes" if fit.converged else "NO" for fit in fits)],
+            ["Iterations", *("–" if f.iterations is None else str(f.iterations) for f in fits)],
         ]
-        labels = (Heading(METHODS[name].label) for name in self.fit.models)
+        labels = (Heading(label_of(name)) for name in self.fit.estimates)
         return Layout("The fit", [Heading("", is_text=True), *labels], [rows])
 
     def notes(self) -> list[str]:
@@ -82,6 +82,8 @@ class FitReport:
         notes = []
         if np.ptp(self.data.y) == 0:
             notes.append("the response is constant, so there is nothing to explain")
+        if source is None:
+            source = np.arange(len(names))
         if (source < 0).any():
             notes.append(
                 f"constant columns get the coefficient 0: {listing(list(names[source < 0]))}"
@@ -92,11 +94,13 @@ class FitReport:
                 f"{counted(len(shared), 'group')} of identical columns, each fitted as one column "
                 f"whose effect is shared equally: {'; '.join(groups)}"
             )
-        return notes + [
-            f"{METHODS[name].label} did not converge. {model._remedy.rstrip('.')} with --param"
-            for name, model in self.fit.models.items()
-            if not model.converged_
-        ]
+        for name, fit in self.fit.estimates.items():
+            what = f"{label_of(name)} {'warned' if fit.converged else 'did not converge'}"
+            if fit.warnings:
+                notes.append(f"{what}: {one_line(' | '.join(fit.warnings)).rstrip('.')}")
+            elif not fit.converged:
+                notes.append(what)
+        return notes
 
     def _nearest_misses(self) -> list[str]:
         """Correlated predictors can split their probability so that none is selected."""
@@ -105,14 +109,20 @@ class FitReport:
             left = summary["pip"][~summary["selected"] & (summary["pip"] >= 0.1)].nlargest(5)
             if len(left):
                 shown = ", ".join(f"{variable} ({pip:.2f})" for variable, pip in left.items())
-                notes.append(f"Next most probable for {METHODS[name].label}: {shown}.")
+                notes.append(f"Next most probable for {label_of(name)}: {shown}.")
         return notes
+
+
+def _summary(fit: Estimates, names: pd.Index) -> pd.DataFrame:
+    columns = {"estimate": fit.coef, "pip": fit.pip, "lower": fit.lower, "upper": fit.upper}
+    filled = {key: np.nan if values is None else values for key, values in columns.items()}
+    return pd.DataFrame(filled | {"selected": fit.support}, index=names)
 
 
 def prediction_layout(
     errors: dict[str, PredictionError], baseline: PredictionError, folds: int
 ) -> Layout:
-    named = {METHODS[name].label: error for name, error in errors.items()} | {"The mean": baseline}
+    named = {label_of(name): error for name, error in errors.items()} | {"The mean": baseline}
     rows = [
         [label, f"{e.mean_squared:.4g}", f"{e.standard_error:.2g}"] for label, e in named.items()
     ]

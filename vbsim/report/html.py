@@ -10,7 +10,7 @@ from jinja2 import Environment, FileSystemLoader
 from vbsim.errors import InputError
 from vbsim.report.figures import CAPTIONS, StudyFigures
 from vbsim.report.tables import TableOptions, table_frame, table_layout
-from vbsim.study.results import Results
+from vbsim.store.results import Results
 
 _FURTHER = (("l2", "prediction", "fdr", "tpr"), ("coverage", "length", "seconds"))
 _MOST_GRID_FIGURES = 6

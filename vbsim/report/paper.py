@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vbsim.config.document import read_config, shipped_configs
 from vbsim.simulate.digest import digest
 from vbsim.simulate.scenario import Scenario
-from vbsim.study.config import read_config, shipped_configs
-from vbsim.study.plan import Plan, PlannedMethod
+from vbsim.store.plan import Plan, PlannedMethod
 
 _FIGURES = ("reps", "l2_mean", "l2_sd", "size_mean", "p_superset", "p_exact", "length_mean")
 PAPER_COLUMNS = [*(f"paper_{name}" for name in _FIGURES), "agrees"]

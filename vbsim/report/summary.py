@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from vbsim.errors import InputError, suggest
-from vbsim.report.metrics import mean_column
-from vbsim.study.outcome import MEASURES, largest_inclusion_gap
-from vbsim.study.results import Cell, Results
+from vbsim.metrics.details import PIP_GAP, largest_inclusion_gap
+from vbsim.store.results import Cell, Results
 
 
 def summarize(results: Results) -> pd.DataFrame:
@@ -18,9 +17,9 @@ def summarize(results: Results) -> pd.DataFrame:
     for case, method, _ in results.plan.cells():
         cell = results.cells[case.name, method.name]
         row = _identity(results, case.name, method.name, cell)
-        for name in MEASURES:
-            mean, sd, mcse = _moments(cell.measure(name))
-            row |= {mean_column(name): mean, f"{name}_sd": sd, f"{name}_mcse": mcse}
+        for name, metric in results.metrics.items():
+            mean, sd, mcse = _moments(cell.values[name])
+            row |= {metric.mean_column: mean, f"{name}_sd": sd, f"{name}_mcse": mcse}
         rows.append(row)
     return pd.DataFrame(rows)
 
@@ -39,16 +38,16 @@ def paired_differences(results: Results, against: str, metrics: Sequence[str]) -
         own, other = results.cells[case.name, method.name], results.cells[case.name, against]
         shared, i, j = np.intersect1d(own.replicates, other.replicates, return_indices=True)
         row = _identity(results, case.name, method.name, own)
-        pairs = np.isfinite(own.measure("l2")[i] - other.measure("l2")[j]).sum()
+        pairs = np.isfinite(own.values["l2"][i] - other.values["l2"][j]).sum()
         row |= {"against": against, "pairs": int(pairs)}
         for name in metrics:
-            if name == "pip_gap":
+            if name == PIP_GAP.name:
                 both = [r for r in shared.tolist() if r in own.details and r in other.details]
                 gaps = np.array(
                     [largest_inclusion_gap(own.details[r], other.details[r]) for r in both]
                 )
             else:
-                gaps = own.measure(name)[i] - other.measure(name)[j]
+                gaps = own.values[name][i] - other.values[name][j]
             row[f"{name}_diff"], _, row[f"{name}_diff_mcse"] = _moments(gaps)
         rows.append(row)
     return pd.DataFrame(rows)
@@ -61,7 +60,7 @@ def _identity(results: Results, case: str, method: str, cell: Cell) -> dict[str,
         "method": method,
         "reps": len(cell.replicates),
         "failed": len(cell.errors),
-        "unconverged": int(np.sum(cell.measure("converged") == 0)),
+        "unconverged": int(np.sum(cell.values["converged"] == 0)),
     }
 
 

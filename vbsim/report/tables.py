@@ -8,10 +8,12 @@ from typing import Any
 import pandas as pd
 
 from vbsim.errors import counted
+from vbsim.metrics.built_in import METRICS
+from vbsim.metrics.lookup import find_metrics
+from vbsim.metrics.metric import Metric
 from vbsim.report.layout import Heading, Layout
-from vbsim.report.metrics import METRICS, mean_column
 from vbsim.report.summary import paired_differences, summarize
-from vbsim.study.results import Results
+from vbsim.store.results import Results
 
 Column = tuple[Heading, Callable[[dict[str, Any]], str]]
 _IN_CSV = ("l2", "size", "superset", "exact", "length")
@@ -25,12 +27,13 @@ class TableOptions:
 
 
 def table_frame(results: Results, options: TableOptions) -> pd.DataFrame:
+    names = [metric.name for metric in _chosen(results, options)]
     if options.against is not None:
-        return paired_differences(results, options.against, options.metrics or ["l2"])
+        return paired_differences(results, options.against, names or ["l2"])
     summary = summarize(results)
     columns = ["study", "case", "method", "reps", "failed", "unconverged"]
-    for name in dict.fromkeys([*_IN_CSV, *options.metrics]):
-        columns += [mean_column(name), *(["l2_sd"] if name == "l2" else []), f"{name}_mcse"]
+    for name in dict.fromkeys([*_IN_CSV, *names]):
+        columns += [METRICS[name].mean_column, *(["l2_sd"] if name == "l2" else []), f"{name}_mcse"]
     if not options.paper:
         return summary[columns]
     from vbsim.report.paper import PAPER_COLUMNS, with_paper
@@ -44,11 +47,16 @@ def table_layout(results: Results, options: TableOptions) -> Layout:
     compared = "agrees" in frame and bool(frame["paper_l2_mean"].notna().any())
     if options.against is not None:
         title += f", differences from {options.against}"
-        columns = [_with_mcse(m, f"{m}_diff", f"{m}_diff_mcse") for m in options.metrics or ["l2"]]
+        columns = [
+            _with_mcse(m, f"{m.name}_diff", f"{m.name}_diff_mcse")
+            for m in _chosen(results, options) or [METRICS["l2"]]
+        ]
         columns.append(_count("Pairs", "pairs"))
         notes = ["Mean paired difference (its Monte Carlo standard error)."]
     elif options.metrics:
-        columns = [_with_mcse(name, mean_column(name), f"{name}_mcse") for name in options.metrics]
+        columns = [
+            _with_mcse(m, m.mean_column, f"{m.name}_mcse") for m in _chosen(results, options)
+        ]
         columns += _paper_l2() if compared else []
         notes = ["Mean (its Monte Carlo standard error)."]
     else:
@@ -79,9 +87,13 @@ def table_layout(results: Results, options: TableOptions) -> Layout:
     return Layout(title, headings + [heading for heading, _ in columns], [*groups.values()], notes)
 
 
+def _chosen(results: Results, options: TableOptions) -> list[Metric]:
+    return find_metrics(options.metrics, results.metrics, options.against is not None)
+
+
 def _as_in_paper(model: str, compared: bool) -> list[Column]:
     def beside_paper(metric: str) -> Column:
-        name = mean_column(metric)
+        name = METRICS[metric].mean_column
 
         def cell(row: dict[str, Any]) -> str:
             published = row.get(f"paper_{name}", math.nan)
@@ -127,11 +139,9 @@ def _paper_notes(results: Results, frame: pd.DataFrame) -> list[str]:
     return notes
 
 
-def _with_mcse(metric: str, mean: str, mcse: str) -> Column:
-    heading = Heading(METRICS[metric].heading, METRICS[metric].latex)
-    digits = {"size": 2, "seconds": 4}.get(metric, 3)
-    is_scaled = not METRICS[metric].is_proportion
-    return heading, lambda row: _pair(row[mean], row[mcse], digits, is_scaled)
+def _with_mcse(metric: Metric, mean: str, mcse: str) -> Column:
+    heading = Heading(metric.heading, metric.latex)
+    return heading, lambda row: _pair(row[mean], row[mcse], metric.digits, not metric.is_proportion)
 
 
 def _count(heading: str, column: str) -> Column:

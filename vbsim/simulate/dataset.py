@@ -1,6 +1,7 @@
 """One replicate's data, which depends only on the seed, the scenario and the replicate's number."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,10 @@ class Dataset:
     noise_sd: float
     origin: np.ndarray  # each column's position before any shuffle
     fit_seed: int  # for methods that draw from the global random state
+
+    @cached_property
+    def support(self) -> np.ndarray:
+        return self.coef != 0
 
     def prediction_error(self, coef: np.ndarray, intercept: float) -> float:
         """The expected squared error in the mean response at a new row; the noise is not in it."""

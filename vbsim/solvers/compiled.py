@@ -4,8 +4,16 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
+from numba import config, njit
 from numpy.typing import NDArray
+
+from vbsim.errors import InputError
+from vbsim.solvers.cache import kernel_folder
+
+if config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, and vbsim's vector loops exist only compiled. Unset it."
+    )
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -23,7 +31,7 @@ _SETTINGS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk."""
-    return cast(Function, njit(cache=True, **_SETTINGS)(function))
+    return _compiled(function, _SETTINGS)
 
 
 def leaf(function: Function) -> Function:
@@ -32,5 +40,14 @@ def leaf(function: Function) -> Function:
     A helper with sums to reorder must be one. Otherwise a fresh process calls the helper's own
     code and a later one its caller's cached copy, and the two may round differently.
     """
-    settings: dict[str, Any] = _SETTINGS | {"forceinline": True, "_nrt": False}
-    return cast(Function, njit(cache=True, **settings)(function))
+    return _compiled(function, _SETTINGS | {"forceinline": True, "_nrt": False})
+
+
+def _compiled(function: Function, settings: dict[str, Any]) -> Function:
+    folder, options = kernel_folder(), cast(Any, config)
+    # numba reads this as it decorates. Other packages' kernels must not end up in our folder.
+    usual, options.CACHE_DIR = options.CACHE_DIR, str(folder)
+    try:
+        return cast(Function, njit(cache=folder is not None, **settings)(function))
+    finally:
+        options.CACHE_DIR = usual

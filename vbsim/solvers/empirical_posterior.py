@@ -1,7 +1,7 @@
 """The paper's marginal posterior of a support S, from its Section 2.1, in logs."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import lstsq
@@ -16,6 +16,11 @@ class EmpiricalPrior(NamedTuple):
     gamma: float  # the slab's precision, relative to the likelihood's
     a0: float  # σ² ~ IG(a0, b0)
     b0: float
+
+    @classmethod
+    def of(cls, owner: object) -> Self:
+        """From attributes with the same names."""
+        return cls(*(float(getattr(owner, name)) for name in cls._fields))
 
     def noise_posterior(self, n: int, rss: Floats) -> tuple[float, Floats]:
         """The shape and scale of σ²'s inverse-gamma posterior, given a support."""

@@ -1,0 +1,1 @@
+"""One user's data set: fit, cross-validate, predict."""

@@ -1,0 +1,89 @@
+"""A config's top level, and where the shipped configs are."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import yaml
+from pydantic import Field
+
+from vbsim.config.validation import validated
+from vbsim.config.yaml_source import Place, Source, parse_source, read_source
+from vbsim.errors import CONTROL, InputError, suggest
+from vbsim.simulate.scenario import Section, Whole
+from vbsim.store.plan import Plan
+
+MOST_REPLICATES = 1_000_000
+
+# A path or a shipped name, a config as a dict, or the config that a stored run was made from.
+ConfigLike = str | Path | Mapping[str, Any] | Plan
+
+
+class Config(Section):
+    name: Annotated[str, Field(max_length=200)]
+    seed: Annotated[Whole, Field(ge=0)] = 1
+    replicates: Annotated[Whole, Field(ge=1, le=MOST_REPLICATES)] = 100
+    model: Literal["regression", "normal-means"] = "regression"
+    keep_estimates: bool = False
+    defaults: dict[str, Any] = Field(default_factory=dict)
+    grid: dict[str, Any] = Field(default_factory=dict)
+    cases: Annotated[list[dict[str, Any]], Field(min_length=1)] = Field(default=[{}])
+    methods: Annotated[list[Any], Field(min_length=1)]
+
+
+def shipped_folder() -> Path:
+    """Inside the package when it is installed, and beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+
+
+def shipped_configs() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped_folder().glob("*.yaml"))}
+
+
+def find_config(reference: str | Path) -> Path:
+    path, shipped = Path(reference), shipped_configs()
+    if str(reference) in shipped and not path.is_file():
+        return shipped[str(reference)]
+    if not path.exists():
+        near = [*shipped, *map(str, path.parent.glob("*.y*ml"))]
+        raise InputError(f"{reference}: no such file or shipped study. {suggest(reference, near)}")
+    return path
+
+
+def read_config(given: ConfigLike) -> tuple[Config, Source]:
+    if isinstance(given, Plan):
+        source, default_name = parse_source(given.config_text, Path(given.config_path)), given.name
+    elif isinstance(given, Mapping):
+        try:
+            text = yaml.safe_dump(dict(given), sort_keys=False, allow_unicode=True)
+        except yaml.YAMLError as error:
+            raise InputError(
+                f"config: {error.args[-1]!r} is not a plain Python number, text, list or dict."
+            ) from None
+        source, default_name = Source("config", Path.cwd(), text, yaml.safe_load(text)), "study"
+    else:
+        path = find_config(given)
+        source, default_name = read_source(path), path.stem
+    if not isinstance(source.content, dict):
+        raise source.error(
+            (), "a config is 'key: value' lines. `vbsim init` writes one to start from."
+        )
+    config = validated(Config, {"name": default_name, **source.content}, source, lambda at: at)
+    checked_name(config.name, source, ("name",))
+    return config, source
+
+
+def checked_name(name: Any, source: Source, place: Place) -> str:
+    text = str(name) if isinstance(name, str | int | float) else ""
+    if not text.strip() or CONTROL.search(text):
+        raise source.error(place, "should be one line of text.")
+    return text
+
+
+def refuse_duplicates(named: Sequence[tuple[str, Place]], what: str, source: Source) -> None:
+    seen = set()
+    for name, place in named:
+        if name in seen:
+            raise source.error(place, f"duplicate {what} name '{name}'. Give each its own name.")
+        seen.add(name)

@@ -1,0 +1,113 @@
+"""A config's methods: found, checked, and with their grids crossed."""
+
+import sys
+from collections.abc import Iterable
+from contextlib import redirect_stdout
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from vbsim.config.cases import is_case_axis
+from vbsim.config.document import Config, checked_name, refuse_duplicates
+from vbsim.config.grid import MOST_CELLS, grid_size, point_name, points, read_axes
+from vbsim.config.validation import comma_hint
+from vbsim.config.yaml_source import Place, Source
+from vbsim.errors import InputError, suggest
+from vbsim.methods.built_in import built_in
+from vbsim.methods.interface import Method
+from vbsim.methods.parameters import ParameterError
+from vbsim.methods.registry import METHODS, label_of
+from vbsim.plugins.python_code import entry_points, find_plugin
+from vbsim.plugins.python_method import EstimatorMethod
+from vbsim.store.plan import PlannedMethod
+
+_OWN_KEYS = ("name", "method", "label", "grid", "params")
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """One method with its parameters. Small enough to send to a worker with every data set."""
+
+    planned: PlannedMethod
+    method: Method
+
+    @property
+    def is_plugin(self) -> bool:
+        return self.planned.settings["method"] not in METHODS
+
+
+def read_entrants(config: Config, source: Source) -> list[Entrant]:
+    shared = [axis for axis in read_axes(config.grid, source, ("grid",)) if not is_case_axis(axis)]
+    entrants: list[Entrant] = []
+    named, bases = [], []
+    for k, entry in enumerate(config.methods):
+        place: Place = ("methods", k)
+        entry = {"method": entry} if isinstance(entry, str) else entry
+        reference = entry.get("method", entry.get("name")) if isinstance(entry, dict) else None
+        if not isinstance(reference, str) or not isinstance(entry.get("params", {}), dict):
+            example = "{method: vb-emp, a: 0.1}"
+            raise source.error(place, f"should be a method's name, or pairs such as {example}.")
+        base = checked_name(
+            entry.get("name", reference.rpartition(":")[2]), source, (*place, "name")
+        )
+        bases.append(base)
+        usual = label_of(base) if base == reference else base
+        label = checked_name(entry.get("label", usual), source, (*place, "label"))
+        params = {key: value for key, value in entry.items() if key not in _OWN_KEYS}
+        params |= entry.get("params", {})
+
+        axes = [
+            replace(axis, key=axis.key.removeprefix(f"{base}."))
+            for axis in shared
+            if axis.key.rpartition(".")[0] == base
+        ] + read_axes(entry.get("grid", {}), source, (*place, "grid"))
+        if len(entrants) + grid_size(axes) > MOST_CELLS:
+            raise source.error(
+                place, f"the grid makes over {MOST_CELLS:,} methods. Split the study."
+            )
+        for point in points(axes):
+            try:
+                with redirect_stdout(sys.stderr):  # standard output is for results
+                    found = find_method(reference, config.model, source.folder)
+                    method = found.configured(params | point)
+            except ParameterError as error:
+                at = next((a.place for a in axes if a.key == error.name), (*place, error.name))
+                hint = comma_hint((params | point).get(error.name))
+                raise source.error(
+                    at, f"{error.problem.rstrip('.')}.{hint}".replace("?.", "?")
+                ) from None
+            except InputError as error:
+                raise source.error(place, str(error)) from None
+            name = point_name(base, point)
+            planned = PlannedMethod(name, point_name(label, point), method.settings(), base, point)
+            entrants.append(Entrant(planned, method))
+            named.append((name, place))
+    for axis in shared:
+        if (prefix := axis.key.rpartition(".")[0]) not in bases:
+            hint = suggest(prefix, [*bases, "design", "signal", "noise"])
+            raise source.error(
+                axis.place, f"'{prefix}' is no method here, and no key of a case. {hint}"
+            )
+    refuse_duplicates(named, "method", source)
+    return entrants
+
+
+def default_entrant(reference: str, model: str, also_known: Iterable[str]) -> Entrant:
+    with redirect_stdout(sys.stderr):
+        method = find_method(reference, model, Path.cwd(), also_known).configured({})
+    name = reference.rpartition(":")[2]
+    label = label_of(name) if name == reference else name
+    return Entrant(PlannedMethod(name, label, method.settings(), name, {}), method)
+
+
+def find_method(reference: str, model: str, folder: Path, also_known: Iterable[str] = ()) -> Method:
+    """With no parameters set. A file in ``reference`` is relative to ``folder``."""
+    if reference in METHODS:
+        return built_in(reference, model)
+    if ":" not in reference:
+        installed = entry_points()
+        if reference not in installed:
+            hint = suggest(reference, [*also_known, *METHODS, *installed])
+            own = "Your own is written file.py:Class or module:Class."
+            raise InputError(f"unknown method '{reference}'. {hint} {own}")
+        reference = installed[reference]
+    return EstimatorMethod(find_plugin(reference, folder))

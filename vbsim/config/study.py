@@ -1,0 +1,94 @@
+"""A config and the command line's overrides, resolved into what a run needs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from vbsim.config.cases import Case, CaseReader
+from vbsim.config.document import MOST_REPLICATES, ConfigLike, read_config
+from vbsim.config.entrants import Entrant, default_entrant, read_entrants
+from vbsim.config.grid import MOST_CELLS
+from vbsim.errors import InputError, suggest
+from vbsim.store.plan import Plan
+
+MOST_FITS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Overrides:
+    reps: int | None = None
+    seed: int | None = None
+    methods: Sequence[str] | None = None
+    cases: Sequence[str] | None = None
+    shuffle_columns: bool = False
+
+
+@dataclass(frozen=True)
+class Study:
+    plan: Plan
+    cases: list[Case]
+    entrants: list[Entrant]
+    notes: list[str]
+
+
+def load_study(given: ConfigLike, overrides: Overrides) -> Study:
+    """Checks everything that can be checked before a fit, and writes nothing."""
+    config, source = read_config(given)
+    if overrides.reps is not None:
+        if not 1 <= overrides.reps <= MOST_REPLICATES:
+            raise InputError(f"--reps must be from 1 to {MOST_REPLICATES:,}, not {overrides.reps}.")
+        config = config.model_copy(update={"replicates": overrides.reps})
+    if overrides.seed is not None:
+        if overrides.seed < 0:
+            raise InputError(f"--seed must be 0 or more, not {overrides.seed}.")
+        config = config.model_copy(update={"seed": overrides.seed})
+
+    reader = CaseReader(config, source)
+    cases = reader.read(overrides.shuffle_columns)
+    entrants = read_entrants(config, source)
+    try:
+        if overrides.cases is not None:
+            cases = _chosen_cases(cases, overrides.cases)
+        if overrides.methods is not None:
+            entrants = _chosen_entrants(entrants, overrides.methods, config.model)
+    except InputError as error:
+        raise InputError(f"{source.name}: {error}") from None
+
+    cells = len(cases) * len(entrants)
+    if cells > MOST_CELLS or cells * config.replicates > MOST_FITS:
+        raise source.error(
+            (),
+            f"{len(cases):,} cases × {len(entrants):,} methods × {config.replicates:,} replicates "
+            f"passes the limit of {MOST_CELLS:,} rows or {MOST_FITS:,} fits. Split the study.",
+        )
+    plan = Plan(
+        name=config.name,
+        seed=config.seed,
+        replicates=config.replicates,
+        model=config.model,
+        cases=[case.planned for case in cases],
+        methods=[entrant.planned for entrant in entrants],
+        config_path=str((source.folder / Path(source.name).name).resolve()),
+        config_text=source.text,
+        keep_estimates=config.keep_estimates,
+    )
+    return Study(plan, cases, entrants, reader.notes)
+
+
+def _chosen_cases(cases: list[Case], names: Sequence[str]) -> list[Case]:
+    """A name chooses one case, or all the grid points of one."""
+    known = dict.fromkeys(name for c in cases for name in (c.planned.base, c.planned.name) if name)
+    for name in names or [""]:
+        if name not in known:
+            raise InputError(f"no case is named '{name}'. {suggest(name, known)}")
+    return [case for case in cases if {case.planned.name, case.planned.base} & set(names)]
+
+
+def _chosen_entrants(entrants: list[Entrant], names: Sequence[str], model: str) -> list[Entrant]:
+    chosen: dict[str, Entrant] = {}
+    for name in names or [""]:
+        matching = [e for e in entrants if name in (e.planned.name, e.planned.base)]
+        known = [entrant.planned.name for entrant in entrants]
+        for entrant in matching or [default_entrant(name, model, known)]:
+            chosen[entrant.planned.name] = entrant
+    return list(chosen.values())

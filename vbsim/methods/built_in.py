@@ -1,0 +1,97 @@
+"""The registry's estimators, as methods."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+from typing import Any, Self
+
+import numpy as np
+
+from vbsim.errors import InputError
+from vbsim.methods.interface import Estimates, Sample, estimate
+from vbsim.methods.parameters import checked_parameters, refuse_unknown
+from vbsim.methods.prepared import Prepared
+from vbsim.methods.reading import read_estimator
+from vbsim.methods.registry import METHODS
+
+
+def built_in(name: str, model: str = "regression") -> "_BuiltIn":
+    """At its defaults."""
+    if METHODS[name].load(model) is None:
+        having = [name for name, entry in METHODS.items() if entry.normal_means]
+        raise InputError(f"{name} has no normal-means form. Use {', '.join(having)}.")
+    if METHODS[name].sees_truth:
+        return _Oracle(name, model)
+    return _Regression(name, model) if model == "regression" else _Means(name, model)
+
+
+@dataclass(frozen=True)
+class _BuiltIn:
+    name: str
+    model: str
+    params: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def _class(self) -> Any:
+        return METHODS[self.name].load(self.model)
+
+    def parameters(self) -> list[str]:
+        return list(self._class().get_params())
+
+    def configured(self, params: Mapping[str, Any]) -> Self:
+        refuse_unknown(params, self.parameters(), self.name)
+        return replace(self, params=checked_parameters(self._class, params))
+
+    def settings(self) -> dict[str, Any]:
+        defaults = checked_parameters(self._class, self._class().get_params())
+        always = METHODS[self.name].always_keyed.split()
+        params = {
+            key: value
+            for key, value in (defaults | self.params).items()
+            if key in always or value != defaults[key]
+        }
+        return {"method": self.name, "params": params, "revision": self._class._revision}
+
+    def prepare(self) -> dict[str, str]:
+        rng, coef = np.random.default_rng(0), np.append([3.0, 2.0], np.zeros(22))
+        X = rng.standard_normal((16, 24)) if self.model == "regression" else None
+        mean = coef if X is None else X @ coef
+        sample = Sample(X, rng.normal(mean), noise_sd=1.0, true_support=coef != 0)
+        with suppress(ValueError):  # odd parameters may fail on it; the real fits will say so
+            estimate(self, sample)
+        return {}
+
+    def fit(self, sample: Sample) -> Estimates:
+        estimator = self._class(**self.params)
+        started = perf_counter()
+        reused = self._run(estimator, sample)
+        seconds = perf_counter() - started + reused
+        return replace(read_estimator(estimator, sample), seconds=seconds)
+
+    def _run(self, estimator: Any, sample: Sample) -> float:
+        """Returns the seconds that an earlier method spent on this one's behalf."""
+        raise NotImplementedError
+
+
+class _Regression(_BuiltIn):
+    def _run(self, estimator: Any, sample: Sample) -> float:
+        assert sample.X is not None
+        if sample.prepared is None:
+            sample.prepared = Prepared(sample.X, sample.y)
+        else:
+            sample.prepared.reused_seconds = sample.prepared.seconds
+        estimator._fit_prepared(sample.prepared)
+        return sample.prepared.reused_seconds
+
+
+class _Means(_BuiltIn):
+    def _run(self, estimator: Any, sample: Sample) -> float:
+        estimator.fit(sample.y, sample.noise_sd)
+        return 0.0
+
+
+class _Oracle(_BuiltIn):
+    def _run(self, estimator: Any, sample: Sample) -> float:
+        estimator.fit(sample.X, sample.y, sample.true_support)
+        return 0.0

@@ -1,0 +1,94 @@
+"""What every kind of method is given, can do, and gives back."""
+
+import random
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Protocol, Self
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from vbsim.methods.posterior import MeanField
+    from vbsim.methods.prepared import Prepared
+
+LEVEL = 0.95
+
+
+@dataclass
+class Sample:
+    """One data set, which all the methods fitted to it share."""
+
+    X: np.ndarray | None  # None in the normal-means model
+    y: np.ndarray
+    seed: int = 0  # for methods that draw from the global random state
+    level: float = LEVEL
+    noise_sd: float | None = None  # for the normal-means model, where it is known
+    true_support: np.ndarray | None = None  # for the oracle alone
+    prepared: "Prepared | None" = None  # left by the first built-in method for the others
+
+    @property
+    def p(self) -> int:
+        return len(self.y) if self.X is None else self.X.shape[1]
+
+    def copies(self) -> tuple[np.ndarray, np.ndarray]:
+        """X and y for code that may write to them."""
+        return np.eye(len(self.y)) if self.X is None else self.X.copy(), self.y.copy()
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A fit, in the data's units. None is what the method does not give."""
+
+    coef: np.ndarray
+    support: np.ndarray  # booleans
+    intercept: float = 0.0
+    pip: np.ndarray | None = None
+    lower: np.ndarray | None = None  # NaN where a coefficient has no interval
+    upper: np.ndarray | None = None
+    converged: bool = True
+    seconds: float = 0.0
+    warnings: tuple[str, ...] = ()
+    noise_variance: float | None = None
+    iterations: int | None = None
+    mean_field: "MeanField | None" = None
+
+
+class Method(Protocol):
+    """A method with its parameters. It is pickled and sent to the workers."""
+
+    def parameters(self) -> list[str] | None:
+        """The names that it takes; None for any."""
+
+    def configured(self, params: Mapping[str, Any]) -> Self:
+        """With these parameters. Raises ParameterError or InputError."""
+
+    def settings(self) -> dict[str, Any]:
+        """The method, params and revision that key its stored fits."""
+
+    def prepare(self) -> dict[str, str]:
+        """Load or compile, so that no fit is timed with that. Returns versions worth recording."""
+
+    def fit(self, sample: Sample) -> Estimates:
+        """Raises what the method raises."""
+
+
+def seed_globals(seed: int) -> None:
+    random.seed(seed)
+    np.random.seed(seed)
+
+
+def estimate(method: Method, sample: Sample) -> Estimates:
+    """Fit under the sample's seed, and keep the warnings."""
+    from sklearn.exceptions import ConvergenceWarning
+
+    seed_globals(sample.seed)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        warnings.simplefilter("ignore", ResourceWarning)  # may come from an earlier fit's garbage
+        fit = method.fit(sample)
+    said = [*fit.warnings, *(f"{each.category.__name__}: {each.message}" for each in caught)]
+    stopped_short = any(issubclass(each.category, ConvergenceWarning) for each in caught)
+    return replace(
+        fit, warnings=tuple(dict.fromkeys(said)), converged=fit.converged and not stopped_short
+    )

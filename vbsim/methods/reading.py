@@ -1,0 +1,113 @@
+"""Checks what a method left behind, and makes the record of its estimates."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+
+from vbsim.errors import suggest
+from vbsim.methods.base import BayesianRegressor, SparseRegressor
+from vbsim.methods.interface import Estimates, Sample
+from vbsim.methods.normal_means import MeansEstimator
+from vbsim.methods.posterior import MeanField, Rescaled
+
+_ATTRIBUTES = ("coef", "intercept", "pip", "support", "converged")
+_KEYS = (*_ATTRIBUTES, "lower", "upper")
+
+
+def read_estimator(estimator: Any, sample: Sample) -> Estimates:
+    """From a fitted estimator, of which only ``coef_`` is required."""
+    given = {name: getattr(estimator, f"{name}_", None) for name in _ATTRIBUTES}
+    if given["coef"] is None:
+        raise AttributeError(f"{type(estimator).__name__}.fit did not set coef_")
+    if hasattr(estimator, "support_vectors_"):  # an SVM's support_ lists rows
+        given["support"] = None
+    if hasattr(estimator, "credible_interval"):
+        bounds = np.asarray(estimator.credible_interval(sample.level), dtype=float)
+        if bounds.shape != (sample.p, 2):
+            raise ValueError(f"credible_interval gave shape {bounds.shape}, not ({sample.p}, 2)")
+        given["lower"], given["upper"] = bounds.T
+    fit = _checked(given, sample.p, first_column=0, suffix="_")
+    if isinstance(estimator, SparseRegressor) and hasattr(estimator, "noise_variance_"):
+        fit = replace(fit, noise_variance=estimator.noise_variance_, iterations=estimator.n_iter_)
+    if isinstance(estimator, BayesianRegressor | MeansEstimator):
+        posterior = getattr(estimator, "_posterior", None)
+        posterior = posterior.mean_field() if isinstance(posterior, Rescaled) else posterior
+        fit = replace(fit, mean_field=posterior if isinstance(posterior, MeanField) else None)
+    return fit
+
+
+def read_returned(returned: Any, p: int, first_column: int) -> Estimates:
+    """From what a function returned: p coefficients, or a mapping that holds them."""
+    given = returned if isinstance(returned, Mapping) else {"coef": returned}
+    if given.get("coef") is None:
+        raise ValueError("it returned no coefficients. Return p numbers, alone or named 'coef'")
+    for key in given:
+        if key not in _KEYS:
+            raise ValueError(f"it returned the unknown name '{key}'. {suggest(key, _KEYS)}")
+    return _checked(given, p, first_column, suffix="")
+
+
+def _checked(given: Mapping[str, Any], p: int, first_column: int, suffix: str) -> Estimates:
+    def finite(name: str, length: int) -> Any:
+        values = _vector(given.get(name), name + suffix, length)
+        if values is not None and not np.isfinite(values).all():
+            raise FloatingPointError(f"{name}{suffix} holds NaN or infinity")
+        return values
+
+    coef, intercept, pip = finite("coef", p), finite("intercept", 1), finite("pip", p)
+    if pip is not None and not np.all((pip > -1e-9) & (pip < 1 + 1e-9)):
+        raise ValueError(f"pip{suffix} holds values outside 0 to 1")
+    lower, upper = (_vector(given.get(name), name, p) for name in ("lower", "upper"))
+    if (lower is None) != (upper is None):
+        raise ValueError("an interval needs both 'lower' and 'upper'")
+    if lower is not None and upper is not None and np.any(lower > upper):
+        raise ValueError("an interval's lower end is above its upper end")
+    if given.get("support") is not None:
+        support = _support(given["support"], p, first_column, f"support{suffix}")
+    else:
+        support = coef != 0 if pip is None else pip > 0.5
+    converged = np.asarray(True if given.get("converged") is None else given["converged"])
+    if converged.dtype.kind not in "biuf" or not np.isin(converged, (0, 1)).all():
+        raise ValueError(f"converged{suffix} should be true or false, not {given['converged']!r}")
+    offset = 0.0 if intercept is None else float(intercept[0])
+    return Estimates(coef, support, offset, pip, lower, upper, bool(converged.all()))
+
+
+def _vector(value: Any, name: str, length: int) -> np.ndarray | None:
+    if value is None:
+        return None
+    try:
+        values = np.array(value.toarray() if issparse(value) else value, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} should be numbers, not a {type(value).__name__}") from None
+    if values.squeeze().ndim > 1:
+        raise ValueError(f"{name} has shape {values.shape}, not {length} values in one column")
+    if values.size != length:
+        is_one_over = name.startswith("coef") and values.size == length + 1
+        hint = ". Give the intercept apart" if is_one_over else ""
+        raise ValueError(f"{name} has {values.size} values, not {length}{hint}")
+    return values.ravel()
+
+
+def _support(value: Any, p: int, first_column: int, name: str) -> np.ndarray:
+    """From booleans, 0/1 values or column numbers."""
+    value = value.toarray() if issparse(value) else value
+    values = np.asarray(list(value) if isinstance(value, set | frozenset) else value).ravel()
+    readings = []
+    if values.dtype.kind in "biuf" and len(values) == p and np.isin(values, (0, 1)).all():
+        readings.append(values.astype(bool))
+    if values.dtype.kind in "iuf" or not len(values):
+        listed = np.isin(np.arange(p) + first_column, values)
+        if listed.sum() == len(values):
+            readings.append(listed)
+    if not readings:
+        raise ValueError(
+            f"{name} should be {p} booleans, {p} zeros and ones, or distinct column numbers "
+            f"from {first_column} to {p - 1 + first_column}"
+        )
+    if not np.array_equal(readings[0], readings[-1]):
+        raise ValueError(f"{name} could be 0/1 values or column numbers. Give booleans")
+    return readings[0]

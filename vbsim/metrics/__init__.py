@@ -1,0 +1,1 @@
+"""Each metric once: its name, heading, formula and kind of summary."""

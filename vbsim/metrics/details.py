@@ -1,0 +1,37 @@
+"""What is kept of each coefficient, for the results that no single number of a fit can give."""
+
+import numpy as np
+
+from vbsim.metrics.metric import Kind, Metric
+
+PIP_GAP = Metric("pip_gap", "PIP gap", "largest gap in inclusion probability", Kind.SHARE)
+
+_INCLUSION = np.dtype([("column", "<u4"), ("pip", "<f2")])
+_SMALLEST_KEPT = 0.005
+
+
+def pack_inclusion(pip: np.ndarray) -> bytes:
+    """Only the probabilities of 0.005 and more, to three digits."""
+    kept = np.flatnonzero(pip >= _SMALLEST_KEPT)
+    packed = np.empty(len(kept), dtype=_INCLUSION)
+    packed["column"], packed["pip"] = kept, pip[kept]
+    return packed.tobytes()
+
+
+def largest_inclusion_gap(first: bytes, second: bytes) -> float:
+    a, b = (np.frombuffer(blob, dtype=_INCLUSION) for blob in (first, second))
+    columns = np.unique(np.append(a["column"], b["column"]), return_inverse=True)[1]
+    return float(np.abs(np.bincount(columns, np.append(a["pip"], -b["pip"]))).max(initial=0.0))
+
+
+def plotted_count(n: int) -> int:
+    """The paper's Figure 1 shows the first 20% of the means."""
+    return max(n // 5, 1)
+
+
+def pack_covered(covered: np.ndarray) -> bytes:
+    return np.packbits(covered[: plotted_count(len(covered))]).tobytes()
+
+
+def unpack_covered(blob: bytes, n: int) -> np.ndarray:
+    return np.unpackbits(np.frombuffer(blob, dtype=np.uint8), count=plotted_count(n))

@@ -1,0 +1,27 @@
+"""From the names that a user types to metrics."""
+
+from collections.abc import Iterable, Mapping
+
+from vbsim.errors import InputError, suggest
+from vbsim.metrics.details import PIP_GAP
+from vbsim.metrics.metric import Metric
+
+ALSO_CALLED = {
+    "time": "seconds",
+    "convergence": "converged",
+    "prediction_error": "prediction",
+    "mspe": "prediction",
+}
+
+
+def find_metrics(
+    names: Iterable[str], known: Mapping[str, Metric], paired: bool = False
+) -> list[Metric]:
+    known = {**known, PIP_GAP.name: PIP_GAP}
+    found = dict.fromkeys(ALSO_CALLED.get(name, name) for name in names)
+    for name in found:
+        if name not in known:
+            raise InputError(f"unknown metric '{name}'. {suggest(name, [*known, 'time'])}")
+    if PIP_GAP.name in found and not paired:
+        raise InputError("pip_gap compares two methods. Use it with `table --against METHOD`.")
+    return [known[name] for name in found]

@@ -1,0 +1,1 @@
+"""Users' code, behind the same small interfaces as ours."""

@@ -1,0 +1,1 @@
+"""Tasks, through a back end and a supervised worker, to the store."""

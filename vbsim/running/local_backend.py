@@ -1,0 +1,25 @@
+"""Runs tasks on this machine."""
+
+from collections.abc import Iterator
+
+from joblib import Parallel, delayed
+
+from vbsim.running.supervisor import WorkerPool
+from vbsim.running.task import Receiver, Task
+
+
+class LocalBackend:
+    def __init__(self, jobs: int) -> None:
+        self._jobs, self._pool = jobs, WorkerPool()
+
+    def run(self, tasks: Iterator[Task], receive: Receiver) -> None:
+        def work(task: Task) -> None:
+            for fit in self._pool.run(task):
+                receive(fit)
+
+        parallel = Parallel(self._jobs, backend="threading", return_as="generator_unordered")
+        for _ in parallel(delayed(work)(task) for task in tasks):
+            pass
+
+    def close(self) -> None:
+        self._pool.close()

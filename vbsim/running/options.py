@@ -1,0 +1,29 @@
+"""How a study is run. None of this changes its numbers."""
+
+from dataclasses import dataclass, field
+
+from joblib import cpu_count
+
+from vbsim.errors import InputError
+from vbsim.store.plan import Shard
+
+MOST_JOBS = 1024
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    jobs: int | None = None  # None is every usable core
+    shard: Shard = field(default_factory=Shard)
+    scheduler: str | None = None
+    timeout: float | None = None
+    retry_failed: bool = False
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and not (1 <= self.jobs <= MOST_JOBS or self.jobs == -1):
+            raise InputError(f"--jobs must be from 1 to {MOST_JOBS}, not {self.jobs}.")
+        if self.timeout is not None and not 0 < self.timeout < 1e9:
+            raise InputError(f"--timeout must be a positive number of seconds, not {self.timeout}.")
+
+    @property
+    def workers(self) -> int:
+        return cpu_count() if self.jobs in (None, -1) else self.jobs

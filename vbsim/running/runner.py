@@ -1,0 +1,47 @@
+"""Runs the fits that a store lacks, and stores each as it arrives."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from vbsim.config.study import Study
+from vbsim.running.local_backend import LocalBackend
+from vbsim.running.options import RunOptions
+from vbsim.running.pending import Work, pending_work
+from vbsim.running.software import software
+from vbsim.running.task import Backend, Finished
+from vbsim.store.database import Store
+from vbsim.store.files import writing
+from vbsim.store.folder import store_path
+
+
+def open_backend(options: RunOptions) -> Backend:
+    if options.scheduler is None:
+        return LocalBackend(options.workers)
+    from vbsim.running.dask_backend import DaskBackend
+
+    return DaskBackend(options.scheduler)
+
+
+def execute(
+    study: Study,
+    folder: Path,
+    options: RunOptions,
+    backend: Backend,
+    on_start: Callable[[Work], None] = lambda work: None,
+    on_fit: Callable[[], None] = lambda: None,
+) -> None:
+    def record_run(store: Store) -> None:
+        store.record_run(study.plan, options.shard, software())
+
+    with writing(store_path(folder, study.plan.name), record_run) as store:
+
+        def receive(fit: Finished) -> None:
+            if fit.software:
+                store.record_worker(fit.software)
+            store.record_fit(fit.key, fit.replicate, fit.outcome)
+            on_fit()
+
+        work = pending_work(study, store, options)
+        on_start(work)
+        if work.to_fit:
+            backend.run(work.tasks(options.timeout), receive)

@@ -1,0 +1,30 @@
+"""Fits methods to one simulated data set, and scores them."""
+
+import numpy as np
+
+from vbsim.errors import one_line
+from vbsim.methods.interface import Method, Sample, estimate
+from vbsim.metrics.built_in import covered, score
+from vbsim.metrics.details import pack_covered, pack_inclusion
+from vbsim.simulate.dataset import Dataset
+from vbsim.store.outcome import Outcome, pack_estimates
+
+
+class Trial:
+    def __init__(self, data: Dataset) -> None:
+        self._data = data
+        self._sample = Sample(
+            data.X, data.y, data.fit_seed, noise_sd=data.noise_sd, true_support=data.support
+        )
+
+    def run(self, method: Method, keep_estimates: bool = False) -> Outcome:
+        """Raises what the method raises."""
+        data, fit = self._data, estimate(method, self._sample)
+        covers = covered(fit, data) if data.X is None else None
+        return Outcome(
+            score(fit, data),
+            warning=one_line(" | ".join(fit.warnings)) or None,
+            inclusion=None if fit.pip is None else pack_inclusion(fit.pip),
+            covered=None if covers is None else pack_covered(covers[np.argsort(data.origin)]),
+            estimates=pack_estimates(fit, data.coef) if keep_estimates else None,
+        )

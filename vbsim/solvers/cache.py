@@ -1,0 +1,51 @@
+"""Where compiled kernels are kept.
+
+numba checks only a kernel's own file, and so misses a change to a helper that was compiled into
+it. The folder's name is therefore a digest of every solver's source.
+"""
+
+import hashlib
+import logging
+import os
+import shutil
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+_SOLVERS = Path(__file__).parent
+
+
+@cache
+def kernel_folder() -> Path | None:
+    """The first place that can be written, or None."""
+    sources = b"".join(path.read_bytes() for path in sorted(_SOLVERS.rglob("*.py")))
+    name = f"vbsim-kernels-{hashlib.sha256(sources).hexdigest()[:16]}"
+    own = _SOLVERS / "__pycache__"
+    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for parent in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(own), user)):
+        folder = Path(parent, name).absolute()
+        if _is_writable(folder):
+            if parent == str(own):  # the other places may serve several installations
+                for outdated in set(own.glob("vbsim-kernels-*")) - {folder}:
+                    shutil.rmtree(outdated, ignore_errors=True)
+            return folder
+    logging.getLogger("vbsim").warning(
+        "No folder for compiled kernels can be written, so each process compiles them anew, "
+        "for 15 to 30 seconds. Set NUMBA_CACHE_DIR to a folder of your own."
+    )
+    return None
+
+
+def is_first_use() -> bool:
+    """Whether the kernels have yet to be compiled and cached."""
+    folder = kernel_folder()
+    return folder is not None and not any(folder.glob("*/active_set.solve*"))
+
+
+def _is_writable(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        return True
+    return False

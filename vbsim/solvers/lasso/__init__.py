@@ -1,0 +1,1 @@
+"""The lasso's path and its cross-validation."""

@@ -1,0 +1,166 @@
+"""The exact lasso solution at one penalty, by an active-set method.
+
+Minimizes ‖y − Zb‖²/2 + threshold·‖b‖₁. Z is the training rows of X, standardized again on those
+rows; it is never formed, so all the folds of a cross-validation share one X.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vbsim.solvers.compiled import Flags, Floats, Ints, kernel, leaf
+from vbsim.solvers.lasso.cholesky import append_column, delete_column, solve_lower, solve_upper
+from vbsim.solvers.loops import add_scaled, dot, dot_rows
+
+KKT_SLACK = 1 + 1e-9
+# Entering several variables at once saves gradients; too many, and most leave again.
+_BATCH = 8
+
+
+class Fold(NamedTuple):
+    """One training set and its current solution. The last five arrays list the active set."""
+
+    y: Floats  # (n,) centred on the training rows
+    training: Floats  # (n,) 1 on the training rows, else 0
+    mean: Floats  # (p,) of each column's training rows
+    inverse_sd: Floats  # (p,) likewise; 0 where they are constant
+    error: Floats  # (n,) y minus the fit, on all rows
+    residual: Floats  # (n,) the same, but 0 on held-out rows
+    is_active: Flags  # (p,)
+    factor: Floats  # Cholesky factor of the active columns' Gram matrix
+    active: Ints
+    signs: Floats
+    coef: Floats
+    z_dot_y: Floats
+
+
+@kernel
+def solve(
+    columns: Floats, fold: Fold, size: int, candidates: Ints, threshold: float
+) -> tuple[int, bool]:
+    """Move ``fold`` to the optimum over its active set and ``candidates``.
+
+    Returns the new size of the active set, and whether the optimum was reached.
+    """
+    work, z = np.empty(len(fold.coef)), np.empty(len(fold.y))
+    gradient, outside = np.empty(len(candidates)), np.empty_like(candidates)
+    for _ in range(100 + 10 * len(fold.coef)):
+        size = _settle(fold, size, threshold, work)
+        _refresh_residual(columns, fold, size)
+        count = 0
+        for j in candidates:
+            outside[count] = j
+            count += not fold.is_active[j]
+        dot_rows(columns, outside[:count], fold.residual, gradient)
+        for k in range(count):
+            gradient[k] *= fold.inverse_sd[outside[k]]
+
+        entered = 0
+        while entered < _BATCH:
+            worst, largest = -1, threshold * KKT_SLACK
+            for k in range(count):
+                if abs(gradient[k]) > largest:
+                    worst, largest = k, abs(gradient[k])
+            if worst < 0:
+                break
+            j, sign = outside[worst], np.sign(gradient[worst])
+            gradient[worst] = 0.0
+            if _enter(columns, fold, size, j, sign, work, z):
+                size += 1
+                entered += 1
+            elif entered == 0 and _make_room(fold, size, sign, work):
+                step = work[0]
+                if _enter(columns, fold, size - 1, j, sign, work, z):
+                    fold.coef[size - 1] = sign * step
+                else:
+                    size -= 1
+                entered = _BATCH
+        if entered == 0:
+            return size, True
+    _refresh_residual(columns, fold, size)
+    return size, False
+
+
+@leaf
+def _settle(fold: Fold, size: int, threshold: float, target: Floats) -> int:
+    """Go to the optimum for the active signs, dropping each coefficient that reaches zero."""
+    while True:
+        for i in range(size):
+            target[i] = fold.z_dot_y[i] - threshold * fold.signs[i]
+        solve_lower(fold.factor, size, target)
+        solve_upper(fold.factor, size, target)
+        step, blocking = 1.0, -1
+        for i in range(size):
+            if target[i] * fold.signs[i] < 0:
+                reach = fold.coef[i] / (fold.coef[i] - target[i])
+                if reach <= step:
+                    step, blocking = reach, i
+        for i in range(size):
+            fold.coef[i] += step * (target[i] - fold.coef[i])
+        if blocking < 0:
+            return size
+        _leave(fold, size, blocking)
+        size -= 1
+
+
+@leaf
+def _refresh_residual(columns: Floats, fold: Fold, size: int) -> None:
+    offset = 0.0
+    for i in range(len(fold.y)):
+        fold.error[i] = fold.y[i]
+    for i in range(size):
+        j = fold.active[i]
+        slope = fold.coef[i] * fold.inverse_sd[j]
+        add_scaled(fold.error, -slope, columns[j])
+        offset += slope * fold.mean[j]
+    for i in range(len(fold.y)):
+        fold.error[i] += offset
+        fold.residual[i] = fold.error[i] * fold.training[i]
+
+
+@leaf
+def _enter(
+    columns: Floats, fold: Fold, size: int, j: int, sign: float, cross: Floats, z: Floats
+) -> bool:
+    """Make j active with coefficient 0, unless the active columns already span it."""
+    for i in range(len(z)):
+        z[i] = (columns[j, i] - fold.mean[j]) * fold.inverse_sd[j] * fold.training[i]
+    dot_rows(columns, fold.active[:size], z, cross)
+    for i in range(size):
+        cross[i] *= fold.inverse_sd[fold.active[i]]
+    if not append_column(fold.factor, size, cross, dot(z, z)):
+        return False
+    fold.active[size], fold.signs[size], fold.coef[size] = j, sign, 0.0
+    fold.z_dot_y[size] = dot(z, fold.y)
+    fold.is_active[j] = True
+    return True
+
+
+@leaf
+def _make_room(fold: Fold, size: int, sign: float, work: Floats) -> bool:
+    """Trade weight to a column that the active ones span, until one of them reaches zero.
+
+    The fit stays and the penalty falls. ``work`` comes from the refused ``_enter``; its first
+    element returns the weight traded.
+    """
+    solve_upper(fold.factor, size, work)
+    step, blocking = np.inf, -1
+    for i in range(size):
+        rate = sign * work[i] * fold.signs[i]
+        if rate > 1e-9 and abs(fold.coef[i]) / rate < step:
+            step, blocking = abs(fold.coef[i]) / rate, i
+    if blocking < 0:
+        return False
+    add_scaled(fold.coef[:size], -step * sign, work)
+    _leave(fold, size, blocking)
+    work[0] = step
+    return True
+
+
+@leaf
+def _leave(fold: Fold, size: int, index: int) -> None:
+    delete_column(fold.factor, size, index)
+    fold.is_active[fold.active[index]] = False
+    for i in range(index, size - 1):
+        fold.active[i], fold.signs[i] = fold.active[i + 1], fold.signs[i + 1]
+        fold.coef[i], fold.z_dot_y[i] = fold.coef[i + 1], fold.z_dot_y[i + 1]

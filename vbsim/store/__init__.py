@@ -1,0 +1,1 @@
+"""The SQLite file, its migrations, merging and reading back."""

@@ -1,0 +1,174 @@
+"""Reading and writing the rows of an open store."""
+
+import json
+import sqlite3
+import threading
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from vbsim.errors import InputError
+from vbsim.store.faults import damaged, explained
+from vbsim.store.outcome import Outcome
+from vbsim.store.plan import Plan, Shard
+from vbsim.store.schema import columns, quoted
+
+_IN_CELL = "cell = (SELECT id FROM cells WHERE key = ?)"
+_DETAILS = ("inclusion", "covered", "estimates")
+
+
+@dataclass(frozen=True)
+class Run:
+    started: str
+    shard: Shard
+    provenance: dict[str, Any]
+
+
+class Store:
+    """Safe to share among threads. A cell is given by its key."""
+
+    def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
+        self.path, self._connection, self._lock = path, connection, threading.Lock()
+        with explained(path):
+            self._columns = {table: columns(connection, table) for table in ("fits", "details")}
+
+    def last_plan(self) -> Plan:
+        return self.plans(most=1)[0]
+
+    def plans(self, most: int = -1) -> list[Plan]:
+        """The distinct ones, the latest first."""
+        rows = self._query(
+            "SELECT plan FROM runs GROUP BY plan ORDER BY MAX(id) DESC LIMIT ?", most
+        )
+        try:
+            return [Plan.from_json(text) for (text,) in rows]
+        except (ValueError, TypeError, KeyError) as error:
+            raise damaged(self.path, error) from None
+
+    def runs(self) -> list[Run]:
+        rows = self._query("SELECT started, shard, shards, provenance FROM runs ORDER BY id")
+        return [Run(started, Shard(i, n), json.loads(facts)) for started, i, n, facts in rows]
+
+    def fits(self, key: str, replicates: int, wanted: Sequence[str]) -> list[tuple[Any, ...]]:
+        """Rows of the replicate and then the ``wanted`` columns: error, warning or metrics."""
+        chosen = ", ".join(self._column("fits", name) for name in wanted)
+        query = f"SELECT replicate, {chosen} FROM fits WHERE {_IN_CELL} AND replicate <= ?"
+        return self._query(f"{query} ORDER BY replicate", key, replicates)
+
+    def details(self, key: str, replicates: range, name: str) -> dict[int, bytes]:
+        """``name`` is inclusion, covered or estimates."""
+        column = self._column("details", name)
+        query = (
+            f"SELECT replicate, {column} FROM details WHERE {_IN_CELL} "
+            f"AND replicate >= ? AND replicate < ? AND {column} IS NOT NULL ORDER BY replicate"
+        )
+        return dict(self._query(query, key, replicates.start, replicates.stop))
+
+    def having(self, key: str, *names: str, table: str = "fits") -> list[int]:
+        """The cell's replicates that have a value in all these columns."""
+        filled = "".join(f" AND {self._column(table, name)} IS NOT NULL" for name in names)
+        rows = self._query(f"SELECT replicate FROM {table} WHERE {_IN_CELL}{filled}", key)
+        return [replicate for (replicate,) in rows]
+
+    def record_run(self, plan: Plan, shard: Shard, provenance: dict[str, Any]) -> None:
+        started = datetime.now(UTC).isoformat(timespec="microseconds")
+        with self._transaction() as db:
+            row = (started, shard.index, shard.count, plan.to_json(), json.dumps(provenance))
+            db.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?)", row)
+            keys = ((key,) for _, _, key in plan.cells())
+            db.executemany("INSERT OR IGNORE INTO cells (key) VALUES (?)", keys)
+
+    def record_worker(self, software: Mapping[str, Any]) -> None:
+        """Add to the provenance of the run in progress, unless another worker had the same."""
+        with self._transaction() as db:
+            run, text = db.execute("SELECT MAX(id), provenance FROM runs").fetchone()
+            facts = json.loads(text)
+            if software not in facts.setdefault("workers", []):
+                facts["workers"].append(software)
+                db.execute("UPDATE runs SET provenance = ? WHERE id = ?", (json.dumps(facts), run))
+
+    def record_fit(self, key: str, replicate: int, outcome: Outcome) -> None:
+        row = {"error": outcome.error, "warning": outcome.warning, "stored_at": time.time()}
+        details = {name: getattr(outcome, name) for name in _DETAILS}
+        self._add_metrics(outcome.measures)
+        with self._transaction() as db:
+            (cell,) = db.execute("SELECT id FROM cells WHERE key = ?", (key,)).fetchone()
+            place = {"cell": cell, "replicate": replicate}
+            _put(db, "fits", {**place, **row, **outcome.measures})
+            db.execute("DELETE FROM details WHERE cell = :cell AND replicate = :replicate", place)
+            if any(blob is not None for blob in details.values()):
+                _put(db, "details", place | details)
+
+    def absorb(self, other: "Store") -> None:
+        """Add its runs and fits. Of two fits a success wins, and then the later one."""
+        self._add_metrics(other._columns["fits"])
+        file = other._query("PRAGMA database_list")[0][2]  # a copy, if its folder is read-only
+        self._query("ATTACH ? AS other", f"{Path(file).as_uri()}?mode=ro")
+        their_time = "t.stored_at" if "stored_at" in other._columns["fits"] else "NULL"
+        with self._transaction() as db:
+            db.execute("INSERT OR IGNORE INTO main.cells (key) SELECT key FROM other.cells")
+            db.execute(
+                "INSERT OR REPLACE INTO main.runs SELECT NULL, started, shard, shards, plan, "
+                "provenance FROM other.runs ORDER BY id"
+            )
+            db.execute(
+                "CREATE TEMP TABLE taken AS SELECT c.id AS ours, t.cell, t.replicate "
+                "FROM other.fits t JOIN other.cells o ON t.cell = o.id "
+                "JOIN main.cells c ON c.key = o.key WHERE NOT EXISTS (SELECT 1 FROM main.fits f "
+                "WHERE f.cell = c.id AND f.replicate = t.replicate AND "
+                "(f.error IS NULL, IFNULL(f.stored_at, 0)) "
+                f">= (t.error IS NULL, IFNULL({their_time}, 0)))"
+            )
+            for table, names in other._columns.items():
+                rest = ", ".join(quoted(name) for name in names if name != "cell")
+                db.execute(
+                    f"DELETE FROM main.{table} "
+                    "WHERE (cell, replicate) IN (SELECT ours, replicate FROM taken)"
+                )
+                db.execute(
+                    f"INSERT INTO main.{table} (cell, {rest}) SELECT ours, {rest} "
+                    f"FROM taken JOIN other.{table} USING (cell, replicate)"
+                )
+            db.execute("DROP TABLE taken")
+        self._query("DETACH other")
+
+    def close(self) -> bool:
+        """Fold the log into the file. Returns whether the file alone now holds every fit."""
+        is_whole = False
+        # Under the lock, since no thread may be inside the connection when it closes.
+        with self._lock, closing(self._connection) as db, suppress(sqlite3.Error):
+            db.execute("PRAGMA busy_timeout = 2000")
+            _, logged, folded = db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
+            is_whole = logged == folded >= 0
+            db.execute("PRAGMA journal_mode = DELETE")  # fails while any other connection is open
+        return is_whole
+
+    def _add_metrics(self, keys: Iterable[str]) -> None:
+        with self._lock, explained(self.path):
+            known = self._columns["fits"]
+            for key in [key for key in keys if key not in known]:
+                if len(known) >= self._connection.getlimit(sqlite3.SQLITE_LIMIT_COLUMN):
+                    raise InputError(f"{self.path}: no room for more metrics. Use another --out.")
+                self._connection.execute(f"ALTER TABLE fits ADD COLUMN {quoted(key)} REAL")
+                known.append(key)
+
+    def _column(self, table: str, name: str) -> str:
+        return quoted(name) if name in self._columns[table] else "NULL"
+
+    def _query(self, query: str, *values: Any) -> list[Any]:
+        with self._lock, explained(self.path):
+            return self._connection.execute(query, values).fetchall()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._lock, explained(self.path), self._connection:
+            yield self._connection
+
+
+def _put(db: sqlite3.Connection, table: str, row: Mapping[str, Any]) -> None:
+    names, marks = ", ".join(map(quoted, row)), ", ".join("?" * len(row))
+    db.execute(f"INSERT OR REPLACE INTO {table} ({names}) VALUES ({marks})", tuple(row.values()))

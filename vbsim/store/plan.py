@@ -1,0 +1,74 @@
+"""A study as it is stored with each run: its cases, methods and replicates, fully resolved."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from vbsim.simulate.digest import digest
+
+
+@dataclass(frozen=True)
+class PlannedCase:
+    name: str
+    settings: dict[str, Any]
+    base: str  # the name without its grid point
+    point: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class PlannedMethod:
+    name: str
+    label: str
+    settings: dict[str, Any]  # method, params and revision
+    base: str
+    point: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Shard:
+    index: int = 1
+    count: int = 1
+
+    def replicates(self, case_position: int, total: int) -> range:
+        first = (self.index - case_position) % self.count or self.count
+        return range(first, total + 1, self.count)
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    seed: int
+    replicates: int
+    model: str
+    cases: list[PlannedCase]
+    methods: list[PlannedMethod]
+    config_path: str
+    config_text: str
+    keep_estimates: bool = False
+
+    @cached_property
+    def _keys(self) -> dict[tuple[str, str], str]:
+        cases = {case.name: digest([self.seed, self.model, case.settings]) for case in self.cases}
+        methods = {method.name: digest(method.settings) for method in self.methods}
+        return {(c, m): digest([cases[c], methods[m]]) for c in cases for m in methods}
+
+    def key(self, case: str, method: str) -> str:
+        """Names a cell by all that determines its fits. Names and labels play no part."""
+        return self._keys[case, method]
+
+    def cells(self) -> Iterator[tuple[PlannedCase, PlannedMethod, str]]:
+        for case in self.cases:
+            for method in self.methods:
+                yield case, method, self.key(case.name, method.name)
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        fields = json.loads(text)
+        fields["cases"] = [PlannedCase(**case) for case in fields["cases"]]
+        fields["methods"] = [PlannedMethod(**method) for method in fields["methods"]]
+        return cls(**fields)

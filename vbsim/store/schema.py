@@ -1,0 +1,53 @@
+"""The store's tables, and the steps from each format to the next. docs/running.md describes them.
+
+A step only adds, so an older store is read as it is, with what it lacks as NULL.
+"""
+
+import sqlite3
+
+APPLICATION_ID = 0x76627369  # "vbsi"
+
+# `fits` gains a column for each metric, under the metric's key, when a value first arrives.
+_STEPS = [
+    [
+        f"PRAGMA application_id = {APPLICATION_ID}",
+        """CREATE TABLE runs (
+            id INTEGER PRIMARY KEY, started TEXT NOT NULL,
+            shard INTEGER NOT NULL, shards INTEGER NOT NULL,
+            plan TEXT NOT NULL, provenance TEXT NOT NULL, UNIQUE (started, shard))""",
+        "CREATE TABLE cells (id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE)",
+        """CREATE TABLE fits (
+            cell INTEGER NOT NULL, replicate INTEGER NOT NULL, error TEXT,
+            PRIMARY KEY (cell, replicate)) WITHOUT ROWID""",
+        """CREATE TABLE details (
+            cell INTEGER NOT NULL, replicate INTEGER NOT NULL, inclusion BLOB, covered BLOB,
+            PRIMARY KEY (cell, replicate))""",
+    ],
+    [
+        "ALTER TABLE fits ADD COLUMN warning TEXT",
+        "ALTER TABLE fits ADD COLUMN stored_at REAL",
+        "ALTER TABLE details ADD COLUMN estimates BLOB",
+    ],
+]
+FORMAT_VERSION = len(_STEPS)
+
+
+def upgrade(connection: sqlite3.Connection) -> None:
+    """Bring an empty or older store to the present format, whole or not at all."""
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if version < FORMAT_VERSION:
+        with connection:
+            connection.execute("BEGIN IMMEDIATE")
+            for step in _STEPS[version:]:
+                for statement in step:
+                    connection.execute(statement)
+            connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+
+def columns(connection: sqlite3.Connection, table: str, schema: str = "main") -> list[str]:
+    query = "SELECT name FROM pragma_table_info(?, ?)"
+    return [name for (name,) in connection.execute(query, (table, schema))]
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
