@@ -13,19 +13,21 @@ OLDEST_PINS = $(shell sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -o
 USER_READY := $(VENV)/.installed
 DEV_READY := $(VENV)/.installed-dev
 
-.PHONY: $(PAPER) install paper beyond test test-oldest lint bench bench-scale bench-commands
+.PHONY: $(PAPER) readings install paper beyond test test-oldest lint bench bench-scale bench-commands
 
-$(PAPER): $(USER_READY)
+$(PAPER) readings: $(USER_READY)
 	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
 
 install: $(USER_READY)
 
 paper: $(USER_READY)
-	$(VBSIM) run $(PAPER:%=configs/%.yaml) --out $(OUT) $(ARGS)
+	$(VBSIM) run $(PAPER:%=configs/%.yaml) configs/readings.yaml --out $(OUT) $(ARGS)
 	mkdir -p $(OUT)/paper
 	$(VBSIM) table $(PAPER) --out $(OUT) --paper --format markdown > $(OUT)/paper/tables.md
 	$(VBSIM) table $(PAPER) --out $(OUT) --paper --format csv > $(OUT)/paper/tables.csv
 	$(VBSIM) table $(PAPER) --out $(OUT) --format latex > $(OUT)/paper/tables.tex
+	$(VBSIM) table readings --out $(OUT) --paper --format markdown > $(OUT)/paper/readings.md
+	$(VBSIM) table readings --out $(OUT) --paper --format csv > $(OUT)/paper/readings.csv
 	$(VBSIM) plot sim4 --out $(OUT) --kind coverage --to $(OUT)/paper
 
 TABLE = $(VBSIM) table --out $(OUT) --format markdown

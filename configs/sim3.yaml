@@ -51,6 +51,7 @@ methods:
     grid_size: 10
     grid_low: 0.2
     grid_high: 1.8
+    grid_scale: variance
     order: prioritized
     scale_response: false
     tol: 1e-4

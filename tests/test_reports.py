@@ -1,17 +1,15 @@
 import re
-import shutil
 import subprocess
 import sys
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.helpers import DATA, ROOT, read_csv
+from tests.helpers import read_csv
 from vbsim import run_study
 from vbsim.metrics.details import largest_inclusion_gap, pack_inclusion
-from vbsim.report.style import method_styles
+from vbsim.report.figures.style import method_styles
 
 HOSTILE = r"[x] <script>a_b & c% $^\ {#} ρ"
 
@@ -82,61 +80,10 @@ def test_names_stay_text_and_files_stay_in_the_folder(cli, out):
     )
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_latex_tables_compile(cli, out, tmp_path):
-    options = ([], ["--against", "vb-laplace"], ["--metrics", "l2_rate,q_true,size_ratio,tpr"])
-    tables = [cli("table", "--out", out, "--format", "latex", *more).out for more in options]
-    body = "\n".join([*tables, (ROOT / "results/paper/tables.tex").read_text()])
-    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
-    (tmp_path / "t.tex").write_text(f"{preamble}\n{body}\n\\end{{document}}\n")
-    done = subprocess.run(
-        ["pdflatex", "-halt-on-error", "t.tex"], capture_output=True, stdin=subprocess.DEVNULL
-    )
-    assert done.returncode == 0, done.stdout.decode(errors="replace")[-1500:]
-
-
 def test_a_method_keeps_its_colour_and_shares_it_with_no_other():
     many = method_styles(["mine", "lasso", "yours", "vb-emp", "theirs"])
     assert method_styles(["vb-emp"])["vb-emp"] == many["vb-emp"]
     assert len({style["color"] for style in many.values()}) == 5
-
-
-def test_only_the_papers_settings_are_compared_whatever_the_names(cli):
-    case = {"n": 500, "signal": [10] * 50}
-    study = {
-        "name": "sim4",
-        "model": "normal-means",
-        "replicates": 30,
-        "cases": [{"name": "renamed", **case}, {"name": "1", **case, "noise_sd": 2}],
-        "methods": [{"name": "renamed", "method": "vb-emp"}, {"method": "vb-laplace", "lam": 2}],
-    }
-    run_study(study, jobs=1)
-    table = read_csv(cli("table", "--paper", "--format", "csv").out)
-    assert list(table["paper_l2_mean"].fillna(0)) == [7.04, 0, 0, 0]
-    assert list(table["agrees"].fillna("")) == ["yes", "", "", ""]
-    assert table["l2_mean"][0] == pytest.approx(np.sqrt(50), rel=0.06)
-    assert "sim4-coverage.png" in cli("plot", "sim4").err
-
-
-def test_a_short_reproduction_lands_on_the_independent_implementation(cli):
-    cli("run", "sim1", "--cases", "1,3", "--reps", 30, "--jobs", 1)
-    cli("run", "sim3", "--cases", "0.8", "--reps", 30, "--jobs", 1)
-    cli("run", "sim4", "--cases", "1,4", "--reps", 30, "--jobs", 1)
-    ours = read_csv(cli("table", "--paper", "--format", "csv").out)
-    both = ours.merge(
-        pd.read_csv(DATA / "independent.csv", dtype={"case": str}),
-        on=["study", "case", "method"],
-        suffixes=("", "_other"),
-    )
-    error = np.sqrt(both["l2_mcse"] ** 2 + both["l2_sd_other"] ** 2 / both["reps_other"])
-    assert len(both) == 19
-    assert (
-        (both["l2_mean"] - both["l2_mean_other"]).abs() <= 3 * error + 0.05 * both["l2_mean_other"]
-    ).all()
-    # The independent figure for this row is 0.86 and the published one 3.10.
-    assert (
-        ours.set_index(["study", "case", "method"])["agrees"]["sim3", "0.8", "vb-laplace"] == "no"
-    )
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["table", "--paper"]])

@@ -124,18 +124,18 @@ def fit(
         for line in "\n".join(render(layout, "plain") for layout in layouts).splitlines():
             tell(line)
     if plot:
-        from vbsim.report.fit_figure import fit_figure
+        from vbsim.report.figures.fit import fit_figure
 
         write_file(plot, fit_figure(report, plot.suffix[1:].lower()))
 
 
 def _chosen_methods(given: list[str] | None) -> list[str]:
-    from vbsim.methods.registry import METHODS
+    from vbsim.methods.registry import OFFERED
 
-    usable = [name for name, entry in METHODS.items() if not entry.sees_truth]
+    usable = [name for name, entry in OFFERED.items() if not entry.sees_truth]
     names = split_names(",".join(given or [])) or ["vb-adaptive"]
     for name in names:
-        if name in METHODS and name not in usable:
+        if name in OFFERED and name not in usable:
             raise InputError(f"{name} needs the true coefficients, so it is for studies only.")
         if name not in (*usable, "all"):
             raise InputError(f"unknown method '{name}'. {suggest(name, [*usable, 'all'])}")

@@ -26,7 +26,8 @@ def replay(
 
     from threadpoolctl import threadpool_limits
 
-    from vbsim.report.layout import Heading, Layout, render
+    from vbsim.report.cells import Heading, Layout
+    from vbsim.report.layout import render
     from vbsim.running.replay import find_replicate, save_dataset
     from vbsim.running.trial import Trial
 

@@ -48,6 +48,7 @@ def run(
     ] = False,
 ) -> None:
     """Run studies and print their tables. Stored fits are reused."""
+    from vbsim.cli.choosing import catalogue_of, tell_of_others
     from vbsim.cli.progress import RunProgress
     from vbsim.config.study import Overrides, load_study
     from vbsim.report.layout import render
@@ -78,9 +79,10 @@ def run(
         for k, study in enumerate(studies):
             with closing(RunProgress(study.plan.name)) as progress:
                 execute(study, out, options, backend, progress.start, progress.advance)
-            results = load_results(store_path(out, study.plan.name))
+            results = load_results(path := store_path(out, study.plan.name))
             table = render(table_layout(results, TableOptions()), "plain")
             print("\n" + table if k else table, end="", flush=True)
+            tell_of_others(catalogue_of(path))
             failed += _tell_failures(results)
     raise typer.Exit(1 if failed else 0)
 
@@ -133,7 +135,8 @@ def _tell_failures(results: "Results") -> int:
 def _work_list(study: "Study", out: Path, options: "RunOptions") -> str:
     from contextlib import nullcontext
 
-    from vbsim.report.layout import Heading, Layout, render
+    from vbsim.report.cells import Heading, Layout
+    from vbsim.report.layout import render
     from vbsim.running.pending import pending_work
     from vbsim.store.files import reading
     from vbsim.store.folder import store_path

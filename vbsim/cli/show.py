@@ -1,5 +1,7 @@
 """``vbsim table``, ``export``, ``plot`` and ``report``."""
 
+import re
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -28,13 +30,27 @@ class Kind(StrEnum):
     coverage = "coverage"
 
 
+class Arrangement(StrEnum):
+    long = "long"
+    wide = "wide"
+
+
 To = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. Default: --out.")]
+Methods = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Any stored ones. Default: as last run.")
+]
+Cases = Annotated[
+    str | None, typer.Option(metavar="X,Y", help="Any stored ones. Default: as last run.")
+]
+_MOST_DIGITS = 12
 
 
 def table(
     studies: Studies = None,
     out: Out = RESULTS,
     form: Format = TableFormat.plain,
+    methods: Methods = None,
+    cases: Cases = None,
     paper: Annotated[bool, typer.Option("--paper", help="Show the published figures too.")] = False,
     metrics: Annotated[
         str | None,
@@ -47,41 +63,75 @@ def table(
     against: Annotated[
         str | None, typer.Option(metavar="METHOD", help="Show paired differences from this method.")
     ] = None,
+    bold_best: Annotated[
+        bool, typer.Option("--bold-best", help="Mark each case's best entries, the oracle aside.")
+    ] = False,
+    layout: Annotated[
+        Arrangement, typer.Option(help="Methods as rows (long) or as columns (wide).")
+    ] = Arrangement.long,
+    digits: Annotated[int | None, typer.Option(metavar="N", help="Decimal places.")] = None,
+    caption: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Replaces the title. Plain text.")
+    ] = None,
+    label: Annotated[str | None, typer.Option(metavar="TEXT", help="For LaTeX's \\ref.")] = None,
 ) -> None:
-    """Print each study's table, as last run."""
-    from vbsim.config.finding import find_stores
-    from vbsim.report.layout import as_csv, render
-    from vbsim.report.tables import TableOptions, table_frame, table_layout
-    from vbsim.store.results import load_results
-
+    """Print each study's table."""
     if paper and against is not None:
         raise InputError("--paper and --against make different tables. Ask for one at a time.")
-    options = TableOptions(paper, split_names(metrics) or (), against)
-    texts: list[str] = []
-    for path in find_stores(out, studies or ()):
-        results = load_results(path, "inclusion" if "pip_gap" in options.metrics else None)
-        if results.missing and (shards := results.missing_shards()):
+    if digits is not None and not 0 <= digits <= _MOST_DIGITS:
+        raise InputError(f"--digits must be from 0 to {_MOST_DIGITS}, not {digits}.")
+    if label is not None and not re.fullmatch(r"[A-Za-z0-9:._/+-]+", label):
+        raise InputError("--label takes letters, digits and : . _ / + -, such as tab:errors.")
+    if form == TableFormat.csv and (bold_best or caption or label):
+        raise InputError("CSV has no bold, caption or label. Choose another --format.")
+
+    import pandas as pd
+
+    from vbsim.cli.choosing import chosen_results
+    from vbsim.report.layout import as_csv, render
+    from vbsim.report.tables import TableOptions, table_frame, table_layout
+
+    names, is_wide = split_names(metrics) or (), layout == Arrangement.wide
+    options = TableOptions(paper, names, against, bold_best, is_wide, digits, caption, label)
+    details = "inclusion" if "pip_gap" in names else None
+    chosen = dict(chosen_results(out, studies, cases, methods, details, against))
+    for results in chosen.values():
+        if results.missing and not (cases or methods) and (shards := results.missing_shards()):
             tell(f"{results.plan.name}: missing or unfinished shards: {listing(shards)}")
-        if form == TableFormat.csv:
-            texts.append(as_csv(table_frame(results, options), header=not texts))
-        else:
-            texts.append(render(table_layout(results, options), form))
-    print(("" if form == TableFormat.csv else "\n").join(texts), end="")
+    if form == TableFormat.csv:
+        print(as_csv(pd.concat(table_frame(each, options) for each in chosen.values())), end="")
+        return
+    texts = []
+    for path, results in chosen.items():
+        own = options
+        if len(chosen) > 1:  # each needs a caption and a label of its own
+            own = replace(
+                options,
+                caption=caption and f"{caption} ({results.plan.name})",
+                label=label and f"{label}-{path.stem}",
+            )
+        texts.append(render(table_layout(results, own), form))
+    print("\n".join(texts), end="")
 
 
-def export(studies: Studies = None, out: Out = RESULTS) -> None:
+def export(
+    studies: Studies = None, out: Out = RESULTS, methods: Methods = None, cases: Cases = None
+) -> None:
     """Print one CSV row for each fit."""
-    from vbsim.config.finding import find_stores
-    from vbsim.report.layout import as_csv
-    from vbsim.store.results import load_results
+    import pandas as pd
 
-    for k, path in enumerate(find_stores(out, studies or ())):
-        print(as_csv(load_results(path).frame(), header=k == 0), end="")
+    from vbsim.cli.choosing import chosen_results
+    from vbsim.report.layout import as_csv
+
+    frames = [results.frame() for _, results in chosen_results(out, studies, cases, methods)]
+    print(as_csv(pd.concat(frames)), end="")
 
 
 def plot(
     studies: Studies = None,
     out: Out = RESULTS,
+    methods: Methods = None,
+    cases: Cases = None,
     kind: Annotated[Kind | None, typer.Option(help="Default: all that apply.")] = None,
     metrics: Annotated[
         str | None,
@@ -101,28 +151,34 @@ def plot(
     to: To = None,
 ) -> None:
     """Draw each study's figures, as STUDY-KIND.png."""
-    from vbsim.config.finding import find_stores
-    from vbsim.report.figures import StudyFigures
-    from vbsim.store.results import load_results
+    from vbsim.cli.choosing import chosen_results
+    from vbsim.report.figures.study import StudyFigures
 
-    chosen = split_names(metrics) or []
-    kind = kind or (Kind.grid if x or len(chosen) > 1 else None)
-    if len(chosen) > 1 and kind != Kind.grid:
+    names = split_names(metrics) or []
+    kind = kind or (Kind.grid if x or len(names) > 1 else None)
+    if len(names) > 1 and kind != Kind.grid:
         raise InputError(f"the {kind} figure shows one metric. Give one, or use --kind grid.")
-    for path in find_stores(out, studies or ()):
-        figures = StudyFigures(load_results(path, "covered"))
+    for path, results in chosen_results(out, studies, cases, methods, "covered"):
+        figures = StudyFigures(results)
         for each in [kind] if kind else figures.kinds():
-            image = figures.draw(each, form.value, chosen, x)
+            image = figures.draw(each, form.value, names, x)
             write_file((to or out) / f"{path.stem}-{each}.{form}", image)
 
 
-def report(studies: Studies = None, out: Out = RESULTS, to: To = None) -> None:
+def report(
+    studies: Studies = None,
+    out: Out = RESULTS,
+    methods: Methods = None,
+    cases: Cases = None,
+    against: Annotated[
+        str | None,
+        typer.Option(metavar="METHOD", help="For the paired differences. Default: the first."),
+    ] = None,
+    to: To = None,
+) -> None:
     """Write each study's self-contained report, as STUDY.html."""
-    from vbsim.config.finding import find_stores
+    from vbsim.cli.choosing import chosen_results
     from vbsim.report.html import html_report
-    from vbsim.store.results import load_results
 
-    for path in find_stores(out, studies or ()):
-        write_file(
-            (to or out) / f"{path.stem}.html", html_report(load_results(path, "covered")).encode()
-        )
+    for path, results in chosen_results(out, studies, cases, methods, "covered", against):
+        write_file((to or out) / f"{path.stem}.html", html_report(results, against).encode())

@@ -43,10 +43,10 @@ def methods() -> None:
     """List the methods, with their parameters' defaults."""
     import textwrap
 
-    from vbsim.methods.registry import METHODS
+    from vbsim.methods.registry import OFFERED
     from vbsim.plugins.python_code import entry_points
 
-    for name, entry in METHODS.items():
+    for name, entry in OFFERED.items():
         print(f"{name:<12} {entry.label}: {entry.about}")
         for model in ("regression", "normal-means"):
             if (estimator := entry.load(model)) and (defaults := estimator().get_params()):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vbsim.config.document import Config, checked_name, refuse_duplicates
-from vbsim.config.grid import MOST_CELLS, Axis, grid_size, point_name, points, read_axes, with_point
+from vbsim.config.grid import MOST_CELLS, Axis, grid_size, points, read_axes, with_point
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Place, Source
 from vbsim.datafiles.options import ReadOptions
@@ -17,7 +17,7 @@ from vbsim.errors import InputError
 from vbsim.simulate.dataset import Recipe
 from vbsim.simulate.designs import block_width
 from vbsim.simulate.scenario import Design, Scenario
-from vbsim.store.plan import PlannedCase
+from vbsim.store.plan import PlannedCase, point_name
 
 _MOST_LISTED_SIGNALS = 5_000_000
 

@@ -8,17 +8,17 @@ from pathlib import Path
 
 from vbsim.config.cases import is_case_axis
 from vbsim.config.document import Config, checked_name, refuse_duplicates
-from vbsim.config.grid import MOST_CELLS, grid_size, point_name, points, read_axes
+from vbsim.config.grid import MOST_CELLS, grid_size, points, read_axes
 from vbsim.config.validation import comma_hint
 from vbsim.config.yaml_source import Place, Source
 from vbsim.errors import InputError, suggest
 from vbsim.methods.built_in import built_in
 from vbsim.methods.interface import Method
 from vbsim.methods.parameters import ParameterError
-from vbsim.methods.registry import METHODS, label_of
+from vbsim.methods.registry import METHODS, OFFERED, label_of
 from vbsim.plugins.python_code import entry_points, find_plugin
 from vbsim.plugins.python_method import EstimatorMethod
-from vbsim.store.plan import PlannedMethod
+from vbsim.store.plan import PlannedMethod, point_name
 
 _OWN_KEYS = ("name", "method", "label", "grid", "params")
 
@@ -106,7 +106,7 @@ def find_method(reference: str, model: str, folder: Path, also_known: Iterable[s
     if ":" not in reference:
         installed = entry_points()
         if reference not in installed:
-            hint = suggest(reference, [*also_known, *METHODS, *installed])
+            hint = suggest(reference, [*also_known, *OFFERED, *installed])
             own = "Your own is written file.py:Class or module:Class."
             raise InputError(f"unknown method '{reference}'. {hint} {own}")
         reference = installed[reference]

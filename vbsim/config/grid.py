@@ -53,17 +53,3 @@ def with_point(settings: Mapping[str, Any], point: Mapping[str, Any]) -> dict[st
             value = with_point(inner, {rest: value})
         result[key] = value
     return result
-
-
-def point_name(base: str, point: Mapping[str, Any]) -> str:
-    """Such as ``ramp n=100 rho=0.5``: no commas, so that it can be given to --cases."""
-    short = [key.rpartition(".")[2] for key in point]
-    keys = short if len(set(short)) == len(short) else list(point)
-    parts = [f"{key}={_text(value)}" for key, value in zip(keys, point.values(), strict=True)]
-    return " ".join([base, *parts]).strip()
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, dict | list):
-        return "/".join(map(_text, value.values() if isinstance(value, dict) else value)) or "none"
-    return str(value).lower() if isinstance(value, bool) else str(value)

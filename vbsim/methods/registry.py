@@ -12,6 +12,7 @@ class Entry:
     regression: str  # module:class, under vbsim.methods
     normal_means: str | None = None
     sees_truth: bool = False
+    is_reading: bool = False  # imitates the published tables, and is not offered for use
     # Parameters added since format 1 of the store are not listed. They are left out of a fit's
     # key while at their defaults, so that the fits stored without them stay current.
     always_keyed: str = ""
@@ -79,6 +80,21 @@ METHODS = {
         sees_truth=True,
     ),
 }
+METHODS |= {
+    f"{name}-reading": Entry(
+        f"{METHODS[name].label} (reading)",
+        "imitates the published tables",
+        f"readings:{estimator}",
+        is_reading=True,
+        always_keyed=METHODS[name].always_keyed,
+    )
+    for name, estimator in (
+        ("lasso", "LassoReading"),
+        ("vb-gauss", "VBGaussianReading"),
+        ("vb-laplace", "VBLaplaceReading"),
+    )
+}
+OFFERED = {name: entry for name, entry in METHODS.items() if not entry.is_reading}
 
 
 def label_of(name: str) -> str:

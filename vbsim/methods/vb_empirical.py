@@ -1,5 +1,7 @@
 """VB-Emp, the method of arXiv:2007.15930."""
 
+from typing import Literal
+
 import numpy as np
 
 from vbsim.methods.base import BayesianRegressor
@@ -19,14 +21,17 @@ class VBEmpirical(BayesianRegressor):
         gamma: The slab's precision, relative to the likelihood's.
         a0: The shape of the inverse-gamma prior on σ².
         b0: Its scale.
-        grid_size: The number of equally spaced noise variances.
-        grid_low: The smallest, as a multiple of the lasso's σ̂².
+        grid_size: The number of noise levels.
+        grid_low: The smallest, as a multiple of the lasso's.
         grid_high: The largest.
+        grid_scale: Whether the grid is equally spaced in σ², as in the paper, or in σ.
         order: Of a sweep: by the lasso's coefficients, or as the columns are given.
         scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
         tol: Stop when no inclusion probability's entropy moves by this many bits.
         max_iter: The most sweeps for one noise variance.
     """
+
+    grid_scale: str = "variance"  # for estimators that were pickled without it
 
     def __init__(
         self,
@@ -40,6 +45,7 @@ class VBEmpirical(BayesianRegressor):
         grid_size: GridSize = 10,
         grid_low: Positive = 0.2,
         grid_high: Positive = 1.8,
+        grid_scale: Literal["variance", "sd"] = "variance",
         order: Order = "prioritized",
         scale_response: bool = True,
         tol: Positive = 1e-4,
@@ -54,6 +60,7 @@ class VBEmpirical(BayesianRegressor):
         self.grid_size = grid_size
         self.grid_low = grid_low
         self.grid_high = grid_high
+        self.grid_scale = grid_scale
         self.order = order
         self.scale_response = scale_response
         self.tol = tol
@@ -62,5 +69,6 @@ class VBEmpirical(BayesianRegressor):
     def _solve(self, data: Prepared) -> None:
         problem, unit = data.problem(self.order, self.scale_response)
         grid = np.linspace(self.grid_low, self.grid_high, self.grid_size)
+        grid = grid**2 if self.grid_scale == "sd" else grid
         fit = fit_vb_empirical(problem, EmpiricalPrior.of(self), grid, self.tol, self.max_iter)
         self._keep_mean_field(data, fit, unit)

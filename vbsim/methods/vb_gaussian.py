@@ -21,6 +21,8 @@ class VBGaussian(BayesianRegressor):
         max_iter: The most sweeps.
     """
 
+    _solver = staticmethod(fit_vb_gaussian)
+
     def __init__(
         self,
         *,
@@ -48,4 +50,4 @@ class VBGaussian(BayesianRegressor):
         problem, unit = data.problem(self.order, self.scale_response)
         b0 = len(problem.columns) if self.b0 is None else self.b0
         prior = GaussianPrior(self.v1, self.a0, b0, self.nu, self.lam)
-        self._keep_mean_field(data, fit_vb_gaussian(problem, prior, self.tol, self.max_iter), unit)
+        self._keep_mean_field(data, self._solver(problem, prior, self.tol, self.max_iter), unit)

@@ -21,6 +21,8 @@ class VBLaplace(BayesianRegressor):
         max_iter: The most sweeps.
     """
 
+    _solver = staticmethod(fit_vb_laplace)
+
     def __init__(
         self,
         *,
@@ -44,5 +46,5 @@ class VBLaplace(BayesianRegressor):
         problem, unit = data.problem(self.order, self.scale_response)
         b0 = len(problem.columns) if self.b0 is None else self.b0
         log_odds = math.log(self.a0 / b0)
-        fit = fit_vb_laplace(problem, float(self.lam), log_odds, self.tol, self.max_iter)
+        fit = self._solver(problem, float(self.lam), log_odds, self.tol, self.max_iter)
         self._keep_mean_field(data, fit, unit)

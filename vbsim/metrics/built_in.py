@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vbsim.methods.interface import LEVEL, Estimates
-from vbsim.metrics.metric import Formula, Kind, Metric
+from vbsim.metrics.metric import Best, Formula, Kind, Metric
 
 if TYPE_CHECKING:
     from vbsim.methods.posterior import MeanField
@@ -43,7 +43,7 @@ def l2(fit: Estimates, data: Dataset) -> Any:
     return np.linalg.norm(fit.coef - data.coef)
 
 
-@metric("E|Ŝ|", "variables selected", Kind.COUNT, r"$\mathsf{E}|\hat S|$", digits=2)
+@metric("E|Ŝ|", "variables selected", Kind.COUNT, r"$\mathsf{E}|\hat S|$", best=None, digits=2)
 def size(fit: Estimates, data: Dataset) -> Any:
     return fit.support.sum()
 
@@ -53,6 +53,7 @@ def size(fit: Estimates, data: Dataset) -> Any:
     "every signal selected",
     Kind.EVENT,
     r"$\mathsf{P}(\hat S\supseteq S^\star)$",
+    Best.HIGHEST,
     mean_prefix=True,
 )
 def superset(fit: Estimates, data: Dataset) -> Any:
@@ -64,6 +65,7 @@ def superset(fit: Estimates, data: Dataset) -> Any:
     "exactly the signals selected",
     Kind.EVENT,
     r"$\mathsf{P}(\hat S=S^\star)$",
+    Best.HIGHEST,
     mean_prefix=True,
 )
 def exact(fit: Estimates, data: Dataset) -> Any:
@@ -75,7 +77,7 @@ def fdr(fit: Estimates, data: Dataset) -> Any:
     return np.sum(fit.support & ~data.support) / max(fit.support.sum(), 1)
 
 
-@metric("TPR", "true positive rate", Kind.SHARE)
+@metric("TPR", "true positive rate", Kind.SHARE, best=Best.HIGHEST)
 def tpr(fit: Estimates, data: Dataset) -> Any:
     return _mean(fit.support[data.support])
 
@@ -85,13 +87,13 @@ def prediction(fit: Estimates, data: Dataset) -> Any:
     return data.prediction_error(fit.coef, fit.intercept)
 
 
-@metric("Coverage", "coverage of the signals by 95% intervals", Kind.SHARE)
+@metric("Coverage", "coverage of the signals by 95% intervals", Kind.SHARE, best=Best.NOMINAL)
 def coverage(fit: Estimates, data: Dataset) -> Any:
     covers = covered(fit, data)
     return None if covers is None else _mean(covers[data.support])
 
 
-@metric("Mean length", "length of the 95% intervals")
+@metric("Mean length", "length of the 95% intervals", best=None)
 def length(fit: Estimates, data: Dataset) -> Any:
     if fit.lower is None or fit.upper is None:
         return None
@@ -102,7 +104,7 @@ def length(fit: Estimates, data: Dataset) -> Any:
     return _mean(fit.upper[proper] - fit.lower[proper])
 
 
-@metric("Converged", "share of fits that converged", Kind.EVENT)
+@metric("Converged", "share of fits that converged", Kind.EVENT, best=Best.HIGHEST)
 def converged(fit: Estimates, data: Dataset) -> Any:
     return fit.converged
 
@@ -131,19 +133,19 @@ def l2_rate(fit: Estimates, data: Dataset) -> Any:
     return rows * (error @ error + q.variance.sum()) / _rate(data)
 
 
-@metric("E|S| / s", "posterior mean of |S| / s", latex=r"$\mathsf{E}|S|/s$")
+@metric("E|S| / s", "posterior mean of |S| / s", latex=r"$\mathsf{E}|S|/s$", best=None)
 def size_ratio(fit: Estimates, data: Dataset) -> Any:
     q = _approximation(fit, data)
     return q and q.inclusion.sum() / data.support.sum()
 
 
-@metric("q(S*)", "posterior probability q(S*)", Kind.SHARE, r"$q(S^\star)$")
+@metric("q(S*)", "posterior probability q(S*)", Kind.SHARE, r"$q(S^\star)$", Best.HIGHEST)
 def q_true(fit: Estimates, data: Dataset) -> Any:
     q = _approximation(fit, data)
     return q and np.prod(np.where(data.support, q.inclusion, 1 - q.inclusion))
 
 
-@metric("Bound coverage", "coverage of the 95% upper bound", Kind.EVENT)
+@metric("Bound coverage", "coverage of the 95% upper bound", Kind.EVENT, best=Best.NOMINAL)
 def bound_coverage(fit: Estimates, data: Dataset) -> Any:
     if data.X is not None or not (q := _approximation(fit, data)):
         return None

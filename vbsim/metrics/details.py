@@ -4,7 +4,9 @@ import numpy as np
 
 from vbsim.metrics.metric import Kind, Metric
 
-PIP_GAP = Metric("pip_gap", "PIP gap", "largest gap in inclusion probability", Kind.SHARE)
+PIP_GAP = Metric(
+    "pip_gap", "PIP gap", "largest gap in inclusion probability", Kind.SHARE, best=None
+)
 
 _INCLUSION = np.dtype([("column", "<u4"), ("pip", "<f2")])
 _SMALLEST_KEPT = 0.005

@@ -28,6 +28,13 @@ _LATEX = {
     "∞": r"$\infty$",
     "ℓ": r"$\ell$",
     "₂": "$_2$",
+    "≠": r"$\ne$",
+    "⊇": r"$\supseteq$",
+    "Ŝ": r"$\hat S$",
+    "²": "$^2$",
+    "‘": "`",
+    "“": "``",
+    "”": "''",
     "–": "--",
     "—": "---",
     "’": "'",
@@ -46,7 +53,8 @@ def markdown(text: str) -> str:
 
 
 def latex(text: str) -> str:
-    return "".join(map(_latex_character, visible(text)))
+    spelt = "".join(map(_latex_character, visible(text)))
+    return spelt.replace(r"$\ell$2", r"$\ell_2$").replace("S{*})", "$S^\\star$)")
 
 
 def csv_cell(text: str) -> str:

@@ -11,7 +11,7 @@ from vbsim.datafiles.variables import RegressionData
 from vbsim.errors import counted, listing, one_line
 from vbsim.methods.interface import Estimates
 from vbsim.methods.registry import label_of
-from vbsim.report.layout import Heading, Layout
+from vbsim.report.cells import Heading, Layout
 
 
 @dataclass(frozen=True)

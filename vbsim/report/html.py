@@ -8,7 +8,8 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader
 
 from vbsim.errors import InputError
-from vbsim.report.figures import CAPTIONS, StudyFigures
+from vbsim.report.figures.study import CAPTIONS, StudyFigures
+from vbsim.report.settings import settings_layout
 from vbsim.report.tables import TableOptions, table_frame, table_layout
 from vbsim.store.results import Results
 
@@ -16,7 +17,12 @@ _FURTHER = (("l2", "prediction", "fdr", "tpr"), ("coverage", "length", "seconds"
 _MOST_GRID_FIGURES = 6
 
 
-def html_report(results: Results) -> str:
+def html_report(results: Results, against: str | None = None) -> str:
+    """Paired differences are from ``against``, or from the first method."""
+    paired = None
+    if against is not None or len(results.plan.methods) > 1:
+        against = against or results.plan.methods[0].name
+        paired = table_layout(results, TableOptions(metrics=_FURTHER[0], against=against))
     paper = bool(table_frame(results, TableOptions(paper=True))["paper_l2_mean"].notna().any())
     figures = StudyFigures(results)
     drawn = []
@@ -34,6 +40,8 @@ def html_report(results: Results) -> str:
     return templates.get_template("report.html").render(
         results=results,
         plan=results.plan,
+        settings=settings_layout(results.plan),
+        paired=paired,
         main=table_layout(results, TableOptions()),
         paper=table_layout(results, TableOptions(paper=True)) if paper else None,
         further=[table_layout(results, TableOptions(metrics=each)) for each in _FURTHER],

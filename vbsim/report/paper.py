@@ -1,10 +1,11 @@
 """Sets the published figures beside ours, wherever the settings are the paper's.
 
 published.csv holds Tables 1 to 4 of Yang and Martin, arXiv:2007.15930. The shipped sim1 to sim4
-define the paper's settings, so names play no part: a changed case is not compared.
+and readings define those settings, so names play no part: a changed case is not compared.
 """
 
 import csv
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,36 +13,87 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vbsim.config.document import read_config, shipped_configs
+from vbsim.metrics.built_in import METRICS
+from vbsim.report.columns import DIFFERS
 from vbsim.simulate.digest import digest
-from vbsim.simulate.scenario import Scenario
 from vbsim.store.plan import Plan, PlannedMethod
 
 _FIGURES = ("reps", "l2_mean", "l2_sd", "size_mean", "p_superset", "p_exact", "length_mean")
-PAPER_COLUMNS = [*(f"paper_{name}" for name in _FIGURES), "agrees"]
+VERDICTS = {"l2": "agrees"} | {name: f"agrees_{name}" for name in ("size", "superset", "exact")}
+PAPER_COLUMNS = [*(f"paper_{name}" for name in _FIGURES), *VERDICTS.values()]
+
+_READING = (
+    "Readings: each method but varbvs is changed in one way, found by search against the published "
+    "tables. That is no claim about the authors' code."
+)
+_COLUMN_ORDER = (
+    "VB-Emp in column order sweeps the true signals first, unlike the paper's Algorithm 1. It is "
+    "compared with the paper's VB-Emp row, and each published row is counted once."
+)
+
+
+@dataclass(frozen=True)
+class _Counterpart:
+    """A method's settings, and the published row that they are compared with."""
+
+    settings: dict[str, Any]
+    row: tuple[str, str, str]  # study, case and method
+    caveat: str
 
 
 def with_paper(summary: pd.DataFrame, plan: Plan) -> pd.DataFrame:
-    """Adds PAPER_COLUMNS. ℓ2 agrees when within three combined Monte Carlo standard errors."""
-    rows = [
-        _published(digest([plan.model, case.settings]), method) for case, method, _ in plan.cells()
-    ]
+    """Adds PAPER_COLUMNS. A figure agrees when within three standard errors of the difference."""
+    found = [_counterpart(digest([plan.model, c.settings]), m) for c, m, _ in plan.cells()]
+    rows = [_figures()[each.row] if each else {} for each in found]
     table = summary.assign(
-        **{f"paper_{name}": [float(row.get(name) or "nan") for row in rows] for name in _FIGURES}
+        **{f"paper_{name}": [float(row.get(name) or "nan") for row in rows] for name in _FIGURES},
+        paper_row=[each and each.row for each in found],
+        caveat=[each.caveat if each else "" for each in found],
     )
-    error = np.sqrt(table["l2_mcse"] ** 2 + table["paper_l2_sd"] ** 2 / table["paper_reps"])
-    within = (table["l2_mean"] - table["paper_l2_mean"]).abs() <= 3 * error
-    return table.assign(agrees=np.where(error.isna(), "", np.where(within, "yes", "no")))
+    ours, theirs = table["l2_count"].where(table["l2_count"] > 0), table["paper_reps"]
+    for name, verdict in VERDICTS.items():
+        column = METRICS[name].mean_column
+        own, published = table[column], table[f"paper_{column}"]
+        if METRICS[name].is_proportion:
+            pooled = (ours * own + theirs * published) / (ours + theirs)
+            variance = pooled * (1 - pooled) * (1 / ours + 1 / theirs)
+        else:  # the paper gives no spread for |Ŝ|, so ours stands for both
+            their_sd = table.get(f"paper_{name}_sd", table[f"{name}_sd"])
+            variance = table[f"{name}_sd"] ** 2 / ours + their_sd**2 / theirs
+        margin = 3 * np.sqrt(variance) - (own - published).abs()
+        table[verdict] = np.where(margin.isna(), "", np.where(margin >= 0, "yes", "no"))
+    return table
 
 
-def _published(case_digest: str, method: PlannedMethod) -> dict[str, str]:
-    if case_digest not in _paper_cases():
-        return {}
-    study, case, entries = _paper_cases()[case_digest]
-    ours = {"method": method.settings["method"], **method.settings["params"]}
-    if any(all(ours.get(key, ...) == value for key, value in e.items()) for e in entries):
-        return _figures()[study, case, ours["method"]]
-    return {}
+def paper_notes(table: pd.DataFrame) -> list[str]:
+    """For a table from ``with_paper``."""
+    compared = table[table["paper_row"].notna()]
+    if compared.empty:
+        return ["No row has the paper's settings, so none is compared."]
+    once = compared.drop_duplicates("paper_row")
+    counts = {
+        METRICS[name].heading: ((once[verdict] == "yes").sum(), (once[verdict] != "").sum())
+        for name, verdict in VERDICTS.items()
+    }
+    agreeing, judged = np.sum(list(counts.values()), axis=0)
+    each = [f"{heading} {yes} of {total}" for heading, (yes, total) in counts.items() if total]
+    notes = [
+        f"{agreeing} of {judged} figures agree with arXiv:2007.15930 within three standard errors "
+        f"of the difference{': ' * bool(each)}{', '.join(each)}.",
+        f"{DIFFERS}: differs by more. [ ]: the published figure.",
+        *filter(None, compared["caveat"].unique()),
+    ]
+    if len(compared) < len(table):
+        notes.append("–: the case or the method does not have the paper's settings.")
+    return notes
+
+
+def _counterpart(case_digest: str, method: PlannedMethod) -> _Counterpart | None:
+    name = method.settings["method"]
+    options = [c for c in _counterparts().get(case_digest, []) if c.settings["method"] == name]
+    # Stored settings omit some parameters at their defaults. The first option spells those out.
+    ours = {**(options[0].settings if options else {}), **method.settings["params"]}
+    return next((each for each in options if each.settings == ours), None)
 
 
 @cache
@@ -51,17 +103,25 @@ def _figures() -> dict[tuple[str, str, str], dict[str, str]]:
 
 
 @cache
-def _paper_cases() -> dict[str, tuple[str, str, list[dict[str, Any]]]]:
-    """By a digest of the model and the settings: the study, the case and its methods' settings."""
-    cases = {}
+def _counterparts() -> dict[str, list[_Counterpart]]:
+    """By a digest of the model and the case's settings; those as written come first."""
+    from vbsim.config.document import read_config, shipped_configs
+    from vbsim.simulate.scenario import Scenario
+
+    def settings(entry: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in entry.items() if key not in ("name", "label")}
+
+    readings = read_config(shipped_configs()["readings"])[0].methods
+    found = {}
     for study in sorted({study for study, _, _ in _figures()}):
         config, _ = read_config(shipped_configs()[study])
-        entries = [
-            {key: value for key, value in entry.items() if key not in ("name", "label")}
-            for entry in config.methods
-        ]
+        entries = [(e, e["method"], _COLUMN_ORDER if "name" in e else "") for e in config.methods]
+        if config.model == "regression":
+            entries += [(entry, entry["name"], _READING) for entry in readings]
         for case in config.cases:
-            own = {key: value for key, value in case.items() if key != "name"}
-            settings = Scenario.model_validate(config.defaults | own).settings()
-            cases[digest([config.model, settings])] = (study, case["name"], entries)
-    return cases
+            scenario = Scenario.model_validate(config.defaults | settings(case))
+            found[digest([config.model, scenario.settings()])] = [
+                _Counterpart(settings(entry), (study, case["name"], method), caveat)
+                for entry, method, caveat in entries
+            ]
+    return found

@@ -19,6 +19,7 @@ def summarize(results: Results) -> pd.DataFrame:
         row = _identity(results, case.name, method.name, cell)
         for name, metric in results.metrics.items():
             mean, sd, mcse = _moments(cell.values[name])
+            row[f"{name}_count"] = np.count_nonzero(~np.isnan(cell.values[name]))
             row |= {metric.mean_column: mean, f"{name}_sd": sd, f"{name}_mcse": mcse}
         rows.append(row)
     return pd.DataFrame(rows)
@@ -30,7 +31,7 @@ def paired_differences(results: Results, against: str, metrics: Sequence[str]) -
     if against not in names:
         raise InputError(f"{plan.name} has no method '{against}'. {suggest(against, names)}")
     if len(names) == 1:
-        raise InputError(f"{plan.name} was last run with '{against}' alone. Run it with another.")
+        raise InputError(f"{plan.name} shows '{against}' alone. Add another with --methods.")
     rows = []
     for case, method, _ in plan.cells():
         if method.name == against:

@@ -1,22 +1,25 @@
 """A study's table: as numbers for CSV, and laid out as in the paper for reading."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from vbsim.errors import counted
+from vbsim.methods.registry import METHODS
 from vbsim.metrics.built_in import METRICS
 from vbsim.metrics.lookup import find_metrics
-from vbsim.metrics.metric import Metric
-from vbsim.report.layout import Heading, Layout
+from vbsim.metrics.metric import Best, Metric
+from vbsim.report.cells import Cell, Heading, Layout
+from vbsim.report.columns import DIFFERS, Column, Row, count_column, figure_column, number
 from vbsim.report.summary import paired_differences, summarize
+from vbsim.store.plan import Plan
 from vbsim.store.results import Results
 
-Column = tuple[Heading, Callable[[dict[str, Any]], str]]
 _IN_CSV = ("l2", "size", "superset", "exact", "length")
+_CASE, _METHOD, _METRIC = (Heading(text, is_text=True) for text in ("Case", "Method", "Metric"))
 
 
 @dataclass(frozen=True)
@@ -24,138 +27,194 @@ class TableOptions:
     paper: bool = False
     metrics: Sequence[str] = ()
     against: str | None = None
+    bold_best: bool = False
+    wide: bool = False  # methods as columns
+    digits: int | None = None
+    caption: str | None = None
+    label: str | None = None
 
 
 def table_frame(results: Results, options: TableOptions) -> pd.DataFrame:
-    names = [metric.name for metric in _chosen(results, options)]
-    if options.against is not None:
-        return paired_differences(results, options.against, names or ["l2"])
-    summary = summarize(results)
-    columns = ["study", "case", "method", "reps", "failed", "unconverged"]
-    for name in dict.fromkeys([*_IN_CSV, *names]):
-        columns += [METRICS[name].mean_column, *(["l2_sd"] if name == "l2" else []), f"{name}_mcse"]
-    if not options.paper:
-        return summary[columns]
-    from vbsim.report.paper import PAPER_COLUMNS, with_paper
+    """The numbers behind the table."""
+    from vbsim.report.paper import PAPER_COLUMNS
 
-    return with_paper(summary, results.plan)[columns + PAPER_COLUMNS]
+    frame = _summary(results, options)
+    if options.against is None:
+        keys = ["study", "case", "method", "reps", "failed", "unconverged"]
+        for name in dict.fromkeys([*_IN_CSV, *(each.name for each in _metrics(results, options))]):
+            spreads = ["l2_sd", "l2_mcse"] if name == "l2" else [f"{name}_mcse"]
+            keys += [results.metrics[name].mean_column, *spreads]
+        frame = frame[keys + PAPER_COLUMNS * options.paper]
+    frame = frame if options.digits is None else frame.round(options.digits)
+    if not options.wide:
+        return frame
+    cases = {
+        key: rows.drop(columns=["study", "case"]).set_index("method").astype(object).T
+        for key, rows in frame.groupby(["study", "case"], sort=False)
+    }
+    wide = pd.concat(cases, names=["study", "case", "statistic"])
+    return wide.rename(
+        columns=lambda name: f"{name}." if name in wide.index.names else name
+    ).reset_index()
 
 
 def table_layout(results: Results, options: TableOptions) -> Layout:
-    plan, frame = results.plan, table_frame(results, options)
-    title = f"{plan.name}: {counted(plan.replicates, 'replicate')}, seed {plan.seed}"
-    compared = "agrees" in frame and bool(frame["paper_l2_mean"].notna().any())
-    if options.against is not None:
-        title += f", differences from {options.against}"
-        columns = [
-            _with_mcse(m, f"{m.name}_diff", f"{m.name}_diff_mcse")
-            for m in _chosen(results, options) or [METRICS["l2"]]
-        ]
-        columns.append(_count("Pairs", "pairs"))
-        notes = ["Mean paired difference (its Monte Carlo standard error)."]
-    elif options.metrics:
-        columns = [
-            _with_mcse(m, m.mean_column, f"{m.name}_mcse") for m in _chosen(results, options)
-        ]
-        columns += _paper_l2() if compared else []
-        notes = ["Mean (its Monte Carlo standard error)."]
-    else:
-        columns = _as_in_paper(plan.model, compared)
-        notes = ["ℓ2 error: the mean of ‖β̂ − β*‖, with its standard deviation over replicates."]
-    if compared:
-        notes += _paper_notes(results, frame)
-    elif options.paper:
-        notes.append("No row has the paper's settings, so none is compared.")
+    plan, frame = results.plan, _summary(results, options)
+    metrics = _metrics(results, options)
+    columns, notes = _figures(metrics, options)
+    if options.paper:
+        from vbsim.report.paper import paper_notes
 
+        if frame["paper_l2_mean"].notna().any():
+            columns = _beside_paper(columns, metrics, options.digits)
+        notes += paper_notes(frame)
+    if options.against is not None:
+        columns.append(count_column("Pairs", "pairs"))
+    if options.bold_best:
+        notes.append(_bold_note(plan, metrics, options))
     if results.missing:
-        columns.append(_count("Reps", "reps"))
+        columns.append(count_column("Reps", "reps"))
         notes.append(f"Incomplete: {counted(results.missing, 'fit')} not stored yet.")
+    remarks = _warning_remarks(results)
     if results.failed:
-        columns.append(_count("Failed", "failed"))
-        notes.append("Failed fits are left out of the means; `vbsim export` gives their errors.")
+        columns.append(count_column("Failed", "failed"))
+        notes.append("Failed fits are left out of the means.")
+        remarks.append("`vbsim export` gives the errors of the failed fits.")
     if frame["unconverged"].any():
-        columns.append(_count("Unconverged", "unconverged"))
+        columns.append(count_column("Unconverged", "unconverged"))
         notes.append("Unconverged fits are included in the means.")
 
-    labels = {method.name: method.label for method in plan.methods}
-    groups: dict[str, list[list[str]]] = {}
+    if options.wide and len(columns) == 1:
+        notes.insert(0, f"Metric: {metrics[0].heading}.")
+
+    title = f"{plan.name}: {counted(plan.replicates, 'replicate')}, seed {plan.seed}"
+    title += "" if options.against is None else f", differences from {options.against}"
+    headings, groups = _arranged(plan, frame, columns, options)
+    return Layout(options.caption or title, headings, groups, notes, remarks, options.label)
+
+
+def _summary(results: Results, options: TableOptions) -> pd.DataFrame:
+    if options.against is not None:
+        names = [metric.name for metric in _metrics(results, options)]
+        return paired_differences(results, options.against, names)
+    if not options.paper:
+        return summarize(results)
+    from vbsim.report.paper import with_paper
+
+    return with_paper(summarize(results), results.plan)
+
+
+def _metrics(results: Results, options: TableOptions) -> list[Metric]:
+    """Those asked for, or else the usual ones."""
+    usual = ["l2"]
+    if options.against is None:
+        usual += ["size", "superset", "exact"] if results.plan.model == "regression" else ["length"]
+    return find_metrics(options.metrics or usual, results.metrics, options.against is not None)
+
+
+def _figures(metrics: list[Metric], options: TableOptions) -> tuple[list[Column], list[str]]:
+    """A column for each metric, and the note that says what they hold."""
+
+    def column(metric: Metric, mean: str, spread: str | None, usual_digits: int) -> Column:
+        best = _best(metric, options)
+        return figure_column(metric, mean, spread, options.digits, usual_digits, best)
+
+    if options.against is not None:
+        columns = [column(m, f"{m.name}_diff", f"{m.name}_diff_mcse", m.digits) for m in metrics]
+        return columns, [
+            "Mean paired differences, with Monte Carlo standard errors in parentheses."
+        ]
+    if options.metrics:
+        columns = [column(m, m.mean_column, f"{m.name}_mcse", m.digits) for m in metrics]
+        return columns, ["Means, with Monte Carlo standard errors in parentheses."]
+    l2, *others = metrics
+    l2 = replace(l2, heading=f"{l2.heading} (SD)", latex=f"{l2.latex} (SD)")
+    columns = [
+        column(l2, "l2_mean", "l2_sd", 2),
+        *(column(m, m.mean_column, None, 2) for m in others),
+    ]
+    return columns, ["Means over replicates, with the standard deviation (SD) in parentheses."]
+
+
+def _best(metric: Metric, options: TableOptions) -> Best | None:
+    is_meaningless = options.against is not None and metric.best is Best.NOMINAL
+    return metric.best if options.bold_best and not is_meaningless else None
+
+
+def _beside_paper(columns: list[Column], metrics: list[Metric], digits: int | None) -> list[Column]:
+    """The published ℓ2 has a column of its own, and the other figures go in brackets."""
+    from vbsim.report.paper import VERDICTS
+
+    def compared(column: Column, metric: Metric) -> Column:
+        def text(row: Row) -> str:
+            mark = f"{DIFFERS} " if row.get(VERDICTS.get(metric.name, "")) == "no" else ""
+            published = row.get(f"paper_{metric.mean_column}", math.nan)
+            is_shown = metric.name != "l2" and not math.isnan(published)
+            return mark + column.text(row) + (f" [{number(published, 2)}]" if is_shown else "")
+
+        return replace(column, text=text)
+
+    paper = figure_column(METRICS["l2"], "paper_l2_mean", "paper_l2_sd", digits, 2)
+    shown = list(map(compared, columns, metrics))
+    after = next((k + 1 for k, metric in enumerate(metrics) if metric.name == "l2"), len(shown))
+    return [*shown[:after], replace(paper, heading=Heading("Paper's ℓ2 (SD)")), *shown[after:]]
+
+
+def _arranged(
+    plan: Plan, frame: pd.DataFrame, columns: list[Column], options: TableOptions
+) -> tuple[list[Heading], list[list[list[str | Cell]]]]:
+    """A group of rows for each case."""
+    labels = {m.name: m.label for m in plan.methods if m.name != options.against}
+    oracles, by_case = _oracles(plan), dict[str, list[Row]]()
     for row in frame.to_dict("records"):
-        group = groups.setdefault(row["case"], [])
-        cells = (cell(row) for _, cell in columns)
-        group.append(["" if group else row["case"], labels[row["method"]], *cells])
-    headings = [Heading("Case", is_text=True), Heading("Method", is_text=True)]
-    return Layout(title, headings + [heading for heading, _ in columns], [*groups.values()], notes)
+        by_case.setdefault(row["case"], []).append(row)
+    groups = []
+    for case, rows in by_case.items():
+        rivals = [row for row in rows if row["method"] not in oracles]
+        if options.against not in (None, *oracles):  # it competes with differences of 0
+            rivals.append(dict.fromkeys(rows[0], 0.0))
+        by_column: list[list[str | Cell]] = []
+        for column in columns:
+            best = {row["method"] for row in column.best(rivals)}
+            by_column.append([Cell(column.text(r), is_bold=r["method"] in best) for r in rows])
+        if options.wide:
+            named = zip(columns, by_column, strict=True)
+            lines = [[column.heading, *cells] for column, cells in named]
+        else:
+            lines = [list(line) for line in zip(labels.values(), *by_column, strict=True)]
+        groups.append([["" if k else case, *line] for k, line in enumerate(lines)])
+    if options.wide and len(columns) == 1:  # a note names the metric
+        return [_CASE, *map(Heading, labels.values())], [[[g[0][0], *g[0][2:]] for g in groups]]
+    if options.wide:
+        return [_CASE, _METRIC, *map(Heading, labels.values())], groups
+    return [_CASE, _METHOD, *(column.heading for column in columns)], groups
 
 
-def _chosen(results: Results, options: TableOptions) -> list[Metric]:
-    return find_metrics(options.metrics, results.metrics, options.against is not None)
+def _oracles(plan: Plan) -> set[str]:
+    told = {name for name, entry in METHODS.items() if entry.sees_truth}
+    return {method.name for method in plan.methods if method.settings["method"] in told}
 
 
-def _as_in_paper(model: str, compared: bool) -> list[Column]:
-    def beside_paper(metric: str) -> Column:
-        name = METRICS[metric].mean_column
+def _bold_note(plan: Plan, metrics: list[Metric], options: TableOptions) -> str:
+    named = {way: [m.heading for m in metrics if _best(m, options) is way] for way in Best}
+    ways = [f"{way.value} {', '.join(headings)}" for way, headings in named.items() if headings]
+    aside = ", the oracle aside" if _oracles(plan) else ""
+    if not ways:
+        return "None of these metrics has a best value."
+    return (
+        f"Bold: the best in each case{aside} ({'; '.join(ways)}). "
+        "Entries that tie at the digits shown are all marked."
+    )
 
-        def cell(row: dict[str, Any]) -> str:
-            published = row.get(f"paper_{name}", math.nan)
-            return _number(row[name]) + (
-                "" if math.isnan(published) else f" [{_number(published)}]"
+
+def _warning_remarks(results: Results) -> list[str]:
+    remarks = []
+    for method in results.plan.methods:
+        cells = [results.cells[case.name, method.name] for case in results.plan.cases]
+        if said := Counter(text for cell in cells for text in cell.warnings.values()):
+            commonest = said.most_common(1)[0][0]
+            remarks.append(
+                f"{method.label} warned in {counted(said.total(), 'fit')}"
+                f"{', most often' * (len(said) > 1)}: {commonest[:200]}"
             )
-
-        return Heading(METRICS[metric].heading, METRICS[metric].latex), cell
-
-    error = Heading("ℓ2 error (SD)", f"{METRICS['l2'].latex} (SD)")
-    others = ["size", "superset", "exact"] if model == "regression" else ["length"]
-    return [
-        (error, lambda row: _pair(row["l2_mean"], row["l2_sd"], 2)),
-        *(_paper_l2() if compared else []),
-        *map(beside_paper, others),
-    ]
-
-
-def _paper_l2() -> list[Column]:
-    return [
-        (Heading("Paper (SD)"), lambda row: _pair(row["paper_l2_mean"], row["paper_l2_sd"], 2)),
-        (Heading("Agrees"), lambda row: row["agrees"] or "–"),
-    ]
-
-
-def _paper_notes(results: Results, frame: pd.DataFrame) -> list[str]:
-    verdicts = frame["agrees"][frame["agrees"] != ""]
-    notes = [
-        f"{(verdicts == 'yes').sum()} of {len(verdicts)} ℓ2 errors agree with arXiv:2007.15930 "
-        "within three combined Monte Carlo standard errors. [ ]: the published figure."
-    ]
-    compared = set(frame["method"][frame["paper_l2_mean"].notna()])
-    notes += [
-        f"{method.label} sweeps the true signals first, unlike the paper's Algorithm 1; it is "
-        "compared with the paper's VB-Emp row."
-        for method in results.plan.methods
-        if method.name in compared
-        and method.settings["method"] == "vb-emp"
-        and method.settings["params"].get("order") == "column"
-    ]
-    if frame["paper_l2_mean"].isna().any():
-        notes.append("–: the case or the method does not have the paper's settings.")
-    return notes
-
-
-def _with_mcse(metric: Metric, mean: str, mcse: str) -> Column:
-    heading = Heading(metric.heading, metric.latex)
-    return heading, lambda row: _pair(row[mean], row[mcse], metric.digits, not metric.is_proportion)
-
-
-def _count(heading: str, column: str) -> Column:
-    return Heading(heading), lambda row: str(row[column])
-
-
-def _pair(value: float, spread: float, digits: int, is_scaled: bool = True) -> str:
-    """A figure in the data's units keeps three digits where decimals would round it away."""
-    if is_scaled and 0 < abs(value) < 10 ** (1 - digits) / 2 and not spread > 10**-digits:
-        return f"{value:.3g}" + ("" if math.isnan(spread) else f" ({spread:.2g})")
-    return _number(value, digits) + ("" if math.isnan(spread) else f" ({_number(spread, digits)})")
-
-
-def _number(value: float, digits: int = 2) -> str:
-    if math.isnan(value):
-        return "–"
-    return f"{value:z.{digits}f}" if abs(value) < 1e6 else f"{value:.3g}"
+    return remarks

@@ -74,6 +74,10 @@ class Store:
         rows = self._query(f"SELECT replicate FROM {table} WHERE {_IN_CELL}{filled}", key)
         return [replicate for (replicate,) in rows]
 
+    def filled_cells(self) -> set[str]:
+        query = "SELECT key FROM cells WHERE EXISTS (SELECT 1 FROM fits WHERE cell = cells.id)"
+        return {key for (key,) in self._query(query)}
+
     def record_run(self, plan: Plan, shard: Shard, provenance: dict[str, Any]) -> None:
         started = datetime.now(UTC).isoformat(timespec="microseconds")
         with self._transaction() as db:

@@ -15,8 +15,11 @@ from vbsim.store.schema import APPLICATION_ID, FORMAT_VERSION, upgrade
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[Store]:
-    """A snapshot of a sound store of any format, also while a run writes to it."""
+def reading(path: Path, verify: bool = True) -> Iterator[Store]:
+    """A snapshot of a sound store of any format, also while a run writes to it.
+
+    Verifying reads the whole file. Leave that out only if a verified reading follows.
+    """
     with ExitStack() as stack:
         with explained(path):
             _check_header(path)
@@ -31,9 +34,10 @@ def reading(path: Path) -> Iterator[Store]:
                     if part.exists():
                         shutil.copyfile(part, scratch / part.name)
                 connection = stack.enter_context(_snapshot(scratch / path.name))
-            (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
-            if verdict != "ok":
-                raise damaged(path, " ".join(verdict.split()))
+            if verify:
+                (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+                if verdict != "ok":
+                    raise damaged(path, " ".join(verdict.split()))
             _check_version(path, connection.execute("PRAGMA user_version").fetchone()[0])
             if not connection.execute("SELECT COUNT(*) FROM runs").fetchone()[0]:
                 raise damaged(path, "it records no run")

@@ -1,7 +1,7 @@
 """A study as it is stored with each run: its cases, methods and replicates, fully resolved."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -72,3 +72,20 @@ class Plan:
         fields["cases"] = [PlannedCase(**case) for case in fields["cases"]]
         fields["methods"] = [PlannedMethod(**method) for method in fields["methods"]]
         return cls(**fields)
+
+
+def point_name(base: str, point: Mapping[str, Any]) -> str:
+    """Such as ``ramp n=100 rho=0.5``: no commas, so that it can be given to --cases."""
+    short = [key.rpartition(".")[2] for key in point]
+    keys = short if len(set(short)) == len(short) else list(point)
+    parts = [f"{key}={value_text(value)}" for key, value in zip(keys, point.values(), strict=True)]
+    return " ".join([base, *parts]).strip()
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, dict | list):
+        return (
+            "/".join(map(value_text, value.values() if isinstance(value, dict) else value))
+            or "none"
+        )
+    return str(value).lower() if isinstance(value, bool) else str(value)

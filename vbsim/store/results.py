@@ -1,4 +1,4 @@
-"""A stored study, as last run."""
+"""A stored study's fits."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from vbsim.metrics.built_in import METRICS
 from vbsim.metrics.metric import Kind, Metric
 from vbsim.store.database import Run, Store
 from vbsim.store.files import reading
-from vbsim.store.plan import Plan
+from vbsim.store.plan import Plan, value_text
 
 
 @dataclass(frozen=True)
@@ -75,14 +75,31 @@ class Results:
                 ],
             }
         )
+        for name, values in self._grid_columns(taken=set(frame)).items():
+            frame[name] = values.repeat(lengths).array
         whole = [name for name, each in METRICS.items() if each.kind in (Kind.COUNT, Kind.EVENT)]
         return frame.astype(dict.fromkeys(whole, "Int64"))
 
+    def _grid_columns(self, taken: set[str]) -> dict[str, pd.Series]:
+        """Each grid key's value in each cell. A method's key that is taken becomes method.KEY."""
+        taken = taken | {key for case in self.plan.cases for key in case.point}
+        points = [
+            case.point | {f"method.{k}" if k in taken else k: v for k, v in method.point.items()}
+            for case, method, _ in self.plan.cells()
+        ]
+        columns = {}
+        for key in dict.fromkeys(key for point in points for key in point):
+            values = [point.get(key) for point in points]
+            values = [value_text(v) if isinstance(v, list | dict) else v for v in values]
+            is_whole = all(v is None or (type(v) is int and abs(v) < 2**63) for v in values)
+            columns[key] = pd.Series(values, dtype="Int64" if is_whole else None)
+        return columns
 
-def load_results(path: Path, details: str | None = None) -> Results:
-    """``details`` also loads each fit's inclusion or covered."""
+
+def load_results(path: Path, details: str | None = None, plan: Plan | None = None) -> Results:
+    """As last run, or as in ``plan``. ``details`` also loads each fit's inclusion or covered."""
     with reading(path) as store:
-        plan = store.last_plan()
+        plan = plan or store.last_plan()
         cells = {
             (case.name, method.name): _load_cell(store, plan, key, details)
             for case, method, key in plan.cells()

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from vbsim.solvers.variational.gaussian_sweep import centred_update, gaussian_sweep
+from vbsim.solvers.compiled import Floats
+from vbsim.solvers.variational.gaussian_sweep import Update, centred_update, gaussian_sweep
 from vbsim.solvers.variational.mean_field import MeanFieldFit, Problem, entropy_settled, start_lanes
 
 
@@ -17,36 +18,53 @@ class GaussianPrior(NamedTuple):
     lam: float
 
 
+class Modes(NamedTuple):
+    rate: float  # θ
+    noise_variance: float
+
+    @property
+    def log_odds(self) -> float:
+        return float(logit(np.clip(self.rate, 1e-100, 1 - 1e-12)))
+
+
+def next_modes(
+    prior: GaussianPrior, modes: Modes, phi: Floats, mu: Floats, residual: Floats
+) -> Modes:
+    p, n, size = len(phi), len(residual), phi.sum()
+    spread = ((n * (1 - phi) + 1 / prior.v1) * phi) @ mu**2 + size * modes.noise_variance
+    return Modes(
+        float((size + prior.a0 - 1) / (p + prior.a0 + prior.b0 - 2)),
+        float((residual @ residual + spread + prior.nu * prior.lam) / (n + size + prior.nu + 2)),
+    )
+
+
+def gaussian_update(prior: GaussianPrior, modes: Modes, n: int) -> Update:
+    return centred_update(n, *np.array([[modes.noise_variance], [prior.v1], [modes.log_odds]]))
+
+
 def fit_vb_gaussian(
     problem: Problem, prior: GaussianPrior, tol: float, max_sweeps: int
 ) -> MeanFieldFit:
     p, n = problem.columns.shape
     lanes = start_lanes(problem, 1)
     phi, mu, residual = lanes.inclusion[0], lanes.slab_mean[0], lanes.residual[0]
-    centre, running, slab_ratio = np.zeros(p), np.arange(1), np.array([prior.v1])
-    noise_variance = problem.noise_variance
-    rate = max(np.count_nonzero(problem.start), 1) / (2 * p - 1)
+    centre, running = np.zeros(p), np.arange(1)
+    modes = Modes(
+        max(int(np.count_nonzero(problem.start)), 1) / (2 * p - 1), problem.noise_variance
+    )
     sweeps, converged = 0, False
     while not converged and sweeps < max_sweeps:
-        before = phi.copy()
-        log_odds = logit(np.clip([rate], 1e-100, 1 - 1e-12))
-        update = centred_update(n, np.array([noise_variance]), slab_ratio, log_odds)
+        before, update = phi.copy(), gaussian_update(prior, modes, n)
         gaussian_sweep(problem.columns, problem.order, centre, update, lanes, running)
         sweeps += 1
         converged = entropy_settled(before, phi, tol)
-
-        slab_variance = noise_variance * update.gain[0]
-        size = phi.sum()
-        rate = (size + prior.a0 - 1) / (p + prior.a0 + prior.b0 - 2)
-        spread = ((n * (1 - phi) + 1 / prior.v1) * phi) @ mu**2 + size * noise_variance
-        noise_variance = (residual @ residual + spread + prior.nu * prior.lam) / (
-            n + size + prior.nu + 2
-        )
+        slab_variance = modes.noise_variance * update.gain[0]
+        modes = next_modes(prior, modes, phi, mu, residual)
     return MeanFieldFit(
         inclusion=problem.by_column(phi),
         slab_mean=problem.by_column(mu),
         slab_variance=np.full(p, slab_variance),
-        noise_variance=float(noise_variance),
+        noise_variance=modes.noise_variance,
         sweeps=sweeps,
         converged=converged,
     )

@@ -52,7 +52,7 @@ def laplace_sweep(
 ) -> None:
     n = columns.shape[1]
     unit = sigma / math.sqrt(n)
-    offset = log_odds + _slab_constant(lam * unit)
+    offset = log_odds + slab_constant(lam * unit)
     step, previous = 0.0, order[0]
     for position, j in enumerate(order):
         old = phi[position] * mu[position]
@@ -69,7 +69,7 @@ def laplace_means(
 ) -> tuple[Floats, Floats, Floats]:
     """φ, μ and τ in the normal-means model, where the coordinates are independent."""
     phi, mu, tau = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
-    offset = log_odds + _slab_constant(lam * sigma)
+    offset = log_odds + slab_constant(lam * sigma)
     for j in range(len(y)):
         m, t, minimum = minimize_coordinate(y[j] / sigma, lam * sigma)
         phi[j], mu[j], tau[j] = logistic(offset - minimum), m * sigma, t * sigma
@@ -77,7 +77,7 @@ def laplace_means(
 
 
 @leaf
-def _slab_constant(rate: float) -> float:
+def slab_constant(rate: float) -> float:
     return 0.5 + math.log(rate / _ROOT_2_OVER_PI)
 
 

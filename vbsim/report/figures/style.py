@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from vbsim.methods.registry import METHODS
+from vbsim.methods.registry import OFFERED
 
 # From the colour-blind safe palettes of Okabe and Ito, and of Paul Tol. Markers differ as well.
 _BUILT_IN = ["#E69F00", "#56B4E9", "#009E73", "#CC79A7", "#0072B2", "#D55E00", "#332288", "#000000"]
@@ -30,6 +30,7 @@ _SETTINGS: Any = {
     "lines.linewidth": 1.3,
     "figure.constrained_layout.use": True,
     "savefig.dpi": 150,
+    "pdf.fonttype": 42,  # TrueType: journals refuse the usual Type 3
     "svg.hashsalt": "vbsim",
 }
 
@@ -46,8 +47,8 @@ def method_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
     styles: dict[str, dict[str, Any]] = {}
     taken: set[int] = set()
     for name in names:
-        if name in METHODS:
-            k = list(METHODS).index(name)
+        if name in OFFERED:
+            k = list(OFFERED).index(name)
             styles[name] = {"color": _BUILT_IN[k % len(_BUILT_IN)], "marker": _MARKERS[k % 8]}
             continue
         k = zlib.crc32(name.encode()) % len(_OTHERS)

@@ -5,8 +5,9 @@ from matplotlib.figure import Figure
 
 from vbsim.methods.registry import label_of
 from vbsim.report.escaping import visible
+from vbsim.report.figures.panels import wrapped
+from vbsim.report.figures.style import house_style, image_bytes, method_styles
 from vbsim.report.fit_tables import FitReport
-from vbsim.report.style import house_style, image_bytes, method_styles
 
 
 def fit_figure(report: FitReport, form: str) -> bytes:
@@ -29,7 +30,7 @@ def fit_figure(report: FitReport, form: str) -> bytes:
             for k in range(1, len(shown), 2):
                 axes.axhspan(k - 0.5, k + 0.5, color="#F4F4F4", zorder=0)
         names = report.data.coding.predictors
-        left.set_yticks(range(len(shown)), [visible(names[j])[:40] for j in shown])
+        left.set_yticks(range(len(shown)), [wrapped(visible(names[j]), 40) for j in shown])
         left.set(xlim=(-0.04, 1.04), ylim=(len(shown) - 0.5, -0.5), xlabel="Inclusion probability")
         right.set_xlabel(f"Estimate and {100 * report.level:g}% credible interval")
         figure.suptitle(

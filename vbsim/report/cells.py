@@ -1,0 +1,33 @@
+"""A table of formatted cells, in no particular output format."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    latex: str | None = None  # None: the text, escaped
+    is_bold: bool = False
+
+
+@dataclass(frozen=True)
+class Heading(Cell):
+    is_text: bool = False  # aligned left, where numbers are aligned right
+
+
+@dataclass(frozen=True)
+class Layout:
+    title: str
+    headings: list[Heading]
+    groups: Sequence[Sequence[Sequence[str | Cell]]]  # groups of rows
+    notes: list[str] = field(default_factory=list)  # for the table's readers
+    remarks: list[str] = field(default_factory=list)  # for its author; comments in LaTeX
+    label: str | None = None  # for LaTeX's \ref
+
+    @property
+    def cells(self) -> list[list[list[Cell]]]:
+        return [
+            [[Cell(cell) if isinstance(cell, str) else cell for cell in row] for row in group]
+            for group in self.groups
+        ]

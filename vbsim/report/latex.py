@@ -1,0 +1,135 @@
+"""A table as LaTeX that fits the page.
+
+A long table becomes consecutive floats under one number. A wide one has its parentheses set
+beneath the means, and is then scaled to the line if need be.
+longtable is not used, since it can be neither scaled nor set in two columns.
+"""
+
+import math
+import re
+import textwrap
+from collections.abc import Sequence
+from dataclasses import replace
+
+from vbsim.report import escaping
+from vbsim.report.cells import Cell, Layout
+
+Group = list[list[Cell]]
+
+# What fits the article class at 10 to 12 points.
+_PAGE_LINES = 40
+_LINE_CHARACTERS = 80
+_RULE_LINES = 0.6
+_SURELY_FITS = 52  # characters, even if they are capitals and the line is short
+_STACKED_FROM = 105
+_NAME_CHARACTERS = 26  # a longer name is wrapped
+_MOST_CHARACTERS = 125  # past this scaling would make it illegible, so the columns are split
+_MOST_WAITING_FLOATS = 12
+
+
+def latex_table(layout: Layout) -> str:
+    groups = layout.cells
+    if sum(_widths(layout, groups)) > _STACKED_FROM:
+        groups = [[line for row in group for line in _stacked(layout, row)] for group in groups]
+    widths = _widths(layout, groups)
+    is_wide = sum(widths) > _SURELY_FITS
+    notes = escaping.latex(" ".join(layout.notes))
+    text_lines = (len(" ".join(layout.notes)) + 1.5 * len(layout.title)) // _LINE_CHARACTERS
+    parts = [
+        _tabular(layout, page, chosen)
+        for chosen in _column_sets(layout, widths)
+        for page in _pages(groups, max(_PAGE_LINES - 1 - _height(layout.headings) - text_lines, 10))
+    ]
+
+    lines = [r"% Needs \usepackage{booktabs}" + r" and \usepackage{graphicx}" * is_wide + "."]
+    lines += [f"% {escaping.visible(remark)}" for remark in layout.remarks]
+    for k, tabular in enumerate(parts):
+        if is_wide:
+            fit = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+            tabular = [
+                r"\providecommand{\resizebox}[3]{#3}%",
+                fit,
+                *tabular[:-1],
+                tabular[-1] + "}",
+            ]
+        caption = rf"\caption{{{escaping.latex(layout.title)}}}"
+        caption += rf"\label{{{layout.label}}}" if layout.label else ""
+        lines += [r"\clearpage"] if k and k % _MOST_WAITING_FLOATS == 0 else []
+        lines += [
+            r"\begin{table}[htbp]",
+            r"\centering",
+            r"\tablename~\thetable\ (continued)\par" if k else caption,
+            r"\smallskip\linespread{1}\footnotesize\setlength{\tabcolsep}{4pt}",
+            *tabular,
+            *([rf"\par\smallskip\parbox{{\linewidth}}{{\raggedright {notes}}}"] if notes else []),
+            r"\end{table}",
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _widths(layout: Layout, groups: list[Group]) -> list[int]:
+    rows: list[Sequence[Cell]] = [layout.headings, *(row for group in groups for row in group)]
+    longest = (max(len(cell.text) for cell in column) for column in zip(*rows, strict=True))
+    return [min(length, _NAME_CHARACTERS) + 2 for length in longest]
+
+
+def _stacked(layout: Layout, row: list[Cell]) -> Group:
+    upper, lower = [], []
+    for heading, cell in zip(layout.headings, row, strict=True):
+        cut = -1 if heading.is_text else cell.text.find(" (")
+        upper.append(cell if cut < 0 else replace(cell, text=cell.text[:cut]))
+        lower.append(Cell("" if cut < 0 else cell.text[cut + 1 :]))
+    return [upper, lower] if any(cell.text for cell in lower) else [upper]
+
+
+def _height(row: Sequence[Cell]) -> int:
+    return max(len(textwrap.wrap(cell.text, _NAME_CHARACTERS)) or 1 for cell in row)
+
+
+def _column_sets(layout: Layout, widths: list[int]) -> list[list[int]]:
+    """Each set repeats the columns of text."""
+    names = [j for j, heading in enumerate(layout.headings) if heading.is_text]
+    numbers = [j for j in range(len(widths)) if j not in names]
+    room = max(_MOST_CHARACTERS - sum(widths[j] for j in names), _LINE_CHARACTERS)
+    count = max(math.ceil(sum(widths[j] for j in numbers) / room), 1)
+    each = math.ceil(len(numbers) / count) or 1
+    return [sorted(names + numbers[k : k + each]) for k in range(0, len(numbers) or 1, each)]
+
+
+def _pages(groups: list[Group], room: float) -> list[list[Group]]:
+    """A group is broken only if it is longer than a page, and its name is then repeated."""
+    pages: list[list[Group]] = [[]]
+    used = 0.0
+    for group in groups:
+        if pages[-1] and used + sum(map(_height, group)) > room:
+            pages, used = [*pages, []], 0.0
+        pages[-1].append([])
+        used += _RULE_LINES * (len(group) > 1)
+        for row in group:
+            # Parentheses that were set beneath their means stay with them.
+            if pages[-1][-1] and used + _height(row) > room and row[1].text:
+                pages, used, row = [*pages, [[]]], 0.0, [group[0][0], *row[1:]]
+            pages[-1][-1].append(row)
+            used += _height(row)
+    return pages
+
+
+def _tabular(layout: Layout, groups: list[Group], chosen: list[int]) -> list[str]:
+    def line(row: Sequence[Cell], signed: bool) -> str:
+        cells = (_cell(row[j], signed and not layout.headings[j].is_text) for j in chosen)
+        return " & ".join(cells) + r" \\"
+
+    alignment = "".join("l" if layout.headings[j].is_text else "r" for j in chosen)
+    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", line(layout.headings, False)]
+    for k, group in enumerate(groups):
+        lines += [r"\midrule"] if k == 0 or len(group) > 1 else []
+        lines += [line(row, True) for row in group]
+    return [*lines, r"\bottomrule", r"\end{tabular}"]
+
+
+def _cell(cell: Cell, is_number: bool) -> str:
+    text = re.sub(r"(?<!e)-(?=\d)", "−", cell.text) if is_number else cell.text
+    spelt = cell.latex or escaping.latex(text)
+    if len(text) > _NAME_CHARACTERS and " " in text and not is_number:
+        spelt = rf"\parbox[t]{{{_NAME_CHARACTERS / 2:g}em}}{{\raggedright {spelt}\strut}}"
+    return rf"\textbf{{{spelt}}}" if cell.is_bold else spelt

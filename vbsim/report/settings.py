@@ -1,0 +1,52 @@
+"""A table of the cases' settings, in words."""
+
+import json
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from vbsim.errors import listing
+from vbsim.report.cells import Heading, Layout
+from vbsim.store.plan import Plan
+
+_HEADINGS = ("Case", "n", "p", "Signals", "Placed", "Design", "Noise")
+
+
+def settings_layout(plan: Plan) -> Layout:
+    rows = [[case.name, *_described(case.settings)] for case in plan.cases]
+    headings = [Heading(text, is_text=text not in ("n", "p")) for text in _HEADINGS]
+    return Layout("The cases", headings, [rows])
+
+
+def _described(settings: dict[str, Any]) -> list[str]:
+    signs = ", random signs" if "signs" in settings else ""
+    shuffled = ", columns shuffled" if settings.get("shuffle_columns") else ""
+    level = (
+        f"SNR {settings['snr']:g}" if "snr" in settings else f"SD {settings.get('noise_sd', 1):g}"
+    )
+    return [
+        f"{settings['n']:,}",
+        f"{settings['p']:,}" if "p" in settings else "–",
+        _signal(settings["signal"]) + signs,
+        settings.get("support", "leading") + shuffled,
+        _kind(settings.get("design", {}), "independent") if "p" in settings else "–",
+        f"{_kind(settings.get('noise', {}), 'Gaussian')}, {level}",
+    ]
+
+
+def _signal(signal: list[float] | dict[str, Any]) -> str:
+    if isinstance(signal, dict):
+        rest = {key: value for key, value in signal.items() if key not in ("count", "distribution")}
+        return f"{signal.get('count', 0)} drawn from {_kind(rest, signal['distribution'])}"
+    steps = np.diff(signal)
+    if len(steps) > 2 and steps[0] and np.allclose(steps, steps[0], atol=0):
+        return f"{len(signal)} from {signal[0]:g} to {signal[-1]:g}"
+    runs = [(len(list(run)), value) for value, run in groupby(signal)]
+    return listing([f"{count} × {value:g}".removeprefix("1 × ") for count, value in runs]) or "none"
+
+
+def _kind(section: dict[str, Any], usual: str) -> str:
+    details = {key: value for key, value in section.items() if key not in ("kind", "content")}
+    pairs = ", ".join(f"{key} = {json.dumps(value)}" for key, value in details.items())
+    return section.get("kind", usual) + (f" ({pairs})" if pairs else "")
