@@ -13,7 +13,7 @@ OLDEST_PINS = $(shell sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -o
 USER_READY := $(VENV)/.installed
 DEV_READY := $(VENV)/.installed-dev
 
-.PHONY: $(PAPER) readings install paper beyond test test-oldest lint bench bench-scale bench-commands
+.PHONY: $(PAPER) readings install paper beyond rivals test test-oldest lint bench bench-scale bench-commands
 
 $(PAPER) readings: $(USER_READY)
 	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
@@ -48,14 +48,22 @@ beyond: $(USER_READY)
 	$(PLOT) theory-regression --metrics $(REGRESSION_THEORY)
 	$(PLOT) theory-means --metrics $(MEANS_THEORY)
 
+# Needs R with glmnet and susieR.
+rivals: $(USER_READY)
+	$(VBSIM) run configs/rivals.yaml --out $(OUT) $(ARGS)
+	mkdir -p $(OUT)/rivals
+	$(TABLE) rivals --metrics relative_risk --layout wide --bold-best > $(OUT)/rivals/risk.md
+	$(TABLE) rivals --metrics relative_risk,size,fdr,time --against relaxed-lasso > $(OUT)/rivals/paired.md
+	$(VBSIM) plot rivals --out $(OUT) --to $(OUT)/rivals --kind grid --metrics relative_risk,fdr
+
 test: $(DEV_READY)
-	$(BIN)/pytest -n 2 -q
+	$(BIN)/pytest -n 2 -q -rs
 
 # The tests again, with each dependency at the oldest release that pyproject.toml allows.
 test-oldest:
 	$(PYTHON) -m venv $(VENV)/oldest
 	$(OLDEST)/pip install --quiet --editable ".[dev]" $(OLDEST_PINS)
-	$(OLDEST)/pytest -n 2 -q
+	$(OLDEST)/pytest -n 2 -q -rs
 
 lint: $(DEV_READY)
 	$(BIN)/ruff check .

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from sklearn.linear_model import LassoCV
 
+from benchmarks.bridge import report_bridge
 from benchmarks.measuring import Glmnet, hardware, seconds, show, verdict
 from vbsim.config.study import Overrides, load_study
 from vbsim.methods.built_in import built_in
@@ -144,6 +145,7 @@ def main() -> None:
     for peer in ("cv.glmnet", "LassoCV", "sparsevb"):
         rows.append([f"{peer}, ms", "", *(f"{1e3 * m[peer]:.0f}" for m in medians.values())])
     show(rows, ["time", "target", *CASES])
+    report_bridge()
     report_sweep_rate()
     report_compilation()
 

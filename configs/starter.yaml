@@ -13,7 +13,7 @@ defaults:
   design: {kind: ar1, rho: 0.5}
   noise_sd: 1  # or a signal-to-noise ratio, as snr: 3
   # noise: {kind: t, df: 3}
-  support: random  # or leading: the first columns
+  support: random  # or leading: the first columns; or spaced
   signs: random  # or given
 
 cases:
@@ -32,6 +32,7 @@ methods:
   - vb-emp
   - vb-adaptive
   # - {name: strict, method: vb-emp, grid: {a: [0.5, 1]}}
-  # Your own needs only fit(X, y) and coef_. A config that names one runs its code.
+  # Your own is a function or a class, in Python or R. A config that names one runs its code.
   # - {name: mine, method: my_method.py:ScreenedLeastSquares, keep: 12}
+  # - {name: mine, method: my_method.R:screened_least_squares, keep: 12}
   - oracle  # least squares on the true support, as a yardstick

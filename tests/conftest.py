@@ -26,9 +26,14 @@ def one_thread():
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch, capfd):
-    """The command line in this process, which saves its start-up, working in tmp_path."""
+def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def cli(here, monkeypatch, capfd):
+    """The command line in this process, which saves its start-up, working in tmp_path."""
 
     def call(*arguments, status=0):
         monkeypatch.setattr(sys, "argv", ["vbsim", *map(str, arguments)])

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from vbsim.solvers.variational.mean_field import Problem
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 COMMAND = [sys.executable, "-m", "vbsim"]
+CASE = {"n": 20, "p": 6, "signal": [3, -2]}
 
 
 def regression(n=50, p=80, signal=(3, -2, 1.5), rho=0.0, seed=0):
@@ -64,6 +66,34 @@ def unprivileged():
     if not shutil.which("setpriv") or subprocess.run([*prefix, "true"]).returncode:
         pytest.skip("root ignores file permissions, and setpriv cannot change that here")
     return prefix
+
+
+def require_r(*packages):
+    """Skips without them, except in CI, which installs them."""
+    load = ";".join(["0", *(f"find.package('{name}')" for name in packages)])
+    is_there = shutil.which("Rscript") and not (
+        packages and subprocess.run(["Rscript", "-e", load], capture_output=True).returncode
+    )
+    if not is_there and "VBSIM_REQUIRE_R" not in os.environ:
+        pytest.skip(f"needs R{' with ' * bool(packages)}{' and '.join(packages)}")
+
+
+def write(folder, **files):
+    """A file's ending follows its name's last underscore: mine_py is mine.py."""
+    for name, text in files.items():
+        path = folder / ".".join(name.replace("__", "/").rsplit("_", 1))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(textwrap.dedent(text))
+
+
+def study(methods, replicates=2, **more):
+    """A small config."""
+    return {"replicates": replicates, "cases": [CASE], "methods": methods} | more
+
+
+def saved(folder, config):
+    (folder / "study.yaml").write_text(json.dumps(config))
+    return "study.yaml"
 
 
 def read_csv(text):

@@ -18,7 +18,6 @@ methods: [oracle, 'gated.py:Gated']
 # Each process fits twice, then says so and waits for the file "open".
 GATED = """\
 import os, pathlib, time
-import numpy as np
 
 class Gated:
     fits = 0
@@ -30,13 +29,15 @@ class Gated:
             (gate / f"waiting-{os.getpid()}").touch()
             while not (gate / "open").exists():
                 time.sleep(0.05)
-        self.coef_ = np.linalg.lstsq(X, y)[0]
+        from solving import solve
+        self.coef_ = solve(X, y)[0]
 """
 
 
 def write_study(folder):
     (folder / "demo.yaml").write_text(CONFIG)
     (folder / "gated.py").write_text(GATED)
+    (folder / "solving.py").write_text("from numpy.linalg import lstsq as solve")
     return folder
 
 

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.helpers import require_r
 from vbsim.config.document import read_config, shipped_configs
 from vbsim.config.study import Overrides, load_study
 from vbsim.methods.registry import METHODS
@@ -150,6 +151,8 @@ def test_a_design_file_counts_by_its_numbers(tmp_path):
 
 @pytest.mark.parametrize("name", shipped_configs())
 def test_shipped_configs_load(name):
+    if name == "rivals":
+        require_r("glmnet", "susieR")
     assert load_study(name, Overrides()).plan.name == name
 
 

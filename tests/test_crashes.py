@@ -142,7 +142,8 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(
             [*COMMAND, "run", "demo.yaml", "--scheduler", address], folder, remote
         ) as driver:
             wait_until(lambda: (folder / "results").exists())
-            (folder / "gated.py").unlink()  # the workers must get by on what they are sent
+            for name in ("gated.py", "solving.py"):  # the workers must get by on what they are sent
+                (folder / name).unlink()
             wait_until(lambda: len(waiting(remote)) == 2)
             fitters = [psutil.Process(pid) for pid in waiting(remote)]
             os.killpg(first.pid, signal.SIGKILL)

@@ -1,9 +1,13 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.linalg import block_diag, toeplitz
 
+from tests.helpers import study
+from vbsim import InputError
+from vbsim.config.study import Overrides, load_study
 from vbsim.simulate.dataset import Recipe, simulate
 from vbsim.simulate.scenario import Scenario
 
@@ -63,6 +67,42 @@ def test_random_signs_and_support_are_uniform():
     )
     assert_array_equal(np.sort(np.abs(coefs))[:, -3:], np.tile([0, 2, 3], (1000, 1)))
     assert_allclose([(coefs > 0).mean(axis=0), (coefs < 0).mean(axis=0)], 1 / 7, atol=0.04)
+
+
+def test_spaced_signals_run_from_the_first_column_to_the_last():
+    assert list(np.flatnonzero(data(p=10, signal=[1] * 4, support="spaced").coef)) == [0, 3, 6, 9]
+    assert data(p=5, signal=[1] * 5, support="spaced").coef.all()
+
+
+@pytest.mark.parametrize("rank", [3, 2])
+def test_a_covariance_from_a_file(here, rank):
+    root = np.array([[2, 0, 0], [1, 1, 0.5], [-3, 0.5, 1]])[:, :rank]
+    covariance = root @ root.T
+    pd.DataFrame(covariance, list("abc"), list("abc")).to_csv("sigma.csv")
+    design = {"kind": "covariance", "path": "sigma.csv"}
+    case = {"n": 200_000, "signal": [3, -2], "snr": 4, "design": design, "shuffle_columns": True}
+    config = study(["oracle"], cases=[case], defaults={"p": 99})
+    drawn = simulate(load_study(config, Overrides()).cases[0].recipe, 1)
+    covariance = covariance[np.ix_(drawn.origin, drawn.origin)]
+    assert_allclose(np.cov(drawn.X.T), covariance, atol=0.1)
+    power = drawn.coef @ covariance @ drawn.coef
+    assert_allclose([drawn.prediction_error(np.zeros(3), 0), 4 * drawn.noise_sd**2], power)
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ("1,0\n0,1\n0,0", "is square"),
+        ("1,0\n0.5,1", "row 1, column 2 differs"),
+        ("1,2\n2,1", "the eigenvalue -1"),
+        ("1,0\n0,0", "variance in row 2"),
+    ],
+)
+def test_an_impossible_covariance_is_refused(here, rows, expected):
+    (here / "s.csv").write_text(f"a,b\n{rows}\n")
+    case = {"n": 9, "signal": [1], "design": {"kind": "covariance", "path": "s.csv"}}
+    with pytest.raises(InputError, match=f"s.csv: .*{expected}"):
+        load_study(study(["oracle"], cases=[case]), Overrides())
 
 
 def test_a_shuffle_relabels_the_same_data():

@@ -1,8 +1,8 @@
 """The error that a user can fix, and help in wording it."""
 
 import re
+import signal
 import sys
-import traceback
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
@@ -36,7 +36,16 @@ def counted(count: int, noun: str) -> str:
 
 
 def described(error: BaseException) -> str:
-    return one_line("".join(traceback.format_exception_only(error)))
+    where = f" ({error.filename}, line {error.lineno})" if isinstance(error, SyntaxError) else ""
+    text = str(error.msg if isinstance(error, SyntaxError) else error)
+    return one_line(f"{type(error).__name__}{': ' * bool(text)}{text}{where}")
+
+
+def exit_cause(code: int | None) -> str:
+    """Of a process with this return code."""
+    if code is not None and code < 0:
+        return f"signal {-code}, {signal.strsignal(-code)}"
+    return f"exit status {code}"
 
 
 def one_line(text: str) -> str:

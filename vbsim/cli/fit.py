@@ -1,8 +1,10 @@
 """``vbsim fit``."""
 
+import sys
+from contextlib import redirect_stdout
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -10,15 +12,11 @@ from vbsim.cli.common import (
     Format,
     ImageFormat,
     TableFormat,
-    split_names,
     tell,
     tell_of_compilation,
     write_file,
 )
-from vbsim.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from vbsim.methods.interface import Method
+from vbsim.errors import InputError
 
 
 class Missing(StrEnum):
@@ -36,7 +34,12 @@ def fit(
     response: Annotated[str, _option("COLUMN", "The column to explain.")],
     method: Annotated[
         list[str] | None,
-        _option("A,B", "One or several, or 'all'. Default: vb-adaptive.", "--method", "--methods"),
+        _option(
+            "A,B",
+            "Built-in names, 'all', file.py:name or file.R:name. Default: vb-adaptive.",
+            "--method",
+            "--methods",
+        ),
     ] = None,
     param: Annotated[
         list[str] | None, _option("[METHOD.]KEY=VALUE", "A method's parameter. Repeatable.")
@@ -76,13 +79,15 @@ def fit(
         raise InputError("--predictions needs --predict FILE, with the rows to predict.")
     if predictions and predict and predictions.resolve() in (file.resolve(), predict.resolve()):
         raise InputError(f"{predictions}: that is an input file. Give --predictions another name.")
-    chosen = _chosen_methods(method)
 
+    from vbsim.cli.fit_methods import chosen_methods
     from vbsim.datafiles.options import ReadOptions
     from vbsim.datafiles.variables import read_new_rows, read_regression
+    from vbsim.methods.registry import METHODS
 
     reading = ReadOptions(encoding, delimiter, decimal, header_line, sheet)
-    methods = _methods(chosen, param) if param else None  # to fail before a long read
+    with redirect_stdout(sys.stderr):  # users' code may print, and standard output is for results
+        methods = chosen_methods(method or [], param or [])
     data = read_regression(file, response, reading, ignore or (), dummy or (), missing)
     for note in data.notes:
         tell(f"Note: {file}: {note}.")
@@ -97,12 +102,13 @@ def fit(
     from vbsim.report.fit_tables import FitReport, prediction_layout
     from vbsim.report.layout import as_csv, render
 
-    methods = methods or _methods(chosen, [])
-    tell_of_compilation()
+    if set(methods) & set(METHODS):
+        tell_of_compilation()
     errors = []
-    if cv is not None:
-        errors.append(prediction_layout(*prediction_errors(methods, data.X, data.y, cv), cv))
-    report = FitReport(data, fit_all(methods, data.X, data.y, level), level)
+    with redirect_stdout(sys.stderr):
+        if cv is not None:
+            errors.append(prediction_layout(*prediction_errors(methods, data.X, data.y, cv), cv))
+        report = FitReport(data, fit_all(methods, data.X, data.y, level), level)
     for note in report.notes():
         tell(f"Note: {note}.")
 
@@ -127,46 +133,3 @@ def fit(
         from vbsim.report.figures.fit import fit_figure
 
         write_file(plot, fit_figure(report, plot.suffix[1:].lower()))
-
-
-def _chosen_methods(given: list[str] | None) -> list[str]:
-    from vbsim.methods.registry import OFFERED
-
-    usable = [name for name, entry in OFFERED.items() if not entry.sees_truth]
-    names = split_names(",".join(given or [])) or ["vb-adaptive"]
-    for name in names:
-        if name in OFFERED and name not in usable:
-            raise InputError(f"{name} needs the true coefficients, so it is for studies only.")
-        if name not in (*usable, "all"):
-            raise InputError(f"unknown method '{name}'. {suggest(name, [*usable, 'all'])}")
-    return usable if "all" in names else list(dict.fromkeys(names))
-
-
-def _methods(names: list[str], settings: list[str]) -> "dict[str, Method]":
-    """A bare key goes to every chosen method that has it."""
-    from vbsim.config.entrants import find_method
-    from vbsim.config.yaml_source import parse_scalar
-    from vbsim.methods.parameters import ParameterError
-
-    methods = {name: find_method(name, "regression", Path.cwd()) for name in names}
-    known = {name: method.parameters() for name, method in methods.items()}
-    params: dict[str, dict[str, Any]] = {name: {} for name in names}
-    for setting in settings:
-        target, equals, value = (part.strip() for part in setting.partition("="))
-        method, _, key = target.rpartition(".")
-        if not equals:
-            raise InputError(f"--param takes KEY=VALUE, such as max_iter=5000, not '{setting}'.")
-        if method and method not in methods:
-            raise InputError(
-                f"--param {setting}: '{method}' is not fitted. {suggest(method, names)}"
-            )
-        meant = {name: known[name] for name in ([method] if method else names)}
-        if not (owners := [name for name, keys in meant.items() if keys is None or key in keys]):
-            hint = suggest(key, [each for keys in meant.values() for each in keys or ()])
-            raise InputError(f"--param {setting}: unknown parameter '{key}'. {hint}")
-        for name in owners:
-            params[name][key] = parse_scalar(value)
-    try:
-        return {name: method.configured(params[name]) for name, method in methods.items()}
-    except ParameterError as error:
-        raise InputError(f"--param {error.name}: {error.problem}.") from None

@@ -2,13 +2,18 @@
 
 import sys
 import traceback
-from contextlib import redirect_stdout
+from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from vbsim.cli.common import RESULTS, Methods, Out, split_names, tell
+
+if TYPE_CHECKING:
+    from vbsim.config.entrants import Entrant
+    from vbsim.config.user_metrics import UserMetric
+    from vbsim.running.trial import Trial
 
 
 def replay(
@@ -26,42 +31,62 @@ def replay(
 
     from threadpoolctl import threadpool_limits
 
+    from vbsim.plugins.generator import GeneratorError
+    from vbsim.plugins.r.code import r_seed
+    from vbsim.plugins.r.session import close_r
     from vbsim.report.cells import Heading, Layout
     from vbsim.report.layout import render
     from vbsim.running.replay import find_replicate, save_dataset
     from vbsim.running.trial import Trial
+    from vbsim.simulate.dataset import simulate
 
-    data, entrants = find_replicate(out, study, case, replicate, split_names(methods))
-    for path in save_dataset(data, save) if save else ():
-        tell(f"Wrote {path}")
+    recipe, loaded = find_replicate(out, study, case, replicate, split_names(methods))
     faulthandler.enable()  # a traceback even for a method that crashes the interpreter
-    trial, rows = Trial(data), []
-    for entrant in entrants:
+    with threadpool_limits(1), redirect_stdout(sys.stderr), ExitStack() as stack:  # as in a run
+        stack.callback(close_r)
         try:
-            with threadpool_limits(1), redirect_stdout(sys.stderr):  # one thread, as in a run
-                entrant.method.prepare()
-                outcome = trial.run(entrant.method)
-        except (Exception, SystemExit):
-            tell(f"{entrant.planned.name} failed:")
+            data = simulate(recipe, replicate)
+        except GeneratorError:
             traceback.print_exc()
-            rows.append([entrant.planned.label, "failed", "", "", ""])
-        else:
-            measures = outcome.measures
-            if outcome.warning:
-                tell(f"{entrant.planned.name} warned: {outcome.warning}")
-            status = "ok" if measures["converged"] else "unconverged"
-            numbers = (
-                f"{measures['l2']:.6f}",
-                f"{measures['size']:.0f}",
-                f"{measures['seconds']:.3f}",
-            )
-            rows.append([entrant.planned.label, status, *numbers])
+            raise typer.Exit(1) from None
+        if save:
+            for path in save_dataset(data, save):
+                tell(f"Wrote {path}")
+            tell(f"In R, each fit of these data follows set.seed({r_seed(data.fit_seed)}).")
+        trial = Trial(data)
+        rows = [_row(trial, entrant, loaded.metrics) for entrant in loaded.entrants]
     headings = [
         Heading("Method", is_text=True),
         *map(Heading, ("Status", "ℓ2 error", "|Ŝ|", "Seconds")),
+        *(Heading(metric.planned.label) for metric in loaded.metrics),
     ]
     print(
         render(Layout(f"{study}, case {case}, replicate {replicate}", headings, [rows]), "plain"),
         end="",
     )
     raise typer.Exit(1 if any(row[1] == "failed" for row in rows) else 0)
+
+
+def _row(trial: "Trial", entrant: "Entrant", metrics: "list[UserMetric]") -> list[str]:
+    name, label = entrant.planned.name, entrant.planned.label
+    try:
+        entrant.method.prepare()
+        outcome = trial.run(entrant.method, keep_estimates=True)
+    except (Exception, SystemExit):
+        tell(f"{name} failed:")
+        traceback.print_exc()
+        return [label, "failed", *[""] * (3 + len(metrics))]
+    if outcome.warning:
+        tell(f"{name} warned: {outcome.warning}")
+    measures = outcome.measures
+    row = [label, "ok" if measures["converged"] else "unconverged"]
+    row += [f"{measures['l2']:.6f}", f"{measures['size']:.0f}", f"{measures['seconds']:.3f}"]
+    for metric in metrics:
+        try:
+            value = trial.score(metric.scorer, outcome.estimates or b"")
+            row.append("–" if isinstance(value, str) else f"{value:.6g}")
+        except (Exception, SystemExit):
+            tell(f"{metric.planned.name} failed for {name}:")
+            traceback.print_exc()
+            row.append("failed")
+    return row

@@ -43,6 +43,9 @@ def run(
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Run the stored failures again.")
     ] = False,
+    redo: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Drop these methods' fits, and run them anew.")
+    ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="List the work and what is stored; write nothing.")
     ] = False,
@@ -59,9 +62,12 @@ def run(
     from vbsim.store.folder import store_path
     from vbsim.store.results import load_results
 
-    options = RunOptions(jobs, _parse_shard(shard), scheduler, timeout, retry_failed)
+    options = RunOptions(
+        jobs, _parse_shard(shard), scheduler, timeout, retry_failed, split_names(redo) or ()
+    )
     overrides = Overrides(reps, seed, split_names(methods), split_names(cases), shuffle_columns)
     studies = [load_study(config, overrides) for config in dict.fromkeys(configs)]
+    options.check_redo([study.plan for study in studies])
     for k, study in enumerate(studies):
         if any(other.plan.name == study.plan.name for other in studies[:k]):
             raise InputError(f"two of the configs are named '{study.plan.name}'. Rename one.")
@@ -74,7 +80,8 @@ def run(
 
     failed = 0
     with closing(open_backend(options)) as backend:
-        if scheduler is None and any(study.plan.model == "regression" for study in studies):
+        regressions = (study for study in studies if study.plan.model == "regression")
+        if scheduler is None and not all(e.is_plugin for s in regressions for e in s.entrants):
             tell_of_compilation()
         for k, study in enumerate(studies):
             with closing(RunProgress(study.plan.name)) as progress:
@@ -98,7 +105,7 @@ def merge(
     failed = 0
     for path in merge_folders(folders, out):
         results = load_results(path)
-        stored = sum(len(cell.replicates) for cell in results.cells.values())
+        stored = results.stored
         tell(f"{results.plan.name}: {path} holds {stored:,} of {stored + results.missing:,} fits")
         if shards := results.missing_shards():
             tell(f"{results.plan.name}: missing or unfinished shards: {listing(shards, most=200)}")

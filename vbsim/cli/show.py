@@ -19,7 +19,7 @@ from vbsim.cli.common import (
     tell,
     write_file,
 )
-from vbsim.errors import InputError, listing
+from vbsim.errors import InputError, counted, listing
 
 
 class Kind(StrEnum):
@@ -57,7 +57,7 @@ def table(
         typer.Option(
             metavar="A,B",
             help="Show these with their standard errors: l2, size, superset, exact, fdr, tpr, "
-            "prediction, coverage, length, time, converged.",
+            "prediction, coverage, length, time, converged, or your own.",
         ),
     ] = None,
     against: Annotated[
@@ -115,16 +115,35 @@ def table(
 
 
 def export(
-    studies: Studies = None, out: Out = RESULTS, methods: Methods = None, cases: Cases = None
+    studies: Studies = None,
+    out: Out = RESULTS,
+    methods: Methods = None,
+    cases: Cases = None,
+    estimates: Annotated[
+        bool, typer.Option("--estimates", help="A row for each coefficient; needs keep_estimates.")
+    ] = False,
 ) -> None:
     """Print one CSV row for each fit."""
     import pandas as pd
 
     from vbsim.cli.choosing import chosen_results
+    from vbsim.report.estimates import count_estimates, estimate_frames
     from vbsim.report.layout import as_csv
 
-    frames = [results.frame() for _, results in chosen_results(out, studies, cases, methods)]
-    print(as_csv(pd.concat(frames)), end="")
+    chosen = dict(chosen_results(out, studies, cases, methods))
+    if not estimates:
+        print(as_csv(pd.concat(results.frame() for results in chosen.values())), end="")
+        return
+    counts = {path: count_estimates(path, results.plan) for path, results in chosen.items()}
+    fix = "Set `keep_estimates: true` in the config, and run it again."
+    if not any(counts.values()):
+        raise InputError(f"no estimates are stored. {fix}")
+    for path, results in chosen.items():
+        if lacking := results.stored - results.failed - counts[path]:
+            tell(f"{results.plan.name}: no estimates of {counted(lacking, 'fit')}. {fix}")
+    frames = (f for path, results in chosen.items() for f in estimate_frames(path, results.plan))
+    for k, frame in enumerate(frames):
+        print(as_csv(frame, header=k == 0), end="")
 
 
 def plot(

@@ -1,6 +1,7 @@
 """``vbsim init`` and ``vbsim methods``."""
 
 import json
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -10,11 +11,19 @@ from vbsim.cli.common import tell, write_file
 from vbsim.errors import InputError
 
 
+class Language(StrEnum):
+    python = "python"
+    r = "r"
+
+
 def init(
     path: Annotated[Path, typer.Argument(help="The config to write.")] = Path("study.yaml"),
     plugin: Annotated[
-        bool, typer.Option("--plugin", help="Also write my_method.py, and use it in the config.")
+        bool, typer.Option("--plugin", help="Also write a method of your own, and use it.")
     ] = False,
+    language: Annotated[
+        Language | None, typer.Option(case_sensitive=False, help="Of the plug-in. Default: python.")
+    ] = None,
 ) -> None:
     """Write a commented config to start a study from."""
     from vbsim.config.document import shipped_folder
@@ -27,9 +36,10 @@ def init(
     files = {
         path: text.replace("name: starter", f"name: {json.dumps(path.stem, ensure_ascii=False)}")
     }
-    if plugin:
-        files[path] = files[path].replace("# - {name: mine", "- {name: mine")
-        example = shipped_folder() / "my_method.py"
+    if plugin or language:
+        example = shipped_folder() / f"my_method.{'R' if language == Language.r else 'py'}"
+        entry = f"- {{name: mine, method: {example.name}"
+        files[path] = files[path].replace(f"# {entry}", entry)
         files[path.with_name(example.name)] = example.read_text(encoding="utf-8")
     for target in files:
         if target.exists():
@@ -44,7 +54,7 @@ def methods() -> None:
     import textwrap
 
     from vbsim.methods.registry import OFFERED
-    from vbsim.plugins.python_code import entry_points
+    from vbsim.plugins.finding import entry_points
 
     for name, entry in OFFERED.items():
         print(f"{name:<12} {entry.label}: {entry.about}")
@@ -55,4 +65,4 @@ def methods() -> None:
                 print(textwrap.indent(textwrap.fill(text, 80), " " * 15))
     for name, target in entry_points().items():
         print(f"{name:<12} installed plug-in: {target}")
-    print("\nYour own: `method: my_method.py:MyEstimator` or `method: module:Class` in a config.")
+    print("\nYour own: file.py:name, file.R:name or module:name. Try `vbsim init --plugin`.")

@@ -1,20 +1,17 @@
 """A config's cases: defaults filled in, grids crossed, design files read."""
 
-import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from vbsim.config.document import Config, checked_name, refuse_duplicates
+from vbsim.config.generated import GeneratedCase, generated_recipe
 from vbsim.config.grid import MOST_CELLS, Axis, grid_size, points, read_axes, with_point
+from vbsim.config.matrices import DesignFile, read_design_file
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Place, Source
-from vbsim.datafiles.options import ReadOptions
-from vbsim.datafiles.variables import read_matrix
 from vbsim.errors import InputError
-from vbsim.simulate.dataset import Recipe
+from vbsim.simulate.dataset import AnyRecipe, Recipe
 from vbsim.simulate.designs import block_width
 from vbsim.simulate.scenario import Design, Scenario
 from vbsim.store.plan import PlannedCase, point_name
@@ -25,17 +22,19 @@ _MOST_LISTED_SIGNALS = 5_000_000
 @dataclass(frozen=True)
 class Case:
     planned: PlannedCase
-    recipe: Recipe
+    recipe: AnyRecipe
+    shape: tuple[int, int | None] = (0, 0)  # n and p; a generator's are known once it is tried
 
 
 def is_case_axis(axis: Axis) -> bool:
-    return axis.key.partition(".")[0] in Scenario.model_fields or "." not in axis.key
+    keys = Scenario.model_fields | GeneratedCase.model_fields
+    return axis.key.partition(".")[0] in keys or "." not in axis.key
 
 
 class CaseReader:
     def __init__(self, config: Config, source: Source) -> None:
         self._config, self._source = config, source
-        self._matrices: dict[Design, tuple[np.ndarray, str]] = {}
+        self._files: dict[Design, DesignFile] = {}
         self._listed_signals = 0
         self.notes: list[str] = []
 
@@ -63,7 +62,10 @@ class CaseReader:
                     given["shuffle_columns"] = True
                 recipe = self._recipe(given, partial(self._locate, k, axes))
                 name = point_name(base, point)
-                cases.append(Case(PlannedCase(name, recipe.settings, base, point), recipe))
+                case = Case(PlannedCase(name, recipe.settings, base, point), recipe)
+                if isinstance(recipe, Recipe):
+                    case = replace(case, shape=(recipe.scenario.n, recipe.scenario.p))
+                cases.append(case)
                 named.append((name, ("cases", k)))
         refuse_duplicates(named, "case", source)
         return cases
@@ -73,15 +75,26 @@ class CaseReader:
         if {"snr", "noise_sd"} & {*own, *point}:  # either one replaces the other
             defaults = {k: v for k, v in defaults.items() if k not in ("snr", "noise_sd")}
         design = own.get("design")
-        if isinstance(design, dict) and design.get("kind") == "file":
-            defaults = {k: v for k, v in defaults.items() if k not in ("n", "p")}
+        if isinstance(design, dict) and design.get("kind") in ("file", "covariance"):
+            settled = ("n", "p") if design["kind"] == "file" else ("p",)
+            defaults = {k: v for k, v in defaults.items() if k not in settled}
+        # Defaults for one kind of case do not reach the other.
+        if (
+            "generator" in own
+            or "generator" in point
+            or ("generator" in defaults and "signal" not in own)
+        ):
+            unused = set(Scenario.model_fields) - set(GeneratedCase.model_fields)
+        else:
+            unused = set(GeneratedCase.model_fields) - set(Scenario.model_fields)
+        defaults = {k: v for k, v in defaults.items() if k not in unused}
         return with_point(defaults | own, point)
 
     def _locate(self, k: int, axes: list[Axis], place: Place) -> Place:
         """Where the user wrote a case's setting: in a grid, in the case or in the defaults."""
         for axis in axes:
             keys = tuple(axis.key.split("."))
-            if place[: len(keys)] == keys:
+            if place[: len(keys)] == keys or place == keys[:1] == ("params",):
                 return axis.place
         inherited = place and place[0] in self._config.defaults
         if "cases" not in self._source.content or (
@@ -90,20 +103,33 @@ class CaseReader:
             return ("defaults", *place)
         return ("cases", k, *place)
 
-    def _recipe(self, given: dict[str, Any], locate: "partial[Place]") -> Recipe:
+    def _recipe(self, given: dict[str, Any], locate: "partial[Place]") -> AnyRecipe:
         source = self._source
+        if "generator" in given:
+            if self._config.model != "regression":
+                raise source.error(
+                    locate(("generator",)), "needs the regression model. Remove one."
+                )
+            return generated_recipe(given, self._config.seed, source, locate)
+        if "params" in given:
+            raise source.error(
+                locate(("params",)), "is for a case with a generator. Move it there."
+            )
         design = validated(
             Design, given.get("design", {}), source, lambda at: locate(("design", *at))
         )
         matrix = content = None
-        if design.kind == "file":
-            matrix, content = self._matrix(design, locate(("design", "path")))
-            for key, size in zip("np", matrix.shape, strict=True):
+        if design.kind in ("file", "covariance"):
+            file = self._file(design, locate(("design", "path")))
+            matrix, content = file.matrix, file.content
+            for key, size in file.sizes.items():
                 if given.setdefault(key, size) != size:
                     raise source.error(
                         locate((key,)), f"the design file has {key} = {size}. Remove it."
                     )
-        scenario = validated(Scenario, given, source, locate, other_keys=("name", "grid"))
+        scenario = validated(
+            Scenario, given, source, locate, other_keys=("name", "grid", "generator")
+        )
         if conflict := _conflict(scenario, self._config.model):
             raise source.error(locate(conflict[0]), conflict[1])
         self._listed_signals += scenario.signal.size
@@ -112,26 +138,14 @@ class CaseReader:
             raise source.error(locate(("signal",)), f"the cases have over {limit}")
         return Recipe(self._config.seed, scenario, scenario.settings(content), matrix)
 
-    def _matrix(self, design: Design, place: Place) -> tuple[np.ndarray, str]:
-        if design not in self._matrices:
-            path = self._source.folder / design.path
-            given = design.model_dump(
-                include={"encoding", "delimiter", "decimal", "header_line", "sheet"}
-            )
+    def _file(self, design: Design, place: Place) -> DesignFile:
+        if design not in self._files:
             try:
-                matrix, notes = read_matrix(
-                    path, ReadOptions(**given, in_config=True), design.ignore
-                )
+                self._files[design] = read_design_file(design, self._source.folder)
             except InputError as error:
                 raise self._source.error(place, str(error)) from None
-            self.notes += [f"{path}: {note}" for note in notes]
-            # Of the numbers as read, since standardizing may round differently on another machine.
-            content = hashlib.sha256(matrix.astype("<f8").tobytes()).hexdigest()
-            if design.standardize:
-                spread = np.where(np.ptp(matrix, axis=0) > 0, matrix.std(axis=0), np.inf)
-                matrix, content = (matrix - matrix.mean(axis=0)) / spread, f"{content} standardized"
-            self._matrices[design] = matrix, content
-        return self._matrices[design]
+            self.notes += self._files[design].notes
+        return self._files[design]
 
 
 def _conflict(scenario: Scenario, model: str) -> tuple[Place, str] | None:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import yaml
 from pydantic import Field
 
+from vbsim.config.plugins import restored_objects, without_objects
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Place, Source, parse_source, read_source
 from vbsim.errors import CONTROL, InputError, suggest
@@ -28,6 +29,7 @@ class Config(Section):
     defaults: dict[str, Any] = Field(default_factory=dict)
     grid: dict[str, Any] = Field(default_factory=dict)
     cases: Annotated[list[dict[str, Any]], Field(min_length=1)] = Field(default=[{}])
+    metrics: list[Any] = Field(default_factory=list)
     methods: Annotated[list[Any], Field(min_length=1)]
 
 
@@ -54,14 +56,17 @@ def find_config(reference: str | Path) -> Path:
 def read_config(given: ConfigLike) -> tuple[Config, Source]:
     if isinstance(given, Plan):
         source, default_name = parse_source(given.config_text, Path(given.config_path)), given.name
+        source.code.update(restored_objects(given.objects))
     elif isinstance(given, Mapping):
+        plain, objects = without_objects(given)
         try:
-            text = yaml.safe_dump(dict(given), sort_keys=False, allow_unicode=True)
+            text = yaml.safe_dump(plain, sort_keys=False, allow_unicode=True)
         except yaml.YAMLError as error:
             raise InputError(
                 f"config: {error.args[-1]!r} is not a plain Python number, text, list or dict."
             ) from None
         source, default_name = Source("config", Path.cwd(), text, yaml.safe_load(text)), "study"
+        source.code.update(objects)
     else:
         path = find_config(given)
         source, default_name = read_source(path), path.stem

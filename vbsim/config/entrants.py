@@ -1,14 +1,14 @@
 """A config's methods: found, checked, and with their grids crossed."""
 
-import sys
-from collections.abc import Iterable
-from contextlib import redirect_stdout
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from vbsim.config.cases import is_case_axis
 from vbsim.config.document import Config, checked_name, refuse_duplicates
 from vbsim.config.grid import MOST_CELLS, grid_size, points, read_axes
+from vbsim.config.plugins import resolve_code
 from vbsim.config.validation import comma_hint
 from vbsim.config.yaml_source import Place, Source
 from vbsim.errors import InputError, suggest
@@ -16,8 +16,8 @@ from vbsim.methods.built_in import built_in
 from vbsim.methods.interface import Method
 from vbsim.methods.parameters import ParameterError
 from vbsim.methods.registry import METHODS, OFFERED, label_of
-from vbsim.plugins.python_code import entry_points, find_plugin
-from vbsim.plugins.python_method import EstimatorMethod
+from vbsim.plugins.finding import entry_points
+from vbsim.plugins.method import plugin_method
 from vbsim.store.plan import PlannedMethod, point_name
 
 _OWN_KEYS = ("name", "method", "label", "grid", "params")
@@ -58,7 +58,7 @@ def read_entrants(config: Config, source: Source) -> list[Entrant]:
         axes = [
             replace(axis, key=axis.key.removeprefix(f"{base}."))
             for axis in shared
-            if axis.key.rpartition(".")[0] == base
+            if axis.key.startswith(f"{base}.")
         ] + read_axes(entry.get("grid", {}), source, (*place, "grid"))
         if len(entrants) + grid_size(axes) > MOST_CELLS:
             raise source.error(
@@ -66,12 +66,11 @@ def read_entrants(config: Config, source: Source) -> list[Entrant]:
             )
         for point in points(axes):
             try:
-                with redirect_stdout(sys.stderr):  # standard output is for results
-                    found = find_method(reference, config.model, source.folder)
-                    method = found.configured(params | point)
+                given = params | point
+                method = find_method(reference, given, config.model, source).configured(given)
             except ParameterError as error:
                 at = next((a.place for a in axes if a.key == error.name), (*place, error.name))
-                hint = comma_hint((params | point).get(error.name))
+                hint = comma_hint(given.get(error.name))
                 raise source.error(
                     at, f"{error.problem.rstrip('.')}.{hint}".replace("?.", "?")
                 ) from None
@@ -82,7 +81,8 @@ def read_entrants(config: Config, source: Source) -> list[Entrant]:
             entrants.append(Entrant(planned, method))
             named.append((name, place))
     for axis in shared:
-        if (prefix := axis.key.rpartition(".")[0]) not in bases:
+        if not any(axis.key.startswith(f"{base}.") for base in bases):
+            prefix = axis.key.rpartition(".")[0]
             hint = suggest(prefix, [*bases, "design", "signal", "noise"])
             raise source.error(
                 axis.place, f"'{prefix}' is no method here, and no key of a case. {hint}"
@@ -92,22 +92,32 @@ def read_entrants(config: Config, source: Source) -> list[Entrant]:
 
 
 def default_entrant(reference: str, model: str, also_known: Iterable[str]) -> Entrant:
-    with redirect_stdout(sys.stderr):
-        method = find_method(reference, model, Path.cwd(), also_known).configured({})
+    method = find_method(reference, {}, model, command_line(), also_known).configured({})
     name = reference.rpartition(":")[2]
     label = label_of(name) if name == reference else name
     return Entrant(PlannedMethod(name, label, method.settings(), name, {}), method)
 
 
-def find_method(reference: str, model: str, folder: Path, also_known: Iterable[str] = ()) -> Method:
-    """With no parameters set. A file in ``reference`` is relative to ``folder``."""
+def command_line() -> Source:
+    """Stands for a config where a method is named in an option."""
+    return Source("the command line", Path.cwd(), "", {})
+
+
+def find_method(
+    reference: str,
+    params: Mapping[str, Any],
+    model: str,
+    source: Source,
+    also_known: Iterable[str] = (),
+) -> Method:
+    """With none of ``params`` set yet."""
     if reference in METHODS:
         return built_in(reference, model)
     if ":" not in reference:
         installed = entry_points()
         if reference not in installed:
             hint = suggest(reference, [*also_known, *OFFERED, *installed])
-            own = "Your own is written file.py:Class or module:Class."
+            own = "Your own is written file.py:name, file.R:name or module:name."
             raise InputError(f"unknown method '{reference}'. {hint} {own}")
         reference = installed[reference]
-    return EstimatorMethod(find_plugin(reference, folder))
+    return plugin_method(resolve_code(reference, source), params)

@@ -1,14 +1,21 @@
 """A config and the command line's overrides, resolved into what a run needs."""
 
+import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import redirect_stdout
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from vbsim.config.cases import Case, CaseReader
 from vbsim.config.document import MOST_REPLICATES, ConfigLike, read_config
 from vbsim.config.entrants import Entrant, default_entrant, read_entrants
+from vbsim.config.generated import tried_shape
 from vbsim.config.grid import MOST_CELLS
+from vbsim.config.plugins import stored_objects
+from vbsim.config.user_metrics import UserMetric, read_metrics
 from vbsim.errors import InputError, suggest
+from vbsim.plugins.r.session import close_r
+from vbsim.simulate.dataset import GeneratedRecipe
 from vbsim.store.plan import Plan
 
 MOST_FITS = 50_000_000
@@ -28,11 +35,35 @@ class Study:
     plan: Plan
     cases: list[Case]
     entrants: list[Entrant]
+    metrics: list[UserMetric]
     notes: list[str]
 
 
-def load_study(given: ConfigLike, overrides: Overrides) -> Study:
+def load_study(given: ConfigLike, overrides: Overrides, try_generators: bool = True) -> Study:
     """Checks everything that can be checked before a fit, and writes nothing."""
+    try:
+        with redirect_stdout(
+            sys.stderr
+        ):  # users' code may print, and standard output is for results
+            study = _resolved(given, overrides)
+            cases = [
+                _tried(case, study.plan.name) if try_generators else case for case in study.cases
+            ]
+            return replace(study, cases=cases)
+    finally:
+        close_r()
+
+
+def _tried(case: Case, study: str) -> Case:
+    if not isinstance(case.recipe, GeneratedRecipe):
+        return case
+    try:
+        return replace(case, shape=tried_shape(case.recipe))
+    except InputError as error:
+        raise InputError(f"{study}, case '{case.planned.name}': {error}") from None
+
+
+def _resolved(given: ConfigLike, overrides: Overrides) -> Study:
     config, source = read_config(given)
     if overrides.reps is not None:
         if not 1 <= overrides.reps <= MOST_REPLICATES:
@@ -46,6 +77,7 @@ def load_study(given: ConfigLike, overrides: Overrides) -> Study:
     reader = CaseReader(config, source)
     cases = reader.read(overrides.shuffle_columns)
     entrants = read_entrants(config, source)
+    metrics = read_metrics(config, source, {key for case in cases for key in case.planned.point})
     try:
         if overrides.cases is not None:
             cases = _chosen_cases(cases, overrides.cases)
@@ -71,8 +103,10 @@ def load_study(given: ConfigLike, overrides: Overrides) -> Study:
         config_path=str((source.folder / Path(source.name).name).resolve()),
         config_text=source.text,
         keep_estimates=config.keep_estimates,
+        metrics=[metric.planned for metric in metrics],
+        objects=stored_objects(source),
     )
-    return Study(plan, cases, entrants, reader.notes)
+    return Study(plan, cases, entrants, metrics, reader.notes)
 
 
 def _chosen_cases(cases: list[Case], names: Sequence[str]) -> list[Case]:

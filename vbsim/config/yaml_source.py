@@ -35,6 +35,7 @@ class Source:
     text: str
     content: Any
     lines: dict[Place, int] = field(default_factory=dict)
+    code: dict[str, Any] = field(default_factory=dict)  # the users' code found so far, by reference
 
     def error(self, place: Place, problem: str) -> InputError:
         known = next((place[:k] for k in range(len(place), 0, -1) if place[:k] in self.lines), None)

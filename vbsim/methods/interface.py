@@ -2,7 +2,8 @@
 
 import random
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from vbsim.methods.prepared import Prepared
 
 LEVEL = 0.95
+# What a user's function may return, a user's metric is given, and `keep_estimates` keeps.
+GIVEN_FIELDS = ("coef", "intercept", "pip", "support", "lower", "upper", "converged")
 
 
 @dataclass
@@ -31,9 +34,8 @@ class Sample:
     def p(self) -> int:
         return len(self.y) if self.X is None else self.X.shape[1]
 
-    def copies(self) -> tuple[np.ndarray, np.ndarray]:
-        """X and y for code that may write to them."""
-        return np.eye(len(self.y)) if self.X is None else self.X.copy(), self.y.copy()
+    def design(self) -> np.ndarray:
+        return np.eye(len(self.y)) if self.X is None else self.X
 
 
 @dataclass(frozen=True)
@@ -73,17 +75,24 @@ class Method(Protocol):
         """Raises what the method raises."""
 
 
-def seed_globals(seed: int) -> None:
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """The global generators, which are put back afterwards: they may be a notebook's."""
+    before = random.getstate(), np.random.get_state()
     random.seed(seed)
     np.random.seed(seed)
+    try:
+        yield
+    finally:
+        random.setstate(before[0])
+        np.random.set_state(before[1])
 
 
 def estimate(method: Method, sample: Sample) -> Estimates:
     """Fit under the sample's seed, and keep the warnings."""
     from sklearn.exceptions import ConvergenceWarning
 
-    seed_globals(sample.seed)
-    with warnings.catch_warnings(record=True) as caught:
+    with seeded(sample.seed), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.simplefilter("ignore", ResourceWarning)  # may come from an earlier fit's garbage
         fit = method.fit(sample)

@@ -9,12 +9,11 @@ from scipy.sparse import issparse
 
 from vbsim.errors import suggest
 from vbsim.methods.base import BayesianRegressor, SparseRegressor
-from vbsim.methods.interface import Estimates, Sample
+from vbsim.methods.interface import GIVEN_FIELDS, Estimates, Sample
 from vbsim.methods.normal_means import MeansEstimator
 from vbsim.methods.posterior import MeanField, Rescaled
 
 _ATTRIBUTES = ("coef", "intercept", "pip", "support", "converged")
-_KEYS = (*_ATTRIBUTES, "lower", "upper")
 
 
 def read_estimator(estimator: Any, sample: Sample) -> Estimates:
@@ -45,22 +44,27 @@ def read_returned(returned: Any, p: int, first_column: int) -> Estimates:
     if given.get("coef") is None:
         raise ValueError("it returned no coefficients. Return p numbers, alone or named 'coef'")
     for key in given:
-        if key not in _KEYS:
-            raise ValueError(f"it returned the unknown name '{key}'. {suggest(key, _KEYS)}")
+        if key not in GIVEN_FIELDS:
+            raise ValueError(f"it returned the unknown name '{key}'. {suggest(key, GIVEN_FIELDS)}")
     return _checked(given, p, first_column, suffix="")
 
 
 def _checked(given: Mapping[str, Any], p: int, first_column: int, suffix: str) -> Estimates:
     def finite(name: str, length: int) -> Any:
-        values = _vector(given.get(name), name + suffix, length)
-        if values is not None and not np.isfinite(values).all():
+        if given.get(name) is None:
+            return None
+        values = as_vector(given[name], name + suffix, length)
+        if not np.isfinite(values).all():
             raise FloatingPointError(f"{name}{suffix} holds NaN or infinity")
         return values
 
     coef, intercept, pip = finite("coef", p), finite("intercept", 1), finite("pip", p)
     if pip is not None and not np.all((pip > -1e-9) & (pip < 1 + 1e-9)):
         raise ValueError(f"pip{suffix} holds values outside 0 to 1")
-    lower, upper = (_vector(given.get(name), name, p) for name in ("lower", "upper"))
+    lower, upper = (
+        None if given.get(name) is None else as_vector(given[name], name, p)
+        for name in ("lower", "upper")
+    )
     if (lower is None) != (upper is None):
         raise ValueError("an interval needs both 'lower' and 'upper'")
     if lower is not None and upper is not None and np.any(lower > upper):
@@ -76,13 +80,12 @@ def _checked(given: Mapping[str, Any], p: int, first_column: int, suffix: str) -
     return Estimates(coef, support, offset, pip, lower, upper, bool(converged.all()))
 
 
-def _vector(value: Any, name: str, length: int) -> np.ndarray | None:
-    if value is None:
-        return None
+def as_vector(value: Any, name: str, length: int) -> np.ndarray:
+    """A one-column or sparse matrix counts as one."""
     try:
         values = np.array(value.toarray() if issparse(value) else value, dtype=float)
     except (TypeError, ValueError):
-        raise ValueError(f"{name} should be numbers, not a {type(value).__name__}") from None
+        raise ValueError(f"{name} should be numbers, not {value!r:.60}") from None
     if values.squeeze().ndim > 1:
         raise ValueError(f"{name} has shape {values.shape}, not {length} values in one column")
     if values.size != length:

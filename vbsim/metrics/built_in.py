@@ -97,10 +97,9 @@ def coverage(fit: Estimates, data: Dataset) -> Any:
 def length(fit: Estimates, data: Dataset) -> Any:
     if fit.lower is None or fit.upper is None:
         return None
-    finite = np.isfinite(fit.lower) & np.isfinite(fit.upper)
     if np.isinf([fit.lower, fit.upper]).any():  # leaving those out would flatter the method
         return None
-    proper = finite & ((fit.lower != 0) | (fit.upper != 0))
+    proper = ~np.isnan(fit.upper - fit.lower) & ((fit.lower != 0) | (fit.upper != 0))
     return _mean(fit.upper[proper] - fit.lower[proper])
 
 
@@ -161,7 +160,9 @@ def covered(fit: Estimates, data: Dataset) -> np.ndarray | None:
 
 
 def _approximation(fit: Estimates, data: Dataset) -> MeanField | None:
-    return fit.mean_field if 0 < data.support.sum() < len(data.coef) else None
+    """None where the theorems do not apply. A generator's noise level is not known."""
+    applies = 0 < data.support.sum() < len(data.coef) and not np.isnan(data.noise_sd)
+    return fit.mean_field if applies else None
 
 
 def _rate(data: Dataset) -> Any:

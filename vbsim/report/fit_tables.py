@@ -45,9 +45,11 @@ class FitReport:
             group: list[list[str]] = []
             for name, summary in self.summaries.items():
                 row = summary.iloc[j]
-                numbers = [f"{row['estimate']:.4g}", "–", "–"]
-                if not np.isnan(row["pip"]):
-                    numbers[1:] = [f"{row['pip']:.3f}", f"[{row['lower']:.4g}, {row['upper']:.4g}]"]
+                numbers = [
+                    f"{row['estimate']:.4g}",
+                    "–" if np.isnan(row["pip"]) else f"{row['pip']:.3f}",
+                    "–" if np.isnan(row["lower"]) else f"[{row['lower']:.4g}, {row['upper']:.4g}]",
+                ]
                 if row["selected"]:
                     method = [label_of(name)] if several else []
                     group.append(["" if group else str(row.name), *method, *numbers])

@@ -19,10 +19,10 @@ _MOST_GRID_FIGURES = 6
 
 def html_report(results: Results, against: str | None = None) -> str:
     """Paired differences are from ``against``, or from the first method."""
-    paired = None
+    own, paired = tuple(metric.name for metric in results.plan.metrics), None
     if against is not None or len(results.plan.methods) > 1:
         against = against or results.plan.methods[0].name
-        paired = table_layout(results, TableOptions(metrics=_FURTHER[0], against=against))
+        paired = table_layout(results, TableOptions(metrics=_FURTHER[0] + own, against=against))
     paper = bool(table_frame(results, TableOptions(paper=True))["paper_l2_mean"].notna().any())
     figures = StudyFigures(results)
     drawn = []
@@ -31,6 +31,10 @@ def html_report(results: Results, against: str | None = None) -> str:
             with suppress(InputError):  # too many panels; the tables hold it all
                 image = base64.b64encode(figures.draw(kind, "svg", x=key)).decode()
                 drawn.append((image, CAPTIONS[kind].replace("the grid", key or "")))
+    for metric in results.plan.metrics[:_MOST_GRID_FIGURES]:
+        with suppress(InputError):
+            picture = figures.draw("grid" if figures.grid_keys else "error", "svg", [metric.name])
+            drawn.append((base64.b64encode(picture).decode(), f"{metric.label}."))
     failures = [
         (case, method, error, count, next(r for r, e in cell.errors.items() if e == error))
         for (case, method), cell in results.cells.items()
@@ -44,7 +48,9 @@ def html_report(results: Results, against: str | None = None) -> str:
         paired=paired,
         main=table_layout(results, TableOptions()),
         paper=table_layout(results, TableOptions(paper=True)) if paper else None,
-        further=[table_layout(results, TableOptions(metrics=each)) for each in _FURTHER],
+        further=[
+            table_layout(results, TableOptions(metrics=each)) for each in (*_FURTHER, own) if each
+        ],
         figures=drawn,
         failures=failures,
     )

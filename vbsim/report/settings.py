@@ -20,8 +20,11 @@ def settings_layout(plan: Plan) -> Layout:
 
 
 def _described(settings: dict[str, Any]) -> list[str]:
-    signs = ", random signs" if "signs" in settings else ""
     shuffled = ", columns shuffled" if settings.get("shuffle_columns") else ""
+    if "generator" in settings:
+        source = settings["generator"] + _pairs(settings.get("params", {}))
+        return ["–", "–", "–", "–", source + shuffled, "–"]
+    signs = ", random signs" if "signs" in settings else ""
     level = (
         f"SNR {settings['snr']:g}" if "snr" in settings else f"SD {settings.get('noise_sd', 1):g}"
     )
@@ -48,5 +51,9 @@ def _signal(signal: list[float] | dict[str, Any]) -> str:
 
 def _kind(section: dict[str, Any], usual: str) -> str:
     details = {key: value for key, value in section.items() if key not in ("kind", "content")}
+    return section.get("kind", usual) + _pairs(details)
+
+
+def _pairs(details: dict[str, Any]) -> str:
     pairs = ", ".join(f"{key} = {json.dumps(value)}" for key, value in details.items())
-    return section.get("kind", usual) + (f" ({pairs})" if pairs else "")
+    return f" ({pairs})" if pairs else ""

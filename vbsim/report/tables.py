@@ -1,7 +1,6 @@
 """A study's table: as numbers for CSV, and laid out as in the paper for reading."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -14,11 +13,13 @@ from vbsim.metrics.lookup import find_metrics
 from vbsim.metrics.metric import Best, Metric
 from vbsim.report.cells import Cell, Heading, Layout
 from vbsim.report.columns import DIFFERS, Column, Row, count_column, figure_column, number
+from vbsim.report.remarks import gap_notes, warning_remarks
 from vbsim.report.summary import paired_differences, summarize
 from vbsim.store.plan import Plan
 from vbsim.store.results import Results
 
-_IN_CSV = ("l2", "size", "superset", "exact", "length")
+_WITHOUT_SD = ("size", "superset", "exact", "length")  # as in the paper
+_IN_CSV = ("l2", *_WITHOUT_SD)
 _CASE, _METHOD, _METRIC = (Heading(text, is_text=True) for text in ("Case", "Method", "Metric"))
 
 
@@ -75,7 +76,8 @@ def table_layout(results: Results, options: TableOptions) -> Layout:
     if results.missing:
         columns.append(count_column("Reps", "reps"))
         notes.append(f"Incomplete: {counted(results.missing, 'fit')} not stored yet.")
-    remarks = _warning_remarks(results)
+    notes += gap_notes(results, metrics)
+    remarks = warning_remarks(results)
     if results.failed:
         columns.append(count_column("Failed", "failed"))
         notes.append("Failed fits are left out of the means.")
@@ -109,6 +111,7 @@ def _metrics(results: Results, options: TableOptions) -> list[Metric]:
     usual = ["l2"]
     if options.against is None:
         usual += ["size", "superset", "exact"] if results.plan.model == "regression" else ["length"]
+    usual += [metric.name for metric in results.plan.metrics]
     return find_metrics(options.metrics or usual, results.metrics, options.against is not None)
 
 
@@ -127,12 +130,14 @@ def _figures(metrics: list[Metric], options: TableOptions) -> tuple[list[Column]
     if options.metrics:
         columns = [column(m, m.mean_column, f"{m.name}_mcse", m.digits) for m in metrics]
         return columns, ["Means, with Monte Carlo standard errors in parentheses."]
-    l2, *others = metrics
-    l2 = replace(l2, heading=f"{l2.heading} (SD)", latex=f"{l2.latex} (SD)")
-    columns = [
-        column(l2, "l2_mean", "l2_sd", 2),
-        *(column(m, m.mean_column, None, 2) for m in others),
-    ]
+    columns = []
+    for metric in metrics:
+        if metric.name in _WITHOUT_SD:
+            columns.append(column(metric, metric.mean_column, None, 2))
+        else:
+            latex = metric.latex and f"{metric.latex} (SD)"
+            titled = replace(metric, heading=f"{metric.heading} (SD)", latex=latex)
+            columns.append(column(titled, metric.mean_column, f"{metric.name}_sd", 2))
     return columns, ["Means over replicates, with the standard deviation (SD) in parentheses."]
 
 
@@ -205,16 +210,3 @@ def _bold_note(plan: Plan, metrics: list[Metric], options: TableOptions) -> str:
         f"Bold: the best in each case{aside} ({'; '.join(ways)}). "
         "Entries that tie at the digits shown are all marked."
     )
-
-
-def _warning_remarks(results: Results) -> list[str]:
-    remarks = []
-    for method in results.plan.methods:
-        cells = [results.cells[case.name, method.name] for case in results.plan.cases]
-        if said := Counter(text for cell in cells for text in cell.warnings.values()):
-            commonest = said.most_common(1)[0][0]
-            remarks.append(
-                f"{method.label} warned in {counted(said.total(), 'fit')}"
-                f"{', most often' * (len(said) > 1)}: {commonest[:200]}"
-            )
-    return remarks

@@ -29,14 +29,19 @@ def run_study(
     scheduler: str | None = None,
     timeout: float | None = None,
     retry_failed: bool = False,
+    redo: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Do what ``vbsim run`` does, and return what ``vbsim export`` prints: one row for each fit.
 
-    ``config`` is a path, the name of a shipped study, or a config as a dict. Bad input raises
+    ``config`` is a path, the name of a shipped study, or a config as a dict, which may hold
+    functions, classes and estimators in place of references to them. Bad input raises
     ``vbsim.InputError``. A failed fit raises nothing: its row has the status "failed".
     """
     study = load_study(config, Overrides(reps, seed, methods, cases, shuffle_columns))
-    options = RunOptions(jobs, scheduler=scheduler, timeout=timeout, retry_failed=retry_failed)
+    options = RunOptions(
+        jobs, scheduler=scheduler, timeout=timeout, retry_failed=retry_failed, redo=redo
+    )
+    options.check_redo([study.plan])
     check_memory(study, options)
     for note in study.notes:
         logging.getLogger("vbsim").warning(note)

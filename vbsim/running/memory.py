@@ -24,7 +24,7 @@ def check_memory(study: Study, options: RunOptions) -> None:
     workers = min(options.workers, len(study.cases) * study.plan.replicates)
     available = min(psutil.virtual_memory().available, cgroup_limit())
     for case in study.cases:
-        n, p = case.recipe.scenario.n, case.recipe.scenario.p
+        n, p = case.shape
         columns = p or (n if has_plugin else 0)
         data = 8 * (_COPIES_OF_X * n * columns + 30 * (n + 5 * columns))
         what = f"{study.plan.name}, case '{case.planned.name}': n = {n:,}"

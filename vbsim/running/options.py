@@ -1,11 +1,12 @@
 """How a study is run. None of this changes its numbers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from joblib import cpu_count
 
-from vbsim.errors import InputError
-from vbsim.store.plan import Shard
+from vbsim.errors import InputError, suggest
+from vbsim.store.plan import Plan, Shard
 
 MOST_JOBS = 1024
 
@@ -17,12 +18,19 @@ class RunOptions:
     scheduler: str | None = None
     timeout: float | None = None
     retry_failed: bool = False
+    redo: Sequence[str] = ()  # methods whose stored fits are dropped
 
     def __post_init__(self) -> None:
         if self.jobs is not None and not (1 <= self.jobs <= MOST_JOBS or self.jobs == -1):
             raise InputError(f"--jobs must be from 1 to {MOST_JOBS}, not {self.jobs}.")
         if self.timeout is not None and not 0 < self.timeout < 1e9:
             raise InputError(f"--timeout must be a positive number of seconds, not {self.timeout}.")
+
+    def check_redo(self, plans: Sequence[Plan]) -> None:
+        known = [name for plan in plans for each in plan.methods for name in (each.base, each.name)]
+        for name in self.redo:
+            if name not in known:
+                raise InputError(f"--redo: no method named '{name}' is run. {suggest(name, known)}")
 
     @property
     def workers(self) -> int:

@@ -1,4 +1,4 @@
-"""Lists the fits that a store lacks."""
+"""Lists the work that a store lacks."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from vbsim.config.cases import Case
+from vbsim.config.document import MOST_REPLICATES
 from vbsim.config.entrants import Entrant
 from vbsim.config.study import Study
 from vbsim.errors import counted
 from vbsim.running.options import RunOptions
 from vbsim.running.task import Task
 from vbsim.store.database import Store
+from vbsim.store.selection import named
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class CellWork:
     kept: int  # stored fits that stay
     failed: int  # stored failures
     to_fit: np.ndarray  # a flag for each replicate's number
+    to_score: np.ndarray  # kept fits that lack one of the user's metrics, but have their estimates
+    to_forget: range | None  # for --redo: the shard's replicates, also those past this run's last
 
 
 @dataclass(frozen=True)
@@ -34,12 +38,14 @@ class Work:
         return sum(int(cell.to_fit.sum()) for cell in self.cells)
 
     @property
-    def kept(self) -> int:
-        return sum(cell.kept for cell in self.cells)
+    def to_score(self) -> int:
+        return sum(int(cell.to_score.sum()) for cell in self.cells)
 
     def __str__(self) -> str:
+        kept = sum(cell.kept for cell in self.cells)
+        scoring = f" ({self.to_score:,} to score from their estimates)" if self.to_score else ""
         to_run = f"{counted(self.to_fit, 'fit')} to run"
-        return f"{self.study.plan.name}: {to_run}, {self.kept:,} already stored"
+        return f"{self.study.plan.name}: {to_run}, {kept:,} already stored{scoring}"
 
     def by_case(self) -> list[list[CellWork]]:
         groups: dict[str, list[CellWork]] = {}
@@ -47,23 +53,43 @@ class Work:
             groups.setdefault(cell.case.planned.name, []).append(cell)
         return list(groups.values())
 
-    def tasks(self, timeout: float | None) -> Iterator[Task]:
+    def tasks(self, store: Store, timeout: float | None) -> Iterator[Task]:
         """Replicate by replicate, so that the time left is steady and a partial table is even."""
         plan, groups = self.study.plan, self.by_case()
-        for replicate in range(1, plan.replicates + 1):
+        metrics = {metric.planned.key: metric.scorer for metric in self.study.metrics}
+        for r in range(1, plan.replicates + 1):
             for cells in groups:
-                if missing := {cell.key: cell.entrant for cell in cells if cell.to_fit[replicate]}:
-                    yield Task(
-                        cells[0].case.recipe, replicate, missing, timeout, plan.keep_estimates
-                    )
+                to_fit = {cell.key: cell.entrant for cell in cells if cell.to_fit[r]}
+                to_score = {
+                    cell.key: store.details(cell.key, range(r, r + 1), "estimates")[r]
+                    for cell in cells
+                    if cell.to_score[r]
+                }
+                if to_fit or to_score:
+                    recipe = cells[0].case.recipe
+                    yield Task(recipe, r, to_fit, to_score, metrics, timeout, plan.keep_estimates)
 
 
 def pending_work(study: Study, store: Store | None, options: RunOptions) -> Work:
     """``store`` is None before the first run."""
     plan, numbers = study.plan, np.arange(study.plan.replicates + 1)
+    metric_keys = [metric.key for metric in plan.metrics]
+    redone = {method.name for method in named(plan.methods, options.redo)}
+    redone_keys = {key for _, method, key in plan.cells() if method.name in redone}
 
     def having(key: str, *columns: str, table: str = "fits") -> np.ndarray:
-        return np.isin(numbers, store.having(key, *columns, table=table) if store else [])
+        if store is None or key in redone_keys:
+            return np.zeros(len(numbers), dtype=bool)
+        return np.isin(numbers, store.having(key, *columns, table=table))
+
+    def unscored(key: str) -> np.ndarray:
+        """A metric that failed holds its error."""
+        rows = store.fits(key, plan.replicates, metric_keys) if store and metric_keys else []
+        retried = (str,) if options.retry_failed else ()
+        lacking = [
+            r for r, *row in rows if any(v is None or (v and isinstance(v, retried)) for v in row)
+        ]
+        return np.isin(numbers, lacking)
 
     cells: dict[str, CellWork] = {}
     for position, case in enumerate(study.cases):
@@ -72,10 +98,22 @@ def pending_work(study: Study, store: Store | None, options: RunOptions) -> Work
         for entrant in study.entrants:
             if (key := plan.key(case.planned.name, entrant.planned.name)) in cells:
                 continue
-            kept, failed = ours & having(key), ours & having(key, "error")
-            if plan.keep_estimates:
-                kept &= failed | having(key, "estimates", table="details")
-            if options.retry_failed:
-                kept &= ~failed
-            cells[key] = CellWork(case, entrant, key, kept.sum(), failed.sum(), ours & ~kept)
+            failed = ours & having(key, "error")
+            good, lacking = ours & having(key) & ~failed, unscored(key)
+            if plan.keep_estimates or lacking.any():
+                has_estimates = having(key, "estimates", table="details")
+                good &= has_estimates if plan.keep_estimates else has_estimates | ~lacking
+            kept = good if options.retry_failed else good | failed
+            cells[key] = CellWork(
+                case,
+                entrant,
+                key,
+                kept=kept.sum(),
+                failed=failed.sum(),
+                to_fit=ours & ~kept,
+                to_score=good & lacking,
+                to_forget=options.shard.replicates(position, MOST_REPLICATES)
+                if key in redone_keys
+                else None,
+            )
     return Work(study, list(cells.values()))

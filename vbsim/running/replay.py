@@ -5,18 +5,17 @@ from pathlib import Path
 import numpy as np
 
 from vbsim.config.document import find_config
-from vbsim.config.entrants import Entrant
 from vbsim.config.finding import find_stores
 from vbsim.config.study import Overrides, Study, load_study
 from vbsim.errors import InputError, suggest
-from vbsim.simulate.dataset import Dataset, simulate
+from vbsim.simulate.dataset import AnyRecipe, Dataset
 from vbsim.store.files import reading
 from vbsim.store.plan import Plan
 
 
 def find_replicate(
     folder: Path, study: str, case: str, replicate: int, methods: list[str] | None
-) -> tuple[Dataset, list[Entrant]]:
+) -> tuple[AnyRecipe, Study]:
     """As the study was last run. One that has not been run is taken from its config."""
     try:
         (path,) = find_stores(folder, [study])
@@ -25,7 +24,7 @@ def find_replicate(
             config = find_config(study)
         except InputError:
             raise no_results from None
-        loaded = load_study(config, Overrides(methods=methods))
+        loaded = load_study(config, Overrides(methods=methods), try_generators=False)
     else:
         with reading(path) as store:
             loaded = _as_last_run(store.last_plan(), case, methods)
@@ -36,7 +35,7 @@ def find_replicate(
         raise InputError(
             f"{study}: replicates run from 1 to {loaded.plan.replicates}, not {replicate}."
         )
-    return simulate(recipes[case], replicate), loaded.entrants
+    return recipes[case], loaded
 
 
 def _as_last_run(plan: Plan, case: str, methods: list[str] | None) -> Study:
@@ -51,8 +50,9 @@ def _as_last_run(plan: Plan, case: str, methods: list[str] | None) -> Study:
         cases=[case],
         shuffle_columns=settings[case].get("shuffle_columns", False),
     )
-    loaded = load_study(plan, overrides)
-    if next(each for each in loaded.plan.cases if each.name == case).settings != settings[case]:
+    loaded = load_study(plan, overrides, try_generators=False)
+    now = next(each for each in loaded.plan.cases if each.name == case).settings
+    if now.get("design") != settings[case].get("design"):
         raise InputError(
             f"{plan.name}: the design file of case '{case}' has changed. Run it again."
         )

@@ -36,12 +36,17 @@ def execute(
     with writing(store_path(folder, study.plan.name), record_run) as store:
 
         def receive(fit: Finished) -> None:
-            if fit.software:
-                store.record_worker(fit.software)
-            store.record_fit(fit.key, fit.replicate, fit.outcome)
+            for each in fit.software:
+                store.record_worker(each)
+            if fit.is_scores_alone:
+                store.record_scores(fit.key, fit.replicate, fit.outcome.measures)
+            else:
+                store.record_fit(fit.key, fit.replicate, fit.outcome)
             on_fit()
 
         work = pending_work(study, store, options)
         on_start(work)
-        if work.to_fit:
-            backend.run(work.tasks(options.timeout), receive)
+        # First, so that an interrupted --redo leaves no old fit among the new ones.
+        store.forget({cell.key: cell.to_forget for cell in work.cells if cell.to_forget})
+        if work.to_fit or work.to_score:
+            backend.run(work.tasks(store, options.timeout), receive)

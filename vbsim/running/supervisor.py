@@ -4,100 +4,21 @@ joblib's own process pools fail as a whole when one worker dies, and cannot stop
 So joblib's threads, and a cluster's, each borrow a process from here.
 """
 
-import os
-import pickle
-import signal
-import subprocess
-import sys
 import threading
 from collections.abc import Iterator
-from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from vbsim.errors import InputError, require_posix
+from vbsim.config.entrants import Entrant
+from vbsim.errors import require_posix
+from vbsim.running.process import Died, TimedOut, WorkerProcess
 from vbsim.running.task import Finished, Task
+from vbsim.simulate.dataset import GeneratedRecipe
 from vbsim.store.outcome import Outcome
-
-_ONE_THREAD = dict.fromkeys(
-    (
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-        "NUMBA_NUM_THREADS",
-    ),
-    "1",
-)
-
-
-class _Died(Exception):
-    pass
-
-
-class _TimedOut(Exception):
-    pass
 
 
 class Stopped(Exception):
     """The pool was closed under a task."""
-
-
-class _Worker:
-    def __init__(self) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "vbsim.running.worker", str(os.getpid())],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            start_new_session=True,  # Ctrl-C is for the driver alone
-        )
-        self.task: Task | None = None  # whose data set it holds
-
-    def call(self, action: str, *args: Any, timeout: float | None = None) -> Any:
-        requests, replies = self._process.stdin, self._process.stdout
-        assert requests and replies
-        expired = threading.Event()
-
-        def expire() -> None:
-            expired.set()
-            self.kill()
-
-        timer = threading.Timer(timeout or 0, expire)
-        if timeout:
-            timer.start()
-        try:
-            pickle.dump((action, args), requests, protocol=pickle.HIGHEST_PROTOCOL)
-            requests.flush()
-            result, problem = pickle.load(replies)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            if not expired.is_set():
-                raise _Died(self._cause_of_death()) from None
-        finally:
-            timer.cancel()
-        if expired.is_set():
-            raise _TimedOut
-        if problem:
-            raise InputError(f"a worker could not start a fit: {problem}. Fix that and run again.")
-        return result
-
-    def kill(self) -> None:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.wait()
-
-    def close_pipes(self) -> None:
-        for pipe in (self._process.stdin, self._process.stdout):
-            with suppress(OSError):
-                assert pipe
-                pipe.close()
-
-    def _cause_of_death(self) -> str:
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(2)
-        code = self._process.returncode
-        if code is not None and code < 0:
-            return f"signal {-code}, {signal.strsignal(-code)}"
-        return f"exit status {code}"
 
 
 class WorkerPool:
@@ -106,57 +27,110 @@ class WorkerPool:
     def __init__(self) -> None:
         require_posix("Running a study")
         self._lock = threading.Lock()
-        self._all: set[_Worker] = set()
-        self._idle: list[_Worker] = []
+        self._all: set[WorkerProcess] = set()
+        self._idle: list[WorkerProcess] = []
         self._closed = False
 
     def run(self, task: Task) -> Iterator[Finished]:
         """Each fit, as it finishes."""
-        worker = self._borrow()
+        job = _Job(self, task)
         for key, entrant in task.entrants.items():
-            software = None
-            # A death may come from outside, so a fit fails only if it dies twice.
-            for last_try in (False, True):
-                try:
-                    if worker.task is not task:
-                        worker.call("generate", task.recipe, task.replicate)
-                        worker.task = task
-                    software = worker.call("load", entrant)
-                    outcome = worker.call("fit", entrant, task.keep_estimates, timeout=task.timeout)
-                    break
-                except _TimedOut:
-                    worker = self._replace(worker)
-                    outcome = Outcome(error=f"timed out after {task.timeout:g} s")
-                    break
-                except _Died as death:
-                    worker = self._replace(worker)
-                    if last_try:
-                        outcome = Outcome(error=f"the worker process died ({death})")
-            yield Finished(key, task.replicate, outcome, software)
+            outcome = job.fit(entrant)
+            yield Finished(key, task.replicate, outcome, job.new_software())
+        for key, estimates in task.to_score.items():
+            outcome = Outcome(job.scores(estimates))
+            yield Finished(key, task.replicate, outcome, job.new_software(), is_scores_alone=True)
         with self._lock:
-            self._idle.append(worker)
+            self._idle.append(job.worker)
 
     def close(self) -> None:
         with self._lock:
             self._closed = True
-            for worker in self._all:
-                worker.kill()
             for worker in self._idle:
-                worker.close_pipes()
+                worker.retire()
+            for worker in self._all.difference(self._idle):
+                worker.kill()
             self._all.clear()
+            self._idle.clear()
 
-    def _borrow(self) -> _Worker:
+    def borrow(self) -> WorkerProcess:
         with self._lock:
             if self._closed:
                 raise Stopped
-            worker = self._idle.pop() if self._idle else _Worker()
+            worker = self._idle.pop() if self._idle else WorkerProcess()
             self._all.add(worker)
             return worker
 
-    def _replace(self, worker: _Worker) -> _Worker:
+    def replace(self, worker: WorkerProcess) -> WorkerProcess:
         with self._lock:
             if worker in self._all:
                 self._all.remove(worker)
                 worker.kill()
         worker.close_pipes()
-        return self._borrow()
+        return self.borrow()
+
+
+class _Job:
+    """One task on one worker, which is replaced if it dies or hangs."""
+
+    def __init__(self, pool: WorkerPool, task: Task) -> None:
+        self._pool, self._task, self.worker = pool, task, pool.borrow()
+        self._has_data = False
+        self._data_error: str | None = None
+        self._software: list[dict[str, Any]] = []
+
+    def fit(self, entrant: Entrant) -> Outcome:
+        task = self._task
+        needs_estimates = task.keep_estimates or bool(task.metrics)
+        outcome = self._attempt("fit", entrant.method, entrant.planned.settings, needs_estimates)
+        if isinstance(outcome, str):
+            return Outcome(error=outcome)
+        return replace(
+            outcome,
+            measures=outcome.measures | self.scores(outcome.estimates),
+            estimates=outcome.estimates if task.keep_estimates else None,
+        )
+
+    def scores(self, estimates: bytes) -> dict[str, float | str]:
+        """Each of the user's metrics is a request of its own, so that it fails alone."""
+        return {
+            key: self._attempt("score", scorer, None, estimates)
+            for key, scorer in self._task.metrics.items()
+        }
+
+    def new_software(self) -> list[dict[str, Any]]:
+        found, self._software = self._software, []
+        return found
+
+    def _attempt(self, action: str, code: Any, settings: Any, argument: Any) -> Any:
+        """The worker's answer, or as text why there is none."""
+        timeout = self._task.timeout
+        # A death may come from outside, so it counts only the second time.
+        for last_try in (False, True):
+            try:
+                if not self._has_data and not self._data_error:
+                    self._data_error = self._generate()
+                    self._has_data = True
+                if self._data_error:
+                    return self._data_error
+                self._load(code, settings)
+                return self.worker.call(action, code, argument, timeout=timeout)
+            except (TimedOut, Died) as failure:
+                had_data, self._has_data = self._has_data, False
+                self.worker, problem = self._pool.replace(self.worker), str(failure)
+                if last_try or isinstance(failure, TimedOut):
+                    break
+        if not had_data and isinstance(recipe := self._task.recipe, GeneratedRecipe):
+            self._data_error = f"the generator {recipe.settings['generator']} failed: {problem}"
+        return self._data_error or problem
+
+    def _generate(self) -> str | None:
+        recipe, timeout = self._task.recipe, None
+        if isinstance(recipe, GeneratedRecipe):
+            self._load(recipe.generator, None)
+            timeout = self._task.timeout
+        return self.worker.call("generate", recipe, self._task.replicate, timeout=timeout)
+
+    def _load(self, code: Any, settings: Any) -> None:
+        if software := self.worker.call("load", code, settings):
+            self._software.append(software)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from vbsim.config.entrants import Entrant
-from vbsim.simulate.dataset import Recipe
+from vbsim.plugins.metric import Scorer
+from vbsim.simulate.dataset import AnyRecipe
 from vbsim.store.outcome import Outcome
 
 
@@ -13,9 +14,11 @@ from vbsim.store.outcome import Outcome
 class Task:
     """One data set, and the fits that it still lacks."""
 
-    recipe: Recipe
+    recipe: AnyRecipe
     replicate: int
     entrants: dict[str, Entrant]  # by the key of their cell
+    to_score: dict[str, bytes]  # the estimates of stored fits, by the key of their cell
+    metrics: dict[str, Scorer]  # the user's, by their keys
     timeout: float | None
     keep_estimates: bool
 
@@ -24,7 +27,8 @@ class Finished(NamedTuple):
     key: str
     replicate: int
     outcome: Outcome
-    software: dict[str, Any] | None  # the worker's, the first time that it runs a method
+    software: list[dict[str, Any]]  # the worker's, each time that it loads new code
+    is_scores_alone: bool = False  # to be added to the stored fit
 
 
 Receiver = Callable[[Finished], None]

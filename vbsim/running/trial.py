@@ -6,8 +6,9 @@ from vbsim.errors import one_line
 from vbsim.methods.interface import Method, Sample, estimate
 from vbsim.metrics.built_in import covered, score
 from vbsim.metrics.details import pack_covered, pack_inclusion
+from vbsim.plugins.metric import Scorer
 from vbsim.simulate.dataset import Dataset
-from vbsim.store.outcome import Outcome, pack_estimates
+from vbsim.store.outcome import Outcome, pack_estimates, unpack_estimates
 
 
 class Trial:
@@ -28,3 +29,8 @@ class Trial:
             covered=None if covers is None else pack_covered(covers[np.argsort(data.origin)]),
             estimates=pack_estimates(fit, data.coef) if keep_estimates else None,
         )
+
+    def score(self, scorer: Scorer, estimates: bytes) -> float | str:
+        """One of the user's metrics; "" where it does not apply. Raises what it raises."""
+        value = scorer(unpack_estimates(estimates)[0], self._data)
+        return "" if np.isnan(value) else value

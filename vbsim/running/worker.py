@@ -1,80 +1,99 @@
-"""The process in which fits run. It answers pickled requests from its standard input."""
+"""The process in which fits run. It answers the requests of process.py."""
 
 import os
-import pickle
+import shutil
 import signal
 import sys
 import threading
 import time
+from contextlib import suppress
+from multiprocessing.connection import Connection
 from typing import Any
 
-from vbsim.config.entrants import Entrant
-from vbsim.errors import described
+from vbsim.errors import InputError, described
+from vbsim.methods.interface import Method
+from vbsim.plugins.code import scratch_folder
+from vbsim.plugins.generator import GeneratorError
+from vbsim.plugins.metric import Scorer
 from vbsim.running.software import software
 from vbsim.running.trial import Trial
-from vbsim.simulate.dataset import Recipe, simulate
+from vbsim.simulate.dataset import AnyRecipe, simulate
 from vbsim.simulate.digest import digest
 from vbsim.store.outcome import Outcome
 
 
 class _Requests:
+    """A request returns text where the user's code failed, and raises where a run cannot go on."""
+
     def __init__(self) -> None:
         self._trial: Trial | None = None
         self._ready: set[str] = set()
 
-    def generate(self, recipe: Recipe, replicate: int) -> None:
-        self._trial = None  # free the last data set first
-        self._trial = Trial(simulate(recipe, replicate))
-
-    def load(self, entrant: Entrant) -> dict[str, Any] | None:
-        """Returns this worker's software, if the method is new to it."""
-        settings = entrant.planned.settings
-        if (identity := digest(settings)) in self._ready:
+    def load(self, code: Any, settings: dict[str, Any] | None) -> dict[str, Any] | None:
+        """A method, generator or metric. Returns this worker's software if the code is new."""
+        if (identity := digest(settings or code.settings())) in self._ready:
             return None
-        if digest(entrant.method.settings()) != identity:
-            raise RuntimeError(f"its copy of {settings['method']} differs from the driver's")
-        versions = entrant.method.prepare()
+        if settings and digest(code.settings()) != identity:
+            problem = f"its copy of {settings['method']} differs from the driver's"
+            raise InputError(f"{problem}. Install the same one everywhere")
+        versions = code.prepare()
         self._ready.add(identity)
         return software() | {"packages": software()["packages"] | versions}
 
-    def fit(self, entrant: Entrant, keep_estimates: bool) -> Outcome:
+    def generate(self, recipe: AnyRecipe, replicate: int) -> str | None:
+        self._trial = None  # free the last data set first
+        try:
+            self._trial = Trial(simulate(recipe, replicate))
+        except GeneratorError as error:
+            return str(error)
+        return None
+
+    def fit(self, method: Method, keep_estimates: bool) -> Outcome | str:
         assert self._trial is not None
         try:
-            return self._trial.run(entrant.method, keep_estimates)
+            return self._trial.run(method, keep_estimates)
         except (Exception, SystemExit) as error:
-            return Outcome(error=described(error))
+            return described(error)
+
+    def score(self, scorer: Scorer, estimates: bytes) -> float | str:
+        assert self._trial is not None
+        try:
+            return self._trial.score(scorer, estimates)
+        except (Exception, SystemExit) as error:
+            return described(error)
 
 
 def _end_with_parent(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.2)
+    _end()
+
+
+def _end() -> None:
+    shutil.rmtree(scratch_folder(), ignore_errors=True)
     os.killpg(0, signal.SIGKILL)  # the group is this process and whatever a method started
 
 
 def main() -> None:
-    threading.Thread(target=_end_with_parent, args=(int(sys.argv[1]),), daemon=True).start()
-    # A scheduler signals every process of a job. The driver decides what that means.
-    signal.signal(signal.SIGTERM, lambda *_: None)
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    # A method that prints or reads must not touch the requests and replies.
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    handler = _Requests()
-    while True:
-        try:
-            action, args = pickle.load(requests)
-        except (EOFError, pickle.UnpicklingError):
-            return
-        try:
-            reply = pickle.dumps((getattr(handler, action)(*args), None))
-        except Exception as error:
-            reply = pickle.dumps((None, described(error)))
-        sys.stdout.flush()
-        try:
-            replies.write(reply)
-            replies.flush()
-        except BrokenPipeError:
-            os._exit(0)
+    parent, descriptor = map(int, sys.argv[1:])
+    threading.Thread(target=_end_with_parent, args=(parent,), daemon=True).start()
+    os.set_inheritable(descriptor, False)
+    connection, handler = Connection(descriptor), _Requests()
+    os.register_at_fork(after_in_child=connection.close)
+    with suppress(EOFError, OSError):
+        while True:
+            action, args = connection.recv()
+            reply: tuple[Any, str | None]
+            try:
+                reply = getattr(handler, action)(*args), None
+            except Exception as error:
+                reply = None, described(error)
+            sys.stdout.flush()
+            connection.send(reply)
+    # The connection ends when this worker is retired, or a moment before its parent is seen to die.
+    time.sleep(0.05)
+    if os.getppid() != parent:
+        _end()
 
 
 if __name__ == "__main__":

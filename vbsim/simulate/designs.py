@@ -1,15 +1,19 @@
-"""Gaussian designs with unit variances. None forms its p × p covariance Σ."""
+"""Gaussian designs. Unless it comes from a file, Σ has a unit diagonal and is never formed."""
 
 import numpy as np
 
 from vbsim.simulate.scenario import Design
 
 
-def draw_design(design: Design, n: int, p: int, rng: np.random.Generator) -> np.ndarray:
-    """An (n, p) matrix with rows from N(0, Σ)."""
+def draw_design(
+    design: Design, n: int, p: int, root: np.ndarray | None, rng: np.random.Generator
+) -> np.ndarray:
+    """An (n, p) matrix with rows from N(0, Σ). ``root`` is F with FFᵀ = Σ, if a file gives Σ."""
     columns = rng.standard_normal((p, n))
     rho = design.rho
-    if design.kind == "ar1":
+    if root is not None:
+        columns = root @ columns
+    elif design.kind == "ar1":
         columns[1:] *= np.sqrt(1 - rho**2)
         _accumulate(columns, rho)
     elif design.kind != "independent":
@@ -24,9 +28,11 @@ def draw_design(design: Design, n: int, p: int, rng: np.random.Generator) -> np.
 
 
 def signal_variance(design: Design, coef: np.ndarray, matrix: np.ndarray | None) -> float:
-    """βᵀΣβ. For a design from a file, Σ is the covariance of its rows."""
+    """βᵀΣβ. ``matrix`` is Σ's root, or a design from a file, whose rows' covariance is Σ."""
     if matrix is not None:
-        return float(np.var(matrix @ coef))
+        return float(
+            np.var(matrix @ coef) if design.kind == "file" else np.sum((coef @ matrix) ** 2)
+        )
     if design.kind == "independent":
         return float(coef @ coef)
     if design.kind == "ar1":

@@ -104,18 +104,22 @@ class Kinded(Section):
         return {"kind": given} if isinstance(given, str) else given
 
 
-_FILE_KEYS = {"ignore", "standardize", "encoding", "delimiter", "decimal", "header_line", "sheet"}
+_READING_KEYS = {"ignore", "encoding", "delimiter", "decimal", "header_line", "sheet"}
 _DESIGN_KEYS = {
     "independent": set(),
     "ar1": {"rho"},
     "equicorrelated": {"rho"},
     "block": {"rho", "size"},
     "file": {"path"},
+    "covariance": {"path"},
 }
+_OPTIONAL_DESIGN_KEYS = {"file": {"standardize", *_READING_KEYS}, "covariance": _READING_KEYS}
 
 
 class Design(Kinded):
-    kind: Literal["independent", "ar1", "equicorrelated", "block", "file"] = "independent"
+    kind: Literal["independent", "ar1", "equicorrelated", "block", "file", "covariance"] = (
+        "independent"
+    )
     rho: Annotated[float, BeforeValidator(_not_a_flag), Field(gt=-1, lt=1)] = 0.0
     size: Annotated[Whole, Field(ge=1)] = 1
     path: str = ""
@@ -129,7 +133,7 @@ class Design(Kinded):
 
     @model_validator(mode="after")
     def _keys_of_kind(self) -> Self:
-        optional = {"kind", *(_FILE_KEYS if self.kind == "file" else ())}
+        optional = {"kind", *_OPTIONAL_DESIGN_KEYS.get(self.kind, ())}
         self._check_keys(f"a design of kind '{self.kind}'", _DESIGN_KEYS[self.kind], optional)
         return self
 
@@ -151,7 +155,7 @@ class Scenario(Section):
     p: Annotated[Whole, Field(ge=1, le=10**9)] | None = None
     signal: Signal
     signs: Literal["given", "random"] = "given"
-    support: Literal["leading", "random"] = "leading"
+    support: Literal["leading", "random", "spaced"] = "leading"
     design: Design = Design()
     noise: Noise = Noise()
     noise_sd: Scale = 1.0
@@ -171,6 +175,6 @@ class Scenario(Section):
         settings = self.model_dump(mode="json", exclude_defaults=True)
         if self.signal.distribution is None:
             settings["signal"] = self.signal.fixed_values()
-        if self.design.kind == "file":
-            settings["design"] = {"kind": "file", "content": matrix_digest}
+        if matrix_digest is not None:
+            settings["design"] = {"kind": self.design.kind, "content": matrix_digest}
         return settings

@@ -107,6 +107,23 @@ class Store:
             if any(blob is not None for blob in details.values()):
                 _put(db, "details", place | details)
 
+    def record_scores(self, key: str, replicate: int, scores: Mapping[str, float | str]) -> None:
+        """Add metrics to a stored fit."""
+        self._add_metrics(scores)
+        row = {"stored_at": time.time(), **scores}
+        changes = ", ".join(f"{quoted(name)} = ?" for name in row)
+        with self._transaction() as db:
+            query = f"UPDATE fits SET {changes} WHERE {_IN_CELL} AND replicate = ?"
+            db.execute(query, (*row.values(), key, replicate))
+
+    def forget(self, cells: Mapping[str, range]) -> None:
+        """Delete these replicates of these cells, at once."""
+        rows = [(key, each.start, each.step) for key, each in cells.items()]
+        with self._transaction() as db:
+            for table in self._columns:
+                query = f"DELETE FROM {table} WHERE {_IN_CELL} AND (replicate - ?) % ? = 0"
+                db.executemany(query, rows)
+
     def absorb(self, other: "Store") -> None:
         """Add its runs and fits. Of two fits a success wins, and then the later one."""
         self._add_metrics(other._columns["fits"])

@@ -52,4 +52,6 @@ def _difference(first: Plan, second: Plan) -> str | None:
         return "the cases differ"
     if [key for *_, key in first.cells()] != [key for *_, key in second.cells()]:
         return "the methods, their parameters or their code differ"
+    if {metric.key for metric in first.metrics} != {metric.key for metric in second.metrics}:
+        return "the metrics or their code differ"
     return None

@@ -6,14 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vbsim.methods.interface import Estimates
-
-_KEPT = ("coef", "intercept", "support", "pip", "lower", "upper", "converged")
+from vbsim.methods.interface import GIVEN_FIELDS, Estimates
 
 
 @dataclass(frozen=True)
 class Outcome:
-    # By the metric's key: its value, or as text why it has none.
+    # By the metric's key: its value, its error, or "" where a user's metric does not apply.
     measures: Mapping[str, float | str] = field(default_factory=dict)
     error: str | None = None  # set when the fit failed
     warning: str | None = None
@@ -24,7 +22,7 @@ class Outcome:
 
 def pack_estimates(fit: Estimates, truth: np.ndarray) -> bytes:
     """As NumPy's .npz, with every digit."""
-    arrays = {name: getattr(fit, name) for name in _KEPT if getattr(fit, name) is not None}
+    arrays = {name: getattr(fit, name) for name in GIVEN_FIELDS if getattr(fit, name) is not None}
     buffer = io.BytesIO()
     np.savez_compressed(buffer, truth=truth, **arrays)
     return buffer.getvalue()

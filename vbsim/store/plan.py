@@ -2,11 +2,14 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
 from vbsim.simulate.digest import digest
+
+# What `export` has beside the metrics and the grid keys.
+FIT_COLUMNS = ("study", "case", "method", "replicate", "status", "error", "warning")
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,16 @@ class PlannedMethod:
     settings: dict[str, Any]  # method, params and revision
     base: str
     point: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class PlannedMetric:
+    """One of the user's."""
+
+    name: str
+    label: str
+    key: str  # its column in the store, which changes with its code
+    best: str
 
 
 @dataclass(frozen=True)
@@ -47,6 +60,8 @@ class Plan:
     config_path: str
     config_text: str
     keep_estimates: bool = False
+    metrics: list[PlannedMetric] = field(default_factory=list)
+    objects: dict[str, str] = field(default_factory=dict)  # those in a dict config, pickled
 
     @cached_property
     def _keys(self) -> dict[tuple[str, str], str]:
@@ -71,6 +86,7 @@ class Plan:
         fields = json.loads(text)
         fields["cases"] = [PlannedCase(**case) for case in fields["cases"]]
         fields["methods"] = [PlannedMethod(**method) for method in fields["methods"]]
+        fields["metrics"] = [PlannedMetric(**metric) for metric in fields.get("metrics", ())]
         return cls(**fields)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vbsim.metrics.built_in import METRICS
-from vbsim.metrics.metric import Kind, Metric
+from vbsim.metrics.metric import Best, Kind, Metric
 from vbsim.store.database import Run, Store
 from vbsim.store.files import reading
 from vbsim.store.plan import Plan, value_text
@@ -23,7 +24,16 @@ class Cell:
     errors: dict[int, str]
     warnings: dict[int, str]
     values: dict[str, np.ndarray]  # by metric; NaN where the fit failed or it does not apply
+    problems: dict[str, dict[int, str]]  # by metric: its errors, for each of the user's
     details: dict[int, bytes]
+
+    def remarks(self) -> list[str | None]:
+        """Each fit's warnings, and the errors of its metrics."""
+        said = dict(self.warnings)
+        for name, errors in self.problems.items():
+            for r, error in errors.items():
+                said[r] = " | ".join(filter(None, [said.get(r), f"{name} failed: {error}"]))
+        return [said.get(r) for r in self.replicates.tolist()]
 
 
 @dataclass(frozen=True)
@@ -32,9 +42,16 @@ class Results:
     runs: list[Run]
     cells: dict[tuple[str, str], Cell]  # by case and method
 
-    @property
+    @cached_property
     def metrics(self) -> dict[str, Metric]:
-        return METRICS
+        return METRICS | {
+            each.name: Metric(each.name, each.label, each.label, best=Best(each.best))
+            for each in self.plan.metrics
+        }
+
+    @property
+    def stored(self) -> int:
+        return sum(len(cell.replicates) for cell in self.cells.values())
 
     @property
     def failed(self) -> int:
@@ -42,7 +59,7 @@ class Results:
 
     @property
     def missing(self) -> int:
-        return sum(self.plan.replicates - len(cell.replicates) for cell in self.cells.values())
+        return self.plan.replicates * len(self.cells) - self.stored
 
     def missing_shards(self) -> list[str]:
         """The shards, as last split, that lack a fit."""
@@ -70,11 +87,11 @@ class Results:
                 "status": ["failed" if error else "ok" for error in errors],
                 **{name: np.concatenate([c.values[name] for c in cells]) for name in METRICS},
                 "error": errors,
-                "warning": [
-                    cell.warnings.get(r) for cell in cells for r in cell.replicates.tolist()
-                ],
+                "warning": [text for cell in cells for text in cell.remarks()],
             }
         )
+        for metric in self.plan.metrics:
+            frame[metric.name] = np.concatenate([cell.values[metric.name] for cell in cells])
         for name, values in self._grid_columns(taken=set(frame)).items():
             frame[name] = values.repeat(lengths).array
         whole = [name for name, each in METRICS.items() if each.kind in (Kind.COUNT, Kind.EVENT)]
@@ -108,17 +125,24 @@ def load_results(path: Path, details: str | None = None, plan: Plan | None = Non
 
 
 def _load_cell(store: Store, plan: Plan, key: str, details: str | None) -> Cell:
-    rows = store.fits(key, plan.replicates, ["error", "warning", *METRICS])
-    columns: Sequence[Any] = list(zip(*rows, strict=True)) or [()] * (3 + len(METRICS))
-    replicates, errors, warnings, *values = columns
+    wanted = ["error", "warning", *METRICS, *(metric.key for metric in plan.metrics)]
+    rows = store.fits(key, plan.replicates, wanted)
+    replicates, errors, warnings, *columns = list(zip(*rows, strict=True)) or [()] * (
+        1 + len(wanted)
+    )
+    values, problems = dict(zip(METRICS, columns, strict=False)), {}
 
     def texts(column: Sequence[Any]) -> dict[int, str]:
-        return {r: text for r, text in zip(replicates, column, strict=True) if text}
+        return {r: v for r, v in zip(replicates, column, strict=True) if v and isinstance(v, str)}
 
+    for metric, column in zip(plan.metrics, columns[len(METRICS) :], strict=True):
+        values[metric.name] = tuple(None if isinstance(value, str) else value for value in column)
+        problems[metric.name] = texts(column)
     return Cell(
         replicates=np.array(replicates, dtype=np.int64),
         errors=texts(errors),
         warnings=texts(warnings),
-        values=dict(zip(METRICS, np.array(values, dtype=float), strict=True)),
+        values={name: np.array(column, dtype=float) for name, column in values.items()},
+        problems=problems,
         details=store.details(key, range(1, plan.replicates + 1), details) if details else {},
     )

@@ -1,0 +1,68 @@
+"""The methods that ``vbsim fit`` is asked for, with their parameters."""
+
+from pathlib import Path
+from typing import Any
+
+from vbsim.cli.common import split_names
+from vbsim.config.entrants import command_line, find_method
+from vbsim.config.yaml_source import parse_scalar, parse_source
+from vbsim.errors import InputError, suggest
+from vbsim.methods.interface import Method
+from vbsim.methods.parameters import ParameterError
+from vbsim.methods.registry import METHODS, OFFERED
+
+
+def chosen_methods(given: list[str], settings: list[str]) -> dict[str, Method]:
+    """By name. A setting's bare key goes to every chosen method that has it."""
+    references, source = _references(given), command_line()
+    parsed = [(setting, *_parsed(setting, references)) for setting in settings]
+    keys = {key: value for _, _, key, value in parsed}
+    methods = {
+        name: find_method(reference, keys, "regression", source, ["all"])
+        for name, reference in references.items()
+    }
+    params: dict[str, dict[str, Any]] = {name: {} for name in methods}
+    for setting, meant, key, value in parsed:
+        known = {name: methods[name].parameters() for name in meant}
+        if not (owners := [name for name, names in known.items() if names is None or key in names]):
+            if "." in key and len(meant) == len(methods):
+                method = key.partition(".")[0]
+                hint = f"No method '{method}' is fitted. {suggest(method, methods)}"
+            else:
+                hint = suggest(key, [each for names in known.values() for each in names or ()])
+            raise InputError(f"--param {setting}: unknown parameter '{key}'. {hint}")
+        for name in owners:
+            params[name][key] = value
+    try:
+        return {name: method.configured(params[name]) for name, method in methods.items()}
+    except ParameterError as error:
+        raise InputError(f"--param {error.name}: {error.problem}.") from None
+
+
+def _references(given: list[str]) -> dict[str, str]:
+    """By name: a plug-in's is its function's, unless another has that too."""
+    usable = [name for name, entry in OFFERED.items() if not entry.sees_truth]
+    asked = split_names(",".join(given)) or ["vb-adaptive"]
+    references = list(dict.fromkeys(r for a in asked for r in (usable if a == "all" else [a])))
+    for reference in references:
+        if reference in METHODS and reference not in usable:
+            raise InputError(f"{reference} is for studies only. Choose from: {', '.join(usable)}.")
+    short = [reference.rpartition(":")[2] for reference in references]
+    return {
+        reference if name in METHODS or short.count(name) > 1 else name: reference
+        for name, reference in zip(short, references, strict=True)
+    }
+
+
+def _parsed(setting: str, references: dict[str, str]) -> tuple[list[str], str, Any]:
+    """The methods that it may be meant for, its key and its value."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals:
+        raise InputError(f"--param takes KEY=VALUE, such as max_iter=5000, not '{setting}'.")
+    is_nested = text.startswith(("[", "{", "'", '"'))
+    value = parse_source(text, Path(f"--param {key}")).content if is_nested else parse_scalar(text)
+    for name, reference in references.items():
+        for prefix in (f"{reference}.", f"{name}."):
+            if key.startswith(prefix):
+                return [name], key.removeprefix(prefix), value
+    return list(references), key, value

@@ -1,0 +1,53 @@
+"""The cases whose data come from a user's generator."""
+
+from collections.abc import Callable
+from typing import Any
+
+from pydantic import Field
+
+from vbsim.config.plugins import resolve_code
+from vbsim.config.validation import validated
+from vbsim.config.yaml_source import Place, Source
+from vbsim.errors import InputError
+from vbsim.methods.parameters import ParameterError
+from vbsim.plugins.generator import Generator, GeneratorError
+from vbsim.simulate.dataset import GeneratedRecipe, simulate
+from vbsim.simulate.scenario import Scenario, Section
+
+_TRIES = 3
+
+
+class GeneratedCase(Section):
+    generator: str
+    params: dict[str, Any] = Field(default_factory=dict)
+    shuffle_columns: bool = False
+
+
+def generated_recipe(
+    given: dict[str, Any], seed: int, source: Source, locate: Callable[[Place], Place]
+) -> GeneratedRecipe:
+    for key in given:
+        if key in Scenario.model_fields and key not in GeneratedCase.model_fields:
+            fix = f"Remove it, or pass it on as params.{key}."
+            raise source.error(locate((key,)), f"does not apply to a case with a generator. {fix}")
+    case = validated(GeneratedCase, given, source, locate, other_keys=("name", "grid"))
+    try:
+        generator = Generator(resolve_code(case.generator, source)).configured(case.params)
+    except ParameterError as error:
+        raise source.error(locate(("params", error.name)), error.problem) from None
+    except InputError as error:
+        raise source.error(locate(("generator",)), str(error)) from None
+    settings = case.model_dump(exclude_defaults=True)
+    settings |= {"generator": generator.code.name, "revision": generator.code.revision()}
+    return GeneratedRecipe(seed, generator, settings)
+
+
+def tried_shape(recipe: GeneratedRecipe) -> tuple[int, int]:
+    """n and p. A generator that fails now and then costs those fits; a broken one is refused."""
+    for replicate in range(1, _TRIES + 1):
+        try:
+            data = simulate(recipe, replicate)
+            return len(data.y), len(data.coef)
+        except GeneratorError as error:
+            problem = str(error).rstrip(".")
+    raise InputError(f"{problem}. For a traceback: vbsim replay CONFIG CASE {_TRIES}")

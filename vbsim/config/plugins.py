@@ -1,0 +1,65 @@
+"""A config's references to users' code, and the objects that stand for them in a dict."""
+
+import base64
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from vbsim.config.yaml_source import Source
+from vbsim.errors import InputError
+
+if TYPE_CHECKING:
+    from vbsim.plugins.code import Code
+
+_OBJECT = "<object "
+_MOST_STORED_BYTES = 1_000_000
+
+
+def resolve_code(reference: str, source: Source) -> "Code":
+    """Each reference is read once."""
+    from vbsim.plugins.finding import find_code
+
+    if reference not in source.code:
+        if reference.startswith(_OBJECT):
+            raise InputError("this object was too large to be stored. Use run_study to run it.")
+        source.code[reference] = find_code(reference, source.folder)
+    return source.code[reference]
+
+
+def without_objects(config: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, "Code"]]:
+    """The config with a reference for each function, class or estimator, and their code."""
+    from vbsim.plugins.python.code import ObjectCode
+
+    found: dict[str, Code] = {}
+
+    def replaced(value: Any, key: Any = None) -> Any:
+        if isinstance(value, Mapping):
+            return {name: replaced(item, name) for name, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [replaced(item, key) for item in value]
+        is_code = callable(value) or hasattr(value, "fit")
+        if not is_code or key not in ("methods", "method", "metrics", "metric", "generator"):
+            return value
+        code = ObjectCode.of(value)
+        found[reference := f"{_OBJECT}{len(found) + 1}>:{code.attribute}"] = code
+        return reference
+
+    return replaced(config), found
+
+
+def stored_objects(source: Source) -> dict[str, str]:
+    """For `vbsim replay`, which has no other way to them."""
+    objects: dict[str, Any] = {k: code for k, code in source.code.items() if k.startswith(_OBJECT)}
+    return {
+        reference: base64.b64encode(code.pickled).decode()
+        for reference, code in objects.items()
+        if len(code.pickled) <= _MOST_STORED_BYTES
+    }
+
+
+def restored_objects(stored: Mapping[str, str]) -> dict[str, "Code"]:
+    from vbsim.plugins.python.code import OBJECT, ObjectCode
+
+    return {
+        reference: ObjectCode(OBJECT, reference.partition(":")[2], base64.b64decode(text), "")
+        for reference, text in stored.items()
+    }

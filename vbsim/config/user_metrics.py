@@ -1,0 +1,58 @@
+"""A config's own metrics."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal
+
+from vbsim.config.document import Config, checked_name, refuse_duplicates
+from vbsim.config.plugins import resolve_code
+from vbsim.config.validation import validated
+from vbsim.config.yaml_source import Source
+from vbsim.errors import InputError
+from vbsim.metrics.built_in import METRICS
+from vbsim.metrics.details import PIP_GAP
+from vbsim.metrics.lookup import ALSO_CALLED
+from vbsim.plugins.metric import Scorer
+from vbsim.simulate.digest import digest
+from vbsim.simulate.scenario import Section
+from vbsim.store.plan import FIT_COLUMNS, PlannedMetric
+
+
+class _Entry(Section):
+    metric: str
+    name: str | None = None
+    label: str | None = None
+    best: Literal["lowest", "highest"] = "lowest"
+
+
+@dataclass(frozen=True)
+class UserMetric:
+    planned: PlannedMetric
+    scorer: Scorer
+
+
+def read_metrics(config: Config, source: Source, grid_keys: Collection[str]) -> list[UserMetric]:
+    taken = {*METRICS, PIP_GAP.name, *ALSO_CALLED, *FIT_COLUMNS, *grid_keys}
+    metrics = [_read(k, config, source, taken) for k in range(len(config.metrics))]
+    named = [(metric.planned.name, ("metrics", k)) for k, metric in enumerate(metrics)]
+    refuse_duplicates(named, "metric", source)
+    return metrics
+
+
+def _read(k: int, config: Config, source: Source, taken: set[str]) -> UserMetric:
+    place, given = ("metrics", k), config.metrics[k]
+    given = {"metric": given} if isinstance(given, str) else given
+    entry = validated(_Entry, given, source, lambda at: (*place, *at))
+    if entry.metric in taken:
+        raise source.error(place, f"{entry.metric} is always computed. List only your own here.")
+    name = checked_name(entry.name or entry.metric.rpartition(":")[2], source, place)
+    if name in taken or "," in name:
+        example = f"{{metric: {entry.metric}, name: my_metric}}"
+        raise source.error(place, f"the name '{name}' is not free. Give another, as in {example}.")
+    try:
+        scorer = Scorer(resolve_code(entry.metric, source)).configured()
+    except InputError as error:
+        raise source.error(place, str(error)) from None
+    key = f"{scorer.code.name.rpartition(':')[2]}@{digest(scorer.settings())[:12]}"
+    label = checked_name(entry.label or name, source, place)
+    return UserMetric(PlannedMetric(name, label, key, entry.best), scorer)

@@ -1,0 +1,58 @@
+"""A user's function or class, wherever it lives and in whichever language."""
+
+import atexit
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, Protocol
+
+SCRATCH_VARIABLE = "VBSIM_SCRATCH"
+
+
+class Code(Protocol):
+    """It carries its source, so that a worker needs no access to the user's files."""
+
+    @property
+    def name(self) -> str:
+        """Such as mine.py:ridge."""
+
+    @property
+    def is_r(self) -> bool: ...
+
+    def revision(self) -> str:
+        """Changes when the code does."""
+
+    def prepare(self) -> dict[str, str]:
+        """Load it. Returns versions worth recording."""
+
+    def parameters(self, positional: int) -> list[str] | None:
+        """The names that it takes after that many arguments; None for any."""
+
+    def check_call(self, positional: int, params: Mapping[str, Any]) -> None:
+        """Raises InputError if it cannot be called so."""
+
+    def call(self, args: Sequence[Any], params: Mapping[str, Any], seed: int) -> tuple[Any, float]:
+        """What it returns, and the seconds spent in it. It cannot change the arguments."""
+
+
+def content_digest(*contents: bytes) -> str:
+    return hashlib.sha256(b"\0".join(contents).replace(b"\r\n", b"\n")).hexdigest()[:16]
+
+
+@cache
+def scratch_folder() -> Path:
+    """Removed when this process ends. A worker is given its own, since it ends by a kill."""
+    if given := os.environ.get(SCRATCH_VARIABLE):
+        return Path(given)
+    folder, owner = tempfile.mkdtemp(prefix="vbsim-"), os.getpid()
+
+    @atexit.register
+    def remove() -> None:
+        if os.getpid() == owner:  # and not a forked child
+            shutil.rmtree(folder, ignore_errors=True)
+
+    return Path(folder)

@@ -1,0 +1,37 @@
+"""From the way that a config names code to the code."""
+
+from importlib import metadata
+from pathlib import Path
+
+from vbsim.errors import InputError
+from vbsim.plugins.code import Code
+from vbsim.plugins.python.code import FileCode, ModuleCode
+from vbsim.plugins.r.code import RCode
+
+ENTRY_POINT_GROUP = "vbsim.methods"
+
+
+def entry_points() -> dict[str, str]:
+    return {point.name: point.value for point in metadata.entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def find_code(reference: str, folder: Path) -> Code:
+    """``file.py:name``, ``file.R:name`` or ``module:name``. A file is relative to ``folder``."""
+    origin, _, attribute = reference.rpartition(":")
+    if not origin or not attribute or origin.endswith(":"):
+        raise InputError(
+            f"'{reference}' should be written file.py:name, file.R:name or module:name."
+        )
+    if not origin.endswith((".py", ".R", ".r")):
+        return ModuleCode(origin, attribute)
+    path = (folder / origin).resolve()
+    try:
+        path.open("rb").close()
+        if origin.endswith(".py"):
+            return FileCode.read(path, attribute)
+    except OSError as error:
+        raise InputError(
+            f"cannot read {error.filename}: {error.strerror}. "
+            f"The path is relative to {folder.resolve()}."
+        ) from None
+    return RCode.read(path, attribute, folder)

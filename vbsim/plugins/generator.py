@@ -1,0 +1,51 @@
+"""A user's function that makes a data set."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse import issparse
+
+from vbsim.errors import described
+from vbsim.methods.base import FEWEST_ROWS
+from vbsim.methods.reading import as_vector
+from vbsim.plugins.code import Code
+from vbsim.plugins.method import Plugin
+
+
+class GeneratorError(Exception):
+    """It failed, or returned what cannot be used. The message names it."""
+
+
+class Generator(Plugin[Code]):
+    def configured(self, params: Mapping[str, Any]) -> Self:
+        if self.code.is_r:
+            return self._checked(0, params, "f(...) with the params given")
+        return self._checked(1, params, "f(rng) with the params given")
+
+    def __call__(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """X, y and the true coefficients."""
+        seed = int(rng.integers(2**32))
+        try:
+            return _checked(self.code.call(() if self.code.is_r else (rng,), self.params, seed)[0])
+        except (Exception, SystemExit) as error:
+            problem = f"the generator {self.code.name} failed: {described(error)}"
+            raise GeneratorError(problem) from error
+
+
+def _checked(returned: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if isinstance(returned, Mapping):
+        returned = [returned.get(name) for name in ("X", "y", "coef")]
+    is_whole = isinstance(returned, tuple | list) and len(returned) == 3
+    if not is_whole or any(part is None for part in returned):
+        raise ValueError("it should return (X, y, coef), or in R list(X = , y = , coef = )")
+    X = np.array(returned[0].toarray() if issparse(returned[0]) else returned[0], dtype=float)
+    if X.ndim != 2 or len(X) < FEWEST_ROWS or not X.size:
+        raise ValueError(
+            f"X has shape {X.shape}, not that of a matrix with {FEWEST_ROWS} rows or more"
+        )
+    y, coef = as_vector(returned[1], "y", len(X)), as_vector(returned[2], "its coef", X.shape[1])
+    for name, values in {"X": X, "y": y, "coef": coef}.items():
+        if not np.isfinite(values).all():
+            raise ValueError(f"{name} holds NaN, NA or infinity")
+    return X, y, coef

@@ -1,0 +1,129 @@
+"""A user's function or estimator, as a method."""
+
+import inspect
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+from typing import Any, Generic, Self, TypeVar
+
+from sklearn.base import clone
+
+from vbsim.errors import InputError, described
+from vbsim.methods.interface import LEVEL, Estimates, Method, Sample
+from vbsim.methods.parameters import refuse_unknown
+from vbsim.methods.reading import read_returned
+from vbsim.plugins.code import Code
+from vbsim.plugins.python.code import PythonCode
+from vbsim.plugins.python.wrappers import read_fitted
+
+SomeCode = TypeVar("SomeCode", bound=Code)
+
+
+def plugin_method(code: Code, given: Mapping[str, Any]) -> Method:
+    """With no parameters set. Those ``given`` help to tell what kind of thing the code is."""
+    if isinstance(code, PythonCode) and _makes_estimators(code, given):
+        return _EstimatorMethod(code)
+    return _FunctionMethod(code)
+
+
+@dataclass(frozen=True)
+class Plugin(Generic[SomeCode]):
+    """Code with its parameters."""
+
+    code: SomeCode
+    params: dict[str, Any] = field(default_factory=dict)
+
+    def settings(self) -> dict[str, Any]:
+        return {"method": self.code.name, "params": self.params, "revision": self.code.revision()}
+
+    def prepare(self) -> dict[str, str]:
+        return self.code.prepare()
+
+    def _checked(self, positional: int, params: Mapping[str, Any], usage: str) -> Self:
+        """With the parameters, if the code can be called with them after those arguments."""
+        refuse_unknown(params, self.code.parameters(positional), self.code.name)
+        try:
+            self.code.check_call(positional, params)
+        except InputError as error:
+            raise InputError(f"{self.code.name} cannot be called as {usage}: {error}.") from None
+        return replace(self, params=dict(params))
+
+
+class _FunctionMethod(Plugin[Code]):
+    def parameters(self) -> list[str] | None:
+        return self.code.parameters(2)
+
+    def configured(self, params: Mapping[str, Any]) -> Self:
+        return self._checked(2, params, "f(X, y) with the parameters given")
+
+    def fit(self, sample: Sample) -> Estimates:
+        returned, seconds = self.code.call((sample.design(), sample.y), self.params, sample.seed)
+        if hasattr(returned, "fit"):
+            return replace(read_fitted(returned, sample), seconds=seconds)
+        fit = read_returned(returned, sample.p, first_column=int(self.code.is_r))
+        if fit.lower is not None and sample.level != LEVEL:
+            said = "a function's intervals are taken to be 95% ones, so they are left out"
+            fit = replace(fit, lower=None, upper=None, warnings=(said,))
+        return replace(fit, seconds=seconds)
+
+
+class _EstimatorMethod(Plugin[PythonCode]):
+    """From a class, a function that makes an estimator, or an estimator to be cloned."""
+
+    def parameters(self) -> list[str] | None:
+        with self.code.loaded() as target:
+            if _is_estimator(target):
+                return list(getattr(target, "get_params", dict)())
+        return self.code.parameters(0)
+
+    def configured(self, params: Mapping[str, Any]) -> Self:
+        name, method = self.code.attribute, replace(self, params=dict(params))
+        refuse_unknown(params, self.parameters(), name)
+        with self.code.loaded() as target:
+            try:
+                estimator = method._build(target)
+            except Exception as error:
+                raise InputError(
+                    f"creating {name} failed with {described(error)}. Check its parameters."
+                ) from error
+        if not _is_estimator(estimator):
+            raise InputError(
+                f"{name} has no fit(X, y) method. Add one that sets coef_, or make it a function "
+                "f(X, y) that returns the coefficients."
+            )
+        return method
+
+    def prepare(self) -> dict[str, str]:
+        with self.code.loaded() as target:
+            self._build(target)
+        return {}
+
+    def fit(self, sample: Sample) -> Estimates:
+        with self.code.loaded() as target:
+            estimator, X, y = self._build(target), sample.design().copy(), sample.y.copy()
+            started = perf_counter()
+            estimator.fit(X, y)
+            seconds = perf_counter() - started
+            return replace(read_fitted(estimator, sample), seconds=seconds)
+
+    def _build(self, target: Any) -> Any:
+        if not _is_estimator(target):
+            return target(**deepcopy(self.params))
+        fresh = clone(target, safe=False)
+        return fresh.set_params(**deepcopy(self.params)) if self.params else fresh
+
+
+def _is_estimator(target: object) -> bool:
+    return not inspect.isclass(target) and callable(getattr(target, "fit", None))
+
+
+def _makes_estimators(code: PythonCode, given: Mapping[str, Any]) -> bool:
+    """A function does, unless it waits for X and y."""
+    with code.loaded() as target:
+        if inspect.isclass(target) or _is_estimator(target):
+            return True
+    first = next(iter(code.signature().parameters.values()), None)
+    if first is None or first.name in given:
+        return True
+    return first.kind in (first.KEYWORD_ONLY, first.VAR_KEYWORD) or first.default is not first.empty

@@ -1,0 +1,1 @@
+"""Users' Python code: in a file, in a module or in memory."""

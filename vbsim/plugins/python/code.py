@@ -1,0 +1,168 @@
+"""A user's Python function, class or estimator object."""
+
+import inspect
+import pickle
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from importlib import import_module
+from pathlib import Path
+from time import perf_counter
+from types import ModuleType
+from typing import Any, Self
+
+import cloudpickle
+
+from vbsim.errors import InputError, described, suggest
+from vbsim.methods.interface import seeded
+from vbsim.plugins.code import content_digest
+from vbsim.plugins.python.files import Helpers, imported_file
+from vbsim.plugins.python.fingerprint import fingerprint
+from vbsim.plugins.python.helpers import imported_files, local_roots, module_revision
+
+OBJECT = "<object>"
+
+
+@dataclass(frozen=True)
+class PythonCode:
+    origin: str  # a file's path, a module's name or OBJECT
+    attribute: str
+
+    is_r = False
+
+    @property
+    def name(self) -> str:
+        return f"{Path(self.origin).name}:{self.attribute}"
+
+    def revision(self) -> str:
+        raise NotImplementedError
+
+    @contextmanager
+    def loaded(self) -> Iterator[Any]:
+        """The object, to be used inside this block."""
+        with ExitStack() as stack:
+            try:
+                module = stack.enter_context(self._module())
+            except (Exception, SystemExit) as error:
+                raise InputError(
+                    f"importing {self.origin} failed with {described(error)}. "
+                    "Fix that, or install what it needs."
+                ) from error
+            if not _is_usable(target := getattr(module, self.attribute, None)):
+                hint = suggest(
+                    self.attribute, (k for k, v in vars(module).items() if _is_usable(v))
+                )
+                raise InputError(
+                    f"{self.origin} has no function or class '{self.attribute}'. {hint}"
+                )
+            yield target
+
+    def prepare(self) -> dict[str, str]:
+        with self.loaded():
+            return {}
+
+    def signature(self) -> inspect.Signature:
+        with self.loaded() as target:
+            try:
+                return inspect.signature(target)
+            except (TypeError, ValueError):  # compiled code may have none
+                return inspect.signature(lambda *args, **params: None)
+
+    def parameters(self, positional: int) -> list[str] | None:
+        accepted = list(self.signature().parameters.values())
+        if any(each.kind == each.VAR_KEYWORD for each in accepted):
+            return None
+        return [
+            p.name for k, p in enumerate(accepted) if k >= positional or p.kind == p.KEYWORD_ONLY
+        ]
+
+    def check_call(self, positional: int, params: Mapping[str, Any]) -> None:
+        try:
+            self.signature().bind(*[None] * positional, **params)
+        except TypeError as error:
+            raise InputError(str(error)) from None
+
+    def call(self, args: Sequence[Any], params: Mapping[str, Any], seed: int) -> tuple[Any, float]:
+        args, params = deepcopy((args, params))
+        with self.loaded() as function, seeded(seed):
+            started = perf_counter()
+            return function(*args, **params), perf_counter() - started
+
+    def _module(self) -> AbstractContextManager[ModuleType]:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class ModuleCode(PythonCode):
+    def revision(self) -> str:
+        with self.loaded() as target:
+            home = inspect.getmodule(target) if callable(target) else None
+        return module_revision(home or sys.modules[self.origin], self.origin.partition(".")[0])
+
+    def _module(self) -> AbstractContextManager[ModuleType]:
+        return nullcontext(import_module(self.origin))
+
+
+@dataclass(frozen=True)
+class FileCode(PythonCode):
+    source: bytes
+    helpers: Helpers
+    elsewhere: tuple[str, ...] = ()  # digests of its helpers in other folders, which do not travel
+
+    @classmethod
+    def read(cls, path: Path, attribute: str) -> Self:
+        folder = path.parent
+        beside = imported_files(path, [folder])
+        helpers = tuple(
+            (file.relative_to(folder).as_posix(), content)
+            for file, content in beside.items()
+            if file.is_relative_to(folder)
+        )
+        code = cls(str(path), attribute, path.read_bytes(), helpers)
+        with code.loaded():  # it may have added to sys.path
+            every = imported_files(path, [folder, *local_roots()])
+        others = (content_digest(every[file]) for file in every if file not in beside)
+        return replace(code, elsewhere=tuple(sorted(others)))
+
+    def revision(self) -> str:
+        contents = (content for _, content in self.helpers)
+        return content_digest(self.source, *contents, *map(str.encode, self.elsewhere))
+
+    def _module(self) -> AbstractContextManager[ModuleType]:
+        return imported_file(self.origin, self.source, self.helpers).active()
+
+
+@dataclass(frozen=True)
+class ObjectCode(PythonCode):
+    pickled: bytes
+    digest: str
+
+    @classmethod
+    def of(cls, target: Any) -> Self:
+        function = getattr(target, "func", target)  # of a functools.partial
+        name = str(getattr(function, "__name__", type(target).__name__)).strip("<>")
+        try:
+            return cls(OBJECT, name, cloudpickle.dumps(target), fingerprint(target))
+        except Exception as error:
+            raise InputError(
+                f"{name} cannot be sent to a worker: {described(error)}. Put it in a file, and "
+                f"give it as 'file.py:{name}'."
+            ) from error
+
+    def revision(self) -> str:
+        return self.digest
+
+    def _module(self) -> AbstractContextManager[ModuleType]:
+        module = ModuleType(OBJECT)
+        setattr(module, self.attribute, _unpickled(self.pickled))
+        return nullcontext(module)
+
+
+_unpickled = lru_cache(maxsize=64)(pickle.loads)
+
+
+def _is_usable(target: object) -> bool:
+    return callable(target) or callable(getattr(target, "fit", None))

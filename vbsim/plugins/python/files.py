@@ -1,0 +1,78 @@
+"""Imports a user's file from the copy of it that a task carries."""
+
+import linecache
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module, invalidate_caches
+from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from vbsim.plugins.code import content_digest, scratch_folder
+
+Helpers = tuple[tuple[str, bytes], ...]  # each one's path from the file's folder, and its content
+
+
+class ImportedFile:
+    """The file gets a module name of its own, under which child processes can import it too."""
+
+    def __init__(self, origin: str, source: bytes, helpers: Helpers) -> None:
+        contents = (content for _, content in helpers)
+        self._name = f"vbsim_plugin_{content_digest(origin.encode(), source, *contents)}"
+        self._helper_names = {Path(path).parts[0].removesuffix(".py") for path, _ in helpers}
+        self._modules: dict[str, ModuleType] = {}
+        self._folder = Path(origin).parent
+        self._is_copy = not all(_holds(self._folder / path, content) for path, content in helpers)
+        if self._is_copy:
+            self._folder = scratch_folder() / f"{self._name}-helpers"
+            for path, content in helpers:
+                (self._folder / path).parent.mkdir(parents=True, exist_ok=True)
+                (self._folder / path).write_bytes(content)
+        stub = f"__file__ = {origin!a}\nexec(compile({source!r}, __file__, 'exec'))\n"
+        (scratch_folder() / f"{self._name}.py").write_text(stub)
+        invalidate_caches()
+        lines = source.decode(errors="replace").splitlines(keepends=True)
+        linecache.cache[origin] = (len(source), None, lines, origin)  # for tracebacks
+
+    @contextmanager
+    def active(self) -> Iterator[ModuleType]:
+        """Meanwhile its helpers stand in for any other modules with their names."""
+        others, wrote_bytecode = self._swap(self._modules), sys.dont_write_bytecode
+        sys.meta_path.insert(0, self)
+        sys.dont_write_bytecode = True  # bytecode misses an edit made within the second
+        if str(scratch_folder()) not in sys.path:
+            sys.path.append(str(scratch_folder()))
+        # The user's own folder goes last, since it may hold a random.py or the like.
+        sys.path.insert(0 if self._is_copy else len(sys.path), str(self._folder))
+        try:
+            yield import_module(self._name)
+        finally:
+            if str(self._folder) in sys.path:
+                sys.path.remove(str(self._folder))
+            sys.meta_path.remove(self)
+            self._modules, sys.dont_write_bytecode = self._swap(others), wrote_bytecode
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        is_helper = name in self._helper_names
+        return PathFinder.find_spec(name, [str(self._folder)]) if is_helper else None
+
+    def _swap(self, modules: dict[str, ModuleType]) -> dict[str, ModuleType]:
+        """Put these in sys.modules, and return the helpers' namesakes that were there."""
+        loaded = list(sys.modules) if self._helper_names else []
+        names = [name for name in loaded if name.partition(".")[0] in self._helper_names]
+        displaced = {name: sys.modules.pop(name) for name in names}
+        sys.modules.update(modules)
+        return displaced
+
+
+imported_file = cache(ImportedFile)
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    try:
+        return path.read_bytes() == content
+    except OSError:
+        return False

@@ -1,0 +1,77 @@
+"""Finds the user's own modules that a file imports, so that an edit to one is noticed."""
+
+import ast
+import sys
+import sysconfig
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from types import ModuleType
+
+from vbsim.plugins.code import content_digest
+
+_NEVER_LOCAL = sys.stdlib_module_names | {"vbsim"}
+
+
+def imported_files(file: Path, roots: Sequence[Path]) -> dict[Path, bytes]:
+    """Those under ``roots`` that ``file`` imports anywhere in its text, directly or not."""
+    found, waiting = {file: file.read_bytes()}, [file]
+    while waiting:
+        current = waiting.pop()
+        for path in _candidates(current, found[current], roots):
+            if path not in found and path.is_file():
+                found[path] = path.read_bytes()
+                waiting.append(path)
+    return {path: found[path] for path in sorted(found) if path != file}
+
+
+def local_roots() -> list[Path]:
+    """The folders on sys.path that hold no installed packages."""
+    roots = (Path(entry).resolve() for entry in sys.path)
+    return [root for root in roots if not _is_installed(root)]
+
+
+def module_revision(module: ModuleType, package: str) -> str:
+    """From its file, its package's version, and unless it is installed the files that it uses."""
+    version = str(getattr(sys.modules.get(package), "__version__", "")).encode()
+    file = Path(getattr(module, "__file__", None) or "").resolve()
+    if not file.is_file():
+        return content_digest(version)
+    is_local = not (_is_installed(file) or package in _NEVER_LOCAL)
+    helpers = imported_files(file, local_roots()) if is_local else {}
+    return content_digest(version + file.read_bytes(), *helpers.values())
+
+
+def _is_installed(path: Path) -> bool:
+    library = Path(sysconfig.get_path("stdlib")).resolve()
+    return bool({"site-packages", "dist-packages"} & set(path.parts)) or path.is_relative_to(
+        library
+    )
+
+
+def _candidates(file: Path, source: bytes, roots: Sequence[Path]) -> Iterator[Path]:
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):  # importing it will say so
+        return
+    for level, dotted in _imports(tree):
+        parts = dotted.strip(".").split(".")
+        if level or parts[0] not in _NEVER_LOCAL:
+            for root in file.parents[level - 1 : level] if level else roots:
+                for depth in range(1, len(parts) + 1):
+                    yield root.joinpath(*parts[: depth - 1], f"{parts[depth - 1]}.py")
+                    yield root.joinpath(*parts[:depth], "__init__.py")
+
+
+def _imports(tree: ast.AST) -> Iterator[tuple[int, str]]:
+    """Each one's count of leading dots, and its name."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.Import(names):
+                yield from ((0, alias.name) for alias in names)
+            case ast.ImportFrom(module, names, level):
+                yield from ((level, f"{module or ''}.{alias.name}") for alias in names)
+            case ast.Call(
+                ast.Name("import_module") | ast.Attribute(attr="import_module"),
+                [ast.Constant(str(name))],
+            ):
+                yield 0, name

@@ -1,0 +1,70 @@
+"""Reads a linear model from inside scikit-learn's pipelines and searches, in the data's units."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, issparse, vstack
+
+from vbsim.methods.interface import Estimates, Sample
+from vbsim.methods.reading import read_estimator
+
+_PROBE_VALUES = 4_000_000  # transformed at a time
+
+
+def read_fitted(estimator: Any, sample: Sample) -> Estimates:
+    if not hasattr(estimator, "coef_"):
+        if hasattr(estimator, "best_estimator_"):
+            return read_fitted(estimator.best_estimator_, sample)
+        if hasattr(estimator, "named_steps"):
+            return _read_pipeline(estimator, sample)
+    return read_estimator(estimator, sample)
+
+
+def _read_pipeline(pipeline: Any, sample: Sample) -> Estimates:
+    if len(pipeline) == 1:
+        return read_fitted(pipeline[-1], sample)
+    X, steps = sample.design(), pipeline[:-1]
+    inner = read_fitted(pipeline[-1], Sample(_transformed(steps, X), sample.y, level=sample.level))
+    slopes = _slopes(steps, X)
+    coef = slopes @ inner.coef
+    predicted = np.ravel(pipeline.predict(X.copy()))
+    offsets = predicted - X @ coef
+    if np.ptp(offsets) > 1e-6 * np.ptp(predicted) + 1e-10 * np.abs(offsets).max():
+        raise ValueError("the pipeline is not linear in X, so it has no coefficients to score")
+    feeds = (slopes != 0).astype(float)
+    fit = replace(
+        inner,
+        coef=coef,
+        intercept=float(offsets.mean()),
+        support=feeds @ inner.support > 0,
+        pip=None,
+        lower=None,
+        upper=None,
+        mean_field=None,
+    )
+    if max(feeds.sum(axis=0).max(), feeds.sum(axis=1).max()) > 1:  # it mixes columns, as PCA does
+        return fit
+    if inner.lower is not None and inner.upper is not None:
+        lower, upper = np.sort([slopes @ inner.lower, slopes @ inner.upper], axis=0)
+        fit = replace(fit, lower=lower, upper=upper)
+    return replace(fit, pip=None if inner.pip is None else feeds @ inner.pip)
+
+
+def _slopes(steps: Any, X: np.ndarray) -> csr_array:
+    """How each transformed column moves with each of X's, found by moving one at a time."""
+    p, centre = X.shape[1], X.mean(axis=0)
+    sizes, blocks = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 1.0), []
+    for columns in np.array_split(np.arange(p), min(p * p // _PROBE_VALUES + 1, p)):
+        probes = np.tile(centre, (len(columns) + 1, 1))
+        probes[np.arange(len(columns)), columns] += sizes[columns]
+        images = _transformed(steps, probes)
+        moves = images[:-1] - images[-1]
+        moves[np.abs(moves) <= 1e-13 * np.abs(images[-1])] = 0.0  # rounding error
+        blocks.append(csr_array(moves / sizes[columns, None]))
+    return csr_array(vstack(blocks))
+
+
+def _transformed(steps: Any, X: np.ndarray) -> np.ndarray:
+    result = steps.transform(X.copy())
+    return np.array(result.toarray() if issparse(result) else result, dtype=float)

@@ -1,0 +1,1 @@
+"""Users' R code, run by an Rscript process."""

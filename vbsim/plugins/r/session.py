@@ -1,0 +1,123 @@
+"""This process's one Rscript process, which starts when it is first needed."""
+
+import atexit
+import os
+import select
+import shutil
+import subprocess
+import sys
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from vbsim.errors import InputError, exit_cause, require_posix
+from vbsim.plugins.code import scratch_folder
+from vbsim.plugins.r.wire import decoded, encoded
+
+_PIPE_BYTES = 1 << 20
+
+
+class RError(Exception):
+    """R's message, or how its process ended."""
+
+
+class RTraceback(Exception):
+    """The calls that led to an RError."""
+
+
+class RWarning(UserWarning):
+    pass
+
+
+class RKilled(RError):
+    """By a signal, which may have come from outside."""
+
+
+class _Session:
+    def __init__(self) -> None:
+        require_posix("R code")
+        if not (rscript := shutil.which("Rscript")):
+            raise InputError(
+                "R code needs R, and Rscript is not on the PATH. Install R (Debian: apt-get "
+                "install r-base-core), or add its folder to the PATH."
+            )
+        (their_in, our_out), (self._replies, their_out) = os.pipe(), os.pipe()
+        if sys.platform == "linux":
+            import fcntl
+
+            with suppress(OSError):
+                fcntl.fcntl(our_out, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+        self._requests = os.fdopen(our_out, "wb")
+        self._process = subprocess.Popen(
+            [rscript, Path(__file__).with_name("bridge.R"), str(their_in), str(their_out)],
+            stdin=subprocess.DEVNULL,
+            stdout=2,  # standard output is for results
+            pass_fds=(their_in, their_out),
+            env=os.environ | {"TMPDIR": str(scratch_folder())},  # a killed R leaves its files
+        )
+        os.close(their_in)
+        os.close(their_out)
+        self.owner = os.getpid()
+
+    def exchange(self, request: dict[str, Any]) -> Any:
+        parts = list(encoded(request))
+        try:
+            self._requests.writelines(parts)
+            self._requests.flush()
+            return decoded(self._read)
+        except (BrokenPipeError, EOFError):
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(5)
+            code = self._process.returncode
+            if code is None or code < 0:
+                raise RKilled(f"the R process died ({exit_cause(code)})") from None
+            raise RError(f"R quit ({exit_cause(code)})") from None
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        os.close(self._replies)
+        with suppress(OSError):
+            self._requests.close()
+
+    def _read(self, size: int) -> bytes:
+        chunks = []
+        while size:
+            # R's children hold the pipe too, so its end is no sure sign of R's.
+            if not select.select([self._replies], [], [], 0.2)[0]:
+                if self._process.poll() is None:
+                    continue
+                raise EOFError
+            if not (chunk := os.read(self._replies, min(size, _PIPE_BYTES))):
+                raise EOFError
+            chunks.append(chunk)
+            size -= len(chunk)
+        return b"".join(chunks)
+
+
+_session: _Session | None = None
+
+
+def ask(action: str, **arguments: Any) -> Any:
+    """Run one of bridge.R's actions. R's warnings and errors become Python's."""
+    global _session
+    _session = _session or _Session()
+    try:
+        reply = _session.exchange({"action": action, "arguments": arguments})
+    except BaseException:  # it is dead, or in mid-answer
+        close_r()
+        raise
+    for message in reply.get("warnings", ()):
+        warnings.warn(message, RWarning, stacklevel=2)
+    if "error" in reply:
+        raise RError(" ".join(reply["error"])) from RTraceback("\n".join(["", *reply["calls"]]))
+    return reply["value"]
+
+
+@atexit.register
+def close_r() -> None:
+    global _session
+    if _session and _session.owner == os.getpid():
+        _session.close()
+    _session = None

@@ -1,0 +1,73 @@
+"""The binary form in which values pass between Python and R. bridge.R has the other half.
+
+A value is three doubles (its kind, its length, and its rows if it is a matrix) and then its
+content. Numbers and logicals are doubles, by column. A list is its names and then its items.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from enum import IntEnum
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+_VECTORS: list[set[type]] = [set(), {bool}, {int}, {float}, {int, float}]
+
+
+class _Kind(IntEnum):
+    NULL = 0
+    LOGICAL = 1
+    NUMERIC = 2
+    CHARACTER = 3
+    LIST = 4
+
+
+def encoded(value: Any) -> Iterator[bytes | memoryview]:
+    """As R would have it typed: a list of numbers is a vector, and a mapping a named list."""
+    if isinstance(value, SimpleNamespace):
+        value = vars(value)
+    items = list(value) if isinstance(value, list | tuple) else [value]
+    if value is None:
+        yield _doubles(_Kind.NULL, 0, -1)
+    elif isinstance(value, Mapping):
+        yield from _encoded_list(list(map(str, value)), list(value.values()))
+    elif items and all(isinstance(item, str) for item in items):
+        yield _doubles(_Kind.CHARACTER, len(items), -1)
+        for text in (item.encode(errors="replace") for item in items):
+            yield _doubles(len(text)) + text
+    elif isinstance(value, np.ndarray) or {type(item) for item in items} in _VECTORS:
+        array = np.asarray(value)
+        kind = _Kind.LOGICAL if array.dtype == bool else _Kind.NUMERIC
+        yield _doubles(kind, array.size, len(array) if array.ndim == 2 else -1)
+        yield array.astype(float, copy=False).ravel("F").view(np.uint8).data
+    elif isinstance(value, list | tuple):
+        yield from _encoded_list(None, items)
+    else:
+        raise TypeError(f"a {type(value).__name__} cannot be passed to R")
+
+
+def decoded(read: Callable[[int], bytes]) -> Any:
+    """Vectors become arrays, or lists of text. ``read`` returns exactly that many bytes."""
+    kind, length, rows = map(int, np.frombuffer(read(24)))
+    match kind:
+        case _Kind.NULL:
+            return None
+        case _Kind.CHARACTER:
+            sizes = (int(np.frombuffer(read(8))[0]) for _ in range(length))
+            return [read(size).decode(errors="replace") for size in sizes]
+        case _Kind.LIST:
+            names, items = decoded(read), [decoded(read) for _ in range(length)]
+            return items if names is None else dict(zip(names, items, strict=True))
+    values = np.frombuffer(read(8 * length))
+    values = values.reshape((rows, -1), order="F") if rows > 0 and length else values
+    return values != 0 if kind == _Kind.LOGICAL else values
+
+
+def _encoded_list(names: list[str] | None, items: list[Any]) -> Iterator[bytes | memoryview]:
+    yield _doubles(_Kind.LIST, len(items), -1)
+    for item in (names or None, *items):
+        yield from encoded(item)
+
+
+def _doubles(*values: float) -> bytes:
+    return np.array(values, dtype=float).tobytes()

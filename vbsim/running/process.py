@@ -1,0 +1,96 @@
+"""The driver's end of one worker process."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from multiprocessing import Pipe
+from typing import Any
+
+import psutil
+
+from vbsim.errors import InputError, exit_cause
+from vbsim.plugins.code import SCRATCH_VARIABLE
+
+_ONE_THREAD = dict.fromkeys(
+    (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "NUMBA_NUM_THREADS",
+    ),
+    "1",
+)
+_WATCH_SECONDS = 0.2
+
+
+class Died(Exception):
+    pass
+
+
+class TimedOut(Exception):
+    pass
+
+
+class WorkerProcess:
+    """It leads a process group, which holds whatever a method starts."""
+
+    def __init__(self) -> None:
+        self._scratch = tempfile.mkdtemp(prefix="vbsim-")
+        self._connection, theirs = Pipe()
+        paths = {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), SCRATCH_VARIABLE: self._scratch}
+        arguments = map(str, (os.getpid(), theirs.fileno()))
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "vbsim.running.worker", *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=2,  # standard output is for results
+                pass_fds=[theirs.fileno()],
+                env=os.environ | _ONE_THREAD | paths,
+                start_new_session=True,  # Ctrl-C is for the driver alone
+            )
+
+    def call(self, action: str, *args: Any, timeout: float | None = None) -> Any:
+        try:
+            self._connection.send((action, args))
+            started = time.monotonic()
+            while not self._connection.poll(min(_WATCH_SECONDS, timeout or 1)):
+                # A method's children may hold the connection, so its end is no sure sign.
+                if self._process.poll() is not None:
+                    raise EOFError
+                if timeout and time.monotonic() - started >= timeout:
+                    raise TimedOut(f"timed out after {timeout:g} s")
+            result, problem = self._connection.recv()
+        except (OSError, EOFError):
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(2)
+            raise Died(
+                f"the worker process died ({exit_cause(self._process.returncode)})"
+            ) from None
+        if problem:
+            problem = problem.removeprefix("InputError: ").rstrip(".")
+            raise InputError(f"a worker could not start a fit: {problem}. Then run again.")
+        return result
+
+    def retire(self) -> None:
+        """End an idle worker. One with children gets a moment to clear up after them."""
+        with suppress(psutil.Error, subprocess.TimeoutExpired):
+            if psutil.Process(self._process.pid).children():
+                self.close_pipes()
+                self._process.wait(2)
+        self.kill()
+        self.close_pipes()
+
+    def kill(self) -> None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def close_pipes(self) -> None:
+        self._connection.close()
