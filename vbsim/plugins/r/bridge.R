@@ -151,7 +151,6 @@ local(envir = new.env(parent = baseenv()), {
       found <- Filter(function(name) requireNamespace(name, quietly = TRUE), as.character(packages))
       c(list(R = format(getRversion())), sapply(found, getNamespaceVersion, simplify = FALSE))
     },
-    is_loaded = function(id) id %in% names(files),
     load = function(origin, id, texts) {
       if (!id %in% names(files)) {
         open_file(origin, texts, dirname(origin))

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from vbsim.errors import InputError, listing, one_line, suggest
 from vbsim.plugins.code import content_digest
-from vbsim.plugins.r.session import RError, RKilled, RWarning, ask
+from vbsim.plugins.r.session import RError, RKilled, RWarning, ask, prepared_code
 
 
 def r_seed(seed: int) -> int:
@@ -49,6 +49,7 @@ class RCode:
 
     def prepare(self) -> dict[str, str]:
         _ask_first("load", self.origin, id=self._id(), texts=self.texts)
+        prepared_code().add(self._id() + self.attribute)
         return self._load_packages()
 
     def parameters(self, positional: int) -> list[str] | None:
@@ -60,7 +61,7 @@ class RCode:
 
     def call(self, args: Sequence[Any], params: Mapping[str, Any], seed: int) -> tuple[Any, float]:
         def attempt() -> tuple[Any, float]:
-            if not ask("is_loaded", id=self._id()).all():  # R has restarted
+            if self._id() + self.attribute not in prepared_code():
                 self.prepare()
             given = {"args": tuple(args) or None, "params": params, "seed": r_seed(seed)}
             reply = ask("call", id=self._id(), name=self.attribute, **given)

@@ -16,6 +16,8 @@ from vbsim.plugins.code import scratch_folder
 from vbsim.plugins.r.wire import decoded, encoded
 
 _PIPE_BYTES = 1 << 20
+# Otherwise glibc hands each X's memory back, and R pays for the page faults in every call.
+_REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
 
 
 class RError(Exception):
@@ -54,11 +56,13 @@ class _Session:
             stdin=subprocess.DEVNULL,
             stdout=2,  # standard output is for results
             pass_fds=(their_in, their_out),
-            env=os.environ | {"TMPDIR": str(scratch_folder())},  # a killed R leaves its files
+            # A killed R leaves its temporary files behind.
+            env={**_REUSE_MEMORY, **os.environ, "TMPDIR": str(scratch_folder())},
         )
         os.close(their_in)
         os.close(their_out)
         self.owner = os.getpid()
+        self.prepared: set[str] = set()
 
     def exchange(self, request: dict[str, Any]) -> Any:
         parts = list(encoded(request))
@@ -97,6 +101,11 @@ class _Session:
 
 
 _session: _Session | None = None
+
+
+def prepared_code() -> set[str]:
+    """The names of what the running R has loaded, for the caller to keep up. A new R has none."""
+    return _session.prepared if _session else set()
 
 
 def ask(action: str, **arguments: Any) -> Any:
