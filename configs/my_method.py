@@ -1,4 +1,4 @@
-"""An example plug-in. vbsim needs only ``fit(X, y)`` and ``coef_``.
+"""An example method. vbsim needs only ``fit(X, y)`` and ``coef_``; a function f(X, y) will do too.
 
 It also uses ``intercept_``, ``support_``, ``pip_`` and ``credible_interval(level)`` where they
 exist. Editing this file makes its stored fits stale, so the next run redoes them.

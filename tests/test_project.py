@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, require_r
 
 LAYERS = [
     "cli",
@@ -29,16 +29,18 @@ LAYERS = [
 
 @pytest.mark.parametrize("page", ["real-data.md", "your-own-study.md"])
 def test_the_examples_of_a_docs_page_run(page, tmp_path):
-    """In order, in one folder. A YAML block starts with a comment that names its file."""
+    """In order, in one folder. A block that starts with a file's name in a comment is that file."""
+    if page == "your-own-study.md":
+        require_r()
     blocks = re.findall(
-        r"```(python|sh|yaml)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL
+        r"```(python|r|sh|yaml)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL
     )
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     }
     assert len(blocks) >= 4
     for language, code in blocks:
-        if language == "yaml":
+        if re.match(r"# \w+\.\w+\n", code):
             (tmp_path / code.split()[1]).write_text(code)
             continue
         command = [sys.executable, "-c", code] if language == "python" else ["bash", "-ec", code]

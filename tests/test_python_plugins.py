@@ -21,6 +21,7 @@ from tests.helpers import read_csv, regression, saved, study, write
 from vbsim import InputError, VBEmpirical, run_study
 from vbsim.methods.interface import Sample
 from vbsim.methods.reading import read_returned
+from vbsim.plugins.finding import find_code
 from vbsim.plugins.python.wrappers import read_fitted
 
 RIDGE = """
@@ -273,3 +274,19 @@ def test_fit_takes_a_plugin_beside_a_built_in_method(cli, here):
     assert_allclose(found.query("method == 'ridge'")["estimate"], Ridge(3).fit(X, y).coef_)
     assert "ridge" in cli(*fit, "--cv", 3, "--plot", "fit.png").out
     assert "ridge failed: " in cli(*fit, "--param", "penalty=a", status=2).err
+
+
+def test_a_method_named_on_the_command_line_can_be_replayed(cli, here):
+    write(here, mine_py=RIDGE)
+    cli("run", saved(here, study(["oracle"])), "--methods", "mine.py:ridge", "--jobs", 1)
+    assert " ok " in cli("replay", "study", 1, 1, "--methods", "ridge").out
+
+
+def test_a_local_module_is_stale_with_its_helper_and_a_changed_copy_is_refused(here, monkeypatch):
+    write(here, own_py="from levels import LEVEL\nf = lambda X, y: X[0]", levels_py="LEVEL = 1")
+    monkeypatch.syspath_prepend(here)
+    before = find_code("own:f", here)
+    write(here, levels_py="LEVEL = 2")
+    assert find_code("own:f", here).revision() != before.revision()
+    with pytest.raises(InputError, match="its copy of own differs"):
+        before.prepare()

@@ -95,7 +95,7 @@ def default_entrant(reference: str, model: str, also_known: Iterable[str]) -> En
     method = find_method(reference, {}, model, command_line(), also_known).configured({})
     name = reference.rpartition(":")[2]
     label = label_of(name) if name == reference else name
-    return Entrant(PlannedMethod(name, label, method.settings(), name, {}), method)
+    return Entrant(PlannedMethod(name, label, method.settings(), name, {}, reference), method)
 
 
 def command_line() -> Source:

@@ -23,7 +23,7 @@ def find_code(reference: str, folder: Path) -> Code:
             f"'{reference}' should be written file.py:name, file.R:name or module:name."
         )
     if not origin.endswith((".py", ".R", ".r")):
-        return ModuleCode(origin, attribute)
+        return ModuleCode.read(origin, attribute)
     path = (folder / origin).resolve()
     try:
         path.open("rb").close()

@@ -97,7 +97,7 @@ class _EstimatorMethod(Plugin[PythonCode]):
     def prepare(self) -> dict[str, str]:
         with self.code.loaded() as target:
             self._build(target)
-        return {}
+        return super().prepare()
 
     def fit(self, sample: Sample) -> Estimates:
         with self.code.loaded() as target:

@@ -1,5 +1,6 @@
 """What ``vbsim fit`` prints."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -98,10 +99,11 @@ class FitReport:
             )
         for name, fit in self.fit.estimates.items():
             what = f"{label_of(name)} {'warned' if fit.converged else 'did not converge'}"
-            if fit.warnings:
-                notes.append(f"{what}: {one_line(' | '.join(fit.warnings)).rstrip('.')}")
-            elif not fit.converged:
-                notes.append(what)
+            said = one_line(" | ".join(fit.warnings)).rstrip(".")
+            said = re.sub(r"ConvergenceWarning: \w+ did not converge\. ", "", said)
+            if said or not fit.converged:
+                advice = " with --param" if said.endswith("max_iter") else ""
+                notes.append(f"{what}. {said}{advice}".rstrip(". "))
         return notes
 
     def _nearest_misses(self) -> list[str]:

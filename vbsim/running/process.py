@@ -77,14 +77,11 @@ class WorkerProcess:
             raise InputError(f"a worker could not start a fit: {problem}. Then run again.")
         return result
 
-    def retire(self) -> None:
-        """End an idle worker. One with children gets a moment to clear up after them."""
+    def wait_if_parent(self, deadline: float) -> None:
+        """After ``hang_up``, a worker with children needs a moment to clear up after them."""
         with suppress(psutil.Error, subprocess.TimeoutExpired):
             if psutil.Process(self._process.pid).children():
-                self.close_pipes()
-                self._process.wait(2)
-        self.kill()
-        self.close_pipes()
+                self._process.wait(max(deadline - time.monotonic(), 0))
 
     def kill(self) -> None:
         with suppress(ProcessLookupError, PermissionError):
@@ -92,5 +89,5 @@ class WorkerProcess:
         self._process.wait()
         shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def close_pipes(self) -> None:
+    def hang_up(self) -> None:
         self._connection.close()

@@ -43,10 +43,11 @@ def _as_last_run(plan: Plan, case: str, methods: list[str] | None) -> Study:
     settings = {each.name: each.settings for each in plan.cases}
     if case not in settings:
         raise InputError(f"{plan.name}: no case is named '{case}'. {suggest(case, settings)}")
+    spelt = {method.name: method.option or method.name for method in plan.methods}
     overrides = Overrides(
         reps=plan.replicates,
         seed=plan.seed,
-        methods=methods or [method.name for method in plan.methods],
+        methods=[spelt.get(name, name) for name in methods or spelt],
         cases=[case],
         shuffle_columns=settings[case].get("shuffle_columns", False),
     )

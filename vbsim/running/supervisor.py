@@ -5,6 +5,7 @@ So joblib's threads, and a cluster's, each borrow a process from here.
 """
 
 import threading
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,8 @@ from vbsim.running.process import Died, TimedOut, WorkerProcess
 from vbsim.running.task import Finished, Task
 from vbsim.simulate.dataset import GeneratedRecipe
 from vbsim.store.outcome import Outcome
+
+_CLEARING_SECONDS = 2
 
 
 class Stopped(Exception):
@@ -47,8 +50,11 @@ class WorkerPool:
         with self._lock:
             self._closed = True
             for worker in self._idle:
-                worker.retire()
-            for worker in self._all.difference(self._idle):
+                worker.hang_up()
+            deadline = time.monotonic() + _CLEARING_SECONDS
+            for worker in self._idle:
+                worker.wait_if_parent(deadline)
+            for worker in self._all:
                 worker.kill()
             self._all.clear()
             self._idle.clear()
@@ -66,7 +72,7 @@ class WorkerPool:
             if worker in self._all:
                 self._all.remove(worker)
                 worker.kill()
-        worker.close_pipes()
+        worker.hang_up()
         return self.borrow()
 
 

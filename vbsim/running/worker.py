@@ -90,7 +90,7 @@ def main() -> None:
                 reply = None, described(error)
             sys.stdout.flush()
             connection.send(reply)
-    # The connection ends when this worker is retired, or a moment before its parent is seen to die.
+    # The connection ends on a hang-up, or a moment before the parent is seen to die.
     time.sleep(0.05)
     if os.getppid() != parent:
         _end()

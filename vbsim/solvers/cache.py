@@ -23,6 +23,7 @@ def kernel_folder() -> Path | None:
     name = f"vbsim-kernels-{hashlib.sha256(sources).hexdigest()[:16]}"
     own = _SOLVERS / "__pycache__"
     user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    user = user if os.path.isabs(user) else ""  # there may be no home
     for parent in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(own), user)):
         folder = Path(parent, name).absolute()
         if _is_writable(folder):

@@ -27,6 +27,7 @@ class PlannedMethod:
     settings: dict[str, Any]  # method, params and revision
     base: str
     point: dict[str, Any]
+    option: str | None = None  # how --methods named it, if the config does not have it
 
 
 @dataclass(frozen=True)

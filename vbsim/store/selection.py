@@ -39,17 +39,11 @@ class Catalogue:
 def read_catalogue(store: Store) -> Catalogue:
     last, *earlier = store.plans()
     earlier = [plan for plan in earlier if (plan.seed, plan.model) == (last.seed, last.model)]
-    cases = _others(last.cases, [case for plan in earlier for case in plan.cases])
-    methods = _others(last.methods, [method for plan in earlier for method in plan.methods])
-    filled = store.filled_cells() if cases or methods else set()
+    filled = store.filled_cells() if earlier else set()
     stored = [(c, m) for plan in earlier for c, m, key in plan.cells() if key in filled]
-    cases = [case for case in cases if any(c == case for c, _ in stored)]
-    shown = {digest(case.settings) for case in last.cases + cases}
-    methods = [
-        method
-        for method in methods
-        if any(m == method and digest(c.settings) in shown for c, m in stored)
-    ]
+    cases = _others(last.cases, [case for case, _ in stored])
+    shown = {case.name: case.settings for case in last.cases + cases}
+    methods = _others(last.methods, [m for c, m in stored if shown.get(c.name) == c.settings])
     return Catalogue(last, cases, methods)
 
 
@@ -62,8 +56,8 @@ def named(items: Sequence[Planned], names: Sequence[str]) -> list[Planned]:
 def _others(shown: list[Planned], earlier: list[Planned]) -> list[Planned]:
     """The latest under each other name, unless it was only renamed."""
     names, settings = {item.name for item in shown}, {digest(item.settings) for item in shown}
-    found: dict[str, Planned] = {}
+    latest: dict[str, Planned] = {}
     for item in earlier:
-        if item.name not in names and digest(item.settings) not in settings:
-            found.setdefault(item.name, item)
-    return list(found.values())
+        latest.setdefault(item.name, item)
+    others = (item for item in latest.values() if item.name not in names)
+    return [item for item in others if digest(item.settings) not in settings]

@@ -97,7 +97,23 @@ class PythonCode:
 
 @dataclass(frozen=True)
 class ModuleCode(PythonCode):
+    """It does not travel, so a worker checks that its own copy is the same."""
+
+    digest: str
+
+    @classmethod
+    def read(cls, module: str, attribute: str) -> Self:
+        return cls(module, attribute, cls(module, attribute, "")._digest_here())
+
     def revision(self) -> str:
+        return self.digest
+
+    def prepare(self) -> dict[str, str]:
+        if self._digest_here() != self.digest:
+            raise InputError(f"its copy of {self.origin} differs. Install the same one everywhere.")
+        return {}
+
+    def _digest_here(self) -> str:
         with self.loaded() as target:
             home = inspect.getmodule(target) if callable(target) else None
         return module_revision(home or sys.modules[self.origin], self.origin.partition(".")[0])
