@@ -1,4 +1,6 @@
+import bz2
 import gzip
+import lzma
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,8 @@ SAVED = {
     "utf-16 unmarked": CLEAN.encode("utf-16-le"),
     "code page": CLEAN.encode("cp1252"),
     "gzip": gzip.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode()),
     "decimal comma": CLEAN.replace(",", ";").replace(".", ","),
     "decimal comma, spaces": CLEAN.replace(",", " ").replace(".", ","),
     "quoted decimal comma": FRAME.to_csv(index=False, decimal=","),
@@ -103,7 +107,8 @@ def test_numbers_as_column_names(tmp_path):
         (FRAME.assign(site=list("xyxy")).to_csv(), "column 'site' holds text.*--ignore.*--dummy"),
         (CLEAN.replace("a,b", "a,a"), "2 columns are named 'a'"),
         (CLEAN.replace("a,b", "GRÖSSE,b"), "could be 'Größe', 'GRÖSSE'"),
-        (CLEAN.replace("a,b", ",b"), "column 2 has a value on line 2 but no name"),
+        (CLEAN.replace("0.125", "TRUE"), "'TRUE' is not a finite number"),
+        ("Größe,a\n,1\n,2\n,3\n", "the response 'Größe' has no values"),
         (CLEAN.replace("Größe", "Größen"), "Did you mean 'Größen'"),
         (CLEAN.replace(",4\n", "\n"), "line 3 has 2 fields"),
         (CLEAN.replace(",4\n", ",4,5\n"), "line 3 has 4 fields"),

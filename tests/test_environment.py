@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from tests.helpers import ROOT, unprivileged, vbsim
-from vbsim.running.memory import cgroup_limit
+from vbsim.machine import cgroup_limit
 
 # The kernel is in one file, and the helper that it inlines is in another.
 SOLVE = """

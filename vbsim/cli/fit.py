@@ -12,6 +12,7 @@ from vbsim.cli.common import (
     Format,
     ImageFormat,
     TableFormat,
+    split_names,
     tell,
     tell_of_compilation,
     write_file,
@@ -30,7 +31,10 @@ def _option(metavar: str, text: str, *flags: str) -> Any:
 
 
 def fit(
-    file: Annotated[Path, typer.Argument(help="CSV, TSV, text, .gz, .xlsx or Parquet.")],
+    file: Annotated[
+        Path,
+        typer.Argument(help="CSV or other text, .gz, .xlsx, Parquet, .rds, .RData; - for a pipe."),
+    ],
     response: Annotated[str, _option("COLUMN", "The column to explain.")],
     method: Annotated[
         list[str] | None,
@@ -66,7 +70,14 @@ def fit(
     ] = None,
     decimal: Annotated[str | None, _option("CHAR", "'.' or ','. Default: detected.")] = None,
     header_line: Annotated[int | None, _option("N", "0 for none. Default: detected.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "Of a workbook.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "Of a workbook; or an .RData object.")] = None,
+    na: Annotated[list[str] | None, _option("CODES", "More codes for missing, as -9,unk.")] = None,
+    transpose: Annotated[
+        bool, typer.Option("--transpose", help="The file has a row for each variable.")
+    ] = False,
+    join: Annotated[
+        Path | None, _option("FILE", "Add its columns, matching rows by their labels.")
+    ] = None,
 ) -> None:
     """Fit methods to your own data."""
     if not 0 < level < 1:
@@ -77,7 +88,8 @@ def fit(
         raise InputError(f"{plot}: --plot writes .png, .pdf or .svg. Use one of those endings.")
     if predictions and not predict:
         raise InputError("--predictions needs --predict FILE, with the rows to predict.")
-    if predictions and predict and predictions.resolve() in (file.resolve(), predict.resolve()):
+    inputs = [path.resolve() for path in (file, predict, join) if path]
+    if predictions and predictions.resolve() in inputs:
         raise InputError(f"{predictions}: that is an input file. Give --predictions another name.")
 
     from vbsim.cli.fit_methods import chosen_methods
@@ -85,12 +97,13 @@ def fit(
     from vbsim.datafiles.variables import read_new_rows, read_regression
     from vbsim.methods.registry import METHODS
 
-    reading = ReadOptions(encoding, delimiter, decimal, header_line, sheet)
+    codes = tuple(split_names(",".join(na or [])) or ())
+    reading = ReadOptions(encoding, delimiter, decimal, header_line, sheet, codes, transpose)
     with redirect_stdout(sys.stderr):  # users' code may print, and standard output is for results
         methods = chosen_methods(method or [], param or [])
-    data = read_regression(file, response, reading, ignore or (), dummy or (), missing)
+    data = read_regression(file, response, reading, ignore or (), dummy or (), missing, join)
     for note in data.notes:
-        tell(f"Note: {file}: {note}.")
+        tell(f"Note: {data.source}: {note}.")
     if predict:
         new_X, new_table = read_new_rows(predict, data.coding, reading, missing == Missing.impute)
         for note in new_table.notes:

@@ -10,6 +10,8 @@ class ReadOptions:
     decimal: str | None = None
     header_line: int | None = None  # counts from 1; 0 means that there is no header
     sheet: str | None = None
+    na: tuple[str, ...] = ()  # more codes for a missing value
+    transpose: bool = False
     in_config: bool = False
 
     def spelt(self, option: str) -> str:

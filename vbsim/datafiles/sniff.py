@@ -12,7 +12,7 @@ from vbsim.errors import InputError
 
 Row = tuple[int, list[str]]  # the line number and the cells
 
-MISSING = frozenset({"", "na", "nan", "#n/a", "n/a", "null", "<na>"})
+MISSING = frozenset({"", ".", "na", "nan", "#n/a", "n/a", "null", "<na>"})
 _NUMBER = re.compile(r"[+\-−]?(\d+([.,]\d+)*\.?|[.,]\d+)([eE][+-]?\d+)?")
 _MAY_BE_THOUSANDS = re.compile(r"[+\-−]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _CELLS_READ = 500  # of a row; enough to judge by
@@ -79,7 +79,11 @@ def find_header(rows: list[Row], expected: Collection[str], options: ReadOptions
     else:
         fitting = [row for row in rows if _could_be_header(row[1], width)] or rows
     wanted = {name.strip().casefold() for name in expected}
-    named = (row for row in fitting if any(cell.strip().casefold() in wanted for cell in row[1]))
+    # A header may also end in unnamed columns.
+    full = [row for row in rows if len(row[1]) >= width and options.header_line is None]
+    named = (
+        row for row in fitting + full if any(cell.strip().casefold() in wanted for cell in row[1])
+    )
     line, cells = next(named, fitting[0])
     names = [cell.strip() for cell in cells]
 
@@ -98,15 +102,12 @@ def find_header(rows: list[Row], expected: Collection[str], options: ReadOptions
     )
 
 
-def detect_decimal(rows: list[Row], skip: int, delimiter: str, options: ReadOptions) -> str:
-    """The decimal mark, judged without the first ``skip`` columns.
-
-    A number such as 1,234 is no evidence: its mark may group thousands.
-    """
+def detect_decimal(rows: list[Row], delimiter: str, options: ReadOptions) -> str:
+    """The decimal mark. A number such as 1,234 is no evidence: its mark may group thousands."""
     sure: Counter[str] = Counter()
     doubtful: dict[str, tuple[int, str]] = {}
     for line, cells in rows:
-        for cell in map(str.strip, cells[skip : skip + _CELLS_READ]):
+        for cell in map(str.strip, cells[:_CELLS_READ]):
             marks = [character for character in cell if character in ".,"]
             if not marks or not _NUMBER.fullmatch(cell):
                 continue

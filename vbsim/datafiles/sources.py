@@ -1,50 +1,92 @@
-"""Opens text files and workbooks as rows of cells."""
+"""Opens a file, whatever it is packed in, and reads a text file as rows of cells."""
 
+import bz2
 import csv
 import gzip
 import io
-from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager
+import lzma
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
+from vbsim.datafiles.limits import MOST_CELL_BYTES_A_BYTE, check_room, check_text, room_bytes
 from vbsim.datafiles.options import ReadOptions
 from vbsim.datafiles.sniff import Row, detect_delimiter, split_rows
 from vbsim.datafiles.text import detect_encoding
-from vbsim.errors import InputError, listing, suggest
+from vbsim.errors import InputError
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
+_KINDS = {
+    b"PK\x03\x04": "xlsx",
+    b"PAR1": "parquet",
+    b"X\n\0\0": "rds",
+    b"RDX2": "rdata",
+    b"RDX3": "rdata",
+}
+
+
+@contextmanager
+def rereadable(path: Path) -> Iterator[Path]:
+    """The file, or a copy of it if it is a pipe. "-" is standard input."""
+    if str(path) != "-" and (path.is_file() or path.is_dir() or not path.exists()):
+        yield path
+        return
+    with (
+        nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as source,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        if source.isatty():
+            raise InputError("nothing is piped in. Give a file's name.")
+        with Path(folder, "piped").open("wb") as copy:
+            while chunk := source.read(1 << 20):
+                copy.write(chunk)
+                check_room(copy.tell(), "what is piped in")
+        yield Path(copy.name)
+
+
+def open_bytes(path: Path) -> Any:
+    """Decompressed, if need be."""
+    return (_decompressor(path) or open)(path, "rb")
 
 
 def file_kind(path: Path) -> str:
-    """By its first bytes, since a name may mislead: text, gzip, xlsx or parquet."""
-    with path.open("rb") as stream:
+    """By its first bytes, since a name may mislead: text, xlsx, parquet, rds or rdata."""
+    with open_bytes(path) as stream:
         start = stream.read(4)
     if start == b"\xd0\xcf\x11\xe0":
         raise InputError("this is an old or locked Excel file. Save it as .xlsx or CSV.")
-    if start.startswith(b"\x1f\x8b"):
-        return "gzip"
-    return {b"PK\x03\x04": "xlsx", b"PAR1": "parquet"}.get(start, "text")
+    return _KINDS.get(start, "text")
+
+
+def _decompressor(path: Path) -> Any:
+    with path.open("rb") as stream:
+        start = stream.read(10)
+    if start.startswith(b"BZh") and start[4:] == b"1AY&SY":
+        return bz2.open
+    return {b"\x1f\x8b": gzip.open, b"\xfd7": lzma.open}.get(start[:2])
 
 
 @contextmanager
 def text_rows(
-    path: Path, compressed: bool, options: ReadOptions, notes: list[str]
+    path: Path, options: ReadOptions, notes: list[str]
 ) -> Iterator[tuple[Iterator[Row], str]]:
     """The rows, and the delimiter."""
 
-    def open_bytes() -> Any:
-        return gzip.open(path) if compressed else path.open("rb")
-
-    encoding, guessed = (
-        (options.encoding, False) if options.encoding else detect_encoding(open_bytes)
-    )
+    if _decompressor(path) or MOST_CELL_BYTES_A_BYTE * path.stat().st_size > room_bytes():
+        with open_bytes(path) as raw:
+            check_text(raw)
+    encoding, guessed = options.encoding, False
+    if not encoding:
+        encoding, guessed = detect_encoding(lambda: open_bytes(path))
     if guessed:
         option = options.spelt("encoding")
         notes.append(f"not UTF-8, so read as {encoding}; if names look wrong, set {option}")
     try:
-        with open_bytes() as raw, io.TextIOWrapper(raw, encoding=encoding) as stream:
+        with open_bytes(path) as raw, io.TextIOWrapper(raw, encoding=encoding) as stream:
             head = _first_lines(stream)
             delimiter = _given_delimiter(options) or detect_delimiter(head)
             yield split_rows(chain(head, stream), delimiter), delimiter
@@ -72,52 +114,3 @@ def _given_delimiter(options: ReadOptions) -> str | None:
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(f"{options.spelt('delimiter')} takes one character, 'tab' or 'space'.")
     return delimiter
-
-
-@contextmanager
-def workbook_rows(
-    path: Path, expected: Collection[str], options: ReadOptions, notes: list[str]
-) -> Iterator[tuple[Iterator[Row], str]]:
-    """Of the one sheet that has content, or an ``expected`` name near its top."""
-    from openpyxl import load_workbook
-
-    with path.open("rb") as stream:
-        try:
-            book = load_workbook(stream, read_only=True, data_only=True)
-        except Exception as error:  # a damaged archive fails in a dozen ways
-            raise InputError(f"cannot open it as a workbook ({error}). Save it again.") from None
-        with closing(book):
-            sheets = {sheet.title: sheet for sheet in book.worksheets}
-            title = options.sheet or _choose_sheet(sheets, expected, options)
-            if title not in sheets:
-                raise InputError(f"there is no sheet '{title}'. {suggest(title, sheets)}")
-            if len(sheets) > 1 and not options.sheet:
-                notes.append(f"read sheet '{title}'")
-            yield _sheet_rows(sheets[title], pad=True), ""
-
-
-def _choose_sheet(sheets: dict[str, Any], expected: Collection[str], options: ReadOptions) -> str:
-    wanted = {name.casefold() for name in expected}
-    tops = {
-        title: {
-            cell.strip().casefold() for _, row in islice(_sheet_rows(sheet), 20) for cell in row
-        }
-        for title, sheet in sheets.items()
-    }
-    filled = [title for title, top in tops.items() if top]
-    likely = [title for title in filled if tops[title] & wanted] or filled or list(sheets)[:1]
-    if len(likely) != 1:
-        raise InputError(
-            f"several sheets hold data ({listing(likely)}). Choose with {options.spelt('sheet')}."
-        )
-    return likely[0]
-
-
-def _sheet_rows(sheet: Any, pad: bool = False) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some programs record a wrong size
-    width = 0
-    for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        cells = ["" if value is None else str(value) for value in values]
-        if any(cell.strip() for cell in cells):
-            width = max(width, len(cells)) if pad else 0
-            yield line, cells + [""] * (width - len(cells))

@@ -8,26 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
+from vbsim.datafiles.coding import Coding, encode, levels_of
 from vbsim.datafiles.options import ReadOptions
-from vbsim.datafiles.table import Table, read_table
-from vbsim.errors import InputError, counted, listing, suggest
+from vbsim.datafiles.reading import read_table
+from vbsim.datafiles.reshaping import joined
+from vbsim.datafiles.suspects import suspect_notes
+from vbsim.datafiles.table import Table, find_columns
+from vbsim.datafiles.workbook import UNCOMPUTED
+from vbsim.errors import InputError, counted, listing
 
 _GROUPED = re.compile(r"[+-]?\d+(([.,\s']\d{3})+([.,]\d+)?|[.,]\d+)")
 _DROP_OR_IMPUTE = "Pass --missing drop to leave those rows out, or --missing impute for means."
 _IGNORE_OR_DUMMY = "Leave it out with --ignore NAME, or code it as 0/1 columns with --dummy NAME."
-
-
-@dataclass(frozen=True)
-class Coding:
-    """How a table's columns become predictors; the same for a second file."""
-
-    numeric: list[str]
-    levels: dict[str, list[str]]  # of each dummy-coded column; the first is the baseline
-
-    @property
-    def predictors(self) -> list[str]:
-        dummies = [f"{name}={level}" for name, ls in self.levels.items() for level in ls[1:]]
-        return [*self.numeric, *dummies]
 
 
 @dataclass(frozen=True)
@@ -37,6 +29,7 @@ class RegressionData:
     X: np.ndarray  # NaN where a value is to be imputed
     y: np.ndarray
     rows_read: int
+    source: str  # the file or files, as messages call them
     notes: list[str]
 
 
@@ -47,29 +40,41 @@ def read_regression(
     ignore: Sequence[str] = (),
     dummy: Sequence[str] = (),
     missing: str = "error",
+    join: Path | None = None,
 ) -> RegressionData:
     """``missing`` is error, drop or impute. Rows without a response are never imputed."""
-    table = read_table(path, options, [response])
+    as_text = [name for item in dummy for name in (item, *item.split(","))]
+    table = read_table(path, options, [response], as_text)
+    if join:  # its layout is its own
+        shared = ReadOptions(options.encoding, decimal=options.decimal, na=options.na)
+        table = joined(table, read_table(join, shared, [response], as_text))
     (target,) = find_columns(table, [response])
     ignored, factors = (set(find_columns(table, _names(table, given))) for given in (ignore, dummy))
     if target in ignored | factors:
-        raise InputError(f"{path}: the response cannot be ignored or dummy-coded.")
+        raise InputError(f"{table.path}: the response cannot be ignored or dummy-coded.")
     used = [j for j in range(len(table.names)) if j not in ignored]
     numeric = [j for j in used if j != target and j not in factors]
     _require_numbers(table, [target], "The response must be numeric.", options)
     _require_numbers(table, numeric, _IGNORE_OR_DUMMY, options)
 
-    gaps = _gaps(table, used)
+    gaps = table.gaps(used)
     if len(empty := np.flatnonzero(gaps.all(axis=0))):
         name = table.names[used[empty[0]]]
-        raise InputError(f"{path}: column '{name}' has only missing values. Use --ignore on it.")
+        if gaps[:, used.index(target)].all():
+            raise InputError(
+                f"{table.path}: the response '{table.names[target]}' has no values, so there "
+                "is nothing to fit. Fill it in, or give this file to --predict."
+            )
+        raise InputError(
+            f"{table.path}: column '{name}' has only missing values. Use --ignore on it."
+        )
     if missing == "error":
         _refuse_gaps(table, gaps, used, _DROP_OR_IMPUTE)
     required = gaps if missing == "drop" else gaps[:, [used.index(target)]]
     keep = required.sum(axis=1) == 0
     if keep.sum() < 3:
         raise InputError(
-            f"{path}: {keep.sum()} of its {counted(len(keep), 'row')} can be used, and a fit "
+            f"{table.path}: {keep.sum()} of its {counted(len(keep), 'row')} can be used, and a fit "
             "needs 3. If a column is mostly missing, leave it out with --ignore."
         )
     notes = list(table.notes)
@@ -77,20 +82,22 @@ def read_regression(
         notes.append(f"left out {counted(int((~keep).sum()), 'row')} with missing values")
     if imputed := int(gaps[keep].sum()):
         notes.append(f"imputed {counted(imputed, 'missing value')} by column means")
-    notes += _counter_notes(table, numeric)
+    notes += suspect_notes(table, target, numeric)
 
-    levels = {
-        table.names[j]: sorted(set(_labels(table, j)[keep]) - {""}) for j in used if j in factors
-    }
+    levels = {table.names[j]: levels_of(table, j, keep, notes) for j in used if j in factors}
     coding = Coding([table.names[j] for j in numeric], levels)
     if not coding.predictors:
-        raise InputError(f"{path}: there is no predictor beside the response. Check --delimiter.")
+        raise InputError(
+            f"{table.path}: there is no predictor beside the response. Check --delimiter."
+        )
     for name, count in Counter(coding.predictors).items():
         if count > 1:
-            raise InputError(f"{path}: dummy coding makes a second column '{name}'. Rename one.")
-    X = _encode(table, coding, keep)
+            raise InputError(
+                f"{table.path}: dummy coding makes a second column '{name}'. Rename one."
+            )
+    X = encode(table, coding, keep)
     return RegressionData(
-        table.names[target], coding, X, table.values[keep, target], len(keep), notes
+        table.names[target], coding, X, table.values[keep, target], len(keep), table.path, notes
     )
 
 
@@ -99,15 +106,13 @@ def read_new_rows(
 ) -> tuple[np.ndarray, Table]:
     """The predictors of a second file, matched by name. Its other columns are not looked at."""
     needed = [*coding.numeric, *coding.levels]
-    table = read_table(path, options, needed)
+    table = read_table(path, options, needed, coding.levels)
     columns = find_columns(table, needed)
     fix = "It was numeric in the file that was fitted."
     _require_numbers(table, columns[: len(coding.numeric)], fix, options)
     if not impute:
-        _refuse_gaps(
-            table, _gaps(table, columns), columns, "Fill them in, or pass --missing impute."
-        )
-    return _encode(table, coding, np.ones(len(table.values), dtype=bool)), table
+        _refuse_gaps(table, table.gaps(columns), columns, "Fill them in, or pass --missing impute.")
+    return encode(table, coding, np.ones(len(table.values), dtype=bool)), table
 
 
 def read_matrix(
@@ -118,26 +123,8 @@ def read_matrix(
     ignored = set(find_columns(table, ignore))
     used = [j for j in range(len(table.names)) if j not in ignored]
     _require_numbers(table, used, "List it under the design's 'ignore' key.", options)
-    _refuse_gaps(table, _gaps(table, used), used, "A design needs every value; fill them in.")
+    _refuse_gaps(table, table.gaps(used), used, "A design needs every value; fill them in.")
     return np.ascontiguousarray(table.values[:, used]), table.notes
-
-
-def find_columns(table: Table, names: Sequence[str]) -> list[int]:
-    """By exact name, or else in any letter case."""
-    exact = {name: j for j, name in enumerate(table.names)}
-    folded: dict[str, list[int]] = {}
-    for j, name in enumerate(table.names):
-        folded.setdefault(name.casefold(), []).append(j)
-    found = []
-    for name in map(str.strip, names):
-        matches = [exact[name]] if name in exact else folded.get(name.casefold(), [])
-        if len(matches) > 1:
-            choices = listing([f"'{table.names[j]}'" for j in matches])
-            raise InputError(f"{table.path}: '{name}' could be {choices}. Give the exact name.")
-        if not matches:
-            raise InputError(f"{table.path}: no column is named '{name}'. {suggest(name, exact)}")
-        found += matches
-    return found
 
 
 def _names(table: Table, given: Sequence[str]) -> list[str]:
@@ -152,7 +139,13 @@ def _require_numbers(table: Table, columns: Sequence[int], fix: str, options: Re
             continue
         words = table.words[j]
         row, word = next(iter(words.items()))
-        if all(_GROUPED.fullmatch(each) for each in words.values()):
+        if UNCOMPUTED in words.values():
+            row = next(row for row, word in words.items() if word == UNCOMPUTED)
+            raise InputError(
+                f"{table.path}: {table.place(row, j)}: a formula whose value was never saved. "
+                "Open the workbook in Excel or LibreOffice, and save it again."
+            )
+        if table.lines and all(_GROUPED.fullmatch(each) for each in words.values()):
             raise InputError(
                 f"{table.path}: {table.place(row, j)}: '{word}' is not written like the file's "
                 "other numbers. Correct it, or give the decimal mark with "
@@ -174,13 +167,6 @@ def _require_numbers(table: Table, columns: Sequence[int], fix: str, options: Re
         )
 
 
-def _gaps(table: Table, columns: list[int]) -> np.ndarray:
-    gaps = np.isnan(table.values)
-    for j, words in table.words.items():
-        gaps[list(words), j] = False
-    return gaps[:, columns]
-
-
 def _refuse_gaps(table: Table, gaps: np.ndarray, columns: list[int], fix: str) -> None:
     if gaps.any():
         row, k = divmod(int(gaps.argmax()), len(columns))
@@ -188,36 +174,3 @@ def _refuse_gaps(table: Table, gaps: np.ndarray, columns: list[int], fix: str) -
             f"{table.path}: {counted(int(gaps.sum()), 'missing value')}, the first in "
             f"{table.place(row, columns[k])}. {fix}"
         )
-
-
-def _counter_notes(table: Table, columns: list[int]) -> list[str]:
-    first, n = table.values[0], len(table.values)
-    return [
-        f"column '{table.names[j]}' counts the rows; if it is no predictor, use --ignore on it"
-        for j in columns[:3]
-        if first[j] in (0, 1) and np.array_equal(table.values[:, j], first[j] + np.arange(n))
-    ]
-
-
-def _labels(table: Table, column: int) -> np.ndarray:
-    """A column as text, with "" for a missing value."""
-    words = table.words.get(column, {})
-    numbers = ("" if np.isnan(value) else f"{value:.15g}" for value in table.values[:, column])
-    return np.array([words.get(row, number) for row, number in enumerate(numbers)], dtype=object)
-
-
-def _encode(table: Table, coding: Coding, keep: np.ndarray) -> np.ndarray:
-    blocks = [table.values[np.ix_(keep, np.array(find_columns(table, coding.numeric), dtype=int))]]
-    for name, levels in coding.levels.items():
-        (column,) = find_columns(table, [name])
-        labels = _labels(table, column)
-        if len(unseen := np.flatnonzero(keep & ~np.isin(labels, [*levels, ""]))):
-            row = int(unseen[0])
-            raise InputError(
-                f"{table.path}: {table.place(row, column)}: '{labels[row]}' did not occur in "
-                f"the file that was fitted. {suggest(labels[row], levels)}"
-            )
-        block = (labels[keep, None] == np.array(levels[1:], dtype=object)).astype(float)
-        block[labels[keep] == ""] = np.nan
-        blocks.append(block)
-    return np.hstack(blocks) if coding.levels else blocks[0]

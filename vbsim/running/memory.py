@@ -1,19 +1,12 @@
 """Refuses a run that this machine, or its share of it, cannot hold."""
 
-import math
-import sys
-from contextlib import suppress
-from pathlib import Path
-
-import psutil
-
 from vbsim.config.study import Study
 from vbsim.errors import InputError
+from vbsim.machine import available_bytes, process_limits
 from vbsim.running.options import RunOptions
 
 _COPIES_OF_X = 3  # the data set, its standardized copy, and a plug-in's or a shuffle's
 _WORKER_BYTES = 250e6
-_WORKER_ADDRESS_BYTES = 900e6  # libraries map far more than they touch
 
 
 def check_memory(study: Study, options: RunOptions) -> None:
@@ -22,14 +15,14 @@ def check_memory(study: Study, options: RunOptions) -> None:
         return
     has_plugin = any(entrant.is_plugin for entrant in study.entrants)
     workers = min(options.workers, len(study.cases) * study.plan.replicates)
-    available = min(psutil.virtual_memory().available, cgroup_limit())
+    available = available_bytes()
     for case in study.cases:
         n, p = case.shape
         columns = p or (n if has_plugin else 0)
         data = 8 * (_COPIES_OF_X * n * columns + 30 * (n + 5 * columns))
         what = f"{study.plan.name}, case '{case.planned.name}': n = {n:,}"
         what += f", p = {p:,}" if p else ""
-        for flag, limit, overhead in _process_limits():
+        for flag, limit, overhead in process_limits():
             if data + overhead > limit:
                 raise InputError(
                     f"{what} needs about {(data + overhead) / 1e9:,.1f} GB of memory in each "
@@ -44,34 +37,3 @@ def check_memory(study: Study, options: RunOptions) -> None:
                 f"memory, and {available / 1e9:,.1f} GB is available. "
                 + (f"Use --jobs {fits}." if fits else "Make n or p smaller.")
             )
-
-
-def cgroup_limit(root: Path = Path("/")) -> float:
-    """The least limit on this process's control group or any above it, in version 1 or 2."""
-    lines = ["0::/"]
-    with suppress(OSError):
-        lines += (root / "proc/self/cgroup").read_text().splitlines()
-    limit = math.inf
-    for line in lines:
-        _, controllers, name = line.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        group, file = Path(name.lstrip("/")), "limit_in_bytes" if controllers else "max"
-        for folder in (group, *group.parents):
-            with suppress(OSError, ValueError):  # no such file, or "max"
-                path = root / "sys/fs/cgroup" / controllers / folder / f"memory.{file}"
-                limit = min(limit, int(path.read_text()))
-    return limit
-
-
-def _process_limits() -> list[tuple[str, int, float]]:
-    """Each one's flag to ulimit, its bytes, and how many of them an idle worker takes."""
-    if sys.platform == "win32":
-        return []
-    import resource
-
-    limits = [
-        ("-v", resource.getrlimit(resource.RLIMIT_AS)[0], _WORKER_ADDRESS_BYTES),
-        ("-d", resource.getrlimit(resource.RLIMIT_DATA)[0], _WORKER_BYTES),
-    ]
-    return [each for each in limits if each[1] != resource.RLIM_INFINITY]

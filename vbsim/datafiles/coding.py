@@ -1,0 +1,73 @@
+"""How a table's columns become predictors."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from vbsim.datafiles.limits import CELL_BYTES, check_room
+from vbsim.datafiles.table import Table, find_columns
+from vbsim.errors import InputError, suggest
+
+MOST_LEVELS = 5_000
+
+
+@dataclass(frozen=True)
+class Coding:
+    """The same for a second file."""
+
+    numeric: list[str]
+    levels: dict[str, list[str]]  # of each dummy-coded column; the first is the baseline
+
+    @property
+    def predictors(self) -> list[str]:
+        dummies = [f"{name}={level}" for name, ls in self.levels.items() for level in ls[1:]]
+        return [*self.numeric, *dummies]
+
+
+def levels_of(table: Table, column: int, keep: np.ndarray, notes: list[str]) -> list[str]:
+    """Numbers go by their plain spelling, unless that would merge two that the file keeps apart."""
+    name, spellings = table.names[column], defaultdict(set)
+    for kept, label, plain in zip(keep, table.written(column), _plain(table, column), strict=True):
+        if kept and label and plain:
+            spellings[plain].add(label)
+    levels = sorted(spellings)
+    if alike := next((sorted(each) for each in spellings.values() if len(each) > 1), None):
+        levels = sorted(label for each in spellings.values() for label in each)
+        notes.append(f"kept '{alike[0]}' and '{alike[1]}' apart as levels of column '{name}'")
+    what = f"{table.path}: column '{name}' has {len(levels):,} levels"
+    if len(levels) > MOST_LEVELS:
+        raise InputError(f"{what}; --dummy takes {MOST_LEVELS:,}. For an id, use --ignore.")
+    check_room(CELL_BYTES * len(keep) * len(levels), f"{what}, and coding them")
+    return levels
+
+
+def encode(table: Table, coding: Coding, keep: np.ndarray) -> np.ndarray:
+    """The predictors of the rows to keep, with NaN where a value is missing."""
+    blocks = [table.values[np.ix_(keep, np.array(find_columns(table, coding.numeric), dtype=int))]]
+    for name, levels in coding.levels.items():
+        (column,) = find_columns(table, [name])
+        codes = {level: k for k, level in enumerate(levels)}
+        written, plain = table.written(column), _plain(table, column)
+        block = np.zeros((int(keep.sum()), len(levels)))
+        for line, row in zip(block, np.flatnonzero(keep).tolist(), strict=True):
+            if (label := written[row]) is None:
+                line[:] = np.nan
+            elif (code := codes.get(label, codes.get(plain[row] or label))) is not None:
+                line[code] = 1.0
+            else:
+                raise InputError(
+                    f"{table.path}: {table.place(row, column)}: '{label}' did not occur in "
+                    f"the file that was fitted. {suggest(label, levels)}"
+                )
+        blocks.append(block[:, 1:])
+    return np.hstack(blocks) if coding.levels else blocks[0]
+
+
+def _plain(table: Table, column: int) -> list[str | None]:
+    """The column's labels, with 1.0 and 01 as 1."""
+    pairs = zip(table.written(column), table.values[:, column], strict=True)
+    return [
+        text if not text or text.isalpha() or np.isnan(value) else f"{value:.15g}"
+        for text, value in pairs
+    ]

@@ -1,0 +1,53 @@
+"""Refuses a file that cannot fit in memory, within seconds and before it is parsed."""
+
+from typing import IO
+
+import numpy as np
+
+from vbsim.errors import InputError
+from vbsim.machine import available_bytes, process_limits
+
+CELL_BYTES = 24  # its number as read, as gathered into a matrix, and as standardized
+MOST_CELL_BYTES_A_BYTE = 100  # of text, were it all line breaks and digits
+_ROW_BYTES = 200
+_LONGEST_LINE = 200_000_000
+
+
+def check_room(needed: float, what: str) -> None:
+    if needed > (room := room_bytes()):
+        raise InputError(
+            f"{what} needs more than the {room / 1e9:,.1f} GB of memory that is available. "
+            "Use fewer rows or columns, or a machine with more."
+        )
+
+
+def room_bytes() -> float:
+    return min([available_bytes(), *(each.allowed - each.overhead for each in process_limits())])
+
+
+def check_text(stream: IO[bytes]) -> None:
+    """Counts the cells, and stops as soon as there are too many."""
+    size = cells = lines = unbroken = 0
+    while chunk := stream.read(1 << 23):
+        codes = np.frombuffer(chunk, dtype=np.uint8)
+        breaks, *delimiters = (int(np.count_nonzero(codes == code)) for code in b"\n,;\t|")
+        breaks = breaks or chunk.count(b"\r")
+        is_space = codes == ord(" ")
+        cells += breaks + (max(delimiters) or int(np.count_nonzero(is_space[1:] > is_space[:-1])))
+        size, lines, unbroken = (
+            size + len(chunk),
+            lines + breaks,
+            0 if breaks else unbroken + len(chunk),
+        )
+        if unbroken > _LONGEST_LINE:
+            raise InputError(f"a line is over {_LONGEST_LINE / 1e6:.0f} MB long. Check the file.")
+        what = f"reading its {size / 1e9:,.1f} GB or more of text"
+        check_room(max(size, CELL_BYTES * cells + _ROW_BYTES * lines), what)
+
+
+def check_expansion(stream: IO[bytes], copies: int) -> None:
+    """For a file that is held that many times over while it is parsed."""
+    size = 0
+    while chunk := stream.read(1 << 23):
+        size += len(chunk)
+        check_room(copies * size, f"reading its {size / 1e9:,.1f} GB or more")

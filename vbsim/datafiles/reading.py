@@ -1,0 +1,97 @@
+"""Reads a user's file into a table, whatever its kind."""
+
+import lzma
+import zlib
+from collections import Counter
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from vbsim.datafiles.options import ReadOptions
+from vbsim.datafiles.reshaping import transposed
+from vbsim.datafiles.rows import from_rows
+from vbsim.datafiles.sources import file_kind, rereadable, text_rows
+from vbsim.datafiles.table import Table
+from vbsim.datafiles.workbook import workbook_rows
+from vbsim.errors import InputError
+
+_FLAGS = {"true": 1.0, "false": 0.0}
+
+
+def read_table(
+    path: Path, options: ReadOptions, expected: Collection[str] = (), as_text: Collection[str] = ()
+) -> Table:
+    """``expected`` names help to find the header. Columns ``as_text`` are also kept as written."""
+    name = "standard input" if str(path) == "-" else str(path)
+    try:
+        if options.decimal not in (None, ".", ","):
+            raise InputError(f"{options.spelt('decimal')} takes '.' or ','.")
+        with rereadable(path) as file:
+            table = _read(file, options, () if options.transpose else expected, as_text)
+        table = transposed(table) if options.transpose else table
+        for repeated, count in Counter(table.names).items():
+            if count > 1:
+                what = "rows" if options.transpose else "columns"
+                raise InputError(f"{count} {what} are named '{repeated}'. Rename all but one.")
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{name}: it does not fit in memory. Use fewer rows or columns.") from None
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{name}: cannot read it: {reason}. Check the path and the file."
+        ) from None
+    _blank_codes(table, options.na)
+    _count_flags(table)
+    return replace(table, path=name)
+
+
+def _read(
+    path: Path, options: ReadOptions, expected: Collection[str], as_text: Collection[str]
+) -> Table:
+    kind, notes = file_kind(path), list[str]()
+    if kind == "text":
+        with text_rows(path, options, notes) as (rows, delimiter):
+            return from_rows(rows, delimiter, expected, as_text, options, notes)
+    if kind == "xlsx":
+        with workbook_rows(path, expected, options, notes) as rows:
+            return from_rows(rows, "", expected, as_text, options, notes)
+    from vbsim.datafiles.frames import from_parquet, from_r
+
+    if kind == "parquet":
+        return from_parquet(path, as_text, options, notes)
+    return from_r(path, kind, expected, as_text, options, notes)
+
+
+def _blank_codes(table: Table, codes: Collection[str]) -> None:
+    """A code that is a number matches by value."""
+    if not codes:
+        return
+    numbers = []
+    for code in codes:
+        with suppress(ValueError):
+            numbers.append(float(code.replace("−", "-")))
+    is_code = np.isin(table.values, numbers)
+    table.values[is_code] = np.nan
+    for j, texts in table.texts.items():
+        texts[:] = [
+            None if is_code[i, j] or text in codes else text for i, text in enumerate(texts)
+        ]
+    for j, words in list(table.words.items()):
+        table.words[j] = {row: word for row, word in words.items() if word not in codes}
+        if not table.words[j]:
+            del table.words[j]
+
+
+def _count_flags(table: Table) -> None:
+    """A column of nothing but TRUE and FALSE becomes 1 and 0."""
+    for j, words in list(table.words.items()):
+        is_flags = all(word.casefold() in _FLAGS for word in words.values())
+        if is_flags and np.isnan(table.values[:, j]).all():
+            table.texts[j] = table.written(j)
+            table.values[list(words), j] = [_FLAGS[word.casefold()] for word in words.values()]
+            del table.words[j]
