@@ -65,6 +65,11 @@ def test_levels_that_are_equal_as_numbers_stay_apart(kind):
     )
 
 
+def test_levels_that_look_alike_get_a_note(here):
+    write(here, data_csv="y,c\n1,north\n2,North.\n3,south\n")
+    assert "kept 'North.' and 'north' apart" in read("data.csv", dummy=["c"]).notes[0]
+
+
 def test_typed_text_is_never_missing_and_numbers_match_in_any_spelling(here):
     FRAME.assign(c=["NA", "EU", None, "NA"]).to_parquet("data.parquet")
     data = read("data.parquet", dummy=["c"], missing="impute")

@@ -214,3 +214,20 @@ def test_a_subclass_may_have_any_constructor():
     assert_array_equal(Strict().fit(X, y).coef_, VBEmpirical(a=1).fit(X, y).coef_)
     with pytest.raises(ValueError, match="'a': should be"):
         Strict(-1).fit(X, y)
+
+
+@pytest.mark.parametrize("method", VARIATIONAL)
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_an_effect_that_ends_the_lassos_path_early_gets_a_warning_whose_remedies_work(method):
+    X, y = regression(100, 200, signal=[1000, 1, 1, 1, 1, 1])
+    with pytest.warns(UserWarning, match="ended the lasso's path early"):
+        fit = method().fit(X, y)
+    assert method().fit(X, y - X[:, 0] * fit.coef_[0]).support_[1:6].all()
+    assert VBAdaptive().fit(X, y).support_[:6].all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_response_that_is_constant_in_one_fold():
+    fit = Lasso().fit(regression(60, 100)[0], np.r_[1.7, np.zeros(59)])
+    assert fit.converged_
+    assert not fit.support_.any()

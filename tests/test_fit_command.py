@@ -97,3 +97,11 @@ def test_what_happened_to_the_data_and_the_fit_is_said(cli, table, tmp_path):
 )
 def test_bad_options(cli, table, arguments, expected):
     assert expected in cli(*FIT, *arguments, status=2).err
+
+
+def test_mean_field_certainty_beside_a_close_correlate_is_called_overstated(cli, table, tmp_path):
+    assert "overstates" not in cli(*FIT, "--method", "vb-emp").err
+    table.assign(twin=-table[NAMES[1]] + 0.2 * table["g0"]).to_csv(tmp_path / "data.csv")
+    said = cli(*FIT, "--method", "vb-emp,vb-adaptive,lasso").err
+    assert said.count("overstates") == 1
+    assert f"{table[NAMES[1]].corr(table[NAMES[1]] - 0.2 * table['g0']):.2f}" in said

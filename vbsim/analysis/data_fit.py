@@ -2,24 +2,48 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from vbsim.errors import InputError, described
 from vbsim.methods.base import FEWEST_ROWS
 from vbsim.methods.interface import LEVEL, Estimates, Method, Sample, estimate
-from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.compiled import Floats
 from vbsim.solvers.lasso.cross_validation import assign_folds
+from vbsim.solvers.standardize import Standardized
 
 _FOLD_SEED = 1
+_CLOSE_CORRELATION = 0.8
+
+
+class Correlate(NamedTuple):
+    """A selected column, and the other one that is most like it."""
+
+    selected: int
+    other: int
+    correlation: float
 
 
 @dataclass(frozen=True)
 class DataFit:
     estimates: dict[str, Estimates]
     column_means: Floats  # of the observed values, for imputing
-    # Equal for copies of a column, and -1 for a constant one. None if no built-in method ran.
-    source: Ints | None
+    design: Standardized | None  # None if no built-in method ran
+
+    def close_correlates(self, method: str) -> list[Correlate]:
+        """Of a mean-field fit, whose independent coefficients cannot share a probability."""
+        fit, design = self.estimates[method], self.design
+        if design is None or fit.mean_field is None:
+            return []
+        selected, found = np.flatnonzero(fit.support & (design.source >= 0)), []
+        products = design.columns[design.source[selected]] @ design.columns.T
+        for j, row in zip(selected.tolist(), products, strict=True):
+            correlations = design.spread(np.abs(row) / design.columns.shape[1])
+            correlations[j] = 0.0
+            if correlations.max() >= _CLOSE_CORRELATION:
+                found.append(Correlate(j, int(correlations.argmax()), float(correlations.max())))
+        return found
 
     def predict(self, X: Floats) -> dict[str, Floats]:
         X = _imputed(X, self.column_means)
@@ -43,7 +67,7 @@ def fit_all(methods: Mapping[str, Method], X: Floats, y: Floats, level: float = 
             estimates[name] = estimate(method, sample)
         except (Exception, SystemExit) as error:
             raise InputError(f"{name} failed: {described(error)}") from None
-    return DataFit(estimates, means, sample.prepared.design.source if sample.prepared else None)
+    return DataFit(estimates, means, sample.prepared.design if sample.prepared else None)
 
 
 def prediction_errors(

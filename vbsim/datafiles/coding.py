@@ -1,5 +1,6 @@
 """How a table's columns become predictors."""
 
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -32,8 +33,9 @@ def levels_of(table: Table, column: int, keep: np.ndarray, notes: list[str]) -> 
         if kept and label and plain:
             spellings[plain].add(label)
     levels = sorted(spellings)
-    if alike := next((sorted(each) for each in spellings.values() if len(each) > 1), None):
-        levels = sorted(label for each in spellings.values() for label in each)
+    if any(len(labels) > 1 for labels in spellings.values()):
+        levels = sorted(label for labels in spellings.values() for label in labels)
+    if alike := _look_alikes(spellings):
         notes.append(f"kept '{alike[0]}' and '{alike[1]}' apart as levels of column '{name}'")
     what = f"{table.path}: column '{name}' has {len(levels):,} levels"
     if len(levels) > MOST_LEVELS:
@@ -62,6 +64,14 @@ def encode(table: Table, coding: Coding, keep: np.ndarray) -> np.ndarray:
                 )
         blocks.append(block[:, 1:])
     return np.hstack(blocks) if coding.levels else blocks[0]
+
+
+def _look_alikes(spellings: dict[str, set[str]]) -> list[str]:
+    """Labels that are one number, or one word but for case, accents' encoding or a full stop."""
+    groups: dict[str, list[str]] = defaultdict(list)
+    for plain, labels in spellings.items():
+        groups[unicodedata.normalize("NFKC", plain).casefold().rstrip(".")] += labels
+    return next((sorted(labels) for labels in groups.values() if len(labels) > 1), [])
 
 
 def _plain(table: Table, column: int) -> list[str | None]:

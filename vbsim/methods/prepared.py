@@ -1,5 +1,6 @@
 """One data set, standardized once and cross-validated once for all the methods that use it."""
 
+import warnings
 from time import perf_counter
 
 import numpy as np
@@ -56,6 +57,13 @@ class Prepared:
     def problem(self, order: str, scale_response: bool) -> tuple[Problem, float]:
         """The start from the lasso, and the unit that y was divided by."""
         lasso, columns = self.lasso(), self.design.columns
+        if lasso.is_cut_short(len(self.y)):
+            warnings.warn(
+                "Very large effects ended the lasso's path early, so this method starts from too "
+                "high a noise level and may miss smaller effects. Use VB-Adaptive, or subtract "
+                "the largest effects from y and fit again.",
+                stacklevel=5,
+            )
         unit = response_unit(lasso, scale_response)
         y: Floats = self.y / unit
         start = lasso.coef_1se / unit

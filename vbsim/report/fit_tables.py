@@ -81,12 +81,11 @@ class FitReport:
 
     def notes(self) -> list[str]:
         """What the data or the fit did that the user should know."""
-        names, source = np.array(self.data.coding.predictors, dtype=object), self.fit.source
+        names = np.array(self.data.coding.predictors, dtype=object)
+        source = self.fit.design.source if self.fit.design else np.arange(len(names))
         notes = []
         if np.ptp(self.data.y) == 0:
             notes.append("the response is constant, so there is nothing to explain")
-        if source is None:
-            source = np.arange(len(names))
         if (source < 0).any():
             notes.append(
                 f"constant columns get the coefficient 0: {listing(list(names[source < 0]))}"
@@ -97,10 +96,17 @@ class FitReport:
                 f"{counted(len(shared), 'group')} of identical columns, each fitted as one column "
                 f"whose effect is shared equally: {'; '.join(groups)}"
             )
+        for name in self.fit.estimates:
+            pairs = self.fit.close_correlates(name)
+            if shown := [f"{names[j]} with {names[k]} ({r:.2f})" for j, k, r in pairs]:
+                notes.append(
+                    f"{label_of(name)} overstates its certainty where a selected column has a "
+                    f"close correlate, which may be the true one: {listing(shown, 3)}"
+                )
         for name, fit in self.fit.estimates.items():
             what = f"{label_of(name)} {'warned' if fit.converged else 'did not converge'}"
             said = one_line(" | ".join(fit.warnings)).rstrip(".")
-            said = re.sub(r"ConvergenceWarning: \w+ did not converge\. ", "", said)
+            said = re.sub(r"ConvergenceWarning: \w+ did not converge\. |UserWarning: ", "", said)
             if said or not fit.converged:
                 advice = " with --param" if said.endswith("max_iter") else ""
                 notes.append(f"{what}. {said}{advice}".rstrip(". "))

@@ -19,6 +19,13 @@ class CrossValidatedLasso:
     noise_variance: float
     converged: bool
 
+    def is_cut_short(self, n: int) -> bool:
+        """Whether the path ended while its penalty was still above the level of the noise."""
+        p, last = len(self.coef_min), len(self.penalties) - 1
+        noise_level = np.sqrt(self.noise_variance * 2 * np.log(p) / n)
+        is_improving = 0 < self.index_min == last and not self.coef_min.all()
+        return bool(is_improving and self.penalties[last] > noise_level)
+
 
 def assign_folds(n: int, folds: int, seed: int) -> Ints:
     """Balanced folds in a seeded random order; leave-one-out when n is below ``folds``."""

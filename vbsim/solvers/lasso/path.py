@@ -66,7 +66,7 @@ class Path:
             _admit(gradient, fold.inverse_sd, strong, self._is_candidate)
 
     def _is_complete(self) -> bool:
-        if len(self.rss) == PENALTY_COUNT or self._grid[0] < 1e-12 * np.sqrt(self.rss[0]):
+        if len(self.rss) == PENALTY_COUNT or self._grid[0] <= 1e-12 * np.sqrt(self.rss[0]):
             return True
         if len(self.rss) < _FEWEST_PENALTIES:
             return False
@@ -97,7 +97,8 @@ def trace_paths(columns: Floats, y: Floats, training: Flags) -> list[Path]:
 
 
 def _empty_fold(y: Floats, training: Floats, mean: Floats, inverse_sd: Floats) -> Fold:
-    centred = y - y[training > 0].mean()
+    seen = y[training > 0]
+    centred = y - (seen.mean() if np.ptp(seen) else seen[0])  # a mean leaves rounding error to fit
     capacity = min(len(y), len(mean))
     return Fold(
         y=centred,
