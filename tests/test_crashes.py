@@ -3,6 +3,7 @@
 import os
 import resource
 import signal
+from contextlib import ExitStack
 
 import psutil
 import pytest
@@ -179,3 +180,15 @@ def test_fits_wait_for_a_late_worker_run_on_it_alone_and_end_with_a_killed_drive
                 vbsim(*run[len(COMMAND) :], cwd=folder)
     assert not waiting(folder)
     assert_frame_equal(numbers(folder), unbroken, check_exact=True)
+
+
+def test_a_lost_scheduler_ends_the_run_with_one_message(folder, tmp_path_factory):
+    remote = tmp_path_factory.mktemp("remote")
+    with ExitStack() as stack:
+        with dask_scheduler(remote) as (address, _):
+            run = [*COMMAND, "run", "demo.yaml", "--scheduler", address]
+            driver = stack.enter_context(background(run, folder, folder))
+            wait_until(lambda: "Waiting for a worker" in (folder / "log").read_text())
+        assert driver.wait(90) == 2
+    assert "was lost" in (folder / "log").read_text()
+    assert "Traceback" not in (folder / "log").read_text()

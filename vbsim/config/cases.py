@@ -71,24 +71,17 @@ class CaseReader:
         return cases
 
     def _merge(self, own: dict[str, Any], point: dict[str, Any]) -> dict[str, Any]:
-        defaults = dict(self._config.defaults)
-        if {"snr", "noise_sd"} & {*own, *point}:  # either one replaces the other
-            defaults = {k: v for k, v in defaults.items() if k not in ("snr", "noise_sd")}
+        """The case's own settings, over the defaults that apply to it."""
+        defaults, given = self._config.defaults, {*own, *point}
+        built_in, generated = set(Scenario.model_fields), set(GeneratedCase.model_fields)
+        has_generator = "generator" in given or ("generator" in defaults and "signal" not in given)
+        unused = built_in - generated if has_generator else generated - built_in
+        if {"snr", "noise_sd"} & given:  # either one replaces the other
+            unused |= {"snr", "noise_sd"}
         design = own.get("design")
         if isinstance(design, dict) and design.get("kind") in ("file", "covariance"):
-            settled = ("n", "p") if design["kind"] == "file" else ("p",)
-            defaults = {k: v for k, v in defaults.items() if k not in settled}
-        # Defaults for one kind of case do not reach the other.
-        if (
-            "generator" in own
-            or "generator" in point
-            or ("generator" in defaults and "signal" not in own)
-        ):
-            unused = set(Scenario.model_fields) - set(GeneratedCase.model_fields)
-        else:
-            unused = set(GeneratedCase.model_fields) - set(Scenario.model_fields)
-        defaults = {k: v for k, v in defaults.items() if k not in unused}
-        return with_point(defaults | own, point)
+            unused |= {"n", "p"} if design["kind"] == "file" else {"p"}
+        return with_point({k: v for k, v in defaults.items() if k not in unused} | own, point)
 
     def _locate(self, k: int, axes: list[Axis], place: Place) -> Place:
         """Where the user wrote a case's setting: in a grid, in the case or in the defaults."""

@@ -18,6 +18,7 @@ class Column:
     text: Callable[[Row], str]
     # The entry as printed, turned so that less is better. None if no entry is best.
     badness: Callable[[Row], float] | None = None
+    is_count: bool = False
 
     def best(self, rows: Sequence[Row]) -> list[Row]:
         """All that tie for it."""
@@ -53,7 +54,7 @@ def figure_column(
 
 
 def count_column(heading: str, key: str) -> Column:
-    return Column(Heading(heading), lambda row: str(row[key]))
+    return Column(Heading(heading), lambda row: str(row[key]), is_count=True)
 
 
 def number(value: float, digits: int) -> str:

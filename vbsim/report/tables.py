@@ -183,8 +183,11 @@ def _arranged(
             best = {row["method"] for row in column.best(rivals)}
             by_column.append([Cell(column.text(r), is_bold=r["method"] in best) for r in rows])
         if options.wide:
-            named = zip(columns, by_column, strict=True)
-            lines = [[column.heading, *cells] for column, cells in named]
+            lines = [
+                [column.heading, *cells]
+                for column, cells in zip(columns, by_column, strict=True)
+                if not (column.is_count and set(cells) == {Cell("0")})
+            ]
         else:
             lines = [list(line) for line in zip(labels.values(), *by_column, strict=True)]
         groups.append([["" if k else case, *line] for k, line in enumerate(lines)])

@@ -16,7 +16,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 from uuid import uuid4
 
-from vbsim.errors import InputError
+from vbsim.errors import InputError, described
 from vbsim.running.supervisor import Stopped, WorkerPool
 from vbsim.running.task import Finished, Receiver, Task
 
@@ -36,7 +36,11 @@ class DaskBackend:
             raise InputError(
                 '--scheduler needs Dask: pip install ".[dask]" in the clone.'
             ) from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in (
+            "distributed",
+            "distributed.client",
+        ):  # they log tracebacks of lost connections
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -72,10 +76,15 @@ class DaskBackend:
                 running.remove(future)
                 for fit in fits:
                     receive(fit)
-        except (OSError, CancelledError, KilledWorker, ImportError, Stopped) as error:
+        except (OSError, CancelledError):
             raise InputError(
-                f"the cluster at {self._address} failed ({type(error).__name__}: {error}). Check "
-                "that it has workers with vbsim installed; the same command then goes on."
+                f"the connection to the scheduler at {self._address} was lost. Start it again; "
+                "the same command then goes on."
+            ) from None
+        except (KilledWorker, ImportError, Stopped) as error:
+            raise InputError(
+                f"the cluster at {self._address} failed ({described(error)}). Check that it has "
+                "workers with vbsim installed; the same command then goes on."
             ) from None
 
     def close(self) -> None:

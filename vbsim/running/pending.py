@@ -82,19 +82,19 @@ def pending_work(study: Study, store: Store | None, options: RunOptions) -> Work
             return np.zeros(len(numbers), dtype=bool)
         return np.isin(numbers, store.having(key, *columns, table=table))
 
+    def is_wanted(score: float | str | None) -> bool:
+        has_failed = isinstance(score, str) and score != ""
+        return score is None or (has_failed and options.retry_failed)
+
     def unscored(key: str) -> np.ndarray:
-        """A metric that failed holds its error."""
         rows = store.fits(key, plan.replicates, metric_keys) if store and metric_keys else []
-        retried = (str,) if options.retry_failed else ()
-        lacking = [
-            r for r, *row in rows if any(v is None or (v and isinstance(v, retried)) for v in row)
-        ]
-        return np.isin(numbers, lacking)
+        return np.isin(numbers, [r for r, *scores in rows if any(map(is_wanted, scores))])
 
     cells: dict[str, CellWork] = {}
     for position, case in enumerate(study.cases):
+        in_shard = options.shard.replicates(position, MOST_REPLICATES)
         ours = np.zeros(len(numbers), dtype=bool)
-        ours[options.shard.replicates(position, plan.replicates)] = True
+        ours[in_shard.start :: in_shard.step] = True
         for entrant in study.entrants:
             if (key := plan.key(case.planned.name, entrant.planned.name)) in cells:
                 continue
@@ -112,8 +112,6 @@ def pending_work(study: Study, store: Store | None, options: RunOptions) -> Work
                 failed=failed.sum(),
                 to_fit=ours & ~kept,
                 to_score=good & lacking,
-                to_forget=options.shard.replicates(position, MOST_REPLICATES)
-                if key in redone_keys
-                else None,
+                to_forget=in_shard if key in redone_keys else None,
             )
     return Work(study, list(cells.values()))

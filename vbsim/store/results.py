@@ -45,7 +45,9 @@ class Results:
     @cached_property
     def metrics(self) -> dict[str, Metric]:
         return METRICS | {
-            each.name: Metric(each.name, each.label, each.label, best=Best(each.best))
+            each.name: Metric(
+                each.name, each.label, _in_a_sentence(each.label), best=Best(each.best)
+            )
             for each in self.plan.metrics
         }
 
@@ -111,6 +113,10 @@ class Results:
             is_whole = all(v is None or (type(v) is int and abs(v) < 2**63) for v in values)
             columns[key] = pd.Series(values, dtype="Int64" if is_whole else None)
         return columns
+
+
+def _in_a_sentence(label: str) -> str:
+    return label.lower() if label[1:].islower() else label
 
 
 def load_results(path: Path, details: str | None = None, plan: Plan | None = None) -> Results:

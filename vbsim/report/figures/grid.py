@@ -74,7 +74,7 @@ def _draw_lines(axes: Axes, lines: Lines, metric: Metric, styles: dict[str, Any]
     places = np.log(list(ticks)) if is_log else np.array(list(ticks))
     # Methods stand side by side at each value, so that no bar hides another.
     gap = np.diff(places).min() if len(places) > 1 else 1
-    step = min(0.5 * gap / len(lines), 0.025 * (np.ptp(places) or 1))
+    step = min(0.5 * gap, 0.1 * (np.ptp(places) or 1)) / max(len(lines), 4)
     for k, (line, points) in enumerate(lines.items()):
         x = np.array(
             [v if is_numeric else [*ticks.values()].index(value_text(v)) for v, _ in points]
