@@ -121,6 +121,8 @@ def _chosen_cases(cases: list[Case], names: Sequence[str]) -> list[Case]:
 def _chosen_entrants(entrants: list[Entrant], names: Sequence[str], model: str) -> list[Entrant]:
     chosen: dict[str, Entrant] = {}
     for name in names or [""]:
+        if not isinstance(name, str):
+            raise InputError(f"methods= takes names. Put {name!r} in the config's own 'methods'.")
         matching = [e for e in entrants if name in (e.planned.name, e.planned.base)]
         known = [entrant.planned.name for entrant in entrants]
         for entrant in matching or [default_entrant(name, model, known)]:

@@ -132,7 +132,7 @@ def l2_rate(fit: Estimates, data: Dataset) -> Any:
     return rows * (error @ error + q.variance.sum()) / _rate(data)
 
 
-@metric("E|S| / s", "posterior mean of |S| / s", latex=r"$\mathsf{E}|S|/s$", best=None)
+@metric("E|S| / s", "posterior size E|S| / s", latex=r"$\mathsf{E}|S|/s$", best=None)
 def size_ratio(fit: Estimates, data: Dataset) -> Any:
     q = _approximation(fit, data)
     return q and q.inclusion.sum() / data.support.sum()

@@ -162,7 +162,7 @@ def _beside_paper(columns: list[Column], metrics: list[Metric], digits: int | No
     paper = figure_column(METRICS["l2"], "paper_l2_mean", "paper_l2_sd", digits, 2)
     shown = list(map(compared, columns, metrics))
     after = next((k + 1 for k, metric in enumerate(metrics) if metric.name == "l2"), len(shown))
-    return [*shown[:after], replace(paper, heading=Heading("Paper's ℓ2 (SD)")), *shown[after:]]
+    return [*shown[:after], replace(paper, heading=Heading("Paper (SD)")), *shown[after:]]
 
 
 def _arranged(
