@@ -142,6 +142,7 @@ def awkward(kind, rng):
         "constant y",
     ],
 )
+@pytest.mark.filterwarnings("ignore:Very large effects")
 @settings(max_examples=5)
 @given(seed=seeds)
 def test_awkward_data_gets_a_sensible_answer(method, kind, seed):

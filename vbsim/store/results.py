@@ -1,10 +1,8 @@
 """A stored study's fits."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -132,23 +130,23 @@ def load_results(path: Path, details: str | None = None, plan: Plan | None = Non
 
 def _load_cell(store: Store, plan: Plan, key: str, details: str | None) -> Cell:
     wanted = ["error", "warning", *METRICS, *(metric.key for metric in plan.metrics)]
-    rows = store.fits(key, plan.replicates, wanted)
-    replicates, errors, warnings, *columns = list(zip(*rows, strict=True)) or [()] * (
-        1 + len(wanted)
-    )
-    values, problems = dict(zip(METRICS, columns, strict=False)), {}
+    table = np.array(store.fits(key, plan.replicates, wanted), dtype=object)
+    table = table.reshape(-1, 1 + len(wanted))
+    replicates, errors, warnings = table[:, :3].T
+    numbers, problems = table[:, 3:], {}
 
-    def texts(column: Sequence[Any]) -> dict[int, str]:
+    def texts(column: np.ndarray) -> dict[int, str]:
         return {r: v for r, v in zip(replicates, column, strict=True) if v and isinstance(v, str)}
 
-    for metric, column in zip(plan.metrics, columns[len(METRICS) :], strict=True):
-        values[metric.name] = tuple(None if isinstance(value, str) else value for value in column)
+    for metric, column in zip(plan.metrics, numbers.T[len(METRICS) :], strict=True):
         problems[metric.name] = texts(column)
+        column[:] = [None if isinstance(value, str) else value for value in column]
+    names = [*METRICS, *(metric.name for metric in plan.metrics)]
     return Cell(
         replicates=np.array(replicates, dtype=np.int64),
         errors=texts(errors),
         warnings=texts(warnings),
-        values={name: np.array(column, dtype=float) for name, column in values.items()},
+        values=dict(zip(names, numbers.astype(float).T, strict=True)),
         problems=problems,
         details=store.details(key, range(1, plan.replicates + 1), details) if details else {},
     )
