@@ -8,7 +8,6 @@ from vbsim.errors import InputError
 from vbsim.machine import available_bytes, process_limits
 
 CELL_BYTES = 24  # its number as read, as gathered into a matrix, and as standardized
-MOST_CELL_BYTES_A_BYTE = 100  # of text, were it all line breaks and digits
 _ROW_BYTES = 200
 _LONGEST_LINE = 200_000_000
 

@@ -13,7 +13,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
-from vbsim.datafiles.limits import MOST_CELL_BYTES_A_BYTE, check_room, check_text, room_bytes
+from vbsim.datafiles.limits import CELL_BYTES, check_room, check_text, room_bytes
 from vbsim.datafiles.options import ReadOptions
 from vbsim.datafiles.sniff import Row, detect_delimiter, split_rows
 from vbsim.datafiles.text import detect_encoding
@@ -76,7 +76,8 @@ def text_rows(
 ) -> Iterator[tuple[Iterator[Row], str]]:
     """The rows, and the delimiter."""
 
-    if _decompressor(path) or MOST_CELL_BYTES_A_BYTE * path.stat().st_size > room_bytes():
+    # A cell takes two bytes of text or more, so most plain files need no count.
+    if _decompressor(path) or CELL_BYTES * path.stat().st_size / 2 > room_bytes():
         with open_bytes(path) as raw:
             check_text(raw)
     encoding, guessed = options.encoding, False

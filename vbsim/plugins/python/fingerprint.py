@@ -1,4 +1,4 @@
-"""A digest of an object in memory that is the same in the next session, unless its code changed.
+"""A digest of an object in memory that is the same in another process, unless its code changed.
 
 A pickle will not do: it holds file names, line numbers, random ids and the order of sets.
 """
