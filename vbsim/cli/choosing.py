@@ -9,7 +9,7 @@ from vbsim.config.finding import find_stores
 from vbsim.errors import InputError, listing, suggest
 from vbsim.store.files import reading
 from vbsim.store.results import Results, load_results
-from vbsim.store.selection import Catalogue, read_catalogue
+from vbsim.store.selection import Catalogue, known_names, read_catalogue
 
 
 def chosen_results(
@@ -24,8 +24,7 @@ def chosen_results(
     catalogues = {path: catalogue_of(path) for path in find_stores(out, studies or ())}
     case_names, method_names = split_names(cases), split_names(methods)
     for kind, names in (("cases", case_names), ("methods", method_names)):
-        items = [item for each in catalogues.values() for item in getattr(each, kind)]
-        known = dict.fromkeys(name for item in items for name in (item.base, item.name) if name)
+        known = known_names(item for each in catalogues.values() for item in getattr(each, kind))
         for name in [] if names is None else names or [""]:
             if name not in known:
                 raise InputError(f"--{kind}: none named '{name}' is stored. {suggest(name, known)}")

@@ -17,6 +17,7 @@ from vbsim.errors import InputError, suggest
 from vbsim.plugins.r.session import close_r
 from vbsim.simulate.dataset import GeneratedRecipe
 from vbsim.store.plan import Plan
+from vbsim.store.selection import known_names
 
 MOST_FITS = 50_000_000
 
@@ -42,9 +43,8 @@ class Study:
 def load_study(given: ConfigLike, overrides: Overrides, try_generators: bool = True) -> Study:
     """Checks everything that can be checked before a fit, and writes nothing."""
     try:
-        with redirect_stdout(
-            sys.stderr
-        ):  # users' code may print, and standard output is for results
+        # Users' code may print, and standard output is for results.
+        with redirect_stdout(sys.stderr):
             study = _resolved(given, overrides)
             cases = [
                 _tried(case, study.plan.name) if try_generators else case for case in study.cases
@@ -111,7 +111,7 @@ def _resolved(given: ConfigLike, overrides: Overrides) -> Study:
 
 def _chosen_cases(cases: list[Case], names: Sequence[str]) -> list[Case]:
     """A name chooses one case, or all the grid points of one."""
-    known = dict.fromkeys(name for c in cases for name in (c.planned.base, c.planned.name) if name)
+    known = known_names(case.planned for case in cases)
     for name in names or [""]:
         if name not in known:
             raise InputError(f"no case is named '{name}'. {suggest(name, known)}")

@@ -2,6 +2,7 @@
 
 import base64
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,15 +27,17 @@ def html_report(results: Results, against: str | None = None) -> str:
     paper = bool(table_frame(results, TableOptions(paper=True))["paper_l2_mean"].notna().any())
     figures = StudyFigures(results)
     drawn = []
+
+    def draw(kind: str, caption: str, metrics: Sequence[str] = (), x: str | None = None) -> None:
+        with suppress(InputError):  # too many panels; the tables hold it all
+            image = figures.draw(kind, "svg", metrics, x)
+            drawn.append((base64.b64encode(image).decode(), caption))
+
     for kind in figures.kinds():
         for key in figures.grid_keys[:_MOST_GRID_FIGURES] if kind == "grid" else [None]:
-            with suppress(InputError):  # too many panels; the tables hold it all
-                image = base64.b64encode(figures.draw(kind, "svg", x=key)).decode()
-                drawn.append((image, CAPTIONS[kind].replace("the grid", key or "")))
+            draw(kind, CAPTIONS[kind].replace("the grid", key or ""), x=key)
     for metric in results.plan.metrics[:_MOST_GRID_FIGURES]:
-        with suppress(InputError):
-            picture = figures.draw("grid" if figures.grid_keys else "error", "svg", [metric.name])
-            drawn.append((base64.b64encode(picture).decode(), f"{metric.label}."))
+        draw("grid" if figures.grid_keys else "error", f"{metric.label}.", [metric.name])
     failures = [
         (case, method, error, count, next(r for r, e in cell.errors.items() if e == error))
         for (case, method), cell in results.cells.items()

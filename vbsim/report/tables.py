@@ -13,6 +13,7 @@ from vbsim.metrics.lookup import find_metrics
 from vbsim.metrics.metric import Best, Metric
 from vbsim.report.cells import Cell, Heading, Layout
 from vbsim.report.columns import DIFFERS, Column, Row, count_column, figure_column, number
+from vbsim.report.paper import PAPER_COLUMNS, VERDICTS, paper_notes, with_paper
 from vbsim.report.remarks import gap_notes, warning_remarks
 from vbsim.report.summary import paired_differences, summarize
 from vbsim.store.plan import Plan
@@ -37,8 +38,6 @@ class TableOptions:
 
 def table_frame(results: Results, options: TableOptions) -> pd.DataFrame:
     """The numbers behind the table."""
-    from vbsim.report.paper import PAPER_COLUMNS
-
     frame = _summary(results, options)
     if options.against is None:
         keys = ["study", "case", "method", "reps", "failed", "unconverged"]
@@ -64,8 +63,6 @@ def table_layout(results: Results, options: TableOptions) -> Layout:
     metrics = _metrics(results, options)
     columns, notes = _figures(metrics, options)
     if options.paper:
-        from vbsim.report.paper import paper_notes
-
         if frame["paper_l2_mean"].notna().any():
             columns = _beside_paper(columns, metrics, options.digits)
         notes += paper_notes(frame)
@@ -99,11 +96,8 @@ def _summary(results: Results, options: TableOptions) -> pd.DataFrame:
     if options.against is not None:
         names = [metric.name for metric in _metrics(results, options)]
         return paired_differences(results, options.against, names)
-    if not options.paper:
-        return summarize(results)
-    from vbsim.report.paper import with_paper
-
-    return with_paper(summarize(results), results.plan)
+    summary = summarize(results)
+    return with_paper(summary, results.plan) if options.paper else summary
 
 
 def _metrics(results: Results, options: TableOptions) -> list[Metric]:
@@ -148,7 +142,6 @@ def _best(metric: Metric, options: TableOptions) -> Best | None:
 
 def _beside_paper(columns: list[Column], metrics: list[Metric], digits: int | None) -> list[Column]:
     """The published ℓ2 has a column of its own, and the other figures go in brackets."""
-    from vbsim.report.paper import VERDICTS
 
     def compared(column: Column, metric: Metric) -> Column:
         def text(row: Row) -> str:

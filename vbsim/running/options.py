@@ -7,6 +7,7 @@ from joblib import cpu_count
 
 from vbsim.errors import InputError, suggest
 from vbsim.store.plan import Plan, Shard
+from vbsim.store.selection import known_names
 
 MOST_JOBS = 1024
 
@@ -27,7 +28,7 @@ class RunOptions:
             raise InputError(f"--timeout must be a positive number of seconds, not {self.timeout}.")
 
     def check_redo(self, plans: Sequence[Plan]) -> None:
-        known = [name for plan in plans for each in plan.methods for name in (each.base, each.name)]
+        known = known_names(method for plan in plans for method in plan.methods)
         for name in self.redo:
             if name not in known:
                 raise InputError(f"--redo: no method named '{name}' is run. {suggest(name, known)}")

@@ -1,6 +1,6 @@
 """Which of a store's cases and methods to show: those last run, or any by name."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -51,6 +51,11 @@ def named(items: Sequence[Planned], names: Sequence[str]) -> list[Planned]:
     """A name chooses one item, or all the grid points of one."""
     chosen = {item.name: item for name in names for item in items if name in (item.name, item.base)}
     return list(chosen.values())
+
+
+def known_names(items: Iterable[Planned]) -> dict[str, None]:
+    """All that ``named`` takes, in order."""
+    return dict.fromkeys(name for item in items for name in (item.base, item.name) if name)
 
 
 def _others(shown: list[Planned], earlier: list[Planned]) -> list[Planned]:
