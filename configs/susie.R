@@ -3,5 +3,5 @@
 susie <- function(X, y, L = 10) {
   fit <- susieR::susie(X, y, L = L)
   b <- coef(fit)
-  list(coef = b[-1], intercept = b[1], pip = fit$pip, converged = fit$converged)
+  list(coef = b[-1], intercept = b[1], pip = fit$pip, sets = fit$sets$cs, converged = fit$converged)
 }

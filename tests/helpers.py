@@ -28,6 +28,23 @@ def regression(n=50, p=80, signal=(3, -2, 1.5), rho=0.0, seed=0):
     return X, X[:, : len(signal)] @ np.array(signal, dtype=float) + rng.standard_normal(n)
 
 
+def uneven_regression(n=60, p=90, seed=0):
+    """With offsets, units and row weights; the noise variance of a row is 1 over its weight."""
+    X, y = regression(n, p, signal=[], rho=0.4, seed=seed)
+    rng = np.random.RandomState(seed + 1)
+    X, weights = (X + rng.uniform(-1, 1, p)) * rng.uniform(0.5, 2, p), rng.uniform(0.2, 5, n)
+    return X, 0.5 + X[:, :5] @ [0.3, -0.1, 2, -1.5, 1] + y / np.sqrt(weights), weights
+
+
+def quick(method, **params):
+    """The samplers with short chains, where their accuracy is not the point."""
+    short = {
+        "EBMCMC": {"draws": 100, "thin": 20, "max_iter": 2000},
+        "VBAdaptive": {"draws": 100, "max_iter": 100},
+    }
+    return method(**short.get(method.__name__, {}), **params)
+
+
 def standardized(X, y):
     return np.ascontiguousarray(((X - X.mean(axis=0)) / X.std(axis=0)).T), y - y.mean()
 

@@ -17,7 +17,8 @@ from openpyxl import Workbook
 from tests.helpers import read_csv, require_r, vbsim, write
 from vbsim import InputError
 from vbsim.datafiles.options import ReadOptions
-from vbsim.datafiles.variables import read_new_rows, read_regression
+from vbsim.datafiles.regression import Roles, read_regression
+from vbsim.datafiles.variables import read_new_rows
 
 FRAME = pd.DataFrame({"y": [1.5, 2.5, 3, -4], "a": [1.234, 0.125, 5.678, 8], "b": [0.5, 4, 6.5, 7]})
 pytestmark = pytest.mark.usefixtures("here")
@@ -25,7 +26,9 @@ pytestmark = pytest.mark.usefixtures("here")
 
 def read(name, dummy=(), missing="error", join=None, ignore=(), **options):
     join = join and Path(join)
-    return read_regression(Path(name), "y", ReadOptions(**options), ignore, dummy, missing, join)
+    return read_regression(
+        Path(name), Roles("y", ignore, dummy), ReadOptions(**options), missing, join
+    )
 
 
 def assert_holds(data, frame):

@@ -9,7 +9,8 @@ from numpy.testing import assert_array_equal
 
 from vbsim import InputError
 from vbsim.datafiles.options import ReadOptions
-from vbsim.datafiles.variables import read_new_rows, read_regression
+from vbsim.datafiles.regression import Roles, read_regression
+from vbsim.datafiles.variables import read_new_rows
 
 CLEAN = "Größe,a,b\n1.5,2,-0.25\n2.5,0.125,4\n3,1e-3,6.5\n-4,8,7\n"
 FRAME = pd.DataFrame(
@@ -48,7 +49,8 @@ def read(tmp_path, content, response="größe", options=None, **choices):
     path = tmp_path / "data.txt"
     if content is not None:
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_regression(path, response, options or ReadOptions(), **choices)
+    missing = choices.pop("missing", "error")
+    return read_regression(path, Roles(response, **choices), options or ReadOptions(), missing)
 
 
 def assert_clean(data):

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
-from tests.helpers import regression
+from tests.helpers import quick, regression
 from vbsim import EBMCMC, Lasso, Varbvs, VBAdaptive, VBEmpirical, VBGaussian, VBLaplace
 
 VARIATIONAL = [VBEmpirical, VBGaussian, VBLaplace, Varbvs]
@@ -21,15 +21,6 @@ seeds = st.integers(0, 10_000)
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "ignore::sklearn.exceptions.ConvergenceWarning"
 )
-
-
-def quick(method):
-    """The samplers with short chains, where their accuracy is not the point."""
-    short = {
-        EBMCMC: {"draws": 100, "thin": 20, "max_iter": 2000},
-        VBAdaptive: {"draws": 100, "max_iter": 100},
-    }
-    return method(**short.get(method, {}))
 
 
 def assert_sensible(fit, X, y):
@@ -44,9 +35,10 @@ def assert_sensible(fit, X, y):
 
 
 @every_method
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning", "ignore:Very large")
 def test_scikit_learn_estimator_checks(method):
-    results = check_estimator(quick(method))
+    as_in_lm = {"check_sample_weight_equivalence_on_dense_data": "weights are not repeats"}
+    results = check_estimator(quick(method), expected_failed_checks=as_in_lm)
     assert sum(result["status"] == "passed" for result in results) > 40
 
 
@@ -162,8 +154,11 @@ def test_constant_columns_get_zero_and_copies_share_their_effect(method):
     plain = quick(method).fit(X, y)
     padded = np.column_stack([X, np.full(50, 0.3), X[:, 0]])
     fit = quick(method).fit(padded, y)
-    assert_allclose(fit.predict(padded), plain.predict(X))
-    assert_allclose(fit.coef_[[0, 80, 81]], np.array([0.5, 0, 0.5]) * plain.coef_[0])
+    slack = 0.4 if method is VBAdaptive else 1e-9  # it gives two copies twice the prior odds
+    assert_allclose(fit.predict(padded), plain.predict(X), atol=slack)
+    assert_allclose(
+        fit.coef_[[0, 80, 81]], np.array([0.5, 0, 0.5]) * plain.coef_[0], atol=slack / 4
+    )
 
 
 @every_method
@@ -223,7 +218,7 @@ def test_an_effect_that_ends_the_lassos_path_early_gets_a_warning_whose_remedies
     X, y = regression(100, 200, signal=[1000, 1, 1, 1, 1, 1])
     with pytest.warns(UserWarning, match="ended the lasso's path early"):
         fit = method().fit(X, y)
-    assert method().fit(X, y - X[:, 0] * fit.coef_[0]).support_[1:6].all()
+    assert method(always=[fit.coef_.argmax()]).fit(X, y).support_[:6].all()
     assert VBAdaptive().fit(X, y).support_[:6].all()
 
 

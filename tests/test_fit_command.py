@@ -1,16 +1,20 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.pipeline import make_pipeline
 
-from tests.helpers import read_csv, regression
+from tests.helpers import read_csv, regression, uneven_regression
 from vbsim import VBEmpirical
 from vbsim.analysis.data_fit import prediction_errors
 from vbsim.methods.built_in import built_in
-from vbsim.solvers.lasso.cross_validation import assign_folds
+from vbsim.methods.interface import Sample
+from vbsim.solvers.lasso.rows import assign_folds
 
 NAMES = ["=SUM(A1)", "a_b & c%", "[red]$x^$", *(f"g{j}" for j in range(17))]
 FIT = ["fit", "data.csv", "--response", "y"]
@@ -30,9 +34,17 @@ def test_csv_has_the_estimators_numbers_for_every_predictor(cli, table):
         read_csv(done.out),
         VBEmpirical(a=0.5).fit(table[NAMES], table["y"]).summary(0.8),
     )
-    assert list(found.columns) == ["variable", "estimate", "pip", "lower", "upper", "selected"]
+    assert list(found.columns) == [
+        "variable",
+        "estimate",
+        "pip",
+        "lower",
+        "upper",
+        "selected",
+        "set",
+    ]
     assert list(found["variable"]) == ["'=SUM(A1)", *NAMES[1:]]
-    assert_allclose(found.iloc[:, 1:].to_numpy(float), expected.to_numpy(float))
+    assert_allclose(found.iloc[:, 1:-1].to_numpy(float), expected.to_numpy(float))
 
 
 def test_names_stay_text_in_every_format(cli, table, tmp_path):
@@ -71,7 +83,7 @@ def test_cross_validation_imputes_and_fits_inside_each_fold():
     X[np.random.default_rng(0).random(X.shape) < 0.1] = np.nan
     folds = PredefinedSplit(assign_folds(40, 4, 1))
     predicted = cross_val_predict(make_pipeline(SimpleImputer(), VBEmpirical()), X, y, cv=folds)
-    errors, _ = prediction_errors({"vb-emp": built_in("vb-emp")}, X, y, 4)
+    errors, _ = prediction_errors({"vb-emp": built_in("vb-emp")}, Sample(X, y), 4)
     assert errors["vb-emp"].mean_squared == pytest.approx(np.mean((predicted - y) ** 2))
 
 
@@ -105,3 +117,96 @@ def test_mean_field_certainty_beside_a_close_correlate_is_called_overstated(cli,
     said = cli(*FIT, "--method", "vb-emp,vb-adaptive,lasso").err
     assert said.count("overstates") == 1
     assert f"{table[NAMES[1]].corr(table[NAMES[1]] - 0.2 * table['g0']):.2f}" in said
+
+
+@pytest.fixture
+def litters(tmp_path):
+    X, y, weights = uneven_regression(60, 20)
+    X[:, 10] = X[:, 2] + 1e-4 * X[:, 10]
+    frame = pd.DataFrame(X).add_prefix("g").assign(y=y, w=weights)
+    frame = frame.assign(sex=["F", "M", "M"] * 20, cage=[f"c{k // 4}" for k in range(60)])
+    frame.to_csv(tmp_path / "data.csv", index=False)
+    return frame
+
+
+ROLES = ["--always", "sex,g0", "--weights", "w", "--groups", "cage"]
+
+
+def test_the_roles_of_columns_reach_the_estimator(cli, litters):
+    X = litters.filter(regex=r"^g\d").assign(male=litters["sex"] == "M")
+    expected = VBEmpirical(always=["g0", "male"]).fit(
+        X, litters["y"], litters["w"], litters["cage"]
+    )
+    found = read_csv(cli(*FIT, *ROLES, "--method", "vb-emp", "--format", "csv").out)
+    assert list(found["variable"]) == [*X.columns[:-1], "sex=M"]
+    assert_allclose(found.iloc[:, 1:-1].to_numpy(float), expected.summary().to_numpy(float))
+    new = read_csv(
+        cli(*FIT, *ROLES, "--method", "vb-emp", "--predict", "data.csv", "--intervals").out
+    )
+    assert_allclose(new[["vb-emp_lower", "vb-emp_upper"]], expected.predict_interval(X))
+
+
+def test_credible_sets_come_first_and_are_numbered_in_csv(cli, litters, tmp_path):
+    printed = cli(*FIT, *ROLES, "--plot", "fit.svg").out
+    assert printed.startswith("y: 95% credible sets")
+    assert re.search(r"one of 2: (g2, g10|g10, g2)", printed)
+    assert "Always in the model: g0, sex=M." in printed
+    assert "one of 2" in (tmp_path / "fit.svg").read_text()
+    sets = read_csv(cli(*FIT, *ROLES, "--format", "csv").out).groupby("set")["variable"].agg(list)
+    assert sorted(sets) == [["g2", "g10"], ["g3"], ["g4"]]
+
+
+def test_a_good_fit_that_singles_out_nothing_says_so(cli, tmp_path):
+    rng = np.random.default_rng(0)
+    common = rng.standard_normal((80, 1))
+    X = common + rng.standard_normal((80, 200))
+    pd.DataFrame(X).add_prefix("g").assign(y=X.mean(axis=1) + 0.2 * rng.standard_normal(80)).to_csv(
+        "data.csv"
+    )
+    printed = " ".join(cli(*FIT).out.split())
+    assert re.search(
+        r"singles out no predictor.* explains (9\d|100)% .* small effects of many", printed
+    )
+    assert re.search(r"Background \d\d+\.\d%", printed)
+
+
+def test_cross_validation_keeps_groups_whole_and_weighs_the_errors():
+    X, y, weights = uneven_regression(48, 6)
+    groups = np.arange(48) // 4
+    sample = Sample(X, y, always=tuple(range(6)), weights=weights, groups=groups)
+    errors, _ = prediction_errors({"lasso": built_in("lasso")}, sample, 4)
+    folds = PredefinedSplit(assign_folds(48, 4, 1, groups))
+    expected = cross_val_predict(
+        LinearRegression(), X, y, cv=folds, params={"sample_weight": weights}
+    )
+    assert_allclose(errors["lasso"].mean_squared, np.average((expected - y) ** 2, weights=weights))
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        ({"w": -1.0}, ROLES, "row 3 (line 4), column 'w': a weight cannot be negative"),
+        ({"cage": None}, ROLES, "1 missing value, the first in row 3 (line 4), column 'cage'"),
+        ({}, [*ROLES, "--cv", "16"], "--cv 16 does not suit 15 groups"),
+        ({}, [*ROLES, "--ignore", "g0"], "'g0' is given to --always and --ignore"),
+        ({}, ["--weights", "sex"], "Weights must be numeric"),
+        ({}, ["--always", "y"], "the response cannot be --always"),
+        ({}, ["--groups", "cagee"], "Did you mean 'cage'?"),
+        ({}, [*ROLES, "--method", "sklearn.linear_model:Ridge"], "cannot follow --always"),
+        ({}, ["--intervals"], "--intervals needs --predict"),
+        ({}, ["--jobs", "0"], "--jobs takes"),
+    ],
+)
+def test_a_role_that_cannot_be_followed_is_refused(cli, litters, change, options, message):
+    for column, value in change.items():
+        litters.loc[2, column] = value
+    litters.to_csv("data.csv", index=False)
+    assert message in cli(*FIT, *options, status=2).err
+
+
+def test_weights_and_groups_are_never_imputed(cli, litters):
+    litters.loc[0, "w"], litters.loc[1, "cage"], litters.loc[2, "w"] = np.nan, None, 0
+    litters.to_csv("data.csv", index=False)
+    done = cli(*FIT, *ROLES, "--missing", "impute", "--method", "lasso")
+    assert "57 of 60" in done.out
+    assert "left out 1 row of weight 0" in done.err

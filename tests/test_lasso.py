@@ -8,6 +8,12 @@ from sklearn.linear_model import lasso_path
 from tests.helpers import frozen, regression, standardized
 from vbsim.solvers.lasso.cross_validation import cross_validate_lasso
 from vbsim.solvers.lasso.path import trace_paths
+from vbsim.solvers.lasso.rows import Rows
+
+
+def finished_paths(columns, y, training):
+    *_, paths = trace_paths(Rows.plain(columns, y), training, training.sum(axis=1))
+    return paths
 
 
 def dense(solution, p):
@@ -21,7 +27,7 @@ def dense(solution, p):
 )
 def test_cross_validation_equals_glmnet_on_the_same_folds(peer):
     X, y = regression(**peer["problem"])
-    fit = cross_validate_lasso(*standardized(X, y), np.arange(len(y)) % 10)
+    fit = cross_validate_lasso(Rows.plain(*standardized(X, y)), np.arange(len(y)) % 10)
     assert_allclose(fit.penalties, peer["penalties"], rtol=1e-8)
     assert_allclose(fit.cv_error, peer["cv_error"], rtol=2e-3)
     assert [fit.index_min + 1, fit.index_1se + 1] == peer["index"]
@@ -31,7 +37,7 @@ def test_cross_validation_equals_glmnet_on_the_same_folds(peer):
 
 def test_path_equals_scikit_learn():
     columns, y = standardized(*regression(rho=0.5))
-    (path,) = trace_paths(columns, y, np.ones((1, len(y)), dtype=bool))
+    (path,) = finished_paths(columns, y, np.ones((1, len(y)), dtype=bool))
     expected = lasso_path(columns.T, y, alphas=path.penalties, tol=1e-13, max_iter=100_000)[1]
     assert_allclose([dense(s, len(columns)) for s in path.solutions], expected.T, atol=1e-6)
 
@@ -50,7 +56,7 @@ def test_every_solution_of_every_fold_meets_the_kkt_conditions(n, p, rho, discre
         X[0], X[1] = 0, 1
     columns, y = standardized(X, y)
     training = np.arange(n) % 5 != np.arange(-1, 5)[:, None]
-    for rows, path in zip(training, trace_paths(columns, y, training), strict=True):
+    for rows, path in zip(training, finished_paths(columns, y, training), strict=True):
         assert path.converged
         Z = columns.T[rows] - columns.T[rows].mean(axis=0)
         Z /= np.where(Z.std(axis=0) > 1e-6, Z.std(axis=0), np.inf)
@@ -65,7 +71,7 @@ def test_noise_estimate_is_rss_over_freedom_and_falls_back_when_none_is_left():
     fell_back = 0
     for seed in range(40):
         columns, y = standardized(*regression(8, 6 if seed < 3 else 9, [30] * 6, seed=seed))
-        fit = cross_validate_lasso(columns, y, np.arange(8))
+        fit = cross_validate_lasso(Rows.plain(columns, y), np.arange(8))
         saturated = np.count_nonzero(fit.coef_min) >= 7
         coef = fit.coef_1se if saturated else fit.coef_min
         assert 0 < fit.noise_variance < np.inf

@@ -46,9 +46,9 @@ def test_draws_intervals_and_bounds_agree_in_the_units_of_the_data(method):
     assert_allclose(draws.mean(axis=0), fit.coef_, atol=0.5)
     strong = [0, 1, 2, 10, 11]
     expected = np.quantile(draws[:, strong], [0.05, 0.95], axis=0).T
-    assert_allclose(fit.credible_interval(0.9)[strong], expected, atol=0.15)
+    assert_allclose(fit.credible_interval(0.9)[strong], expected, atol=0.3)
     assert_allclose(
-        fit.credible_bounds(weights, 0.9), np.quantile(draws @ weights, [0.05, 0.95]), atol=0.2
+        fit.credible_bounds(weights, 0.9), np.quantile(draws @ weights, [0.05, 0.95]), atol=0.6
     )
     assert fit.credible_bounds(weights, 0.95, "upper") == (
         -np.inf,

@@ -214,3 +214,12 @@ def test_the_rivals_study_runs_and_its_risk_is_the_quadratic_form(cli, here):
     risks = [(b - truth) @ covariance @ (b - truth) / (truth @ covariance @ truth) for b in coefs]
     assert_allclose(fits["relative_risk"], risks)
     assert max(risks) < 1
+
+
+def test_susies_credible_sets_are_scored(here):
+    require_r("susieR")
+    shutil.copy(ROOT / "configs/susie.R", here)
+    cases = [{"n": 60, "p": 20, "signal": signal} for signal in ([3, -2], [1e-6])]
+    fits = run_study(study(["susie.R:susie"], 1, cases=cases), jobs=1)
+    found = fits[["set_coverage", "set_power", "set_size"]]
+    assert_allclose(found, [[1, 1, 1], [np.nan, 0, np.nan]])

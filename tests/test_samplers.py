@@ -8,8 +8,11 @@ from sklearn.exceptions import ConvergenceWarning
 
 from tests.helpers import regression, standardized
 from vbsim import EBMCMC, Lasso, VBAdaptive, VBEmpirical
-from vbsim.solvers.sampling import adaptive_chain, exchange
+from vbsim.solvers.sampling import adaptive_prior, exchange
+from vbsim.solvers.sampling.adaptive_chain import Model
+from vbsim.solvers.sampling.background import background_levels
 from vbsim.solvers.sampling.vb_adaptive import _Chain
+from vbsim.solvers.spectrum import rotate
 from vbsim.solvers.variational.message_passing import Candidate
 
 
@@ -52,7 +55,11 @@ def test_eb_mcmc_warns_when_its_chains_disagree():
 
 def test_rank_one_updates_equal_direct_algebra():
     columns, y = standardized(*regression(30, 10, rho=0.6))
-    support, ridge, shift = exchange.empty_support(10, 8), np.linspace(0.1, 1, 10), np.arange(10.0)
+    support, ridge, shift = (
+        exchange.empty_support(10, 30, 8),
+        np.linspace(0.1, 1, 10),
+        np.arange(10.0),
+    )
     chosen = np.array([3, 0, 8, 5, 6])
     size, _, _ = exchange.rebuild(columns, y, support, chosen, ridge[chosen], shift[chosen])
     exchange.remove(support, size, 1)
@@ -64,37 +71,51 @@ def test_rank_one_updates_equal_direct_algebra():
 
 
 def test_the_adaptive_chain_samples_the_documented_model():
-    """Against every support and labelling, with the hyperparameters integrated out by sampling."""
-    n, p, count = 30, 3, 300_000
+    """Against every support, labelling and level, with the rest integrated out by sampling."""
+    n, p, count, copies = 30, 3, 300_000, np.array([1, 2, 1])
     columns, y = standardized(*regression(n, p, signal=[0.7, 0.35], rho=0.6, seed=4))
     y /= y.std()
-    rng = np.random.default_rng(0)
-    sigma2, m = rng.uniform(0.15, 2.5, count), rng.standard_normal(count)
-    v, u = rng.choice(adaptive_chain._VARIANCES[36:], (2, count))
-    allowed = (sigma2 / n <= v) & (12 * sigma2 / n <= np.minimum(u, m**2 + v))
-    sigma2, m, v, u = (values[allowed] for values in (sigma2, m, v, u))
-    shares = rng.dirichlet([0.25] * 3, len(m)).T
-    centres, variances = np.array([m, -m, 0 * m]), np.array([v, v, u])
-    evidence, included = [], []
-    for support in subsets(p, p):
-        size, X = len(support), columns[support].T
-        prior = np.exp(betaln(0.5 + size, 1 + 8 * p / n + p - size))
-        for labels in map(list, np.ndindex(*[3] * size)):
-            ridge = (sigma2 / variances[labels]).T
-            A = X.T @ X + ridge[:, :, None] * np.eye(size)
-            b = X.T @ y + ridge * centres[labels].T
-            explained = np.sum(b * np.linalg.solve(A, b[..., None])[..., 0], axis=1)
-            misfit = y @ y + np.sum(ridge * centres[labels].T ** 2, axis=1) - explained
-            volume = np.sqrt(ridge.prod(axis=1) / np.linalg.det(A))
-            density = sigma2 ** (-(n - 1) / 2) * volume * np.exp(-misfit / (2 * sigma2))
-            evidence.append(prior * np.mean(shares[labels].prod(axis=0) * density))
-            included.append(np.isin(range(p), support))
-    expected = np.array(evidence) @ included / np.sum(evidence)
+    data = rotate(columns, y)
+    levels = background_levels(data)
+    levels = type(levels)(*(np.ascontiguousarray(part[[0, 2]]) for part in levels))
+    rng, evidence, events = np.random.default_rng(0), [], []
+    for h, log_weight in zip(levels.ratio, levels.log_weight, strict=True):
+        precision = np.linalg.inv(np.eye(n) + h * columns.T @ columns / p)
+        precision *= (stretch := n * p / np.trace(columns @ precision @ columns.T))
+        scale = y @ precision @ y / n
+        volume = (np.linalg.det(precision) / stretch) ** 0.5  # of the n − 1 centred directions
+        odds = 1.0 if h == 0 else 20 * np.exp(log_weight) * scale**1.5 / volume
+        sigma2 = scale * rng.uniform(0.15, 2.5, count)
+        m = scale**0.5 * rng.standard_normal(count)
+        grid = adaptive_prior._VARIANCES[36:]
+        grid = grid[grid <= 16.001 * scale]
+        v, u = rng.choice(grid, (2, count))
+        allowed = (sigma2 / n <= v) & (12 * sigma2 / n <= np.minimum(u, m**2 + v))
+        sigma2, m, v, u = (values[allowed] for values in (sigma2, m, v, u))
+        shares = rng.dirichlet([0.25] * 3, len(m)).T
+        centres, variances = np.array([m, -m, 0 * m]), np.array([v, v, u])
+        for support in subsets(p, p):
+            size, X = len(support), columns[support].T
+            prior = np.exp(betaln(0.5 + size, 1 + 8 * 4 / n + 4 - size)) * copies[support].prod()
+            prior *= odds * volume * len(grid) ** 2
+            for labels in map(list, np.ndindex(*[3] * size)):
+                ridge = (sigma2 / variances[labels]).T
+                A = X.T @ precision @ X + ridge[:, :, None] * np.eye(size)
+                b = X.T @ precision @ y + ridge * centres[labels].T
+                explained = np.sum(b * np.linalg.solve(A, b[..., None])[..., 0], axis=1)
+                misfit = n * scale + np.sum(ridge * centres[labels].T ** 2, axis=1) - explained
+                occam = np.sqrt(ridge.prod(axis=1) / np.linalg.det(A))
+                density = sigma2 ** (-(n - 1) / 2) * occam * np.exp(-misfit / (2 * sigma2))
+                evidence.append(prior * np.sum(shares[labels].prod(axis=0) * density))
+                events.append([*np.isin(range(p), support), h > 0])
+    expected = np.array(evidence) @ events / np.sum(evidence)
 
-    chain = _Chain(columns, y, n, Candidate(np.zeros(p), 1.0), rng)
-    chain.run(30_000)
-    assert 0.1 < expected[1] < 0.9
-    assert_allclose(chain.record.inclusion / chain.record.visits, expected, atol=0.025)
+    levels.log_weight[1] += np.log(20)  # so that both levels matter
+    chain = _Chain(Model(data, levels, np.log(copies)), Candidate(np.zeros(p), 1.0))
+    chain.run(40_000, seed=0)
+    assert np.all((expected[[1, 3]] > 0.1) & (expected[[1, 3]] < 0.9))
+    found = [*chain.record.inclusion / chain.record.visits, chain.record.level.mean()]
+    assert_allclose(found, expected, atol=0.025)
 
 
 def test_vb_adaptive_recovers_signals_that_coordinate_ascent_misses():

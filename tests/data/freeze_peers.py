@@ -5,14 +5,19 @@ import subprocess
 import tempfile
 
 import numpy as np
-from sparsevb import svb_fit_linear
 
-from tests.helpers import DATA, regression, small_problem
+from tests.helpers import DATA, regression, small_problem, uneven_regression
+from vbsim.solvers.lasso.rows import assign_folds
 
 GLMNET = """
 suppressMessages(library(glmnet))
 d <- as.matrix(read.table(commandArgs(TRUE)[1]))
-f <- cv.glmnet(d[, -(1:2)], d[, 2], foldid = d[, 1], thresh = 1e-14, maxit = 1e8)
+always <- as.integer(commandArgs(TRUE)[2])
+X <- d[, -(1:3)]
+f <- cv.glmnet(
+  X, d[, 2], weights = d[, 3], foldid = d[, 1], penalty.factor = seq_len(ncol(X)) > always,
+  intercept = as.logical(commandArgs(TRUE)[3]), thresh = 1e-14, maxit = 1e8
+)
 for (v in list(f$lambda, f$cvm, f$index, coef(f, s = "lambda.min")[-1], coef(f)[-1]))
   cat(format(as.numeric(v), digits = 10), "\\n")
 """
@@ -25,17 +30,42 @@ LASSO_PROBLEMS = [
 ]
 
 
-def glmnet(problem):
+OPTIONS = [
+    {"n": 60, "p": 90, "is_weighted": True, "always": 0, "fit_intercept": True},
+    {"n": 60, "p": 90, "is_weighted": False, "always": 2, "fit_intercept": True},
+    {"n": 80, "p": 12, "is_weighted": False, "always": 0, "fit_intercept": False},
+    {"n": 80, "p": 12, "is_weighted": True, "always": 2, "fit_intercept": False},
+    {"n": 3000, "p": 20, "is_weighted": True, "always": 2, "fit_intercept": True},
+]
+
+
+def glmnet_plain(problem):
     X, y = regression(**problem)
+    return {"problem": problem, **glmnet(X, y, np.arange(len(y)) % 10, np.ones(len(y)))}
+
+
+def glmnet_with(options):
+    X, y, weights = uneven_regression(options["n"], options["p"])
+    weights = weights if options["is_weighted"] else np.ones(len(y))
+    folds = assign_folds(len(y), 10, 0)
+    found = glmnet(X, y, folds, weights, options["always"], options["fit_intercept"])
+    return {"options": options, **found}
+
+
+def glmnet(X, y, folds, weights, always=0, intercept=True):
     with tempfile.NamedTemporaryFile() as file:
-        np.savetxt(file.name, np.column_stack([np.arange(len(y)) % 10 + 1, y, X]))
-        lines = subprocess.check_output(["Rscript", "-e", GLMNET, file.name], text=True)
+        np.savetxt(file.name, np.column_stack([folds + 1, y, weights, X]))
+        lines = subprocess.check_output(
+            ["Rscript", "-e", GLMNET, file.name, str(always), str(intercept)], text=True
+        )
     names = ("penalties", "cv_error", "index", "coef_min", "coef_1se")
     values = ([float(word) for word in line.split()] for line in lines.splitlines())
-    return {"problem": problem, **dict(zip(names, values, strict=True))}
+    return dict(zip(names, values, strict=True))
 
 
 def sparsevb(settings, lam):
+    from sparsevb import svb_fit_linear
+
     problem = small_problem(**settings)
     p = len(problem.start)
     fit = svb_fit_linear(
@@ -56,7 +86,8 @@ def sparsevb(settings, lam):
 
 
 if __name__ == "__main__":
-    (DATA / "glmnet.json").write_text(json.dumps(list(map(glmnet, LASSO_PROBLEMS))) + "\n")
+    (DATA / "glmnet.json").write_text(json.dumps(list(map(glmnet_plain, LASSO_PROBLEMS))) + "\n")
+    (DATA / "glmnet-options.json").write_text(json.dumps(list(map(glmnet_with, OPTIONS))) + "\n")
     fits = [
         sparsevb({"seed": 1, "rho": 0.0}, 1.0),
         sparsevb({"seed": 2, "n": 60, "p": 150}, 1.0),

@@ -50,10 +50,13 @@ def fit(
     ] = None,
     ignore: Annotated[list[str] | None, _option("A,B", "Columns to leave out.")] = None,
     dummy: Annotated[list[str] | None, _option("A,B", "Columns to code as 0/1 indicators.")] = None,
+    always: Annotated[list[str] | None, _option("A,B", "Columns that stay in the model.")] = None,
+    weights: Annotated[str | None, _option("COLUMN", "Row weights, as in R's lm.")] = None,
+    groups: Annotated[str | None, _option("COLUMN", "Rows that stay in one fold.")] = None,
     missing: Annotated[
         Missing, typer.Option(help="Stop, drop the rows, or use means.")
     ] = Missing.error,
-    level: Annotated[float, _option("LEVEL", "Of the credible intervals.")] = 0.95,
+    level: Annotated[float, _option("LEVEL", "Of the intervals and credible sets.")] = 0.95,
     cv: Annotated[int | None, _option("K", "Also estimate the K-fold prediction error.")] = None,
     plot: Annotated[Path | None, _option("FILE", "Draw the fit to a .png, .pdf or .svg.")] = None,
     predict: Annotated[
@@ -63,6 +66,10 @@ def fit(
         Path | None,
         _option("FILE", "Write them here as CSV. Default: print them, and not the fit."),
     ] = None,
+    intervals: Annotated[
+        bool, typer.Option("--intervals", help="Add prediction intervals to them.")
+    ] = False,
+    jobs: Annotated[int | None, _option("N", "Threads. Default: all cores.")] = None,
     form: Format = TableFormat.plain,
     encoding: Annotated[str | None, _option("NAME", "Such as cp1250. Default: detected.")] = None,
     delimiter: Annotated[
@@ -88,20 +95,32 @@ def fit(
         raise InputError(f"{plot}: --plot writes .png, .pdf or .svg. Use one of those endings.")
     if predictions and not predict:
         raise InputError("--predictions needs --predict FILE, with the rows to predict.")
+    if intervals and not predict:
+        raise InputError("--intervals needs --predict FILE, with the rows to predict.")
+    if jobs is not None and not (jobs == -1 or 1 <= jobs <= 1024):
+        raise InputError(f"--jobs takes a number of threads from 1 to 1024, not {jobs}.")
     inputs = [path.resolve() for path in (file, predict, join) if path]
     if predictions and predictions.resolve() in inputs:
         raise InputError(f"{predictions}: that is an input file. Give --predictions another name.")
 
     from vbsim.cli.fit_methods import chosen_methods
     from vbsim.datafiles.options import ReadOptions
-    from vbsim.datafiles.variables import read_new_rows, read_regression
+    from vbsim.datafiles.regression import Roles, read_regression
+    from vbsim.datafiles.variables import read_new_rows
+    from vbsim.methods.interface import Sample
     from vbsim.methods.registry import METHODS
 
     codes = tuple(split_names(",".join(na or [])) or ())
     reading = ReadOptions(encoding, delimiter, decimal, header_line, sheet, codes, transpose)
     with redirect_stdout(sys.stderr):  # users' code may print, and standard output is for results
         methods = chosen_methods(method or [], param or [])
-    data = read_regression(file, response, reading, ignore or (), dummy or (), missing, join)
+    if (always or weights) and (own := [name for name in methods if name not in METHODS]):
+        raise InputError(
+            f"{own[0]} is given X and y alone, so it cannot follow --always or --weights. "
+            "Fit it in a command of its own."
+        )
+    roles = Roles(response, ignore or (), dummy or (), always or (), weights, groups)
+    data = read_regression(file, roles, reading, missing, join)
     for note in data.notes:
         tell(f"Note: {data.source}: {note}.")
     if predict:
@@ -117,21 +136,33 @@ def fit(
 
     if set(methods) & set(METHODS):
         tell_of_compilation()
+    sample = Sample(
+        data.X,
+        data.y,
+        level=level,
+        always=data.always,
+        names=data.coding.predictors,
+        weights=data.weights,
+        groups=data.groups,
+        n_jobs=jobs or -1,
+    )
     errors = []
     with redirect_stdout(sys.stderr):
         if cv is not None:
-            errors.append(prediction_layout(*prediction_errors(methods, data.X, data.y, cv), cv))
-        report = FitReport(data, fit_all(methods, data.X, data.y, level), level)
+            errors.append(prediction_layout(*prediction_errors(methods, sample, cv), cv))
+        report = FitReport(data, fit_all(methods, sample), level)
     for note in report.notes():
         tell(f"Note: {note}.")
 
-    layouts = [report.selected_layout(), report.methods_layout(), *errors]
+    sets, overall = report.sets_layouts(), [report.methods_layout(), *errors]
+    layouts = [*sets, report.selected_layout(), *overall]
     printed = None
     if form == TableFormat.csv:
-        printed, layouts = as_csv(report.frame()), layouts[1:]
+        printed, layouts = as_csv(report.frame()), [*sets, *overall]
     if predict:
         rows = new_table.row_names or range(1, len(new_X) + 1)
-        predicted = as_csv(pd.DataFrame({"row": rows, **report.fit.predict(new_X)}))
+        columns = report.fit.predict(new_X, level if intervals else None)
+        predicted = as_csv(pd.DataFrame({"row": rows, **columns}))
         if predictions:
             write_file(predictions, predicted.encode())
         else:

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,11 @@ class Coding:
     def predictors(self) -> list[str]:
         dummies = [f"{name}={level}" for name, ls in self.levels.items() for level in ls[1:]]
         return [*self.numeric, *dummies]
+
+    def positions(self, columns: Collection[str]) -> tuple[int, ...]:
+        """Of the predictors that these columns of the table became."""
+        origins = [*self.numeric, *(name for name, ls in self.levels.items() for _ in ls[1:])]
+        return tuple(j for j, name in enumerate(origins) if name in columns)
 
 
 def levels_of(table: Table, column: int, keep: np.ndarray, notes: list[str]) -> list[str]:

@@ -1,37 +1,75 @@
 """What every estimator shares: input checks, units, prediction and summaries."""
 
 import warnings
-from typing import TYPE_CHECKING, Any, Literal, Self
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
+from scipy.special import stdtrit
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from vbsim.methods.parameters import check_attributes, seed_of
-from vbsim.methods.posterior import Draws, MeanField, Posterior, Rescaled, equal_tails, intervals
-from vbsim.methods.prepared import Prepared
+from vbsim.methods.arguments import column_positions, group_numbers, row_weights
+from vbsim.methods.parameters import Columns, Jobs, ParameterError, check_attributes
+from vbsim.methods.posterior import equal_tails
+from vbsim.methods.prepared import FEWEST_ROWS, Prepared
 from vbsim.solvers.compiled import Floats
-from vbsim.solvers.sampling.draws import SampledFit
-from vbsim.solvers.variational.mean_field import MeanFieldFit
+from vbsim.solvers.threads import blocks, using_threads
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FEWEST_ROWS = 3
+_TYPICAL_DRAWS = 1000
+_LEAST_THREADED_SIZE = 500_000  # of X; threads would slow a smaller fit
+
+
+def fit_threads(n_jobs: int | None, size: int) -> AbstractContextManager[None]:
+    """For an X of that size."""
+    if n_jobs == 0:
+        raise ParameterError("n_jobs", "should be a number of threads, or -1 for all, not 0")
+    is_threaded = n_jobs is not None and size >= _LEAST_THREADED_SIZE
+    return using_threads(effective_n_jobs(n_jobs) if is_threaded else 1)
 
 
 class SparseRegressor(RegressorMixin, BaseEstimator):
-    """After ``fit``: coef_, intercept_, support_, noise_variance_, n_iter_ and converged_."""
+    """After ``fit``: coef_, intercept_, support_, noise_variance_, n_iter_ and converged_.
+
+    Args:
+        always: The names or positions of columns that stay in the model, with no shrinkage.
+        fit_intercept: False makes the fit pass through the origin.
+        n_jobs: Threads for a large fit: None is 1, and -1 is all. The answer is the same.
+    """
 
     # Raised whenever a change alters the method's numbers, so that stored fits are redone.
     _revision = 1
     _remedy = "Raise max_iter."
+    # For estimators that were pickled without them.
+    always: Columns = None
+    fit_intercept: bool = True
+    n_jobs: Jobs = None
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to an (n, p) matrix and n responses, neither of which is modified."""
+    def __init__(
+        self, *, always: Columns = None, fit_intercept: bool = True, n_jobs: Jobs = None
+    ) -> None:
+        self.always = always
+        self.fit_intercept = fit_intercept
+        self.n_jobs = n_jobs
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Fit to an (n, p) matrix and n responses, neither of which is modified.
+
+        As in R's lm, a row of weight w has the noise variance σ²/w, and one of weight 0 is left
+        out. Rows with the same label in ``groups`` stay in one fold of the lasso.
+        """
         check_attributes(self)
         matrix, response = validate_data(
             self,
@@ -41,23 +79,66 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
             y_numeric=True,
             ensure_min_samples=FEWEST_ROWS,
         )
-        return self._fit_prepared(Prepared(matrix, response))
+        n, p = matrix.shape
+        always = column_positions(self.always, p, getattr(self, "feature_names_in_", None))
+        weights = row_weights(sample_weight, n)
+        numbers = None if groups is None else group_numbers(groups, n)
+        with fit_threads(self.n_jobs, matrix.size):
+            data = Prepared(matrix, response, always, self.fit_intercept, weights, numbers)
+            return self._fit_prepared(data)
 
     def predict(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
         return validate_data(self, X, reset=False) @ self.coef_ + self.intercept_
+
+    def predict_interval(
+        self, X: ArrayLike, level: float = 0.95, sample_weight: ArrayLike | None = None
+    ) -> Floats:
+        """For a new observation at each row, of weight 1 unless given: a (rows, 2) array."""
+        self._check_is_fitted_by_this_release()
+        matrix = validate_data(self, X, reset=False)
+        return self._prediction_bounds(matrix, level, row_weights(sample_weight, len(matrix)))
 
     def summary(self, level: float = 0.95) -> "pd.DataFrame":
         """A row for every predictor: estimate, pip, lower, upper and selected."""
         import pandas as pd
 
         check_is_fitted(self)
-        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(len(self.coef_))])
         columns = {"estimate": self.coef_, **self._uncertainty(level), "selected": self.support_}
-        return pd.DataFrame(columns, index=pd.Index(names, name="variable"))
+        return pd.DataFrame(columns, index=pd.Index(self._names(), name="variable"))
+
+    def _names(self) -> Any:
+        return getattr(self, "feature_names_in_", [f"x{j}" for j in range(len(self.coef_))])
 
     def _uncertainty(self, level: float) -> dict[str, Any]:
         return dict.fromkeys(("pip", "lower", "upper"), np.nan)
+
+    def _prediction_bounds(
+        self, matrix: Floats, level: float, weights: Floats | None = None
+    ) -> Floats:
+        (n, p), means = matrix.shape, self._fixed.means
+        pieces = blocks(n, max(p, _TYPICAL_DRAWS), least=64)
+        variances = np.concatenate([self._variances(matrix[rows] - means, 1.0) for rows in pieces])
+        with np.errstate(divide="ignore"):
+            variances += self._noise * self._mean_weight / (1.0 if weights is None else weights)
+        return self._t_bounds(matrix @ self.coef_ + self.intercept_, variances, equal_tails(level))
+
+    def _variances(self, weights: Floats, intercept: float = 0.0) -> Floats:
+        """Of wᵀβ for each row w, plus ``intercept`` times the fit at the means of X."""
+        others, own = self._fixed.split(weights, intercept)
+        return self._estimation_variances(others) + own * self._noise
+
+    def _estimation_variances(self, weights: Floats) -> Floats:
+        """Of wᵀβ for each row w, with the intercept and the covariates left out."""
+        raise NotImplementedError
+
+    def _t_bounds(self, means: Floats, variances: Floats, probabilities: Floats) -> Floats:
+        return means[:, None] + np.outer(np.sqrt(variances), stdtrit(self._freedom, probabilities))
+
+    def _check_is_fitted_by_this_release(self) -> None:
+        check_is_fitted(self)
+        if not hasattr(self, "_fixed"):
+            raise NotFittedError("An earlier release fitted this estimator. Fit it again for this.")
 
     def _fit_prepared(self, data: Prepared) -> Self:
         """``fit``, for callers that share one lasso among several methods."""
@@ -66,7 +147,7 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
             self._fit_intercept_only(data)
         else:
             self._solve(data)
-        self.intercept_ = float(data.y_mean - data.design.means @ self.coef_)
+        self._keep_fixed_effects(data)
         if not self.converged_:
             message = f"{type(self).__name__} did not converge. {self._remedy}"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
@@ -85,68 +166,12 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
 
     def _keep_run(self, noise_variance: float, iterations: int, converged: bool) -> None:
         self.noise_variance_, self.n_iter_, self.converged_ = noise_variance, iterations, converged
+        self._noise = noise_variance  # for intervals, and of a row of the mean weight
 
-
-class BayesianRegressor(SparseRegressor):
-    """Adds ``pip_``, the inclusion probabilities; ``support_`` is ``pip_ > 0.5``."""
-
-    def credible_interval(self, level: float = 0.95) -> Floats:
-        """Equal-tailed intervals, a (p, 2) array. An interval may be the single point 0."""
-        check_is_fitted(self)
-        return intervals(self._posterior, level)
-
-    def credible_bounds(
-        self,
-        weights: ArrayLike,
-        level: float = 0.95,
-        side: Literal["both", "upper", "lower"] = "both",
-    ) -> tuple[float, float]:
-        """The lower and upper credible bound for wᵀβ. A one-sided pair has one infinite end."""
-        check_is_fitted(self)
-        w = np.asarray(weights, dtype=float)
-        if w.shape != self.coef_.shape or not np.isfinite(w).all():
-            raise ValueError(f"weights must be {len(self.coef_)} finite numbers, one a predictor")
-        if side not in ("both", "upper", "lower"):
-            raise ValueError(f"side must be 'both', 'upper' or 'lower', not {side!r}")
-        tails = equal_tails(level)
-        lower, upper = self._posterior.combination_quantiles(
-            w, tails if side == "both" else np.array([1 - level, level])
-        )
-        return (
-            -np.inf if side == "upper" else float(lower),
-            np.inf if side == "lower" else float(upper),
-        )
-
-    def sample_posterior(self, n_draws: int = 1000, random_state: Any = 0) -> Floats:
-        """Draws of the coefficients, an (n_draws, p) array."""
-        check_is_fitted(self)
-        if isinstance(random_state, np.random.RandomState):
-            random_state = seed_of(random_state)
-        return self._posterior.sample(n_draws, np.random.default_rng(random_state))
-
-    def _uncertainty(self, level: float) -> dict[str, Any]:
-        lower, upper = self.credible_interval(level).T
-        return {"pip": self.pip_, "lower": lower, "upper": upper}
-
-    def _fit_intercept_only(self, data: Prepared) -> None:
-        super()._fit_intercept_only(data)
-        zeros = np.zeros(len(data.design.columns))
-        self._keep_posterior(data, zeros, zeros, Draws(csr_array((1, len(zeros)))), 1.0)
-
-    def _keep_mean_field(self, data: Prepared, fit: MeanFieldFit, unit: float) -> None:
-        posterior = MeanField(fit.inclusion, fit.slab_mean, np.sqrt(fit.slab_variance))
-        self._keep_posterior(data, fit.inclusion, posterior.mean, posterior, unit)
-        self._keep_run(fit.noise_variance * unit**2, fit.sweeps, fit.converged)
-
-    def _keep_draws(self, data: Prepared, fit: SampledFit, unit: float) -> None:
-        self._keep_posterior(data, fit.inclusion, fit.mean, Draws(fit.draws), unit)
-        self._keep_run(fit.noise_variance * unit**2, fit.sweeps, fit.converged)
-        self.r_hat_ = fit.r_hat
-
-    def _keep_posterior(
-        self, data: Prepared, inclusion: Floats, mean: Floats, posterior: Posterior, unit: float
-    ) -> None:
-        self._keep_coef(data, mean * unit)
-        self.pip_ = data.design.spread(inclusion)
-        self.support_ = self.pip_ > 0.5
-        self._posterior = Rescaled(posterior, data.design.source, data.design.factor * unit)
+    def _keep_fixed_effects(self, data: Prepared) -> None:
+        self._fixed, self._mean_weight = data.fixed, data.mean_weight
+        self._freedom = max(len(data.y) - 1 - int(self.support_.sum()), 2)
+        intercept, self.coef_ = data.fixed.completed(self.coef_)
+        self.intercept_ = float(intercept) if self.fit_intercept else 0.0
+        self.support_[data.fixed.columns] = True
+        self.noise_variance_ *= data.mean_weight

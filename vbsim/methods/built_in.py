@@ -9,6 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from vbsim.errors import InputError
+from vbsim.methods.arguments import column_positions
+from vbsim.methods.base import fit_threads
 from vbsim.methods.interface import Estimates, Sample, estimate
 from vbsim.methods.parameters import checked_parameters, refuse_unknown
 from vbsim.methods.prepared import Prepared
@@ -49,7 +51,7 @@ class _BuiltIn:
         params = {
             key: value
             for key, value in (defaults | self.params).items()
-            if key in always or value != defaults[key]
+            if key in always or (value != defaults[key] and key != "n_jobs")  # it changes no result
         }
         return {"method": self.name, "params": params, "revision": self._class._revision}
 
@@ -77,12 +79,16 @@ class _BuiltIn:
 class _Regression(_BuiltIn):
     def _run(self, estimator: Any, sample: Sample) -> float:
         assert sample.X is not None
-        if sample.prepared is None:
-            sample.prepared = Prepared(sample.X, sample.y)
-        else:
-            sample.prepared.reused_seconds = sample.prepared.seconds
-        estimator._fit_prepared(sample.prepared)
-        return sample.prepared.reused_seconds
+        always = {*column_positions(estimator.always, sample.p, sample.names), *sample.always}
+        terms = tuple(sorted(always)), estimator.fit_intercept
+        with fit_threads(sample.n_jobs, sample.X.size):
+            if data := sample.prepared.get(terms):
+                data.reused_seconds = data.seconds
+            else:
+                data = Prepared(sample.X, sample.y, *terms, sample.weights, sample.groups)
+                sample.prepared[terms] = data
+            estimator._fit_prepared(data)
+        return data.reused_seconds
 
 
 class _Means(_BuiltIn):

@@ -6,8 +6,18 @@ import numpy as np
 from pydantic import Field
 from sklearn.utils import Tags
 
-from vbsim.methods.base import BayesianRegressor
-from vbsim.methods.parameters import DrawCount, Exponent, Positive, Power, Seed, Sweeps, seed_of
+from vbsim.methods.bayesian import BayesianRegressor
+from vbsim.methods.parameters import (
+    Columns,
+    DrawCount,
+    Exponent,
+    Jobs,
+    Positive,
+    Power,
+    Seed,
+    Sweeps,
+    seed_of,
+)
 from vbsim.methods.prepared import Prepared, response_unit
 from vbsim.solvers.empirical_posterior import EmpiricalPrior
 from vbsim.solvers.sampling.eb_mcmc import fit_eb_mcmc
@@ -32,6 +42,7 @@ class EBMCMC(BayesianRegressor):
         max_iter: While the chains disagree, ``thin`` doubles, up to this many moves a chain.
         scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
         random_state: Seeds the sampler.
+        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
     """
 
     _remedy = "Its chains disagree (see r_hat_); raise max_iter."
@@ -51,7 +62,11 @@ class EBMCMC(BayesianRegressor):
         max_iter: Sweeps = 750_000,
         scale_response: bool = True,
         random_state: Seed = 0,
+        always: Columns = None,
+        fit_intercept: bool = True,
+        n_jobs: Jobs = None,
     ) -> None:
+        super().__init__(always=always, fit_intercept=fit_intercept, n_jobs=n_jobs)
         self.c = c
         self.a = a
         self.alpha = alpha

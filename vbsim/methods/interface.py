@@ -2,10 +2,10 @@
 
 import random
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -28,7 +28,14 @@ class Sample:
     level: float = LEVEL
     noise_sd: float | None = None  # for the normal-means model, where it is known
     true_support: np.ndarray | None = None  # for the oracle alone
-    prepared: "Prepared | None" = None  # left by the first built-in method for the others
+    # Built-in methods alone take these five.
+    always: tuple[int, ...] = ()
+    names: Sequence[str] | None = None
+    weights: np.ndarray | None = None
+    groups: np.ndarray | None = None
+    n_jobs: int = 1
+    # Left by a built-in method for the next, by its covariates and whether it has an intercept.
+    prepared: "dict[tuple[tuple[int, ...], bool], Prepared]" = field(default_factory=dict)
 
     @property
     def p(self) -> int:
@@ -36,6 +43,12 @@ class Sample:
 
     def design(self) -> np.ndarray:
         return np.eye(len(self.y)) if self.X is None else self.X
+
+
+class CredibleSet(NamedTuple):
+    columns: np.ndarray  # the most probable first
+    probability: float = np.nan  # that at least one of them has an effect
+    purity: float = np.nan  # the least absolute correlation between two of them
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,9 @@ class Estimates:
     noise_variance: float | None = None
     iterations: int | None = None
     mean_field: "MeanField | None" = None
+    sets: Sequence[CredibleSet] | None = None
+    background_share: float | None = None
+    predict_interval: Callable[[np.ndarray, float], np.ndarray] | None = None
 
 
 class Method(Protocol):

@@ -20,6 +20,8 @@ Sweeps = Annotated[int, Field(ge=1, le=10**9)]
 DrawCount = Annotated[int, Field(ge=20, le=10**6)]
 GridSize = Annotated[int, Field(ge=1, le=1000)]
 Seed = Annotated[int, Field(ge=0)] | np.random.RandomState | None
+Columns = Any  # names or positions; arguments.py checks them against X
+Jobs = Annotated[int, Field(ge=-1024, le=1024)] | None
 Order = Literal["prioritized", "column"]
 
 

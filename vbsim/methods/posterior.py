@@ -1,6 +1,7 @@
 """Fitted distributions of the coefficients, in the units of the data."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -9,13 +10,22 @@ from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 
 from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.sampling.background_draws import Background
+from vbsim.solvers.threads import blocks
 
 # Supports sampled for the distribution of wᵀβ, which is normal given the support.
 _SUPPORTS = 20_000
+_COPY_DRAWS = 4000  # for a wᵀβ that depends on which of some identical columns has the effect
 
 
 class Posterior(Protocol):
-    def quantiles(self, probability: float) -> Floats:
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """Of each coefficient, with a row for each probability."""
+
+    def variances(self, weights: Floats) -> Floats:
+        """Of wᵀβ, for each row w."""
+
+    def mean_squares(self) -> Floats:
         """Of each coefficient."""
 
     def combination_quantiles(self, weights: Floats, probabilities: Floats) -> Floats:
@@ -41,7 +51,16 @@ class MeanField:
     def variance(self) -> Floats:
         return self.inclusion * (self.slab_sd**2 + (1 - self.inclusion) * self.slab_mean**2)
 
-    def quantiles(self, probability: float) -> Floats:
+    def variances(self, weights: Floats) -> Floats:
+        return weights**2 @ self.variance
+
+    def mean_squares(self) -> Floats:
+        return self.variance + self.mean**2
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        return np.array([self._quantile(probability) for probability in probabilities])
+
+    def _quantile(self, probability: float) -> Floats:
         phi, mu, tau = self.inclusion, self.slab_mean, self.slab_sd
         below_zero = phi * ndtr(-mu / tau)
         negative = probability < below_zero
@@ -59,7 +78,7 @@ class MeanField:
             self.slab_sd[used] * np.abs(weights[used]),
         )
         if len(used) <= 1:
-            return np.array([terms.quantiles(level).sum() for level in probabilities])
+            return terms.quantiles(probabilities).sum(axis=1)
         means, sds = terms._sums_given_support()
         return np.array([_mixture_quantile(means, sds, level) for level in probabilities])
 
@@ -105,55 +124,150 @@ class Draws:
 
     values: csr_array  # (draws, p)
 
-    def quantiles(self, probability: float) -> Floats:
+    def quantiles(self, probabilities: Floats) -> Floats:
         count, p = self.values.shape
         # A coefficient that is seldom non-zero has the quantile 0.
-        held = np.bincount(self.values.indices, minlength=p)
-        often = np.flatnonzero(held >= max(min(probability, 1 - probability) * count - 2, 1))
-        result = np.zeros(p)
-        result[often] = np.quantile(self.values[:, often].toarray(), probability, axis=0)
+        held, tail = (
+            np.bincount(self.values.indices, minlength=p),
+            0.5 - np.abs(probabilities - 0.5),
+        )
+        often = np.flatnonzero(held >= max(tail.min() * count - 2, 1))
+        result = np.zeros((len(probabilities), p))
+        result[:, often] = np.quantile(self.values[:, often].toarray(), probabilities, axis=0)
         return result
+
+    def variances(self, weights: Floats) -> Floats:
+        return (self.values @ weights.T).var(axis=0)
+
+    def mean_squares(self) -> Floats:
+        return (self.values**2).mean(axis=0)
 
     def combination_quantiles(self, weights: Floats, probabilities: Floats) -> Floats:
         return np.quantile(self.values @ weights, probabilities)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        return self.values[self.chosen(count, rng)].toarray()
+
+    def chosen(self, count: int, rng: np.random.Generator) -> Ints:
         kept = self.values.shape[0]
-        return self.values[rng.choice(kept, count, replace=count > kept)].toarray()
+        return rng.choice(kept, count, replace=count > kept)
+
+
+@dataclass(frozen=True)
+class DrawsWithBackground:
+    """Of β + u. Given a draw of β and the rest, u is normal."""
+
+    sparse: Draws
+    background: Background
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        (count, p), columns = self.sparse.values.shape, self.background.columns
+        # One evenly spread normal score for each draw, in no order.
+        scores = ndtri((np.random.default_rng(0).permutation(count)[:, None] + 0.5) / count)
+        values, result = self.sparse.values.tocsc(), np.empty((len(probabilities), p))
+        for block in blocks(p, count):
+            means, variances = self.background.moments(columns[block], 1.0)
+            totals = values[:, block].toarray() + means + np.sqrt(variances) * scores
+            result[:, block] = np.quantile(totals, probabilities, axis=0)
+        return result
+
+    def variances(self, weights: Floats) -> Floats:
+        means, variances = self._moments(weights)
+        return means.var(axis=0) + variances.mean(axis=0)
+
+    def mean_squares(self) -> Floats:
+        """u's are nearly those of its prior, and small."""
+        return self.sparse.mean_squares() + self.background.prior_variance.mean()
+
+    def combination_quantiles(self, weights: Floats, probabilities: Floats) -> Floats:
+        means, variances = (part[:, 0] for part in self._moments(weights[None]))
+        # A draw with no background is a point; only those at 0 may have no spread.
+        sds = np.maximum(np.sqrt(variances), 1e-9 * np.abs(means))
+        return np.array([_mixture_quantile(means, sds, level) for level in probabilities])
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        draws = self.sparse.chosen(count, rng)
+        return self.sparse.values[draws].toarray() + self.background.sample(draws, rng)
+
+    def _moments(self, weights: Floats) -> tuple[Floats, Floats]:
+        rotated, squares = weights @ self.background.columns, np.sum(weights**2, axis=1)
+        means, variances = self.background.moments(rotated, squares)
+        return means + self.sparse.values @ weights.T, variances
 
 
 @dataclass(frozen=True)
 class Rescaled:
-    """Coefficient j is ``factor[j]`` times coordinate ``source[j]`` of ``inner``; -1 means 0."""
+    """Coefficient j comes from coordinate ``source[j]`` of ``inner``; -1 means that it is 0.
+
+    Of k identical columns, one at random has the whole effect, which is k·``factor[j]`` times
+    the coordinate.
+    """
 
     inner: Posterior
     source: Ints
     factor: Floats
 
-    def quantiles(self, probability: float) -> Floats:
-        same, mirrored = (
-            np.append(self.inner.quantiles(level), 0.0)[self.source]
-            for level in (probability, 1 - probability)
+    @cached_property
+    def _copies(self) -> Ints:
+        return np.where(self.source < 0, 1, np.bincount(self.source + 1)[self.source + 1])
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        # Each side of 0 has 1/k of the coordinate's probability.
+        below = np.outer(probabilities, self._copies)
+        levels = np.array([below, below - (self._copies - 1)])
+        is_reached = (levels > 0) & (levels < 1)
+        levels = np.where(
+            is_reached, np.where(self.factor > 0, levels, 1 - levels), probabilities[0]
         )
-        return self.factor * np.where(self.factor > 0, same, mirrored) + 0.0
+        distinct, index = np.unique(levels, return_inverse=True)
+        found = _padded(self.inner.quantiles(distinct))[index.reshape(levels.shape), self.source]
+        negative, positive = found * self.factor * self._copies * is_reached
+        return np.minimum(negative, 0.0) + np.maximum(positive, 0.0) + 0.0
+
+    def variances(self, weights: Floats) -> Floats:
+        gathered, scatter = self._gathered(weights)
+        return self.inner.variances(gathered) + scatter @ self.inner.mean_squares()
+
+    def mean_squares(self) -> Floats:
+        return _padded(self.inner.mean_squares())[self.source] * self.factor**2 * self._copies
 
     def combination_quantiles(self, weights: Floats, probabilities: Floats) -> Floats:
-        gathered = np.bincount(self.source + 1, weights * self.factor)[1:].astype(float)
-        return self.inner.combination_quantiles(gathered, probabilities)
+        (gathered,), (scatter,) = self._gathered(weights[None])
+        if np.all(scatter <= 1e-9 * gathered**2):
+            return self.inner.combination_quantiles(gathered, probabilities)
+        rng, batches = np.random.default_rng(0), blocks(_COPY_DRAWS, len(weights))
+        sums = [self.sample(batch.stop - batch.start, rng) @ weights for batch in batches]
+        return np.quantile(np.concatenate(sums), probabilities)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        padded = np.column_stack([self.inner.sample(count, rng), np.zeros(count)])
-        return padded[:, self.source] * self.factor + 0.0
+        draws = _padded(self.inner.sample(count, rng))[:, self.source] * self.factor * self._copies
+        for row in np.unique(self.source[self._copies > 1]):
+            group = np.flatnonzero(self.source == row)
+            draws[:, group] *= rng.choice(group, (count, 1)) == group
+        return draws + 0.0
 
     def mean_field(self) -> MeanField | None:
-        """The same distribution, coefficient by coefficient, if ``inner`` is mean-field."""
+        """The same distribution of each coefficient, if ``inner`` is mean-field."""
         if not isinstance(self.inner, MeanField):
             return None
         inclusion, mean, sd = (
-            np.append(values, 0.0)[self.source]
+            _padded(values)[self.source]
             for values in (self.inner.inclusion, self.inner.slab_mean, self.inner.slab_sd)
         )
-        return MeanField(inclusion, mean * self.factor, sd * np.abs(self.factor))
+        slope = self.factor * self._copies
+        return MeanField(inclusion / self._copies, mean * slope, sd * np.abs(slope))
+
+    def _gathered(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The mean and the variance, over its copies, of the weight on each coordinate."""
+        p, shares = len(self.source), weights * self.factor
+        sums = csr_array((np.ones(p), (np.arange(p), self.source + 1)))[:, 1:]
+        gathered = shares @ sums
+        return gathered, np.maximum(shares**2 * self._copies @ sums - gathered**2, 0.0)
+
+
+def _padded(values: Floats) -> Floats:
+    """With a last column of zeros, which the source -1 picks."""
+    return np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
 
 
 def equal_tails(level: float) -> Floats:
@@ -164,4 +278,4 @@ def equal_tails(level: float) -> Floats:
 
 def intervals(posterior: Posterior, level: float) -> Floats:
     """Each coefficient's equal-tailed interval, as a (p, 2) array."""
-    return np.column_stack([posterior.quantiles(tail) for tail in equal_tails(level)])
+    return posterior.quantiles(equal_tails(level)).T.copy()

@@ -8,12 +8,14 @@ import numpy as np
 from scipy.sparse import issparse
 
 from vbsim.errors import suggest
-from vbsim.methods.base import BayesianRegressor, SparseRegressor
-from vbsim.methods.interface import GIVEN_FIELDS, Estimates, Sample
+from vbsim.methods.base import SparseRegressor
+from vbsim.methods.bayesian import BayesianRegressor
+from vbsim.methods.interface import GIVEN_FIELDS, CredibleSet, Estimates, Sample
 from vbsim.methods.normal_means import MeansEstimator
 from vbsim.methods.posterior import MeanField, Rescaled
 
 _ATTRIBUTES = ("coef", "intercept", "pip", "support", "converged")
+_RETURNED = (*GIVEN_FIELDS, "sets")
 
 
 def read_estimator(estimator: Any, sample: Sample) -> Estimates:
@@ -29,8 +31,21 @@ def read_estimator(estimator: Any, sample: Sample) -> Estimates:
             raise ValueError(f"credible_interval gave shape {bounds.shape}, not ({sample.p}, 2)")
         given["lower"], given["upper"] = bounds.T
     fit = _checked(given, sample.p, first_column=0, suffix="_")
-    if isinstance(estimator, SparseRegressor) and hasattr(estimator, "noise_variance_"):
-        fit = replace(fit, noise_variance=estimator.noise_variance_, iterations=estimator.n_iter_)
+    if not isinstance(estimator, SparseRegressor):
+        if hasattr(estimator, "credible_sets"):
+            fit = replace(
+                fit, sets=_sets(estimator.credible_sets(sample.level)["columns"], sample.p, 0)
+            )
+    elif hasattr(estimator, "_fixed"):  # a subclass may have a `fit` of its own
+        candidates = getattr(estimator, "_candidates", None)
+        fit = replace(
+            fit,
+            noise_variance=estimator.noise_variance_,
+            iterations=estimator.n_iter_,
+            sets=candidates.sets(sample.level) if candidates else None,
+            background_share=getattr(estimator, "background_share_", None),
+            predict_interval=estimator._prediction_bounds,
+        )
     if isinstance(estimator, BayesianRegressor | MeansEstimator):
         posterior = getattr(estimator, "_posterior", None)
         posterior = posterior.mean_field() if isinstance(posterior, Rescaled) else posterior
@@ -44,9 +59,10 @@ def read_returned(returned: Any, p: int, first_column: int) -> Estimates:
     if given.get("coef") is None:
         raise ValueError("it returned no coefficients. Return p numbers, alone or named 'coef'")
     for key in given:
-        if key not in GIVEN_FIELDS:
-            raise ValueError(f"it returned the unknown name '{key}'. {suggest(key, GIVEN_FIELDS)}")
-    return _checked(given, p, first_column, suffix="")
+        if key not in _RETURNED:
+            raise ValueError(f"it returned the unknown name '{key}'. {suggest(key, _RETURNED)}")
+    fit = _checked(given, p, first_column, suffix="")
+    return replace(fit, sets=_sets(given["sets"], p, first_column)) if "sets" in given else fit
 
 
 def _checked(given: Mapping[str, Any], p: int, first_column: int, suffix: str) -> Estimates:
@@ -114,3 +130,17 @@ def _support(value: Any, p: int, first_column: int, name: str) -> np.ndarray:
     if not np.array_equal(readings[0], readings[-1]):
         raise ValueError(f"{name} could be 0/1 values or column numbers. Give booleans")
     return readings[0]
+
+
+def _sets(given: Any, p: int, first_column: int) -> list[CredibleSet]:
+    """From lists of column numbers. None, as susieR has it, means that none was found."""
+    items = given.values() if isinstance(given, Mapping) else () if given is None else given
+    found = [np.asarray(list(item) if np.iterable(item) else None) for item in items]
+    for columns in found:
+        is_list = columns.ndim == 1 and len(columns) and columns.dtype.kind in "iuf"
+        if not is_list or not np.isin(columns, np.arange(p) + first_column).all():
+            raise ValueError(
+                f"sets should be a list of lists of column numbers from {first_column} to "
+                f"{p - 1 + first_column}"
+            )
+    return [CredibleSet(np.unique(columns).astype(np.int64) - first_column) for columns in found]

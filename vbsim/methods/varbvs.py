@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vbsim.methods.base import BayesianRegressor
-from vbsim.methods.parameters import GridSize, LogOdds, Order, Positive, Sweeps
+from vbsim.methods.bayesian import BayesianRegressor
+from vbsim.methods.parameters import Columns, GridSize, Jobs, LogOdds, Order, Positive, Sweeps
 from vbsim.methods.prepared import Prepared
 from vbsim.solvers.variational.varbvs import fit_varbvs
 
@@ -21,6 +21,7 @@ class Varbvs(BayesianRegressor):
         scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
         tol: Stop when no inclusion probability moves by this much.
         max_iter: The most sweeps for one grid point.
+        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
     """
 
     def __init__(
@@ -35,7 +36,11 @@ class Varbvs(BayesianRegressor):
         scale_response: bool = True,
         tol: Positive = 1e-4,
         max_iter: Sweeps = 10_000,
+        always: Columns = None,
+        fit_intercept: bool = True,
+        n_jobs: Jobs = None,
     ) -> None:
+        super().__init__(always=always, fit_intercept=fit_intercept, n_jobs=n_jobs)
         self.grid_size = grid_size
         self.log_odds_low = log_odds_low
         self.log_odds_high = log_odds_high

@@ -1,24 +1,34 @@
 """VB-Adaptive, this project's own method."""
 
-from vbsim.methods.base import BayesianRegressor
-from vbsim.methods.parameters import DrawCount, Seed, Sweeps, seed_of
+from typing import Self
+
+from vbsim.methods.bayesian import BayesianRegressor
+from vbsim.methods.parameters import Columns, DrawCount, Jobs, Seed, Sweeps, seed_of
 from vbsim.methods.prepared import Prepared
 from vbsim.solvers.sampling.vb_adaptive import fit_vb_adaptive
+from vbsim.solvers.spectrum import rotate
 from vbsim.solvers.variational.message_passing import Candidate
+from vbsim.stages import announce
 
 
 class VBAdaptive(BayesianRegressor):
-    """Learns the sparsity, the noise and the slab. It is not in the paper.
+    """Learns the sparsity, the noise, the slab and a dense background. It is not in the paper.
 
     Message passing and the lasso propose supports, the posterior density chooses among them, and
     a short seeded Gibbs run averages around the choice. ``r_hat_`` compares that run's quarters.
+
+    ``pip_`` is the probability that a column stands out from the background; estimates and
+    intervals include it. ``background_probability_`` is that of there being one, and
+    ``background_share_`` its share of the variance that the covariates leave.
 
     Args:
         draws: The sweeps that are averaged.
         max_iter: While its quarters disagree, the run doubles, up to this many sweeps in all.
         random_state: Seeds the sampler.
+        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
     """
 
+    _revision = 2
     _remedy = "Its run had not settled (see r_hat_); raise max_iter."
 
     def __init__(
@@ -27,7 +37,11 @@ class VBAdaptive(BayesianRegressor):
         draws: DrawCount = 600,
         max_iter: Sweeps = 9000,
         random_state: Seed = 0,
+        always: Columns = None,
+        fit_intercept: bool = True,
+        n_jobs: Jobs = None,
     ) -> None:
+        super().__init__(always=always, fit_intercept=fit_intercept, n_jobs=n_jobs)
         self.draws = draws
         self.max_iter = max_iter
         self.random_state = random_state
@@ -36,7 +50,16 @@ class VBAdaptive(BayesianRegressor):
         lasso, unit = data.lasso(), float(data.y.std())
         start = Candidate(lasso.coef_1se / unit, lasso.noise_variance / unit**2)
         seed = seed_of(self.random_state)
-        fit = fit_vb_adaptive(
-            data.design.columns, data.y / unit, start, self.draws, self.max_iter, seed
+        announce("rotating the rows")
+        spectrum = rotate(data.design.columns, data.y / unit)
+        fit, background = fit_vb_adaptive(
+            spectrum, data.design.copies, start, self.draws, self.max_iter, seed
         )
-        self._keep_draws(data, fit, unit)
+        self._keep_draws(data, fit, unit, background)
+        if background:
+            self.background_probability_ = float((background.prior_variance > 0).mean())
+            self.background_share_ = background.share
+
+    def _fit_prepared(self, data: Prepared) -> Self:
+        self.background_probability_ = self.background_share_ = 0.0
+        return super()._fit_prepared(data)

@@ -4,8 +4,17 @@ from typing import Literal
 
 import numpy as np
 
-from vbsim.methods.base import BayesianRegressor
-from vbsim.methods.parameters import Exponent, GridSize, Order, Positive, Power, Sweeps
+from vbsim.methods.bayesian import BayesianRegressor
+from vbsim.methods.parameters import (
+    Columns,
+    Exponent,
+    GridSize,
+    Jobs,
+    Order,
+    Positive,
+    Power,
+    Sweeps,
+)
 from vbsim.methods.prepared import Prepared
 from vbsim.solvers.empirical_posterior import EmpiricalPrior
 from vbsim.solvers.variational.vb_empirical import fit_vb_empirical
@@ -29,6 +38,7 @@ class VBEmpirical(BayesianRegressor):
         scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
         tol: Stop when no inclusion probability's entropy moves by this many bits.
         max_iter: The most sweeps for one noise variance.
+        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
     """
 
     grid_scale: str = "variance"  # for estimators that were pickled without it
@@ -50,7 +60,11 @@ class VBEmpirical(BayesianRegressor):
         scale_response: bool = True,
         tol: Positive = 1e-4,
         max_iter: Sweeps = 10_000,
+        always: Columns = None,
+        fit_intercept: bool = True,
+        n_jobs: Jobs = None,
     ) -> None:
+        super().__init__(always=always, fit_intercept=fit_intercept, n_jobs=n_jobs)
         self.c = c
         self.a = a
         self.alpha = alpha

@@ -1,7 +1,7 @@
 """VB-Gauss."""
 
-from vbsim.methods.base import BayesianRegressor
-from vbsim.methods.parameters import AtLeastOne, Order, Positive, Sweeps
+from vbsim.methods.bayesian import BayesianRegressor
+from vbsim.methods.parameters import AtLeastOne, Columns, Jobs, Order, Positive, Sweeps
 from vbsim.methods.prepared import Prepared
 from vbsim.solvers.variational.vb_gaussian import GaussianPrior, fit_vb_gaussian
 
@@ -19,6 +19,7 @@ class VBGaussian(BayesianRegressor):
         scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
         tol: Stop when no inclusion probability's entropy moves by this many bits.
         max_iter: The most sweeps.
+        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
     """
 
     _solver = staticmethod(fit_vb_gaussian)
@@ -35,7 +36,11 @@ class VBGaussian(BayesianRegressor):
         scale_response: bool = True,
         tol: Positive = 1e-4,
         max_iter: Sweeps = 1000,
+        always: Columns = None,
+        fit_intercept: bool = True,
+        n_jobs: Jobs = None,
     ) -> None:
+        super().__init__(always=always, fit_intercept=fit_intercept, n_jobs=n_jobs)
         self.v1 = v1
         self.a0 = a0
         self.b0 = b0

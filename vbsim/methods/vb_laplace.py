@@ -2,8 +2,8 @@
 
 import math
 
-from vbsim.methods.base import BayesianRegressor
-from vbsim.methods.parameters import Order, Positive, Sweeps
+from vbsim.methods.bayesian import BayesianRegressor
+from vbsim.methods.parameters import Columns, Jobs, Order, Positive, Sweeps
 from vbsim.methods.prepared import Prepared
 from vbsim.solvers.variational.vb_laplace import fit_vb_laplace
 
@@ -19,6 +19,7 @@ class VBLaplace(BayesianRegressor):
         scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
         tol: Stop when no inclusion probability's entropy moves by this many bits.
         max_iter: The most sweeps.
+        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
     """
 
     _solver = staticmethod(fit_vb_laplace)
@@ -33,7 +34,11 @@ class VBLaplace(BayesianRegressor):
         scale_response: bool = True,
         tol: Positive = 1e-4,
         max_iter: Sweeps = 1000,
+        always: Columns = None,
+        fit_intercept: bool = True,
+        n_jobs: Jobs = None,
     ) -> None:
+        super().__init__(always=always, fit_intercept=fit_intercept, n_jobs=n_jobs)
         self.lam = lam
         self.a0 = a0
         self.b0 = b0

@@ -152,6 +152,29 @@ def bound_coverage(fit: Estimates, data: Dataset) -> Any:
     return weights @ data.coef <= q.combination_quantiles(weights, np.array([LEVEL]))[0]
 
 
+# Credible sets. Their coverage and size are those of the fits that have any.
+
+
+@metric("Set coverage", "share of 95% sets that hold a signal", Kind.SHARE, best=Best.NOMINAL)
+def set_coverage(fit: Estimates, data: Dataset) -> Any:
+    return _mean(np.array([data.support[each.columns].any() for each in fit.sets or ()]))
+
+
+@metric("Set power", "share of the signals in a 95% set", Kind.SHARE, best=Best.HIGHEST)
+def set_power(fit: Estimates, data: Dataset) -> Any:
+    if fit.sets is None:
+        return None
+    is_held = np.zeros(len(data.coef), dtype=bool)
+    for each in fit.sets:
+        is_held[each.columns] = True
+    return _mean(is_held[data.support])
+
+
+@metric("Set size", "median size of the 95% sets", digits=2)
+def set_size(fit: Estimates, data: Dataset) -> Any:
+    return np.median([len(each.columns) for each in fit.sets]) if fit.sets else None
+
+
 def covered(fit: Estimates, data: Dataset) -> np.ndarray | None:
     """Whether each coefficient lies in its interval. One with no interval does not."""
     if fit.lower is None or fit.upper is None:

@@ -62,9 +62,9 @@ class _FunctionMethod(Plugin[Code]):
         if hasattr(returned, "fit"):
             return replace(read_fitted(returned, sample), seconds=seconds)
         fit = read_returned(returned, sample.p, first_column=int(self.code.is_r))
-        if fit.lower is not None and sample.level != LEVEL:
-            said = "a function's intervals are taken to be 95% ones, so they are left out"
-            fit = replace(fit, lower=None, upper=None, warnings=(said,))
+        if (fit.lower is not None or fit.sets) and sample.level != LEVEL:
+            said = "a function's intervals and sets are taken to be 95% ones, so they are left out"
+            fit = replace(fit, lower=None, upper=None, sets=None, warnings=(said,))
         return replace(fit, seconds=seconds)
 
 

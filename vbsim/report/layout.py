@@ -50,8 +50,8 @@ def _plain(layout: Layout) -> str:
         rows += group
     notes = [re.sub("^Bold:", "*:", note) for note in (*layout.notes, *layout.remarks)]
     notes = [textwrap.fill(escaping.visible(note), 100) for note in notes]
-    table = _tabulated(layout, rows, spell, "simple")
-    return "\n".join([escaping.visible(layout.title), "", table, "", *notes]).rstrip() + "\n"
+    table = [_tabulated(layout, rows, spell, "simple"), ""] if rows else []
+    return "\n".join([escaping.visible(layout.title), "", *table, *notes]).rstrip() + "\n"
 
 
 def _markdown(layout: Layout) -> str:

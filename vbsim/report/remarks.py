@@ -24,7 +24,7 @@ def warning_remarks(results: Results) -> list[str]:
 def gap_notes(results: Results, metrics: Sequence[Metric]) -> list[str]:
     """A row with no value at all shows a dash. One with some would hide that it lacks others."""
     notes = []
-    for metric in (each for each in metrics if each.name in {m.name for m in results.plan.metrics}):
+    for metric in (each for each in metrics if each.name in results.metrics):
         lacking = sum(
             int(np.isnan(cell.values[metric.name]).sum()) - len(cell.errors)
             for cell in results.cells.values()

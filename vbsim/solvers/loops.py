@@ -22,11 +22,16 @@ from vbsim.solvers.simd import (
 _LARGEST_LOGIT = 300.0
 
 
-def aligned_copy(values: np.ndarray) -> Floats:
-    """A C-ordered copy that starts on a cache line, so that vector loads do not straddle two."""
-    buffer = np.empty(values.size + WIDTH)
+def aligned_zeros(shape: tuple[int, ...]) -> Floats:
+    """It starts on a cache line, so that vector loads do not straddle two."""
+    size = math.prod(shape)
+    buffer = np.zeros(size + WIDTH)
     start = -buffer.ctypes.data % (8 * WIDTH) // 8
-    copy = buffer[start : start + values.size].reshape(values.shape)
+    return buffer[start : start + size].reshape(shape)
+
+
+def aligned_copy(values: np.ndarray) -> Floats:
+    copy = aligned_zeros(values.shape)
     copy[...] = values
     return copy
 
@@ -41,6 +46,24 @@ def dot(a: Floats, b: Floats) -> float:
     for i in range(whole, len(a)):
         result += a[i] * b[i]
     return result
+
+
+@leaf
+def weighted_dots(a: Floats, b: Floats, weights: Floats) -> tuple[float, float]:
+    """Σwab and Σwa², for a length that is a multiple of the vector's."""
+    cross = square = filled(0.0)
+    for i in range(0, len(a), WIDTH):
+        values = load(a, i)
+        weighted = values * load(weights, i)
+        cross += weighted * load(b, i)
+        square += weighted * values
+    return total(cross), total(square)
+
+
+@leaf
+def multiply(a: Floats, b: Floats, out: Floats) -> None:
+    for i in range(len(a)):
+        out[i] = a[i] * b[i]
 
 
 @leaf

@@ -6,16 +6,19 @@ random draws cannot depend on a column's position.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
-from vbsim.solvers.loops import aligned_copy, dot
+from vbsim.solvers.loops import aligned_zeros, dot
+from vbsim.solvers.threads import blocks, each
 
 # A column that varies by a few units in its last place is constant but for rounding.
 _CONSTANT_SPREAD = 4 * float(np.finfo(np.float64).eps)
 # Standardized columns that differ by less than this in every row are copies.
 _COPY_DISTANCE = 1e-6
+_TILE = 256  # rows that are transposed at a time, so that they stay in the cache
 
 
 @dataclass(frozen=True)
@@ -25,45 +28,72 @@ class Standardized:
     columns: Floats  # (m, n)
     means: Floats  # (p,)
     source: Ints  # (p,) the row of `columns` that stands for each column; -1 if constant
-    factor: Floats  # (p,) turns that row's coefficient into the column's; copies share equally
-    given_order: Ints  # (m,) the rows in the caller's column order
+    slope: Floats  # (p,) turns that row's coefficient into the column's, were it the only copy
+
+    @cached_property
+    def copies(self) -> Ints:
+        """(m,) how many columns each row stands for."""
+        return np.bincount(self.source + 1, minlength=len(self.columns) + 1)[1:]
+
+    @cached_property
+    def factor(self) -> Floats:
+        """``slope``, with the effect shared equally among copies."""
+        return self.slope / np.append(self.copies, 1)[self.source]
+
+    @property
+    def given_order(self) -> Ints:
+        """The rows in the caller's column order."""
+        return np.argsort(np.unique(self.source[self.source >= 0], return_index=True)[1])
 
     def spread(self, values: Floats) -> Floats:
         """One value a row to one value a column, with 0 for the constant columns."""
         return np.append(values, 0.0)[self.source]
 
+    def gathered(self, coef: Floats) -> Floats:
+        """The rows' coefficients that make the same fit as the columns' ``coef``."""
+        varying = self.source >= 0
+        sums = np.bincount(self.source[varying], coef[varying] / self.slope[varying])
+        return sums.astype(float)
 
-def standardize(X: np.ndarray) -> Standardized:
+    def then(self, later: "Standardized") -> "Standardized":
+        """``later`` standardized a linear image of ``columns``. Leads back to the first matrix."""
+        source = np.append(later.source, -1)[self.source]
+        return Standardized(
+            later.columns, self.means, source, self.slope * self.spread(later.slope)
+        )
+
+
+def standardize(X: np.ndarray, centre: bool = True) -> Standardized:
     """Makes one copy of X, and no other array of that size."""
-    columns = aligned_copy(X.T)
-    p, n = columns.shape
+    n, p = X.shape
+    columns, (means, scales, keys) = aligned_zeros((p, n)), np.empty((3, p))
     probe = np.random.default_rng(0).standard_normal(n)
     probe /= np.abs(probe).sum()
-    means, scales, keys = np.empty((3, p))
-    _standardize_rows(columns, probe, means, scales, keys)
 
+    def fill(block: slice) -> None:
+        for first in range(0, n, _TILE):
+            columns[block, first : first + _TILE] = X[first : first + _TILE, block].T
+        _standardize_rows(columns[block], centre, probe, means[block], scales[block], keys[block])
+
+    each(fill, blocks(p, n, least=32))
     varying = np.flatnonzero(scales > 0)
     ranked = varying[np.argsort(np.abs(keys[varying]), kind="stable")]
     original, sign = np.arange(p), np.ones(p)
     _find_copies(columns, keys, ranked, original, sign)
     kept = ranked[original[ranked] == ranked]
-    _reorder_rows(columns, np.concatenate([kept, np.setdiff1d(np.arange(p), kept)]), np.empty(n))
-
     row_of = np.full(p, -1)
     row_of[kept] = np.arange(len(kept))
-    source = row_of[original]
-    copies = np.bincount(source[varying], minlength=len(kept))
-    factor = np.zeros(p)
-    factor[varying] = sign[varying] / (scales[varying] * copies[source[varying]])
-    first_seen = np.unique(source[varying], return_index=True)[1]
-    return Standardized(columns[: len(kept)], means, source, factor, np.argsort(first_seen))
+    _reorder_rows(columns, np.append(kept, np.flatnonzero(row_of < 0)), np.empty(n))
+    slope = np.zeros(p)
+    slope[varying] = sign[varying] / scales[varying]
+    return Standardized(columns[: len(kept)], means, row_of[original], slope)
 
 
 @leaf
-def standardize_row(row: Floats) -> tuple[float, float]:
-    """Standardize in place. Returns the mean and the scale, which is 0 for a constant."""
+def _standardize_row(row: Floats, centre: bool) -> tuple[float, float]:
+    """In place. Returns the mean, and the scale, which is 0 if nothing is left."""
     n = len(row)
-    origin, largest = row[0], 0.0
+    origin, largest = row[0] if centre else 0.0, 0.0
     for i in range(n):
         row[i] -= origin  # first, so that a large offset does not swamp the sums
         largest = max(largest, abs(row[i]))
@@ -75,6 +105,7 @@ def standardize_row(row: Floats) -> tuple[float, float]:
     for i in range(n):
         row[i] /= largest  # so that the squares neither overflow nor vanish
         mean += row[i] / n
+    mean = mean if centre else 0.0
     for i in range(n):
         row[i] -= mean
     spread = math.sqrt(dot(row, row) / n)
@@ -85,10 +116,10 @@ def standardize_row(row: Floats) -> tuple[float, float]:
 
 @kernel
 def _standardize_rows(
-    columns: Floats, probe: Floats, means: Floats, scales: Floats, keys: Floats
+    columns: Floats, centre: bool, probe: Floats, means: Floats, scales: Floats, keys: Floats
 ) -> None:
     for j in range(len(columns)):
-        means[j], scales[j] = standardize_row(columns[j])
+        means[j], scales[j] = _standardize_row(columns[j], centre)
         keys[j] = dot(columns[j], probe)
 
 

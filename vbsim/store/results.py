@@ -13,6 +13,8 @@ from vbsim.store.database import Run, Store
 from vbsim.store.files import reading
 from vbsim.store.plan import Plan, value_text
 
+_METRICS_BEFORE_ERROR = 16  # later ones follow it, so that no released column moves
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -78,6 +80,7 @@ class Results:
         lengths = [len(cell.replicates) for cell in cells]
         cases, methods = (np.array(names, dtype=object) for names in zip(*self.cells, strict=True))
         errors = [cell.errors.get(r) for cell in cells for r in cell.replicates.tolist()]
+        values = {name: np.concatenate([c.values[name] for c in cells]) for name in self.metrics}
         frame = pd.DataFrame(
             {
                 "study": self.plan.name,
@@ -85,15 +88,14 @@ class Results:
                 "method": np.repeat(methods, lengths),
                 "replicate": np.concatenate([cell.replicates for cell in cells]),
                 "status": ["failed" if error else "ok" for error in errors],
-                **{name: np.concatenate([c.values[name] for c in cells]) for name in METRICS},
+                **{name: values.pop(name) for name in list(METRICS)[:_METRICS_BEFORE_ERROR]},
                 "error": errors,
                 "warning": [text for cell in cells for text in cell.remarks()],
+                **values,
             }
         )
-        for metric in self.plan.metrics:
-            frame[metric.name] = np.concatenate([cell.values[metric.name] for cell in cells])
-        for name, values in self._grid_columns(taken=set(frame)).items():
-            frame[name] = values.repeat(lengths).array
+        for name, column in self._grid_columns(taken=set(frame)).items():
+            frame[name] = column.repeat(lengths).array
         whole = [name for name, each in METRICS.items() if each.kind in (Kind.COUNT, Kind.EVENT)]
         return frame.astype(dict.fromkeys(whole, "Int64"))
 

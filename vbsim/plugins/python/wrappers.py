@@ -42,9 +42,16 @@ def _read_pipeline(pipeline: Any, sample: Sample) -> Estimates:
         lower=None,
         upper=None,
         mean_field=None,
+        sets=None,
+        predict_interval=None,
     )
     if max(feeds.sum(axis=0).max(), feeds.sum(axis=1).max()) > 1:  # it mixes columns, as PCA does
         return fit
+    if inner.sets is not None:
+        origin = feeds.argmax(axis=0)
+        fit = replace(
+            fit, sets=[each._replace(columns=origin[each.columns]) for each in inner.sets]
+        )
     if inner.lower is not None and inner.upper is not None:
         lower, upper = np.sort([slopes @ inner.lower, slopes @ inner.upper], axis=0)
         fit = replace(fit, lower=lower, upper=upper)

@@ -49,7 +49,11 @@ local(envir = new.env(parent = baseenv()), {
       value <- as.matrix(value)
     }
     if (is.null(value) || is.numeric(value) || is.logical(value)) return(value)
-    if (is.list(value) && !nested) return(lapply(unclass(value), plain, TRUE))
+    if (is.list(value) && !nested) {
+      fields <- lapply(unclass(value), plain, TRUE)
+      if (is.list(value[["sets"]])) fields$sets <- unname(lapply(value[["sets"]], plain, TRUE))
+      return(fields)
+    }
     paste0("<", class(value)[1], ">")
   }
 

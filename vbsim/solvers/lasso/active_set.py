@@ -1,7 +1,7 @@
 """The exact lasso solution at one penalty, by an active-set method.
 
 Minimizes ‖y − Zb‖²/2 + threshold·‖b‖₁. Z is the training rows of X, standardized again on those
-rows; it is never formed, so all the folds of a cross-validation share one X.
+rows and cleared of the unpenalized columns. It is never formed, so all the folds share one X.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from vbsim.solvers.compiled import Flags, Floats, Ints, kernel, leaf
 from vbsim.solvers.lasso.cholesky import append_column, delete_column, solve_lower, solve_upper
-from vbsim.solvers.loops import add_scaled, dot, dot_rows
+from vbsim.solvers.loops import add_scaled, dot, dot_rows, multiply
 
 KKT_SLACK = 1 + 1e-9
 # Entering several variables at once saves gradients; too many, and most leave again.
@@ -20,10 +20,10 @@ _BATCH = 8
 class Fold(NamedTuple):
     """One training set and its current solution. The last five arrays list the active set."""
 
-    y: Floats  # (n,) centred on the training rows
+    y: Floats  # (n,) cleared of the basis
     training: Floats  # (n,) 1 on the training rows, else 0
-    mean: Floats  # (p,) of each column's training rows
-    inverse_sd: Floats  # (p,) likewise; 0 where they are constant
+    basis: Floats  # (q, n) spans the unpenalized columns, and is orthonormal on the training rows
+    inverse_sd: Floats  # (p,) of each column's training rows
     error: Floats  # (n,) y minus the fit, on all rows
     residual: Floats  # (n,) the same, but 0 on held-out rows
     is_active: Flags  # (p,)
@@ -42,7 +42,7 @@ def solve(
 
     Returns the new size of the active set, and whether the optimum was reached.
     """
-    work, z = np.empty(len(fold.coef)), np.empty(len(fold.y))
+    work, spare = np.empty(len(fold.coef)), np.empty((2, len(fold.y)))
     gradient, outside = np.empty(len(candidates)), np.empty_like(candidates)
     for _ in range(100 + 10 * len(fold.coef)):
         size = _settle(fold, size, threshold, work)
@@ -65,12 +65,12 @@ def solve(
                 break
             j, sign = outside[worst], np.sign(gradient[worst])
             gradient[worst] = 0.0
-            if _enter(columns, fold, size, j, sign, work, z):
+            if _enter(columns, fold, size, j, sign, work, spare):
                 size += 1
                 entered += 1
             elif entered == 0 and _make_room(fold, size, sign, work):
                 step = work[0]
-                if _enter(columns, fold, size - 1, j, sign, work, z):
+                if _enter(columns, fold, size - 1, j, sign, work, spare):
                     fold.coef[size - 1] = sign * step
                 else:
                     size -= 1
@@ -105,26 +105,32 @@ def _settle(fold: Fold, size: int, threshold: float, target: Floats) -> int:
 
 @leaf
 def _refresh_residual(columns: Floats, fold: Fold, size: int) -> None:
-    offset = 0.0
     for i in range(len(fold.y)):
         fold.error[i] = fold.y[i]
     for i in range(size):
         j = fold.active[i]
-        slope = fold.coef[i] * fold.inverse_sd[j]
-        add_scaled(fold.error, -slope, columns[j])
-        offset += slope * fold.mean[j]
-    for i in range(len(fold.y)):
-        fold.error[i] += offset
-        fold.residual[i] = fold.error[i] * fold.training[i]
+        add_scaled(fold.error, -fold.coef[i] * fold.inverse_sd[j], columns[j])
+    _clear(fold, fold.error, fold.residual)
+
+
+@leaf
+def _clear(fold: Fold, values: Floats, trained: Floats) -> None:
+    """Take the training rows' fit on the basis off ``values``; ``trained`` gets those rows."""
+    multiply(values, fold.training, trained)
+    for k in range(len(fold.basis)):
+        add_scaled(values, -dot(fold.basis[k], trained), fold.basis[k])
+    multiply(values, fold.training, trained)
 
 
 @leaf
 def _enter(
-    columns: Floats, fold: Fold, size: int, j: int, sign: float, cross: Floats, z: Floats
+    columns: Floats, fold: Fold, size: int, j: int, sign: float, cross: Floats, spare: Floats
 ) -> bool:
     """Make j active with coefficient 0, unless the active columns already span it."""
+    whole, z = spare[0], spare[1]
     for i in range(len(z)):
-        z[i] = (columns[j, i] - fold.mean[j]) * fold.inverse_sd[j] * fold.training[i]
+        whole[i] = columns[j, i] * fold.inverse_sd[j]
+    _clear(fold, whole, z)
     dot_rows(columns, fold.active[:size], z, cross)
     for i in range(size):
         cross[i] *= fold.inverse_sd[fold.active[i]]

@@ -1,11 +1,18 @@
 """The cross-validated lasso, as R's cv.glmnet defines it, and the noise estimate from it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from vbsim.solvers.compiled import Floats, Ints
-from vbsim.solvers.lasso.path import Path, trace_paths
+from vbsim.solvers.lasso.path import PENALTY_COUNT, Path, trace_paths
+from vbsim.solvers.lasso.rows import Rows, condensed
+from vbsim.stages import announce
+
+# Once this many columns are active, a path ends when its error is clearly past the minimum.
+_COSTLY_SIZE = 200
+_RISING_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -27,41 +34,73 @@ class CrossValidatedLasso:
         return bool(is_improving and self.penalties[last] > noise_level)
 
 
-def assign_folds(n: int, folds: int, seed: int) -> Ints:
-    """Balanced folds in a seeded random order; leave-one-out when n is below ``folds``."""
-    return np.random.default_rng(seed).permutation(n) % folds
+class _Curve(NamedTuple):
+    error: Floats
+    standard_error: Floats
+
+    @property
+    def index_min(self) -> int:
+        return self.first_within(self.error.min())
+
+    def first_within(self, limit: float) -> int:
+        # The slack keeps rounding from choosing among penalties that tie.
+        return int(np.argmax(self.error <= limit * (1 + 1e-9)))
+
+    @property
+    def limit(self) -> float:
+        return float(self.error[self.index_min] + self.standard_error[self.index_min])
+
+    def is_past_its_minimum(self) -> bool:
+        recent = self.error[-_RISING_STEPS - 1 :]
+        is_rising = len(recent) > _RISING_STEPS and np.all(np.diff(recent) > 0)
+        return bool(is_rising and recent[-1] > self.limit)
 
 
-def cross_validate_lasso(columns: Floats, y: Floats, fold_of: Ints) -> CrossValidatedLasso:
-    p, n = columns.shape
-    held_out = np.unique(fold_of)[:, None] == fold_of
-    full, *folds = trace_paths(columns, y, np.vstack([np.ones(n, dtype=bool), ~held_out]))
-    losses = [_errors_at(full.penalties, path) ** 2 for path in folds]
-    if n >= 3 * len(folds):
-        groups, weights = np.array([loss.mean(axis=1) for loss in losses]), held_out.sum(axis=1)
-    else:  # folds this small give no useful spread, so each row is a group
-        groups, weights = np.hstack(losses).T, np.ones(n)
-    cv_error = np.average(groups, axis=0, weights=weights)
-    variance = np.average((groups - cv_error) ** 2, axis=0, weights=weights) / (len(groups) - 1)
-
-    # The slack keeps rounding from choosing among penalties that tie.
-    index_min = int(np.argmax(cv_error <= cv_error.min() * (1 + 1e-9)))
-    limit = cv_error[index_min] + np.sqrt(variance[index_min])
-    index_1se = int(np.argmax(cv_error <= limit * (1 + 1e-9)))
-    coefs = np.zeros((2, p))
-    for coef, index in zip(coefs, (index_min, index_1se), strict=True):
-        active, values = full.solutions[index]
-        coef[active] = values
+def cross_validate_lasso(
+    rows: Rows, fold_of: Ints, may_end_early: bool = True
+) -> CrossValidatedLasso:
+    """``fold_of`` counts from 0, with none skipped."""
+    n, counts = len(fold_of), np.bincount(fold_of)
+    rows, fold_of = condensed(rows, fold_of)
+    held_out = np.arange(len(counts))[:, None] == fold_of
+    weights = [rows.ones[mask] ** 2 for mask in held_out]
+    training = np.vstack([np.ones(len(fold_of), dtype=bool), ~held_out])
+    for full, *folds in trace_paths(rows, training, n - np.append(0, counts)):
+        announce(f"the lasso's penalty {len(full.penalties)} of at most {PENALTY_COUNT}")
+        if may_end_early and len(full.solutions[-1][0]) >= _COSTLY_SIZE:
+            reached = max((f.penalties[-1] for f in folds if not f.finished), default=0.0)
+            penalties = full.penalties[full.penalties >= reached]
+            if (
+                len(penalties)
+                and (curve := _curve(penalties, folds, weights)).is_past_its_minimum()
+            ):
+                break
+    else:
+        curve = _curve(full.penalties, folds, weights)
+    index_min, index_1se = curve.index_min, curve.first_within(curve.limit)
     return CrossValidatedLasso(
-        penalties=full.penalties,
-        cv_error=cv_error,
+        penalties=full.penalties[: len(curve.error)],
+        cv_error=curve.error,
         index_min=index_min,
         index_1se=index_1se,
-        coef_min=coefs[0],
-        coef_1se=coefs[1],
-        noise_variance=_noise_variance(full, n, index_min, index_1se),
+        coef_min=full.coef(index_min),
+        coef_1se=full.coef(index_1se),
+        noise_variance=_noise_variance(full, n - len(rows.fixed), index_min, index_1se),
         converged=all(path.converged for path in (full, *folds)),
     )
+
+
+def _curve(penalties: Floats, folds: list[Path], row_weights: list[Floats]) -> _Curve:
+    losses = [_errors_at(penalties, path) ** 2 for path in folds]
+    if sum(map(len, row_weights)) >= 3 * len(folds):
+        sums = np.array([loss.sum(axis=1) for loss in losses])
+        weights = np.array([each.sum() for each in row_weights])
+    else:  # folds this small give no useful spread, so each row is a group
+        sums, weights = np.hstack(losses).T, np.concatenate(row_weights)
+    groups = sums / weights[:, None]
+    error = np.average(groups, axis=0, weights=weights)
+    variance = np.average((groups - error) ** 2, axis=0, weights=weights) / (len(groups) - 1)
+    return _Curve(error, np.sqrt(variance))
 
 
 def _errors_at(penalties: Floats, path: Path) -> Floats:
@@ -74,8 +113,8 @@ def _errors_at(penalties: Floats, path: Path) -> Floats:
     return (1 - share) * errors[before] + share * errors[np.minimum(before + 1, steps[-1])]
 
 
-def _noise_variance(path: Path, n: int, index_min: int, index_1se: int) -> float:
-    """RSS/(n − df − 1) at the minimum-error penalty, or at a larger one if df leaves no room."""
-    freedom = [n - len(active) - 1 for active, _ in path.solutions]
+def _noise_variance(path: Path, rows: int, index_min: int, index_1se: int) -> float:
+    """RSS/(rows − df) at the minimum-error penalty, or at a larger one if df leaves no room."""
+    freedom = [rows - len(active) for active, _ in path.solutions]
     index = next(k for k in (index_min, *range(index_1se, -1, -1)) if freedom[k] > 0)
     return path.rss[index] / freedom[index]

@@ -4,13 +4,17 @@ The strong rule picks each step's candidates and a full KKT check confirms them.
 advance together so that one pass over X checks them all.
 """
 
+from collections.abc import Iterator
 from mmap import mmap
 
 import numpy as np
 
 from vbsim.solvers.compiled import Flags, Floats, Ints, kernel
+from vbsim.solvers.fixed_effects import orthonormalizer
 from vbsim.solvers.lasso.active_set import KKT_SLACK, Fold, solve
+from vbsim.solvers.lasso.rows import Rows
 from vbsim.solvers.loops import aligned_copy, dot, dot_rows
+from vbsim.solvers.threads import blocks, each
 
 PENALTY_COUNT = 100
 _FEWEST_PENALTIES = 5
@@ -21,12 +25,12 @@ _LEAST_GAIN = 1e-5
 class Path:
     """The solutions on one training set, from the largest penalty down."""
 
-    def __init__(self, fold: Fold, gradient: Floats) -> None:
+    def __init__(self, fold: Fold, gradient: Floats, weight: float, count: int) -> None:
         p = len(gradient)
         self._fold = fold
-        self._rows = fold.training.sum()
-        largest = np.abs(gradient * fold.inverse_sd).max() / self._rows
-        floor = 0.01 if self._rows < p else 1e-4
+        self._weight = weight
+        largest = np.abs(gradient * fold.inverse_sd).max() / self._weight
+        floor = 0.01 if count < p else 1e-4
         self._grid = largest * np.geomspace(1, floor, PENALTY_COUNT)
         self._held_out = np.flatnonzero(fold.training == 0)
         self._size = 0
@@ -35,16 +39,23 @@ class Path:
         self.converged = True
         self.rss: list[float] = []
         self.errors: list[Floats] = []  # on the held-out rows
-        self.solutions: list[tuple[Ints, Floats]] = []  # active columns and their coefficients
+        self.solutions: list[tuple[Ints, Floats]] = []  # active columns and their coefficients in Z
         self.review(gradient)
 
     @property
     def penalties(self) -> Floats:
         return self._grid[: len(self.rss)]
 
+    def coef(self, step: int) -> Floats:
+        """Of the columns as they were given."""
+        active, values = self.solutions[step]
+        coef = np.zeros(len(self._is_candidate))
+        coef[active] = values * self._fold.inverse_sd[active]
+        return coef
+
     def solve(self, columns: Floats) -> Floats:
         """Solve over the candidates at the next penalty, and return the residual."""
-        threshold = self._rows * self._grid[len(self.rss)]
+        threshold = self._weight * self._grid[len(self.rss)]
         candidates = self._is_candidate.nonzero()[0]
         self._size, solved = solve(columns, self._fold, self._size, candidates, threshold)
         self.converged &= solved
@@ -53,7 +64,7 @@ class Path:
     def review(self, gradient: Floats) -> None:
         """Accept the solution, unless a column that was screened out belongs in it."""
         fold, step = self._fold, len(self.rss)
-        threshold = self._rows * self._grid[step]
+        threshold = self._weight * self._grid[step]
         if _admit(gradient, fold.inverse_sd, threshold * KKT_SLACK, self._is_candidate):
             return
         self.rss.append(dot(fold.residual, fold.residual))
@@ -62,7 +73,7 @@ class Path:
         self.finished = self._is_complete()
         if not self.finished:
             self._is_candidate[:] = fold.is_active
-            strong = 2 * self._rows * self._grid[step + 1] - threshold
+            strong = 2 * self._weight * self._grid[step + 1] - threshold
             _admit(gradient, fold.inverse_sd, strong, self._is_candidate)
 
     def _is_complete(self) -> bool:
@@ -77,37 +88,46 @@ class Path:
         )
 
 
-def trace_paths(columns: Floats, y: Floats, training: Flags) -> list[Path]:
-    """One path for each row of ``training``, a (paths, n) mask."""
-    weights = training.astype(np.float64)
-    means, inverse_sds = np.empty((2, len(weights), len(columns)))
-    _training_moments(columns, weights, means, inverse_sds)
-    folds = [_empty_fold(y, *parts) for parts in zip(weights, means, inverse_sds, strict=True)]
+def trace_paths(rows: Rows, training: Flags, counts: Ints) -> Iterator[list[Path]]:
+    """One path for each row of ``training``, a (paths, n) mask. Yields them after every step.
+
+    ``counts`` are the numbers of observations that the training rows stand for.
+    """
+    columns, masks = rows.columns, aligned_copy(training)
+    inverse_sds = _inverse_sds(columns, masks, rows.ones)
+    folds = [_empty_fold(rows, *parts) for parts in zip(masks, inverse_sds, strict=True)]
     residuals = aligned_copy(np.array([fold.residual for fold in folds]))
-    gradients = np.empty((len(folds), len(columns)))
-    _gradients(columns, residuals, gradients)
-    paths = [Path(fold, gradient) for fold, gradient in zip(folds, gradients, strict=True)]
+    pieces = blocks(*columns.shape)
+
+    def gradients(count: int) -> Floats:
+        out = np.empty((count, len(columns)))
+        each(lambda b: _gradients(columns, b.start, b.stop, residuals[:count], out), pieces)
+        return out
+
+    starts = zip(folds, gradients(len(folds)), masks @ rows.ones**2, counts, strict=True)
+    paths = [Path(*start) for start in starts]
+    yield paths
     while running := [path for path in paths if not path.finished]:
-        for row, path in enumerate(running):
-            residuals[row] = path.solve(columns)
-        _gradients(columns, residuals[: len(running)], gradients)
-        for path, gradient in zip(running, gradients, strict=False):
+        residuals[: len(running)] = each(lambda path: path.solve(columns), running)
+        for path, gradient in zip(running, gradients(len(running)), strict=True):
             path.review(gradient)
-    return paths
+        yield paths
 
 
-def _empty_fold(y: Floats, training: Floats, mean: Floats, inverse_sd: Floats) -> Fold:
-    seen = y[training > 0]
-    centred = y - (seen.mean() if np.ptp(seen) else seen[0])  # a mean leaves rounding error to fit
-    capacity = min(len(y), len(mean))
+def _empty_fold(rows: Rows, training: Floats, inverse_sd: Floats) -> Fold:
+    basis = orthonormalizer(rows.fixed * training) @ rows.fixed
+    y = rows.y - basis @ (rows.y * training) @ basis
+    if np.linalg.norm(y * training) <= 1e-13 * np.linalg.norm(rows.y):
+        y *= 1 - training  # only rounding error is left to fit
+    capacity = min(rows.columns.shape)
     return Fold(
-        y=centred,
+        y=y,
         training=training,
-        mean=mean,
+        basis=aligned_copy(basis),
         inverse_sd=inverse_sd,
-        error=aligned_copy(centred),
-        residual=aligned_copy(centred * training),
-        is_active=np.zeros(len(mean), dtype=bool),
+        error=aligned_copy(y),
+        residual=aligned_copy(y * training),
+        is_active=np.zeros(len(inverse_sd), dtype=bool),
         # Mapped, so that only the triangle in use takes memory; NumPy would ask for huge pages.
         factor=np.frombuffer(mmap(-1, 8 * capacity**2)).reshape(capacity, capacity),
         active=np.empty(capacity, dtype=np.int64),
@@ -117,29 +137,31 @@ def _empty_fold(y: Floats, training: Floats, mean: Floats, inverse_sd: Floats) -
     )
 
 
-@kernel
-def _training_moments(columns: Floats, weights: Floats, means: Floats, inverse_sds: Floats) -> None:
-    for j in range(len(columns)):
-        for f in range(len(weights)):
-            rows = total = squares = 0.0
-            for i in range(columns.shape[1]):
-                rows += weights[f, i]
-                total += weights[f, i] * columns[j, i]
-                squares += weights[f, i] * columns[j, i] ** 2
-            means[f, j] = total / rows
-            variance = squares / rows - means[f, j] ** 2
-            inverse_sds[f, j] = 1 / np.sqrt(variance) if variance > 1e-12 else 0.0
+def _inverse_sds(columns: Floats, masks: Floats, ones: Floats) -> Floats:
+    """Of each training set's weighted columns: about their means even with no intercept, as in
+    glmnet. A constant column, which matters only then, is scaled by its size.
+    """
+    totals, result = (masks @ ones**2)[:, None], np.empty((len(masks), len(columns)))
+
+    def fill(block: slice) -> None:
+        squares = masks @ (columns[block] ** 2).T / totals
+        variances = squares - (masks * ones @ columns[block].T / totals) ** 2
+        variances = np.where(variances > 1e-12, variances, squares)
+        result[:, block] = np.where(variances > 1e-12, variances, np.inf) ** -0.5
+
+    each(fill, blocks(*columns.shape))
+    return result
 
 
 @kernel
-def _gradients(columns: Floats, residuals: Floats, out: Floats) -> None:
-    """``residuals @ columns.T``, which BLAS does slowly for so few residuals."""
-    p, n = columns.shape
-    every = np.arange(p)
-    block = max(4, 2048 // n // 4 * 4)  # columns that stay in the first-level cache
-    for first in range(0, p, block):
+def _gradients(columns: Floats, start: int, stop: int, residuals: Floats, out: Floats) -> None:
+    """``residuals @ columns.T`` from start to stop, which BLAS does slowly for so few residuals."""
+    every = np.arange(start, stop)
+    block = max(4, 2048 // columns.shape[1] // 4 * 4)  # columns that stay in the first-level cache
+    for first in range(0, len(every), block):
         for row in range(len(residuals)):
-            dot_rows(columns, every[first : first + block], residuals[row], out[row, first:])
+            chosen = every[first : first + block]
+            dot_rows(columns, chosen, residuals[row], out[row, start + first :])
 
 
 @kernel

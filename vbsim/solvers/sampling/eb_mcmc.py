@@ -27,7 +27,7 @@ class _Chain:
         self.columns, self.y, self.n, self.prior = columns, y, n, prior
         self.by_size = np.append(log_size_weights(prior, n, len(columns)), -np.inf)
         self.capacity = len(self.by_size) - 2
-        self.support = exchange.empty_support(len(columns), self.capacity)
+        self.support = exchange.empty_support(len(columns), len(y), self.capacity)
         self.members = start[: self.capacity].copy()
 
     def run(

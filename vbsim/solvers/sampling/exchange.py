@@ -5,8 +5,8 @@ with probability ∝ posterior(T − i)·qᵢ, for each i in T, or to T itself w
 ∝ posterior(T)·Σᵢqᵢ. These are all the (support, column) pairs that lead to T, weighed by their
 joint probability, so the move leaves the posterior unchanged and is never rejected.
 
-The posteriors come from A = X_SᵀX_S + diag(ridge) and b = X_Sᵀy + shift. A⁻¹ and A⁻¹b follow
-each move by rank-one updates, so a move costs O(n|S| + |S|²).
+The posteriors come from A = X_SᵀWX_S + diag(ridge) and b = X_SᵀWy + shift, where W weighs the
+rows. A⁻¹ and A⁻¹b follow each move by rank-one updates, so a move costs O(n|S| + |S|²).
 """
 
 import math
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
-from vbsim.solvers.loops import add_scaled, aligned_copy, dot, dot_rows
+from vbsim.solvers.loops import add_scaled, aligned_copy, dot, dot_rows, multiply
 
 
 class Support(NamedTuple):
@@ -30,12 +30,15 @@ class Support(NamedTuple):
     loss: Floats  # what bᵀA⁻¹b loses when a member leaves T
     diagonal: Floats  # of A⁻¹ for T
     weight: Floats  # the caller's log posterior of T less each member, and then of T
+    row_weights: Floats  # (n,) W; ``rebuild`` must follow a change
+    weighted: Floats  # (n,) Wxⱼ
 
 
-def empty_support(p: int, capacity: int) -> Support:
+def empty_support(p: int, n: int, capacity: int) -> Support:
     room = capacity + 2
     members = np.zeros(room, dtype=np.int64)
-    return Support(np.full(p, -1), members, np.zeros((room, room)), *np.zeros((6, room)))
+    inverse, rows = np.zeros((room, room)), aligned_copy(np.ones((2, n)))
+    return Support(np.full(p, -1), members, inverse, *np.zeros((6, room)), *rows)
 
 
 def compress_rows(columns: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -78,14 +81,15 @@ def consider(
     The pivot is 0 when the support spans the column, which must then stay out.
     """
     members, cross = support.members[:size], support.cross[:size]
-    dot_rows(columns, members, columns[j], cross)
+    multiply(support.row_weights, columns[j], support.weighted)
+    dot_rows(columns, members, support.weighted, cross)
     for i in range(size):
         support.direction[i] = dot(cross, support.inverse[i])
-    length = dot(columns[j], columns[j]) + ridge
+    length = dot(support.weighted, columns[j]) + ridge
     pivot = length - dot(cross, support.direction)
     if pivot <= 1e-8 * length:
         return 0.0, 0.0
-    return pivot, (dot(columns[j], y) + shift - dot(cross, support.mean)) / pivot
+    return pivot, (dot(support.weighted, y) + shift - dot(cross, support.mean)) / pivot
 
 
 @leaf

@@ -3,37 +3,52 @@
 docs/vb-adaptive.md derives it.
 """
 
+from copy import deepcopy
+from functools import partial
+
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from vbsim.solvers.compiled import Flags, Floats
+from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.loops import aligned_zeros
 from vbsim.solvers.sampling import exchange
-from vbsim.solvers.sampling.adaptive_chain import LEAST_POWER, Record, Schedule, State, run_chain
+from vbsim.solvers.sampling.adaptive_chain import Model, Record, Schedule, Workspace, run_chain
+from vbsim.solvers.sampling.adaptive_prior import LEAST_POWER, State, scratch_space
+from vbsim.solvers.sampling.background import background_levels, best_level_alone
+from vbsim.solvers.sampling.background_draws import Background, given_draws
+from vbsim.solvers.sampling.correlates import Correlates, find_correlates
 from vbsim.solvers.sampling.draws import R_HAT_LIMIT, SampledFit, r_hat, sparse_draws
-from vbsim.solvers.variational.message_passing import Candidate, MessagePassing
+from vbsim.solvers.spectrum import Spectrum
+from vbsim.solvers.threads import each
+from vbsim.solvers.variational.message_passing import Candidate, search
+from vbsim.stages import announce
 
 _TRIAL_SWEEPS = 40
 _LEARNING_ROUNDS = 3
 _MARGIN = 10.0  # a chain this far behind the best, in mean log density, is dropped
-_LEAST_CORRELATION = 0.4
-_LEAST_CLUSTERING = 0.15  # the share of the neighbours that are themselves included
+_MOST_BACKGROUND_DRAWS = 2400  # each takes as much memory as a column of X
 _SCANNED = 400  # about this many unlikely columns are visited in a sweep
 
 
 class _Chain:
     """One candidate's chain, which learns between runs which columns deserve attention."""
 
-    def __init__(
-        self, columns: Floats, y: Floats, n: int, start: Candidate, rng: np.random.Generator
-    ) -> None:
-        self._columns, self._y, self._n, self._rng = columns, y, n, rng
-        self._capacity = min(len(columns), n - 2)
-        self._support = exchange.empty_support(len(columns), self._capacity)
-        self._promise = np.ones(len(columns))
-        self.state = _initial_state(start, n, self._capacity)
+    def __init__(self, model: Model, start: Candidate, level: int = 0) -> None:
+        self._model = model
+        p = len(model.data.columns)
+        self._capacity = min(p, model.data.n - 2)
+        self._promise, self._likeness = np.ones(p), np.zeros(p)
+        self.state = _initial_state(start, level, model.data.n, self._capacity)
 
-    def run(self, sweeps: int) -> None:
-        p = len(self._columns)
+    def twin(self) -> "_Chain":
+        return deepcopy(self, {id(self._model): self._model})
+
+    def learn(self, correlates: Correlates) -> None:
+        self.state.is_neighbour[:] = correlates.is_neighbour
+        self._likeness = correlates.likeness
+
+    def run(self, sweeps: int, seed: int) -> None:
+        p = len(self._promise)
         self.record = record = Record(
             visits=np.zeros(p),
             inclusion=np.zeros(p),
@@ -42,74 +57,108 @@ class _Chain:
             members=np.empty((sweeps, self._capacity), dtype=np.int64),
             values=np.empty((sweeps, self._capacity)),
             noise_variance=np.empty(sweeps),
+            level=np.empty(sweeps, dtype=np.int64),
             score=np.empty(sweeps),
         )
-        seed, schedule = int(self._rng.integers(2**32)), self._schedule(sweeps)
-        run_chain(
-            self._columns, self._y, self._n, self.state, self._support, schedule, record, seed
-        )
+        run_chain(self._model, self.state, self._workspace(), self._schedule(sweeps), record, seed)
         self._promise = record.inclusion / record.visits
         self.draws = sparse_draws(record.sizes, record.members, record.values, p)
         self.score = float(record.score[sweeps // 2 :].mean())
+
+    def _workspace(self) -> Workspace:
+        p, rows = self._model.data.columns.shape
+        copies = np.exp(self._model.log_copies)
+        return Workspace(
+            support=exchange.empty_support(p, rows, self._capacity),
+            class_sizes=np.bincount(self.state.is_neighbour, copies, minlength=2).astype(float),
+            residual=aligned_zeros((rows,)),
+            chosen=np.empty(self._capacity, dtype=np.int64),
+            ridge=np.empty(self._capacity),
+            shift=np.empty(self._capacity),
+            bonus=np.empty(3),
+            scratch=scratch_space(self._model.levels),
+        )
 
     def _schedule(self, sweeps: int) -> Schedule:
         p, size = len(self._promise), int(np.count_nonzero(self.state.coef))
         period = np.full(p, 2 ** int(np.log2(np.clip(p / _SCANNED, 1, max(sweeps / 4, 1)))))
         period[np.argsort(-np.round(self._promise, 6), kind="stable")[: 100 + 3 * size]] = 1
-        informed = np.sqrt(np.minimum(self._promise, 0.1)) + 1e-12
+        # A column that could stand in for a signal looks useless while that signal is in.
+        promise = np.maximum(self._promise, 0.1 * self._likeness)
+        informed = np.sqrt(np.minimum(promise, 0.1)) + 1e-12
         proposal = 0.9 * informed / informed.sum() + 0.1 / p
         exchanges = max(500 // (size + 5), 12)  # a small support makes them cheap
+        exchanges += int(min(np.sqrt(self._likeness).sum(), 4 * exchanges))
         return Schedule(period, proposal, np.log(proposal), np.cumsum(proposal), exchanges)
 
 
 def fit_vb_adaptive(
-    columns: Floats, y: Floats, lasso: Candidate, draws: int, max_sweeps: int, seed: int
-) -> SampledFit:
-    """``y`` has variance 1."""
-    n = len(y)
-    candidates = [lasso, *_other_candidates(columns, y)]
-    columns, y = exchange.compress_rows(columns, y)
-    rng = np.random.default_rng(seed)
-    chains = [_Chain(columns, y, n, candidate, rng) for candidate in candidates]
-    chains = _leaders(_advanced(chains, _TRIAL_SWEEPS))
+    data: Spectrum, copies: Ints, lasso: Candidate, draws: int, max_sweeps: int, seed: int
+) -> tuple[SampledFit, Background | None]:
+    """``data.y`` has variance 1. The background is None if no draw has one."""
+    model, rng = Model(data, background_levels(data), np.log(copies)), np.random.default_rng(seed)
+    announce("searching")
+    chains = _leaders(_advanced(_first_chains(model, lasso), _TRIAL_SWEEPS, rng))
     for _ in range(_LEARNING_ROUNDS):
-        _share_neighbours(_advanced(chains, _TRIAL_SWEEPS), columns, n)
+        _share_correlates(_advanced(chains, _TRIAL_SWEEPS, rng), data)
 
     made, length = 0, min(draws, max_sweeps)
     while True:
+        announce(f"sampling, sweeps {made + 1:,} to {made + length:,} of at most {max_sweeps:,}")
         chains = _leaders(chains)
-        each = max(length // len(chains), 8)
-        sample = _pooled_draws(_advanced(chains, each))
-        noise_variances = np.concatenate([chain.record.noise_variance for chain in chains])
-        disagreement = r_hat(sample, np.log(noise_variances), pieces=4)
+        chains += [chains[0].twin()] * (2 - len(chains))
+        sample = _pooled_draws(_advanced(chains, max(length // 2, 8), rng))
+        records = [chain.record for chain in chains]
+        levels = np.concatenate([record.level for record in records])
+        weighted_noise = np.concatenate([record.noise_variance for record in records])
+        disagreement = r_hat(sample, np.log(weighted_noise / model.levels.scale[levels]), pieces=4)
         made, length = made + length, 2 * length
         if disagreement < R_HAT_LIMIT or made + length > max_sweeps:
             break
-        _share_neighbours(chains, columns, n)
-    records = [chain.record for chain in chains]
-    return SampledFit(
+        _share_correlates(chains, data)
+    noise_variances, background = weighted_noise / model.levels.stretch[levels], None
+    if levels.any():
+        kept = slice(None, None, -(-len(levels) // _MOST_BACKGROUND_DRAWS))
+        sample, ratios = sample[kept], model.levels.ratio[levels[kept]]
+        background = given_draws(data, sample, ratios, noise_variances[kept])
+    noise_variance = float(noise_variances.mean())
+    mean = _mean(records, sample, data, noise_variance)
+    fit = SampledFit(
         inclusion=np.minimum(np.mean([r.inclusion / r.visits for r in records], axis=0), 1.0),
-        mean=np.mean([r.mean / r.visits for r in records], axis=0),
+        mean=mean + background.mean if background else mean,
         draws=sample,
-        noise_variance=float(noise_variances.mean()),
+        noise_variance=noise_variance,
         sweeps=made,
         r_hat=disagreement,
         converged=disagreement < R_HAT_LIMIT and made >= draws,
     )
+    return fit, background
 
 
-def _other_candidates(columns: Floats, y: Floats) -> list[Candidate]:
-    p, n = columns.shape
+def _mean(records: list[Record], sample: csr_array, data: Spectrum, noise: float) -> Floats:
+    """β's. Conditional means are less noisy than draws, but their errors do not cancel among
+    collinear columns, so they serve only where they make the same fit.
+    """
+    drawn = sample.mean(axis=0)
+    conditional = np.mean([r.mean / r.visits for r in records], axis=0)
+    return conditional if np.sum(((conditional - drawn) @ data.columns) ** 2) < noise else drawn
+
+
+def _first_chains(model: Model, lasso: Candidate) -> list[_Chain]:
+    p, n = len(model.data.columns), model.data.n
     found = []
     if p > n:
-        passing = MessagePassing(columns, y)
-        found = [passing.search(0.3, held_steps=0), passing.search(0.02, held_steps=80)]
-    return [each for each in found if each is not None] or [Candidate(np.zeros(p), 1.0)]
+        found = each(lambda start: search(model.data, *start), [(0.3, 0), (0.02, 80)])
+    chains = [_Chain(model, start) for start in (lasso, *found) if start is not None]
+    level = best_level_alone(model.levels, n)
+    if level or len(chains) == 1:
+        chains.append(_Chain(model, Candidate(np.zeros(p), model.levels.scale[level]), level))
+    return chains
 
 
-def _advanced(chains: list[_Chain], sweeps: int) -> list[_Chain]:
-    for chain in chains:
-        chain.run(sweeps)
+def _advanced(chains: list[_Chain], sweeps: int, rng: np.random.Generator) -> list[_Chain]:
+    runs = [partial(chain.run, sweeps, int(rng.integers(2**32))) for chain in chains]
+    each(lambda run: run(), runs)
     return chains
 
 
@@ -123,30 +172,13 @@ def _pooled_draws(chains: list[_Chain]) -> csr_array:
     return vstack([chain.draws for chain in chains], format="csr")
 
 
-def _share_neighbours(chains: list[_Chain], columns: Floats, n: int) -> None:
-    is_neighbour = _neighbours(_pooled_draws(chains), columns, n)
+def _share_correlates(chains: list[_Chain], data: Spectrum) -> None:
+    correlates = find_correlates(_pooled_draws(chains), data)
     for chain in chains:
-        chain.state.is_neighbour[:] = is_neighbour
+        chain.learn(correlates)
 
 
-def _neighbours(draws: csr_array, columns: Floats, n: int) -> Flags:
-    """The columns that, in most draws, are correlated with some other, included, column."""
-    p, held = len(columns), (draws != 0).astype(float)
-    seen = np.flatnonzero(held.mean(axis=0) > 0.1)
-    # Independent columns seldom reach this correlation in any of the pairs compared.
-    chance = np.tanh(np.sqrt(2 * np.log(10 * p * max(len(seen), 1)) / n))
-    close = np.abs(columns[seen] @ columns.T) > n * (max(chance, _LEAST_CORRELATION) + 1e-7)
-    close[np.arange(len(seen)), seen] = False
-    near = np.flatnonzero(close.any(axis=0))
-    rows = held[:: max(held.shape[0] // 200, 1)][:, seen].toarray()  # 200 draws tell enough
-    is_neighbour = np.zeros(p, dtype=bool)
-    is_neighbour[near] = (rows @ close[:, near] > 0).mean(axis=0) > 0.8
-    # Unless the signals clearly cluster, the marks would only pin the chain to its present mode.
-    clustered = held.mean(axis=0)[is_neighbour].sum() > _LEAST_CLUSTERING * is_neighbour.sum()
-    return is_neighbour & clustered
-
-
-def _initial_state(start: Candidate, n: int, capacity: int) -> State:
+def _initial_state(start: Candidate, level: int, n: int, capacity: int) -> State:
     coef = start.coef.copy()
     coef[np.argsort(-np.abs(coef), kind="stable")[capacity:]] = 0.0
     signals = coef[coef != 0]
@@ -161,6 +193,7 @@ def _initial_state(start: Candidate, n: int, capacity: int) -> State:
         centres=sizes.mean() * np.array([1.0, -1.0, 0.0]),
         variances=np.array([spread, spread, power]),
         noise_variance=np.array([start.noise_variance]),
+        level=np.array([level]),
         log_odds=np.full(2, np.log((len(signals) + 1) / (2 * len(coef)))),
         is_neighbour=np.zeros(len(coef), dtype=np.int64),
     )

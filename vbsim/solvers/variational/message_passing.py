@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vbsim.solvers.compiled import Floats
+from vbsim.solvers.spectrum import Spectrum
 
 _DAMPING = 0.7
 _STEPS = 150
@@ -56,53 +57,44 @@ class _Prior:
         return share.sum(axis=0), mean, (second - mean @ mean) / len(observed), learnt
 
 
-class MessagePassing:
-    """For p > n. Holds the eigendecomposition of XXᵀ, which all starts share."""
+def search(data: Spectrum, spread: float, held_steps: int) -> Candidate | None:
+    """For p > n, and y of variance 1. None if it diverges.
 
-    def __init__(self, columns: Floats, y: Floats) -> None:
-        self._columns, self._y = columns, y
-        eigenvalues, basis = np.linalg.eigh(columns.T @ columns)
-        kept = eigenvalues > 1e-10 * eigenvalues[-1]  # centring removes one direction
-        self._eigenvalues, self._basis = eigenvalues[kept], basis[:, kept]
+    It starts with a share ``spread`` of the slab's power in v. For ``held_steps`` steps only the
+    signs and the noise are learnt. EM would otherwise widen a narrow slab while the messages are
+    still vague, and lose its benefit.
+    """
+    columns, y, n, p = data.columns, data.y, data.n, len(data.columns)
+    eigenvalues = p * data.eigenvalues
+    is_reached = eigenvalues > 1e-10 * eigenvalues.max()  # centring removes one direction
+    noise_variance = 0.05
+    size = n / (2 * np.log(1 + p / n) + 0.1)  # about the most signals that n rows can recover
+    power = 0.95 / size
+    prior = first = _Prior(min(size / p, 0.5), 0.5, np.sqrt((1 - spread) * power), spread * power)
+    guess, doubt = np.zeros(p), power * size / p
+    mean = np.zeros(p)
+    for step in range(_STEPS):
+        misfit = y - guess @ columns
+        for _ in range(3):  # fixed-point steps towards the σ² of greatest likelihood
+            precision = is_reached / (noise_variance + doubt * eigenvalues)
+            gain = np.sum((misfit * precision) ** 2) / precision.sum()
+            noise_variance = max(noise_variance * gain, 1e-8)
+        information = eigenvalues @ precision / p
+        observed = guess + columns @ (precision * misfit) / information
+        noise = max(1 / information - doubt, noise_variance / n)
 
-    def search(self, spread: float, held_steps: int) -> Candidate | None:
-        """Start with a share ``spread`` of the slab's power in v. None if it diverges.
-
-        For ``held_steps`` steps only the signs and the noise are learnt. EM would otherwise
-        widen a narrow slab while the messages are still vague, and lose its benefit.
-        """
-        columns, y, eigenvalues = self._columns, self._y, self._eigenvalues
-        p, n = columns.shape
-        noise_variance = 0.05 * y.var()
-        size = n / (2 * np.log(1 + p / n) + 0.1)  # about the most signals that n rows can recover
-        power = 0.95 * y.var() / size
-        prior = first = _Prior(
-            min(size / p, 0.5), 0.5, np.sqrt((1 - spread) * power), spread * power
-        )
-        guess, doubt = np.zeros(p), power * size / p
-        mean = np.zeros(p)
-        for step in range(_STEPS):
-            misfit = (y - guess @ columns) @ self._basis
-            for _ in range(3):  # fixed-point steps towards the σ² of greatest likelihood
-                precision = 1 / (noise_variance + doubt * eigenvalues)
-                gain = np.sum((misfit * precision) ** 2) / precision.sum()
-                noise_variance = max(noise_variance * gain, 1e-8 * y.var())
-            information = eigenvalues @ precision / p
-            observed = guess + columns @ (self._basis @ (precision * misfit)) / information
-            noise = max(1 / information - doubt, noise_variance / n)
-
-            before = mean
-            inclusion, mean, variance, prior = prior.denoise(observed, noise)
-            if step < held_steps:
-                prior = replace(first, positive=prior.positive)
-            shrinkage = np.clip(variance / noise, 1e-9, 0.95)
-            guess += _DAMPING * ((mean - shrinkage * observed) / (1 - shrinkage) - guess)
-            doubt += _DAMPING * (noise * shrinkage / (1 - shrinkage) - doubt)
-            if not mean @ mean < 1e4 * y.var():
-                return None
-            if np.sum((mean - before) ** 2) < 1e-5 * (mean @ mean):
-                if step > held_steps:
-                    break
-                held_steps = step
-        coef = np.where(inclusion > 0.5, mean, 0.0)
-        return Candidate(coef, float(noise_variance))
+        before = mean
+        inclusion, mean, variance, prior = prior.denoise(observed, noise)
+        if step < held_steps:
+            prior = replace(first, positive=prior.positive)
+        shrinkage = np.clip(variance / noise, 1e-9, 0.95)
+        guess += _DAMPING * ((mean - shrinkage * observed) / (1 - shrinkage) - guess)
+        doubt += _DAMPING * (noise * shrinkage / (1 - shrinkage) - doubt)
+        if not mean @ mean < 1e4:
+            return None
+        if np.sum((mean - before) ** 2) < 1e-5 * (mean @ mean):
+            if step > held_steps:
+                break
+            held_steps = step
+    coef = np.where(inclusion > 0.5, mean, 0.0)
+    return Candidate(coef, float(noise_variance))

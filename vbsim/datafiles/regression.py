@@ -1,0 +1,174 @@
+"""From a table to a regression. Nothing is dropped or retyped unless asked."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from vbsim.datafiles.coding import Coding, encode, levels_of
+from vbsim.datafiles.options import ReadOptions
+from vbsim.datafiles.reading import read_table
+from vbsim.datafiles.reshaping import joined
+from vbsim.datafiles.suspects import suspect_notes
+from vbsim.datafiles.table import Table, find_columns
+from vbsim.datafiles.variables import refuse_gaps, require_numbers
+from vbsim.errors import InputError, counted
+
+_DROP_OR_IMPUTE = "Pass --missing drop to leave those rows out, or --missing impute for means."
+_IGNORE_OR_DUMMY = "Leave it out with --ignore NAME, or code it as 0/1 columns with --dummy NAME."
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The columns that are not plain predictors. An item may be a comma-separated list."""
+
+    response: str
+    ignore: Sequence[str] = ()
+    dummy: Sequence[str] = ()
+    always: Sequence[str] = ()
+    weights: str | None = None
+    groups: str | None = None
+
+
+@dataclass(frozen=True)
+class RegressionData:
+    response: str
+    coding: Coding
+    X: np.ndarray  # NaN where a value is to be imputed
+    y: np.ndarray
+    rows_read: int
+    source: str  # the file or files, as messages call them
+    notes: list[str]
+    always: tuple[int, ...] = ()  # columns of X
+    weights: np.ndarray | None = None  # all positive
+    groups: np.ndarray | None = None  # from 0
+
+
+def read_regression(
+    path: Path, roles: Roles, options: ReadOptions, missing: str = "error", join: Path | None = None
+) -> RegressionData:
+    """``missing`` is error, drop or impute. A response, weight or group is never imputed."""
+    as_text = [name for item in roles.dummy for name in (item, *item.split(","))]
+    as_text += [roles.groups] if roles.groups else []
+    table = read_table(path, options, [roles.response], as_text)
+    if join:  # its layout is its own
+        shared = ReadOptions(options.encoding, decimal=options.decimal, na=options.na)
+        table = joined(table, read_table(join, shared, [roles.response], as_text))
+    notes, (target,) = list(table.notes), find_columns(table, [roles.response])
+    ignored, factors, always = (
+        set(find_columns(table, _names(table, given)))
+        for given in (roles.ignore, roles.dummy, roles.always)
+    )
+    weight, group = (find_columns(table, [n] if n else []) for n in (roles.weights, roles.groups))
+    if target in ignored | factors:
+        raise InputError(f"{table.path}: the response cannot be ignored or dummy-coded.")
+    if target in {*always, *weight, *group}:
+        raise InputError(f"{table.path}: the response cannot be --always, --weights or --groups.")
+    for j in sorted(always):
+        if j in ignored:
+            raise InputError(
+                f"{table.path}: '{table.names[j]}' is given to --always and --ignore. Drop one."
+            )
+        if j not in factors and j in table.words and not np.isfinite(table.values[:, j]).any():
+            factors.add(j)
+            notes.append(f"coded the text column '{table.names[j]}' as 0/1 indicators")
+    left_out = ignored | ({*weight, *group} - always - factors)
+    predictors = [j for j in range(len(table.names)) if j != target and j not in left_out]
+    numeric, required = [j for j in predictors if j not in factors], [target, *weight, *group]
+    require_numbers(table, [target], "The response must be numeric.", options)
+    require_numbers(table, weight, "Weights must be numeric.", options)
+    require_numbers(table, numeric, _IGNORE_OR_DUMMY, options)
+    keep = _usable_rows(table, sorted({*predictors, *required}), required, weight, missing, notes)
+    notes += suspect_notes(table, target, numeric)
+
+    levels = {table.names[j]: levels_of(table, j, keep, notes) for j in predictors if j in factors}
+    coding = _checked(table, Coding([table.names[j] for j in numeric], levels))
+    return RegressionData(
+        response=table.names[target],
+        coding=coding,
+        X=encode(table, coding, keep),
+        y=table.values[keep, target],
+        rows_read=len(keep),
+        source=table.path,
+        notes=notes,
+        always=coding.positions({table.names[j] for j in always}),
+        weights=table.values[keep, weight[0]] if weight else None,
+        groups=_group_numbers(table, group[0], keep, notes) if group else None,
+    )
+
+
+def _usable_rows(
+    table: Table,
+    used: list[int],
+    required: list[int],
+    weight: list[int],
+    missing: str,
+    notes: list[str],
+) -> np.ndarray:
+    """``required`` starts with the response."""
+    target = required[0]
+    gaps = table.gaps(used)
+    if len(empty := np.flatnonzero(gaps.all(axis=0))):
+        name = table.names[used[empty[0]]]
+        if gaps[:, used.index(target)].all():
+            raise InputError(
+                f"{table.path}: the response '{table.names[target]}' has no values, so there "
+                "is nothing to fit. Fill it in, or give this file to --predict."
+            )
+        raise InputError(
+            f"{table.path}: column '{name}' has only missing values. Use --ignore on it."
+        )
+    if missing == "error":
+        refuse_gaps(table, gaps, used, _DROP_OR_IMPUTE)
+    keep = (gaps if missing == "drop" else table.gaps(required)).sum(axis=1) == 0
+    if not keep.all():
+        notes.append(f"left out {counted(int((~keep).sum()), 'row')} with missing values")
+    for j in weight:
+        if len(negative := np.flatnonzero(table.values[:, j] < 0)):
+            raise InputError(
+                f"{table.path}: {table.place(negative[0], j)}: a weight cannot be negative. "
+                "Correct it, or write 0 to leave the row out."
+            )
+        if (is_zero := keep & (table.values[:, j] == 0)).any():
+            notes.append(f"left out {counted(int(is_zero.sum()), 'row')} of weight 0")
+            keep &= ~is_zero
+    if keep.sum() < 3:
+        raise InputError(
+            f"{table.path}: {keep.sum()} of its {counted(len(keep), 'row')} can be used, and a fit "
+            "needs 3. If a column is mostly missing, leave it out with --ignore."
+        )
+    if imputed := int(gaps[keep].sum()):
+        notes.append(f"imputed {counted(imputed, 'missing value')} by column means")
+    return keep
+
+
+def _checked(table: Table, coding: Coding) -> Coding:
+    if not coding.predictors:
+        raise InputError(
+            f"{table.path}: there is no predictor beside the response. Check --delimiter."
+        )
+    for name, count in Counter(coding.predictors).items():
+        if count > 1:
+            raise InputError(
+                f"{table.path}: dummy coding makes a second column '{name}'. Rename one."
+            )
+    return coding
+
+
+def _group_numbers(table: Table, column: int, keep: np.ndarray, notes: list[str]) -> np.ndarray:
+    labels, numbers = table.written(column), dict[str | None, int]()
+    found = [numbers.setdefault(labels[row], len(numbers)) for row in np.flatnonzero(keep)]
+    if len(numbers) < 2:
+        raise InputError(
+            f"{table.path}: column '{table.names[column]}' puts all rows in one group, so there "
+            "can be no folds. Leave --groups out."
+        )
+    notes.append(f"column '{table.names[column]}' makes {counted(len(numbers), 'group')}")
+    return np.array(found)
+
+
+def _names(table: Table, given: Sequence[str]) -> list[str]:
+    """Each item is a comma-separated list, unless a column has that very name."""
+    return [name for item in given for name in ([item] if item in table.names else item.split(","))]

@@ -1,0 +1,96 @@
+"""Credible sets: correlated columns of which, with high probability, at least one has an effect.
+
+The idea and the purity rule are those of Wang, Sarkar, Carbonetto and Stephens (2020).
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+
+from vbsim.methods.interface import CredibleSet
+from vbsim.solvers.compiled import Flags, Floats, Ints
+from vbsim.solvers.standardize import Standardized
+
+_LEAST_PURITY = 0.5
+_MOST_CANDIDATES = 1500
+# A mean-field fit gives many columns a small φ that says nothing of where an effect lies.
+_LEAST_MEAN_FIELD_INCLUSION = 0.1
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The distinct columns that may enter a set, from the most probable down."""
+
+    place: Ints  # (p,) each column's place among them, or -1; identical columns share one
+    inclusion: Floats
+    correlations: np.ndarray  # absolute
+    held: csc_array | None  # (draws, candidates); None where inclusions are independent
+
+    @classmethod
+    def of(cls, design: Standardized, inclusion: Floats, draws: csr_array | None) -> Self:
+        if draws is None:
+            rows = np.flatnonzero(inclusion >= _LEAST_MEAN_FIELD_INCLUSION)
+        else:
+            rows = np.unique(draws.indices)
+        rows = rows[np.argsort(-inclusion[rows].round(9), kind="stable")[:_MOST_CANDIDATES]]
+        place = np.full(len(inclusion) + 1, -1)
+        place[rows] = np.arange(len(rows))
+        columns = design.columns[rows]
+        correlations = np.abs(columns @ columns.T / columns.shape[1]).astype(np.float32)
+        held = None if draws is None else csc_array(draws[:, rows] != 0)
+        return cls(place[design.source], inclusion[rows], correlations, held)
+
+    def sets(self, level: float) -> list[CredibleSet]:
+        """They do not overlap. Each is grown from the most probable column that is still free."""
+        listed = np.flatnonzero(self.place >= 0)
+        copies = np.bincount(self.place[listed], minlength=len(self.inclusion))
+        is_free, found = np.ones(len(copies), dtype=bool), []
+        for seed in range(len(copies)):
+            if is_free[seed] and (members := self._grown(seed, is_free, copies, level)):
+                is_free[members] = False
+                columns = np.concatenate([listed[self.place[listed] == k] for k in members])
+                purity = min(float(self.correlations[members][:, members].min()), 1.0)
+                found.append(CredibleSet(columns, self._probability(members), purity))
+        return sorted(found, key=lambda each: (len(each.columns), -round(each.probability, 9)))
+
+    def _grown(self, seed: int, is_free: Flags, copies: Ints, level: float) -> list[int]:
+        """Empty if no pure set around the seed reaches the level."""
+        members = [seed]
+        if self.inclusion[seed] >= level:
+            return members
+        allowed = is_free & (self.correlations[seed] >= _LEAST_PURITY)
+        while self._probability(members) < level:
+            allowed[members[-1]] = False
+            options = np.flatnonzero(allowed)
+            if self.inclusion[members].sum() + self.inclusion[options].sum() < 0.9 * level:
+                return []
+            gains = self._gains(members, options) / copies[options]
+            if not gains.any():
+                return []
+            members.append(int(options[gains.argmax()]))
+            allowed &= self.correlations[members[-1]] >= _LEAST_PURITY
+        for member in members[::-1]:  # later members can make an earlier one needless
+            if self._probability(rest := [k for k in members if k != member]) >= level:
+                members = rest
+        return sorted(members)
+
+    def _probability(self, members: list[int]) -> float:
+        if self.held is None or len(members) <= 1:
+            return float(1 - np.prod(1 - self.inclusion[members]))
+        return float(1 - self._missed(members).mean())
+
+    def _gains(self, members: list[int], options: Ints) -> Floats:
+        """In proportion to the probability that each option would add."""
+        if self.held is None:
+            return self.inclusion[options]
+        return (self._missed(members) @ self.held)[options]
+
+    def _missed(self, members: list[int]) -> Floats:
+        """1 for each draw that holds no member."""
+        assert self.held is not None
+        missed, starts = np.ones(self.held.shape[0]), self.held.indptr
+        for k in members:
+            missed[self.held.indices[starts[k] : starts[k + 1]]] = 0.0
+        return missed

@@ -1,0 +1,68 @@
+"""The intercept and the covariates that are always in the model. They have flat priors.
+
+Rotating them away leaves an ordinary centred regression with fewer rows, so no solver but the
+lasso, whose folds need the rows themselves, knows of covariates, weights or a missing intercept.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack, qr
+
+from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.threads import blocks
+
+_SPANNED = 1e-7  # of a column's length, as in R's lm
+
+
+@dataclass(frozen=True)
+class FixedEffects:
+    """Given the other coefficients β, they are ``readout``·N(``start`` − ``loadings``·β, σ²I)."""
+
+    columns: Ints  # (c,) the covariates' places in X
+    means: Floats  # (p,) taken off X, or 0 with no intercept
+    y_mean: float
+    readout: Floats  # (1 + c, rank) the intercept at those means, and then the covariates
+    start: Floats  # (rank,)
+    loadings: Floats  # (rank, p)
+
+    def completed(self, coef: Floats, noise: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """The intercept and all coefficients, from the others. ``coef`` may have a row a draw."""
+        fixed, coef = (self.start - coef @ self.loadings.T + noise) @ self.readout.T, coef.copy()
+        coef[..., self.columns] = fixed[..., 1:]
+        return self.y_mean + fixed[..., 0] - coef @ self.means, coef
+
+    def split(self, weights: Floats, intercept: float) -> tuple[Floats, Floats]:
+        """For each row w: what wᵀβ puts on the other coefficients, and its own variance over σ²."""
+        own = intercept * self.readout[0] + weights[:, self.columns] @ self.readout[1:]
+        return weights - own @ self.loadings, np.sum(own**2, axis=1)
+
+
+def orthonormalizer(fixed: Floats) -> Floats:
+    """A (rank, q) matrix that makes the q rows orthonormal."""
+    vectors, values, _ = np.linalg.svd(fixed, full_matrices=False)
+    kept = values > _SPANNED * np.sqrt(fixed.shape[1])
+    return (vectors[:, kept] / values[kept]).T
+
+
+def rotated_away(columns: Floats, basis: Floats, spanned: float = _SPANNED) -> Floats:
+    """The columns' parts outside the orthonormal ``basis``, as centred ones of n − rank + 1 rows.
+
+    Inner products are kept. What the basis spans, but for the share ``spanned``, becomes 0.
+    """
+    rank, n = basis.shape
+    rows = n - rank + 1
+    result = np.zeros((len(columns), rows))
+    reflectors = qr(basis.T, mode="raw")[0] if rank else None
+    for block in blocks(*columns.shape):
+        given = outside = columns[block]
+        if reflectors:
+            outside = lapack.dormqr("L", "T", *reflectors, given.T, 64 * (len(given) + 65))[0]
+            outside = outside[rank:].T
+        is_left = np.linalg.norm(outside, axis=1) > spanned * np.linalg.norm(given, axis=1)
+        outside = outside * is_left[:, None]
+        # The reflection that takes a new first row to the constant direction.
+        total = outside.sum(axis=1, keepdims=True)
+        result[block, :1] = total / np.sqrt(rows)
+        result[block, 1:] = outside - total / (rows - np.sqrt(rows))
+    return result

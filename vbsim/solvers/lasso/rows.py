@@ -1,0 +1,60 @@
+"""The rows that a lasso is cross-validated on, and their folds."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.loops import aligned_copy
+from vbsim.solvers.threads import each
+
+
+class Rows(NamedTuple):
+    """Each row is multiplied by the root of its weight. The weights have mean 1."""
+
+    columns: Floats  # (p, n)
+    y: Floats  # (n,)
+    fixed: Floats  # (q, n) the columns with no penalty: the intercept, and the covariates
+    ones: Floats  # (n,)
+
+    @classmethod
+    def plain(cls, columns: Floats, y: Floats) -> "Rows":
+        return cls(columns, y, np.ones((1, len(y))), np.ones(len(y)))
+
+
+def assign_folds(n: int, folds: int, seed: int, groups: Ints | None = None) -> Ints:
+    """Balanced folds in a seeded random order. With too few rows or groups, each is a fold.
+
+    ``groups`` count from 0, with none skipped.
+    """
+    rng = np.random.default_rng(seed)
+    if groups is None:
+        return rng.permutation(n) % folds
+    sizes = np.bincount(groups)
+    fold_of, loads = np.empty_like(sizes), [(0, fold) for fold in range(folds)]
+    for group in np.lexsort((rng.permutation(len(sizes)), -sizes)):
+        load, fold_of[group] = loads[0]
+        heapq.heapreplace(loads, (load + int(sizes[group]), loads[0][1]))
+    return fold_of[groups]
+
+
+def condensed(rows: Rows, fold_of: Ints) -> tuple[Rows, Ints]:
+    """For tall data, about p rows a fold with the same inner products; else the rows as given."""
+    (p, n), folds = rows.columns.shape, fold_of.max() + 1
+    height = p + len(rows.fixed) + 2
+    if n < 1000 + 1.5 * folds * height:
+        return rows, fold_of
+    others = np.vstack([rows.y, rows.ones, rows.fixed])
+
+    def condense(fold: int) -> Floats:
+        members = np.flatnonzero(fold_of == fold)
+        block = np.vstack([rows.columns.take(members, axis=1), others[:, members]])
+        gram = block @ block.T
+        lengths = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))  # so no unit swamps
+        values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+        return lengths[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
+
+    stacked = aligned_copy(np.hstack(each(condense, range(folds))))
+    fewer = Rows(stacked[:p], stacked[p], stacked[p + 2 :], stacked[p + 1])
+    return fewer, np.repeat(np.arange(folds), height)

@@ -1,0 +1,68 @@
+"""VB-Adaptive's dense background u ~ N(0, hσ²I/p), which is integrated out.
+
+Rotated row i then has the variance σ²(1 + hλᵢ), so a *level* h only weighs the rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vbsim.solvers.compiled import Floats
+from vbsim.solvers.loops import aligned_copy
+from vbsim.solvers.spectrum import Spectrum
+
+_LOG_STEP = np.log(2) / 2
+_RATIOS = np.exp(_LOG_STEP * np.arange(-32, 68))
+# Distances between levels are in standard errors of their estimate. Among independent columns, a
+# background nearer than this to h = 0 could not be told from noise, and would only add to it.
+_LEAST_DISTANCE = 4.0
+
+
+class Levels(NamedTuple):
+    """The first is h = 0."""
+
+    ratio: Floats  # h
+    weights: Floats  # (levels, r) ∝ 1/(1 + hλ), such that the mean column keeps its Σx² = n
+    stretch: Floats  # the weighted rows have the noise variance stretch·σ²
+    scale: Floats  # the weighted variance of y, which is the unit of the slab's variances
+    log_weight: Floats  # the part of a level's log posterior that no draw changes
+
+
+def background_levels(spectrum: Spectrum) -> Levels:
+    eigenvalues, freedom = spectrum.eigenvalues, _freedom(spectrum)
+    ratio, prior = _prior(eigenvalues, len(spectrum.columns), freedom)
+    weights = 1 / (1 + np.outer(ratio, eigenvalues))
+    stretch = eigenvalues.sum() / (weights @ eigenvalues)
+    log_determinant = np.log(weights).sum(axis=1) + freedom * np.log(stretch)
+    weights = aligned_copy(weights * stretch[:, None])
+    scale = weights @ spectrum.y**2 / (spectrum.y @ spectrum.y)
+    # The priors of the noise variance and of the slab's centre widen with the scale.
+    log_weight = np.log(prior) + log_determinant / 2 - 1.5 * np.log(scale)
+    return Levels(ratio, weights, stretch, scale, log_weight)
+
+
+def best_level_alone(levels: Levels, n: int) -> int:
+    """The most probable level if there is nothing but the background: ridge regression's."""
+    return int(np.argmax(levels.log_weight - (n - 4) / 2 * np.log(levels.scale)))
+
+
+def _freedom(spectrum: Spectrum) -> int:
+    """n − 1, less the repeated rows of wide data, which would pass for proof of no noise."""
+    is_null, y = spectrum.eigenvalues == 0, spectrum.y
+    if spectrum.n <= len(spectrum.columns) and y[is_null] @ y[is_null] < 1e-12 * (y @ y):
+        return int(np.sum(~is_null))
+    return spectrum.n - 1
+
+
+def _prior(eigenvalues: Floats, p: int, freedom: int) -> tuple[Floats, Floats]:
+    """The levels and their odds against h = 0: Jeffreys's prior, beyond the least distance."""
+    shares = 1 - 1 / (1 + np.outer(_RATIOS, eigenvalues))
+    information = (np.sum(shares**2, axis=1) - shares.sum(axis=1) ** 2 / freedom) / 2
+    steps = _LOG_STEP * np.sqrt(np.maximum(information, 0.0))
+    # The mean over j of Σₖ corr(xⱼ, xₖ)², less what chance gives: 1 for independent columns.
+    redundancy = p * np.sum(eigenvalues**2) / eigenvalues.sum() ** 2 - (p - 1) / freedom
+    least = _LEAST_DISTANCE / np.sqrt(max(redundancy, 1.0))
+    mass = np.clip(np.cumsum(steps) - least, 0.0, steps)
+    kept = mass > 0.01
+    odds = mass[kept] / max(mass.sum(), least)  # a short range gets less than even odds
+    return np.append(0.0, _RATIOS[kept]), np.append(1.0, odds)

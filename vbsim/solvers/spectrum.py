@@ -1,0 +1,57 @@
+"""A regression rotated so that its rows are orthogonal, which keeps every inner product."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vbsim.solvers.compiled import Floats
+from vbsim.solvers.loops import aligned_zeros
+from vbsim.solvers.simd import WIDTH
+from vbsim.solvers.threads import blocks, each
+
+_GRAM_ROWS = 256
+_LEAST_EIGENVALUE = 1e-13  # of the largest; below that it is rounding error
+
+
+class Spectrum(NamedTuple):
+    """r is about the smaller of n and p. Rows of zeros fill it up to whole vectors."""
+
+    columns: Floats  # (p, r)
+    y: Floats  # (r,)
+    eigenvalues: Floats  # (r,) of XXᵀ/p: the mean square of each rotated row
+    n: int
+
+
+def rotate(columns: Floats, y: Floats) -> Spectrum:
+    p, n = columns.shape
+    values, vectors = np.linalg.eigh(_lower_gram(columns.T if n <= p else columns))
+    values[values < _LEAST_EIGENVALUE * values[-1]] = 0.0
+    rank, width = len(values), -(-min(n, p + 1) // WIDTH) * WIDTH
+    spectrum = Spectrum(aligned_zeros((p, width)), aligned_zeros((width,)), np.zeros(width), n)
+    spectrum.eigenvalues[:rank] = values / p
+    if n <= p:
+        each(
+            lambda rows: np.matmul(columns[rows], vectors, out=spectrum.columns[rows, :n]),
+            blocks(p, n, least=512),
+        )
+        spectrum.y[:n] = y @ vectors
+    else:  # one more row holds the part of y that no column reaches
+        roots = np.sqrt(values)
+        inverse = vectors / np.where(roots > 0, roots, np.inf)
+        spectrum.columns[:, :p] = vectors * roots
+        spectrum.y[:p] = columns @ y @ inverse
+        spectrum.y[p] = np.linalg.norm(y - inverse @ spectrum.y[:p] @ columns)
+    return spectrum
+
+
+def _lower_gram(matrix: Floats) -> Floats:
+    """The lower triangle of ``matrix @ matrix.T``."""
+    gram = np.zeros((len(matrix), len(matrix)))
+
+    def fill(first: int) -> None:
+        rows = slice(first, first + _GRAM_ROWS)
+        gram[rows, rows] = matrix[rows] @ matrix[rows].T
+        gram[rows, :first] = matrix[rows] @ matrix[:first].T
+
+    each(fill, reversed(range(0, len(matrix), _GRAM_ROWS)))
+    return gram
