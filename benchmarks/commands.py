@@ -70,6 +70,17 @@ def wide_file_rows(folder: Path) -> list[list[str]]:
     return rows
 
 
+def first_fit_rows(folder: Path) -> list[list[str]]:
+    values, path = np.random.default_rng(0).standard_normal((30, 4)), folder / "tiny.csv"
+    np.savetxt(path, values, delimiter=",", header="y,a,b,c", comments="")
+    fit = ["env", f"NUMBA_CACHE_DIR={folder}", VBSIM, "fit", path, "--response", "y"]
+    first, later = (watch(fit)[0] for _ in range(2))
+    return [
+        ["the first `vbsim fit`, s", "≤ 12", verdict(first, 12)],
+        ["a later one, s", "", f"{later:.1f}"],
+    ]
+
+
 def main() -> None:
     print(hardware())
     parts = {
@@ -77,6 +88,7 @@ def main() -> None:
         "driver": driver_rows,
         "store": store_rows,
         "wide": wide_file_rows,
+        "first": first_fit_rows,
     }
     rows = []
     for name in sys.argv[1:] or parts:

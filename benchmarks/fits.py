@@ -14,7 +14,7 @@ import numpy as np
 from sklearn.linear_model import LassoCV
 
 from benchmarks.bridge import report_bridge
-from benchmarks.measuring import Glmnet, hardware, seconds, show, verdict
+from benchmarks.measuring import Peers, hardware, seconds, show, verdict
 from vbsim.config.study import Overrides, load_study
 from vbsim.methods.built_in import built_in
 from vbsim.methods.interface import Sample
@@ -51,7 +51,7 @@ TARGETS = [  # ours, the peer, and the most that their ratio may be at 200 × 16
 ]
 
 
-def time_case(config: str, case: str, glmnet: Glmnet) -> dict[str, float]:
+def time_case(config: str, case: str, glmnet: Peers) -> dict[str, float]:
     times = defaultdict(list)
     options = RunOptions(jobs=1)
     with tempfile.TemporaryDirectory() as out, closing(open_backend(options)) as backend:
@@ -63,10 +63,11 @@ def time_case(config: str, case: str, glmnet: Glmnet) -> dict[str, float]:
             times["lasso"].append(seconds(lambda X=X, y=y: Prepared(X, y).lasso()))
             prepared = Prepared(X, y)
             prepared.lasso()
-            sample = Sample(X, y, prepared=prepared)
+            sample = Sample(X, y, prepared={((), True): prepared})
             methods = {e.planned.name: e.method for e in study.entrants[1:]}
             for name, method in (methods | {"vb-adaptive": built_in("vb-adaptive")}).items():
                 times[name].append(method.fit(sample).seconds - prepared.reused_seconds)
+            times["vb-adaptive"][-1] += times["lasso"][-1]
             times["sparsevb"].append(time_sparsevb(prepared))
             times["LassoCV"].append(seconds(LassoCV(cv=10, eps=0.01).fit, X, y))
             # Only this replicate is new to the store, which is opened and closed for it.
@@ -130,13 +131,13 @@ def report_compilation() -> None:
 def main() -> None:
     warnings.simplefilter("ignore")
     print(hardware())
-    glmnet = Glmnet()
+    glmnet = Peers()
     if svb_fit_linear is None:
         print("Skipped: sparsevb (pip install sparsevb; it needs LAPACK, BLAS and gfortran)")
     medians = {name: time_case(*case, glmnet) for name, case in CASES.items()}
     rows = [
         [
-            f"{ours} / {peer}",
+            f"{ours}{' with its lasso' * (ours == 'vb-adaptive')} / {peer}",
             f"≤ {limit}" if limit else "",
             *(verdict(m[ours] / m[peer], None if "×" in k else limit) for k, m in medians.items()),
         ]

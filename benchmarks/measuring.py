@@ -1,4 +1,4 @@
-"""Timing, the R peer, and the printed table."""
+"""Timing, the R peers, and the printed table."""
 
 import platform
 import shutil
@@ -36,26 +36,26 @@ def watch(command: Sequence[str | Path]) -> tuple[float, int, str]:
         return elapsed, peak, output.read()
 
 
-class Glmnet:
+class Peers:
     """One R process for the whole run, so that its start is not timed."""
 
     def __init__(self) -> None:
         self._process = None
         if shutil.which("Rscript"):
-            script, pipe = Path(__file__).with_name("glmnet.R"), subprocess.PIPE
+            script, pipe = Path(__file__).with_name("peers.R"), subprocess.PIPE
             process = subprocess.Popen(["Rscript", script], stdin=pipe, stdout=pipe, text=True)
             self._process = process if process.stdout.readline() == "ready\n" else None
         if self._process is None:
             print("Skipped: cv.glmnet (Debian: apt-get install r-base-core r-cran-glmnet)")
 
-    def seconds(self, X: np.ndarray, y: np.ndarray) -> float:
+    def seconds(self, X: np.ndarray, y: np.ndarray, peer: str = "cv.glmnet") -> float:
         if self._process is None:
             return np.nan
         with tempfile.NamedTemporaryFile() as file:
             y.tofile(file)
             np.ascontiguousarray(X.T).tofile(file)
             file.flush()
-            print(*X.shape, file.name, sep="\t", file=self._process.stdin, flush=True)
+            print(*X.shape, file.name, peer, sep="\t", file=self._process.stdin, flush=True)
             return float(self._process.stdout.readline())
 
 

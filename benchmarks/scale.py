@@ -1,42 +1,91 @@
-"""VB-Emp, its lasso included, at n = 1,000 with up to 100,000 columns, beside cv.glmnet."""
+"""Fits at the sizes of real data, each with its lasso, beside cv.glmnet and susieR.
 
+Arguments choose among the shapes. One that ends in .csv or .csv.gz is a file of genotypes.
+"""
+
+import json
 import sys
+import warnings
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import Glmnet, hardware, seconds, show, verdict, watch
+from benchmarks.genotypes import read_genotypes, simulate_genotypes, simulate_trait
+from benchmarks.measuring import Peers, hardware, seconds, show, verdict, watch
 
-N, SIGNALS = 1000, 50
+# For each shape, the most that a method may take of cv.glmnet's time.
+GENOTYPES = {"Lasso": 0.15, "VBAdaptive": 0.3}
+TALL = {"Lasso": 0.15, "VBAdaptive": 0.2}
+SHAPES = {
+    "genotypes": GENOTYPES,
+    "60000x250": TALL,
+    "10000x200": {"Lasso": None, "VBAdaptive": None},
+    "100000x200": TALL,
+    "1000x10000": {"VBEmpirical": None, "VBAdaptive": None},
+    "1000x100000": {"VBEmpirical": 1, "VBAdaptive": 0.5},
+}
+MOST_MEMORY = {("1000x100000", "VBEmpirical"): 2.5, ("1000x100000", "VBAdaptive"): 3.5}
+TENFOLD = [("10000x200", "100000x200"), ("1000x10000", "1000x100000")]
+SIGNALS = 50
 
 
-def make_data(p: int) -> tuple[np.ndarray, np.ndarray]:
+def make_data(shape: str) -> tuple[np.ndarray, np.ndarray]:
     rng = np.random.default_rng(0)
-    X = rng.standard_normal((N, p))
-    return X, X[:, :SIGNALS] @ np.linspace(1, 3, SIGNALS) + rng.standard_normal(N)
+    if shape == "genotypes" or shape not in SHAPES:
+        X = read_genotypes(Path(shape)) if shape not in SHAPES else simulate_genotypes(rng)
+        return X, simulate_trait(X, SIGNALS, 0.4, rng)[0]
+    n, p = map(int, shape.split("x"))
+    X = rng.standard_normal((n, p))
+    return X, X[:, :SIGNALS] @ np.linspace(1, 3, SIGNALS) + rng.standard_normal(n)
 
 
-def fit_once(p: int) -> None:
+def fit_once(shape: str, method: str, jobs: str) -> None:
     """In a process of its own, so that the peak memory is this fit's."""
-    from vbsim import VBEmpirical
+    import vbsim
 
-    X, y = make_data(p)
-    VBEmpirical().fit(X[:50, :100], y[:50])
-    print(seconds(VBEmpirical().fit, X, y))
+    warnings.simplefilter("ignore")
+    (X, y), model = make_data(shape), getattr(vbsim, method)(n_jobs=int(jobs))
+    model.fit(X[:50, :100], y[:50])
+    print(json.dumps([seconds(model.fit, X, y), model.converged_, model.coef_.tolist()]))
 
 
-def main() -> None:
+def timed(shape: str, method: str, jobs: int) -> tuple[int, float, bool, list[float]]:
+    command = [sys.executable, "-m", "benchmarks.scale", "--one", shape, method, str(jobs)]
+    _, peak, output = watch(command)
+    return peak, *json.loads(output)
+
+
+def main(shapes: list[str]) -> None:
     print(hardware())
-    glmnet, rows, times = Glmnet(), [], []
-    for p in (10_000, 100_000):
-        _, peak, output = watch([sys.executable, "-m", "benchmarks.scale", str(p)])
-        ours, peer, is_target = float(output), glmnet.seconds(*make_data(p)), p == 100_000
-        ratio = verdict(ours / peer, 1 if is_target else None)
-        memory = verdict(peak / (8 * N * p), 2.5 if is_target else None)
-        rows.append([f"{p:,}", f"{ours:.1f}", f"{peer:.1f}", ratio, memory])
-        times.append(ours)
-    show(rows, ["p", "VB-Emp, s", "cv.glmnet, s", "ratio", "peak memory / bytes of X"])
-    print("Ten times the p takes this many times as long:", verdict(times[1] / times[0], 12))
+    peers, rows, times = Peers(), [], {}
+    for shape in shapes:
+        X, y = make_data(shape)
+        targets = SHAPES.get(shape, GENOTYPES)
+        glmnet = peers.seconds(X, y)
+        susie = peers.seconds(X, y, "susieR") if targets is GENOTYPES else None
+        for method, limit in targets.items():
+            peak, one, converged, coef = timed(shape, method, 1)
+            _, two, _, coef_of_two = timed(shape, method, 2)
+            times[shape, method] = one
+            rows.append(
+                [
+                    f"{Path(shape).name}, {len(X):,} × {X.shape[1]:,}",
+                    method + " UNCONVERGED" * (not converged),
+                    f"{one:.1f}",
+                    f"{glmnet:.1f}",
+                    verdict(one / glmnet, limit),
+                    "" if susie is None else verdict(one / susie, None),
+                    f"{one / two:.2f}" + " DIFFERS" * (coef != coef_of_two),
+                    verdict(peak / X.nbytes, MOST_MEMORY.get((shape, method))),
+                ]
+            )
+    ratios = ["/ cv.glmnet", "/ susieR", "one thread / two", "peak memory / bytes of X"]
+    show(rows, ["data", "method", "s", "cv.glmnet, s", *ratios])
+    for small, large in TENFOLD:
+        for method in SHAPES[small] if {small, large} <= set(shapes) else ():
+            growth = verdict(times[large, method] / times[small, method], 12)
+            print(f"{method} takes {growth} times as long at {large} as at {small}.")
 
 
 if __name__ == "__main__":
-    fit_once(int(sys.argv[1])) if len(sys.argv) > 1 else main()
+    fit_once(*sys.argv[2:]) if sys.argv[1:2] == ["--one"] else main(sys.argv[1:] or list(SHAPES))

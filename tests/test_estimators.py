@@ -1,4 +1,5 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from tests.helpers import quick, regression
 from vbsim import EBMCMC, Lasso, Varbvs, VBAdaptive, VBEmpirical, VBGaussian, VBLaplace
@@ -227,3 +229,20 @@ def test_a_response_that_is_constant_in_one_fold():
     fit = Lasso().fit(regression(60, 100)[0], np.r_[1.7, np.zeros(59)])
     assert fit.converged_
     assert not fit.support_.any()
+
+
+@pytest.mark.parametrize("method", [Lasso, VBEmpirical, VBAdaptive, EBMCMC])
+@pytest.mark.parametrize(("n", "p"), [(120, 10_000), (30_000, 40)])
+def test_threads_do_not_change_a_digit(method, n, p):
+    X, y = regression(n, p, rho=0.9)
+    one, three = (quick(method, n_jobs=jobs).fit(X, y) for jobs in (1, 3))
+    pd.testing.assert_frame_equal(one.summary(), three.summary(), check_exact=True)
+    assert_allclose(one.coef_[:3], [3, -2, 1.5], atol=0.1 if n > p else 3)
+
+
+def test_a_fit_gives_blas_its_threads_back():
+    with threadpool_limits(2, "blas"):
+        before = threadpool_info()
+        with ThreadPoolExecutor(3) as pool:
+            list(pool.map(lambda seed: Lasso().fit(*regression(seed=seed)), range(6)))
+        assert threadpool_info() == before

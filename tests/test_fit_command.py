@@ -1,4 +1,6 @@
 import re
+import signal
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.pipeline import make_pipeline
 
-from tests.helpers import read_csv, regression, uneven_regression
+from tests.helpers import COMMAND, read_csv, regression, uneven_regression, write
 from vbsim import VBEmpirical
 from vbsim.analysis.data_fit import prediction_errors
 from vbsim.methods.built_in import built_in
@@ -83,7 +85,7 @@ def test_cross_validation_imputes_and_fits_inside_each_fold():
     X[np.random.default_rng(0).random(X.shape) < 0.1] = np.nan
     folds = PredefinedSplit(assign_folds(40, 4, 1))
     predicted = cross_val_predict(make_pipeline(SimpleImputer(), VBEmpirical()), X, y, cv=folds)
-    errors, _ = prediction_errors({"vb-emp": built_in("vb-emp")}, Sample(X, y), 4)
+    errors, *_ = prediction_errors({"vb-emp": built_in("vb-emp")}, Sample(X, y), 4)
     assert errors["vb-emp"].mean_squared == pytest.approx(np.mean((predicted - y) ** 2))
 
 
@@ -174,7 +176,7 @@ def test_cross_validation_keeps_groups_whole_and_weighs_the_errors():
     X, y, weights = uneven_regression(48, 6)
     groups = np.arange(48) // 4
     sample = Sample(X, y, always=tuple(range(6)), weights=weights, groups=groups)
-    errors, _ = prediction_errors({"lasso": built_in("lasso")}, sample, 4)
+    errors, *_ = prediction_errors({"lasso": built_in("lasso")}, sample, 4)
     folds = PredefinedSplit(assign_folds(48, 4, 1, groups))
     expected = cross_val_predict(
         LinearRegression(), X, y, cv=folds, params={"sample_weight": weights}
@@ -210,3 +212,25 @@ def test_weights_and_groups_are_never_imputed(cli, litters):
     done = cli(*FIT, *ROLES, "--missing", "impute", "--method", "lasso")
     assert "57 of 60" in done.out
     assert "left out 1 row of weight 0" in done.err
+
+
+def test_a_long_fit_shows_its_stage_and_stops_inside_a_long_library_call(table, tmp_path):
+    write(
+        tmp_path,
+        slow_py="""
+        import hashlib
+
+        def stuck(X, y):  # like LAPACK, this does not come back to look at signals
+            hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
+        """,
+    )
+    command = [*COMMAND, *FIT, "--method", "slow.py:stuck", "--cv", "5"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            stage = next(line for line in process.stderr if "stuck" in line)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(30) == 130
+        finally:
+            process.kill()
+        assert re.fullmatch(r"\[\d+ s\] fold 1 of 5: stuck\n", stage)
+        assert process.stderr.read().endswith("Interrupted. The fit was not finished.\n")

@@ -79,3 +79,11 @@ def test_noise_estimate_is_rss_over_freedom_and_falls_back_when_none_is_left():
             assert_allclose(fit.noise_variance, np.sum((y - coef @ columns) ** 2) / freedom)
         fell_back += saturated
     assert fell_back
+
+
+def test_a_costly_path_ends_past_its_minimum_with_the_whole_paths_choices():
+    rows = Rows.plain(*standardized(*regression(400, 900, signal=[0.4] * 3, rho=0.5)))
+    short, whole = (cross_validate_lasso(rows, np.arange(400) % 10, end) for end in (True, False))
+    assert whole.index_min < len(short.penalties) < len(whole.penalties) - 10
+    assert_allclose(short.cv_error, whole.cv_error[: len(short.cv_error)])
+    assert_allclose([short.coef_min, short.coef_1se], [whole.coef_min, whole.coef_1se])

@@ -69,6 +69,12 @@ class PredictionError:
     unconverged: int  # folds
 
 
+class CrossValidation(NamedTuple):
+    errors: dict[str, PredictionError]
+    baseline: PredictionError  # of predicting the mean
+    folds: int
+
+
 def fit_all(methods: Mapping[str, Method], data: Sample) -> DataFit:
     """The methods share one lasso. NaN in X is replaced by its column's mean."""
     X = data.design()
@@ -93,10 +99,8 @@ def _explained(fit: Estimates, data: Sample) -> float:
     return float(1 - left / total) if np.ptp(data.y) else np.nan
 
 
-def prediction_errors(
-    methods: Mapping[str, Method], data: Sample, folds: int
-) -> tuple[dict[str, PredictionError], PredictionError]:
-    """Each method's, and that of predicting the mean. Every step sees its training rows only."""
+def prediction_errors(methods: Mapping[str, Method], data: Sample, folds: int) -> CrossValidation:
+    """Every step sees its training rows only."""
     X, y, fold_of = data.design(), data.y, _folds(data, folds)
     predicted = {name: np.empty(len(y)) for name in methods}
     unconverged, baseline = dict.fromkeys(methods, 0), np.empty(len(y))
@@ -112,7 +116,7 @@ def prediction_errors(
             predicted[name][held] = values
             unconverged[name] += not fit.estimates[name].converged
     errors = {name: _error(data, predicted[name], unconverged[name]) for name in methods}
-    return errors, _error(data, baseline, 0)
+    return CrossValidation(errors, _error(data, baseline, 0), folds)
 
 
 def _folds(data: Sample, folds: int) -> Ints:

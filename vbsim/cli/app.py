@@ -14,6 +14,7 @@ import typer
 from vbsim import __version__
 from vbsim.cli import fit, replay, run, show, start
 from vbsim.cli.common import tell
+from vbsim.cli.waiting import INTERRUPTED
 from vbsim.errors import InputError
 
 app = typer.Typer(
@@ -59,6 +60,10 @@ class _Notes(logging.Handler):
 
 
 _NOTES = _Notes()
+_AFTER_INTERRUPT = {
+    "run": "Interrupted. A study keeps its finished fits, and the same command goes on.",
+    "fit": INTERRUPTED,
+}
 
 
 class _Interrupted(BaseException):
@@ -96,7 +101,7 @@ def main() -> None:
         tell(f"Error: {error}")
         sys.exit(2)
     except _Interrupted:
-        tell("Interrupted. A study keeps its finished fits, and the same command goes on.")
+        tell(_AFTER_INTERRUPT.get(sys.argv[1] if sys.argv[1:] else "", "Interrupted."))
         os._exit(130)  # without waiting for threads that are stuck on a lost cluster
     except OSError as error:
         if not isinstance(error, BrokenPipeError):

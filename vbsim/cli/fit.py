@@ -13,10 +13,9 @@ from vbsim.cli.common import (
     ImageFormat,
     TableFormat,
     split_names,
-    tell,
-    tell_of_compilation,
     write_file,
 )
+from vbsim.cli.compiling import compiling_alongside
 from vbsim.errors import InputError
 
 
@@ -103,76 +102,27 @@ def fit(
     if predictions and predictions.resolve() in inputs:
         raise InputError(f"{predictions}: that is an input file. Give --predictions another name.")
 
-    from vbsim.cli.fit_methods import chosen_methods
-    from vbsim.datafiles.options import ReadOptions
-    from vbsim.datafiles.regression import Roles, read_regression
-    from vbsim.datafiles.variables import read_new_rows
-    from vbsim.methods.interface import Sample
-    from vbsim.methods.registry import METHODS
-
     codes = tuple(split_names(",".join(na or [])) or ())
-    reading = ReadOptions(encoding, delimiter, decimal, header_line, sheet, codes, transpose)
-    with redirect_stdout(sys.stderr):  # users' code may print, and standard output is for results
-        methods = chosen_methods(method or [], param or [])
-    if (always or weights) and (own := [name for name in methods if name not in METHODS]):
-        raise InputError(
-            f"{own[0]} is given X and y alone, so it cannot follow --always or --weights. "
-            "Fit it in a command of its own."
-        )
-    roles = Roles(response, ignore or (), dummy or (), always or (), weights, groups)
-    data = read_regression(file, roles, reading, missing, join)
-    for note in data.notes:
-        tell(f"Note: {data.source}: {note}.")
-    if predict:
-        new_X, new_table = read_new_rows(predict, data.coding, reading, missing == Missing.impute)
-        for note in new_table.notes:
-            tell(f"Note: {predict}: {note}.")
+    asked = split_names(",".join(method or [])) or []
+    with compiling_alongside(asked, jobs) as finish_compiling:
+        from vbsim.cli import fit_steps
+        from vbsim.cli.fit_methods import chosen_methods
+        from vbsim.datafiles.options import ReadOptions
+        from vbsim.datafiles.regression import Roles
 
-    import pandas as pd
-
-    from vbsim.analysis.data_fit import fit_all, prediction_errors
-    from vbsim.report.fit_tables import FitReport, prediction_layout
-    from vbsim.report.layout import as_csv, render
-
-    if set(methods) & set(METHODS):
-        tell_of_compilation()
-    sample = Sample(
-        data.X,
-        data.y,
-        level=level,
-        always=data.always,
-        names=data.coding.predictors,
-        weights=data.weights,
-        groups=data.groups,
-        n_jobs=jobs or -1,
-    )
-    errors = []
-    with redirect_stdout(sys.stderr):
-        if cv is not None:
-            errors.append(prediction_layout(*prediction_errors(methods, sample, cv), cv))
-        report = FitReport(data, fit_all(methods, sample), level)
-    for note in report.notes():
-        tell(f"Note: {note}.")
-
-    sets, overall = report.sets_layouts(), [report.methods_layout(), *errors]
-    layouts = [*sets, report.selected_layout(), *overall]
-    printed = None
-    if form == TableFormat.csv:
-        printed, layouts = as_csv(report.frame()), [*sets, *overall]
-    if predict:
-        rows = new_table.row_names or range(1, len(new_X) + 1)
-        columns = report.fit.predict(new_X, level if intervals else None)
-        predicted = as_csv(pd.DataFrame({"row": rows, **columns}))
-        if predictions:
-            write_file(predictions, predicted.encode())
-        else:
-            printed = predicted
-    if printed is None:
-        print("\n".join(render(layout, form) for layout in layouts), end="")
-    else:  # standard output holds one CSV table and nothing else
-        print(printed, end="")
-        for line in "\n".join(render(layout, "plain") for layout in layouts).splitlines():
-            tell(line)
+        with redirect_stdout(sys.stderr):  # users' code may print; standard output is for results
+            methods = chosen_methods(asked, param or [], are_plain=not (always or weights))
+            reading = ReadOptions(
+                encoding, delimiter, decimal, header_line, sheet, codes, transpose
+            )
+            roles = Roles(response, ignore or (), dummy or (), always or (), weights, groups)
+            data = fit_steps.read_data(file, roles, reading, missing, join)
+            new_rows = fit_steps.read_rows(predict, data, reading, missing) if predict else None
+            report = fit_steps.analyse(methods, data, level, cv, jobs or -1, finish_compiling)
+    predicted = None if new_rows is None else fit_steps.predicted_csv(report, new_rows, intervals)
+    if predicted and predictions:
+        write_file(predictions, predicted.encode())
+    fit_steps.print_report(report, form, None if predictions else predicted)
     if plot:
         from vbsim.report.figures.fit import fit_figure
 

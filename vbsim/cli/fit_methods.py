@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from vbsim.cli.common import split_names
 from vbsim.config.entrants import command_line, find_method
 from vbsim.config.yaml_source import parse_scalar, parse_source
 from vbsim.errors import InputError, suggest
@@ -12,8 +11,11 @@ from vbsim.methods.parameters import ParameterError
 from vbsim.methods.registry import METHODS, OFFERED
 
 
-def chosen_methods(given: list[str], settings: list[str]) -> dict[str, Method]:
-    """By name. A setting's bare key goes to every chosen method that has it."""
+def chosen_methods(given: list[str], settings: list[str], are_plain: bool) -> dict[str, Method]:
+    """By name. A setting's bare key goes to every chosen method that has it.
+
+    ``are_plain`` says that there are no covariates or weights.
+    """
     references, source = _references(given), command_line()
     parsed = [(setting, *_parsed(setting, references)) for setting in settings]
     keys = {key: value for _, _, key, value in parsed}
@@ -21,6 +23,11 @@ def chosen_methods(given: list[str], settings: list[str]) -> dict[str, Method]:
         name: find_method(reference, keys, "regression", source, ["all"])
         for name, reference in references.items()
     }
+    if not are_plain and (own := [name for name in methods if name not in METHODS]):
+        raise InputError(
+            f"{own[0]} is given X and y alone, so it cannot follow --always or --weights. "
+            "Fit it in a command of its own."
+        )
     params: dict[str, dict[str, Any]] = {name: {} for name in methods}
     for setting, meant, key, value in parsed:
         known = {name: methods[name].parameters() for name in meant}
@@ -42,7 +49,7 @@ def chosen_methods(given: list[str], settings: list[str]) -> dict[str, Method]:
 def _references(given: list[str]) -> dict[str, str]:
     """By name: a plug-in's is its function's, unless another has that too."""
     usable = [name for name, entry in OFFERED.items() if not entry.sees_truth]
-    asked = split_names(",".join(given)) or ["vb-adaptive"]
+    asked = given or ["vb-adaptive"]
     references = list(dict.fromkeys(r for a in asked for r in (usable if a == "all" else [a])))
     for reference in references:
         if reference in METHODS and reference not in usable:

@@ -17,20 +17,19 @@ from vbsim.methods.parameters import Columns, Jobs, ParameterError, check_attrib
 from vbsim.methods.posterior import equal_tails
 from vbsim.methods.prepared import FEWEST_ROWS, Prepared
 from vbsim.solvers.compiled import Floats
-from vbsim.solvers.threads import blocks, using_threads
+from vbsim.solvers.threads import LEAST_SHARED_SIZE, blocks, using_threads
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _TYPICAL_DRAWS = 1000
-_LEAST_THREADED_SIZE = 500_000  # of X; threads would slow a smaller fit
 
 
 def fit_threads(n_jobs: int | None, size: int) -> AbstractContextManager[None]:
     """For an X of that size."""
     if n_jobs == 0:
         raise ParameterError("n_jobs", "should be a number of threads, or -1 for all, not 0")
-    is_threaded = n_jobs is not None and size >= _LEAST_THREADED_SIZE
+    is_threaded = n_jobs is not None and size >= LEAST_SHARED_SIZE
     return using_threads(effective_n_jobs(n_jobs) if is_threaded else 1)
 
 

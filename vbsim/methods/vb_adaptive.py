@@ -6,7 +6,7 @@ from vbsim.methods.bayesian import BayesianRegressor
 from vbsim.methods.parameters import Columns, DrawCount, Jobs, Seed, Sweeps, seed_of
 from vbsim.methods.prepared import Prepared
 from vbsim.solvers.sampling.vb_adaptive import fit_vb_adaptive
-from vbsim.solvers.spectrum import rotate
+from vbsim.solvers.spectrum import start_rotating
 from vbsim.solvers.variational.message_passing import Candidate
 from vbsim.stages import announce
 
@@ -47,11 +47,14 @@ class VBAdaptive(BayesianRegressor):
         self.random_state = random_state
 
     def _solve(self, data: Prepared) -> None:
-        lasso, unit = data.lasso(), float(data.y.std())
+        unit = float(data.y.std())
+        announce("rotating the rows")
+        finish_rotating = start_rotating(data.design.columns, data.y / unit)
+        lasso = data.lasso()
+        announce("rotating the rows")
+        spectrum = finish_rotating()
         start = Candidate(lasso.coef_1se / unit, lasso.noise_variance / unit**2)
         seed = seed_of(self.random_state)
-        announce("rotating the rows")
-        spectrum = rotate(data.design.columns, data.y / unit)
         fit, background = fit_vb_adaptive(
             spectrum, data.design.copies, start, self.draws, self.max_iter, seed
         )

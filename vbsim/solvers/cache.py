@@ -33,15 +33,15 @@ def kernel_folder() -> Path | None:
             return folder
     logging.getLogger("vbsim").warning(
         "No folder for compiled kernels can be written, so each process compiles them anew, "
-        "for 15 to 30 seconds. Set NUMBA_CACHE_DIR to a folder of your own."
+        "for 10 to 30 seconds. Set NUMBA_CACHE_DIR to a folder of your own."
     )
     return None
 
 
-def is_first_use() -> bool:
-    """Whether the kernels have yet to be compiled and cached."""
+def is_first_use(kernel: str = "active_set.solve") -> bool:
+    """Whether a kernel has yet to be compiled and cached. Every method needs the default one."""
     folder = kernel_folder()
-    return folder is not None and not any(folder.glob("*/active_set.solve*"))
+    return folder is not None and not any(folder.glob(f"*/{kernel}*"))
 
 
 def _is_writable(folder: Path) -> bool:

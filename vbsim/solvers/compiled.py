@@ -39,8 +39,14 @@ def leaf(function: Function) -> Function:
 
     A helper with sums to reorder must be one. Otherwise a fresh process calls the helper's own
     code and a later one its caller's cached copy, and the two may round differently.
+
+    Only kernels may call one with a private name, which spares compiling a way in from Python.
     """
-    return _compiled(function, _SETTINGS | {"forceinline": True, "_nrt": False})
+    settings: dict[str, Any] = _SETTINGS | {"forceinline": True, "_nrt": False}
+    if function.__name__.startswith("_"):
+        settings["no_cpython_wrapper"] = True
+        return cast(Function, njit(**settings)(function))
+    return _compiled(function, settings)
 
 
 def _compiled(function: Function, settings: dict[str, Any]) -> Function:

@@ -1,5 +1,6 @@
 """A regression rotated so that its rows are orthogonal, which keeps every inner product."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.loops import aligned_zeros
 from vbsim.solvers.simd import WIDTH
-from vbsim.solvers.threads import blocks, each
+from vbsim.solvers.threads import blocks, each, started
 
 _GRAM_ROWS = 256
 _LEAST_EIGENVALUE = 1e-13  # of the largest; below that it is rounding error
@@ -23,8 +24,19 @@ class Spectrum(NamedTuple):
 
 
 def rotate(columns: Floats, y: Floats) -> Spectrum:
+    return start_rotating(columns, y)()
+
+
+def start_rotating(columns: Floats, y: Floats) -> Callable[[], Spectrum]:
+    """The eigendecomposition takes one thread, so the caller can use the others meanwhile."""
     p, n = columns.shape
-    values, vectors = np.linalg.eigh(_lower_gram(columns.T if n <= p else columns))
+    gram = _lower_gram(columns.T if n <= p else columns)
+    decomposed = started(lambda: np.linalg.eigh(gram))
+    return lambda: _rotated(columns, y, *decomposed())
+
+
+def _rotated(columns: Floats, y: Floats, values: Floats, vectors: Floats) -> Spectrum:
+    p, n = columns.shape
     values[values < _LEAST_EIGENVALUE * values[-1]] = 0.0
     rank, width = len(values), -(-min(n, p + 1) // WIDTH) * WIDTH
     spectrum = Spectrum(aligned_zeros((p, width)), aligned_zeros((width,)), np.zeros(width), n)

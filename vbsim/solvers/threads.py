@@ -4,20 +4,29 @@ Work is cut into the same pieces however many threads there are, and BLAS keeps 
 answer never depends on their number.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from threading import Lock
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+LEAST_SHARED_SIZE = 500_000  # of X; threads would slow a smaller fit
 _BLOCK_VALUES = 2**20
-_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+
+
+class _Team(NamedTuple):
+    pool: ThreadPoolExecutor
+    size: int  # the caller's thread included
+
+
+_team: ContextVar[_Team | None] = ContextVar("team", default=None)
 
 
 class _SerialBlas:
@@ -45,21 +54,52 @@ _SERIAL_BLAS = _SerialBlas()
 
 @contextmanager
 def using_threads(count: int) -> Iterator[None]:
-    pool = ThreadPoolExecutor(count) if count > 1 else None
-    token = _pool.set(pool)
+    team = _Team(ThreadPoolExecutor(count - 1), count) if count > 1 else None
+    token = _team.set(team)
     try:
         with _SERIAL_BLAS:
             yield
     finally:
-        _pool.reset(token)
-        if pool:
-            pool.shutdown(wait=False, cancel_futures=True)
+        _team.reset(token)
+        if team:
+            team.pool.shutdown(wait=False)
 
 
 def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """``map``, on the fit's threads."""
-    pool, items = _pool.get(), list(items)
-    return list(pool.map(function, items) if pool and len(items) > 1 else map(function, items))
+    team, items = _team.get(), list(items)
+    if team is None or len(items) < 2:
+        return list(map(function, items))
+    results: dict[int, Result] = {}
+    waiting = deque(enumerate(items))
+
+    def work() -> None:
+        while item := _next(waiting):
+            results[item[0]] = function(item[1])
+
+    # One task a thread, the caller's among them: handing each item over would cost more.
+    helpers = [team.pool.submit(work) for _ in range(min(team.size, len(items)) - 1)]
+    try:
+        work()
+    finally:
+        waiting.clear()
+    for helper in helpers:
+        if not helper.cancel():  # its thread may still be busy with other work
+            helper.result()
+    return [results[k] for k in range(len(items))]
+
+
+def started(work: Callable[[], Result]) -> Callable[[], Result]:
+    """Begins on a spare thread, if there is one. Calling what it returns waits for the result."""
+    team = _team.get()
+    return team.pool.submit(work).result if team else work
+
+
+def _next(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def blocks(rows: int, width: int, least: int = 8) -> list[slice]:

@@ -9,7 +9,7 @@ from vbsim.methods.registry import label_of
 from vbsim.report.escaping import visible
 from vbsim.report.figures.panels import wrapped
 from vbsim.report.figures.style import house_style, image_bytes, method_styles
-from vbsim.report.fit_tables import FitReport
+from vbsim.report.fit_report import FitReport
 
 _SET_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MOST_LABELLED_SETS = 10

@@ -16,6 +16,8 @@ from vbsim.solvers.loops import dot
 from vbsim.solvers.sampling import exchange
 from vbsim.solvers.sampling.draws import R_HAT_LIMIT, SampledFit, r_hat, sparse_draws
 from vbsim.solvers.sampling.exchange import Support
+from vbsim.solvers.threads import each
+from vbsim.stages import announce
 
 _TUNING_ROUNDS = 10
 
@@ -84,17 +86,24 @@ def fit_eb_mcmc(
     rng = np.random.default_rng(seed)
     chains = [_Chain(columns, y, n, prior, start) for start in starts]
 
+    def advance(count: int, moves: int, proposal: Floats) -> list[tuple[csr_array, Floats, Floats]]:
+        seeded = [(chain, int(rng.integers(2**32))) for chain in chains]
+        return each(lambda pair: pair[0].run(count, moves, proposal, pair[1]), seeded)
+
+    announce("warming up")
     # Warm-up steers the proposals to the columns that some chain holds or could take.
     promise = np.zeros(p)
     for _ in range(_TUNING_ROUNDS):
-        promise = promise / 2 + np.mean([c.conditional_inclusion() for c in chains], axis=0)
+        promise = promise / 2 + np.mean(each(_Chain.conditional_inclusion, chains), axis=0)
         informed = np.sqrt(np.minimum(promise, 0.25)) + 1e-12
         proposal = 0.7 * informed / informed.sum() + 0.3 / p
-        for chain in chains:
-            chain.run(-(-draws // (2 * _TUNING_ROUNDS)), moves, proposal, int(rng.integers(2**32)))
+        advance(-(-draws // (2 * _TUNING_ROUNDS)), moves, proposal)
     made = 0
     while True:
-        runs = [chain.run(draws, moves, proposal, int(rng.integers(2**32))) for chain in chains]
+        announce(
+            f"sampling, moves {made + 1:,} to {made + draws * moves:,} of at most {max_moves:,}"
+        )
+        runs = advance(draws, moves, proposal)
         samples, fitted, rss = zip(*runs, strict=True)
         pooled = vstack(samples, format="csr")
         shape, scale = prior.noise_posterior(n, np.concatenate(rss))

@@ -10,7 +10,7 @@ rows. A⁻¹ and A⁻¹b follow each move by rank-one updates, so a move costs O
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -177,7 +177,8 @@ def rebuild(
     """
     for j in range(len(support.slot_of)):
         support.slot_of[j] = -1
-    size, explained, log_det = 0, 0.0, 0.0
+    size: Any = np.int64(0)  # a literal 0 would have numba compile the callees twice
+    explained = log_det = 0.0
     for k, j in enumerate(chosen):
         pivot, coef = consider(columns, y, support, size, j, ridge[k], shift[k])
         if pivot:

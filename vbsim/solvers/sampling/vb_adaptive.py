@@ -19,7 +19,7 @@ from vbsim.solvers.sampling.background_draws import Background, given_draws
 from vbsim.solvers.sampling.correlates import Correlates, find_correlates
 from vbsim.solvers.sampling.draws import R_HAT_LIMIT, SampledFit, r_hat, sparse_draws
 from vbsim.solvers.spectrum import Spectrum
-from vbsim.solvers.threads import each
+from vbsim.solvers.threads import LEAST_SHARED_SIZE, each
 from vbsim.solvers.variational.message_passing import Candidate, search
 from vbsim.stages import announce
 
@@ -106,8 +106,9 @@ def fit_vb_adaptive(
     while True:
         announce(f"sampling, sweeps {made + 1:,} to {made + length:,} of at most {max_sweeps:,}")
         chains = _leaders(chains)
-        chains += [chains[0].twin()] * (2 - len(chains))
-        sample = _pooled_draws(_advanced(chains, max(length // 2, 8), rng))
+        if len(chains) == 1 and data.columns.size >= LEAST_SHARED_SIZE:
+            chains.append(chains[0].twin())  # which a second thread can run
+        sample = _pooled_draws(_advanced(chains, max(length // len(chains), 8), rng))
         records = [chain.record for chain in chains]
         levels = np.concatenate([record.level for record in records])
         weighted_noise = np.concatenate([record.noise_variance for record in records])
@@ -146,9 +147,7 @@ def _mean(records: list[Record], sample: csr_array, data: Spectrum, noise: float
 
 def _first_chains(model: Model, lasso: Candidate) -> list[_Chain]:
     p, n = len(model.data.columns), model.data.n
-    found = []
-    if p > n:
-        found = each(lambda start: search(model.data, *start), [(0.3, 0), (0.02, 80)])
+    found = [search(model.data, 0.3, 0), search(model.data, 0.02, 80)] if p > n else []
     chains = [_Chain(model, start) for start in (lasso, *found) if start is not None]
     level = best_level_alone(model.levels, n)
     if level or len(chains) == 1:

@@ -12,6 +12,7 @@ import numpy as np
 
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.spectrum import Spectrum
+from vbsim.solvers.threads import blocks, each
 
 _DAMPING = 0.7
 _STEPS = 150
@@ -74,13 +75,13 @@ def search(data: Spectrum, spread: float, held_steps: int) -> Candidate | None:
     guess, doubt = np.zeros(p), power * size / p
     mean = np.zeros(p)
     for step in range(_STEPS):
-        misfit = y - guess @ columns
+        misfit = y - _combination(columns, guess)
         for _ in range(3):  # fixed-point steps towards the σ² of greatest likelihood
             precision = is_reached / (noise_variance + doubt * eigenvalues)
             gain = np.sum((misfit * precision) ** 2) / precision.sum()
             noise_variance = max(noise_variance * gain, 1e-8)
         information = eigenvalues @ precision / p
-        observed = guess + columns @ (precision * misfit) / information
+        observed = guess + _products(columns, precision * misfit) / information
         noise = max(1 / information - doubt, noise_variance / n)
 
         before = mean
@@ -98,3 +99,13 @@ def search(data: Spectrum, spread: float, held_steps: int) -> Candidate | None:
             held_steps = step
     coef = np.where(inclusion > 0.5, mean, 0.0)
     return Candidate(coef, float(noise_variance))
+
+
+def _combination(columns: Floats, coef: Floats) -> Floats:
+    return np.sum(each(lambda rows: coef[rows] @ columns[rows], blocks(*columns.shape)), axis=0)
+
+
+def _products(columns: Floats, vector: Floats) -> Floats:
+    # Backwards, since the last rows are still in the cache.
+    pieces = each(lambda rows: columns[rows] @ vector, blocks(*columns.shape)[::-1])
+    return np.concatenate(pieces[::-1])

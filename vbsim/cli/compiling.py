@@ -1,0 +1,54 @@
+"""Shortens the first `vbsim fit` by compiling VB-Adaptive's sampler in a second process."""
+
+import subprocess
+import sys
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+
+from vbsim.stages import announce, listening
+
+
+@contextmanager
+def compiling_alongside(methods: Collection[str], jobs: int | None) -> Iterator[Callable[[], None]]:
+    """Yields what to call before the first fit. If the helper fails, that fit compiles it all."""
+    from vbsim.solvers.cache import is_first_use
+
+    is_wanted = not methods or "vb-adaptive" in methods or "all" in methods
+    if not is_wanted or jobs == 1 or not is_first_use("adaptive_chain.run_chain"):
+        yield lambda: None
+        return
+    command, nothing = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+    helper = subprocess.Popen(command, stdin=nothing, stdout=nothing, stderr=nothing)
+
+    def finish() -> None:
+        announce("compiling")
+        import numpy as np
+
+        from vbsim.methods.prepared import Prepared
+
+        X = np.random.default_rng(0).standard_normal((12, 3))
+        with listening(lambda _: None):
+            Prepared(X[:, 1:], X[:, 0]).lasso()
+        helper.wait()
+
+    try:
+        yield finish
+    finally:
+        helper.kill()
+        helper.wait()
+
+
+def _compile_sampler() -> None:
+    import numpy as np
+
+    from vbsim.solvers.sampling.vb_adaptive import fit_vb_adaptive
+    from vbsim.solvers.spectrum import rotate
+    from vbsim.solvers.variational.message_passing import Candidate
+
+    values = np.random.default_rng(0).standard_normal((3, 12))
+    start = Candidate(np.zeros(2), 1.0)
+    fit_vb_adaptive(rotate(values[1:], values[0]), np.ones(2, dtype=np.int64), start, 20, 20, 0)
+
+
+if __name__ == "__main__":
+    _compile_sampler()
