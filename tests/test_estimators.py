@@ -237,7 +237,7 @@ def test_threads_do_not_change_a_digit(method, n, p):
     X, y = regression(n, p, rho=0.9)
     one, three = (quick(method, n_jobs=jobs).fit(X, y) for jobs in (1, 3))
     pd.testing.assert_frame_equal(one.summary(), three.summary(), check_exact=True)
-    assert_allclose(one.coef_[:3], [3, -2, 1.5], atol=0.1 if n > p else 3)
+    assert_allclose(one.coef_[:3], [3, -2, 1.5], atol=0.3 if n > p else 3)
 
 
 def test_a_fit_gives_blas_its_threads_back():

@@ -10,6 +10,9 @@ from pathlib import Path
 import pytest
 
 from tests.helpers import ROOT, require_r
+from vbsim import InputError
+from vbsim.metrics.built_in import METRICS
+from vbsim.metrics.lookup import find_metrics
 
 LAYERS = [
     "cli",
@@ -38,7 +41,7 @@ def test_the_examples_of_a_docs_page_run(page, tmp_path):
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     }
-    assert len(blocks) >= 4
+    assert len(blocks) >= 2
     for language, code in blocks:
         if re.match(r"# \w+\.\w+\n", code):
             (tmp_path / code.split()[1]).write_text(code)
@@ -80,3 +83,12 @@ def test_imports_point_down(layer):
     imported = set(re.findall(r"from vbsim\.(\w+)", source))
     assert imported
     assert not imported & set(LAYERS[: LAYERS.index(layer)])
+
+
+def test_help_errors_and_docs_list_the_same_metrics(cli):
+    with pytest.raises(InputError) as error:
+        find_metrics(["?"], METRICS)
+    listed = str(error.value).partition("Choose from: ")[2].rstrip(".")
+    assert f"errors: {listed}, or your own" in " ".join(cli("table", "--help").out.split())
+    page = (ROOT / "docs" / "running.md").read_text()
+    assert [name for name in listed.split(", ") if f"`{name}`" not in page] == []

@@ -57,7 +57,8 @@ def table(
         typer.Option(
             metavar="A,B",
             help="Show these with their standard errors: l2, size, superset, exact, fdr, tpr, "
-            "prediction, coverage, length, time, converged, or your own.",
+            "prediction, coverage, length, converged, time, prediction_rate, l2_rate, size_ratio, "
+            "q_true, bound_coverage, set_coverage, set_power, set_size, pip_gap, or your own.",
         ),
     ] = None,
     against: Annotated[

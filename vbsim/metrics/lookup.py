@@ -21,7 +21,8 @@ def find_metrics(
     found = dict.fromkeys(ALSO_CALLED.get(name, name) for name in names)
     for name in found:
         if name not in known:
-            raise InputError(f"unknown metric '{name}'. {suggest(name, [*known, 'time'])}")
+            choices = ["time" if each == "seconds" else each for each in known]
+            raise InputError(f"unknown metric '{name}'. {suggest(name, choices)}")
     if PIP_GAP.name in found and not paired:
         raise InputError("pip_gap compares two methods. Use it with `table --against METHOD`.")
     return [known[name] for name in found]

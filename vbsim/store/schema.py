@@ -1,4 +1,9 @@
-"""The store's tables, and the steps from each format to the next. docs/running.md describes them.
+"""The store's tables, and the steps from each format to the next (``PRAGMA user_version``).
+
+runs: the config as written and as resolved, and the machines and package versions of a run.
+cells: a hash of the seed, the model, the case's settings and the method's settings and revision.
+fits: a cell's replicate, its error or warnings, when it was stored, and a column for each metric.
+details: its inclusion probabilities from 0.005 up, which means were covered, and its estimates.
 
 A step only adds, so an older store is read as it is, with what it lacks as NULL.
 """

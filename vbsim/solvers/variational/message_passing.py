@@ -4,6 +4,10 @@ The prior is (1 − π)δ₀ + π(w·N(m, v) + (1 − w)·N(−m, v)). VAMP alte
 coordinate at a time, and the likelihood, all coordinates at once, and passes each the Gaussian
 part of what the other has learnt. On designs with weak correlation it finds supports that
 coordinate ascent misses. On others it may diverge, so its answer is only ever a candidate.
+
+From a message N(r, d) about β, with C = σ²I + d·XXᵀ and κ = tr(XᵀC⁻¹X)/p, the likelihood gives the
+observation r′ = r + XᵀC⁻¹(y − Xr)/κ, of variance d′ = 1/κ − d. The prior turns that into means b
+with average variance ρd′, and sends back r = (b − ρr′)/(1 − ρ) and d = d′ρ/(1 − ρ).
 """
 
 from dataclasses import dataclass, replace
