@@ -9,7 +9,8 @@ from sklearn.linear_model import RidgeCV
 
 from tests.helpers import regression, standardized, study
 from vbsim import EBMCMC, Varbvs, VBAdaptive, VBEmpirical, VBGaussian, VBLaplace, run_study
-from vbsim.methods.posterior import Draws, DrawsWithBackground, intervals
+from vbsim.methods.background_posterior import DrawsWithBackground
+from vbsim.methods.posterior import Draws, intervals
 from vbsim.methods.sets import Candidates
 from vbsim.solvers.sampling.background_draws import given_draws
 from vbsim.solvers.spectrum import rotate

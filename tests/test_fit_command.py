@@ -169,6 +169,8 @@ def test_a_good_fit_that_singles_out_nothing_says_so(cli, tmp_path):
     assert re.search(
         r"singles out no predictor.* explains (9\d|100)% .* small effects of many", printed
     )
+    for form in ("markdown", "latex"):
+        assert "singles out no predictor" in cli(*FIT, "--format", form).out
     assert re.search(r"Background \d\d+\.\d%", printed)
 
 

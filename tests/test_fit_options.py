@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from tests.helpers import frozen, quick, regression, uneven_regression
-from vbsim import EBMCMC, Lasso, Varbvs, VBAdaptive, VBEmpirical, VBGaussian, VBLaplace
+from tests.helpers import frozen, quick, regression, study, uneven_regression
+from vbsim import EBMCMC, Lasso, Varbvs, VBAdaptive, VBEmpirical, VBGaussian, VBLaplace, run_study
 from vbsim.solvers.fixed_effects import rotated_away
 from vbsim.solvers.lasso.rows import assign_folds
 
@@ -168,3 +168,16 @@ def test_collinear_covariates_warn_and_still_predict():
     with pytest.warns(UserWarning, match="constant or collinear"):
         fit = VBEmpirical(always=[10, 11]).fit(X, y)
     assert_allclose(fit.predict(X), VBEmpirical(always=[10]).fit(X, y).predict(X))
+
+
+def test_a_study_takes_covariates_and_keys_its_fits_by_them_but_not_by_threads(here):
+    case = {"n": 40, "p": 30, "signal": [3, 0.01]}
+    methods = [
+        "vb-emp",
+        {"name": "kept", "method": "vb-emp", "always": [0, 1]},
+        {"name": "threads", "method": "vb-emp", "n_jobs": 2},
+    ]
+    fits = run_study(study(methods, 1, cases=[case]), jobs=1).set_index("method")
+    assert list(fits["superset"]) == [0, 1, 0]
+    assert fits.loc["kept", "l2_rate"] < 3 * fits.loc["vb-emp", "l2_rate"]
+    assert fits.loc["threads", "seconds"] == fits.loc["vb-emp", "seconds"]  # one stored fit

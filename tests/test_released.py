@@ -5,6 +5,7 @@ import pickle
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
 
 from tests.helpers import DATA, frozen, regression
 from vbsim.config.study import Overrides, load_study
@@ -53,5 +54,7 @@ def test_pickled_estimators_load_summarize_and_refit():
     assert len(saved) == 7
     for model, summary in saved:
         assert_allclose(model.summary().to_numpy(float), summary)
+        with pytest.raises(NotFittedError, match="Fit it again"):
+            model.predict_interval(X)
         assert_allclose(clone(model).fit(X, y).predict(X), model.predict(X), atol=0.5)
         assert model.fit(X, y).score(X, y) > 0.8

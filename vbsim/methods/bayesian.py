@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from sklearn.utils.validation import check_is_fitted
 
+from vbsim.methods.background_posterior import DrawsWithBackground
 from vbsim.methods.base import SparseRegressor
 from vbsim.methods.parameters import seed_of
 from vbsim.methods.posterior import (
     Draws,
-    DrawsWithBackground,
     MeanField,
     Posterior,
     Rescaled,
@@ -56,7 +56,7 @@ class BayesianRegressor(SparseRegressor):
         check_is_fitted(self)
         bounds = intervals(self._posterior, level)
         if len(always := self._covariates):
-            variances = self._variances(1.0 * (always[:, None] == np.arange(len(bounds))))
+            variances = self._covariate_variances()
             bounds[always] = self._t_bounds(self.coef_[always], variances, equal_tails(level))
         return bounds
 
@@ -101,6 +101,17 @@ class BayesianRegressor(SparseRegressor):
     @property
     def _covariates(self) -> Ints:
         return self._fixed.columns if hasattr(self, "_fixed") else np.arange(0)
+
+    def _covariate_variances(self) -> Floats:
+        return self._variances(1.0 * (self._covariates[:, None] == np.arange(len(self.coef_))))
+
+    def _mean_field(self) -> MeanField | None:
+        """Each coefficient's distribution, if the method is a variational one."""
+        found = self._posterior.mean_field()
+        if found and len(always := self._covariates):
+            found.inclusion[always], found.slab_mean[always] = 1.0, self.coef_[always]
+            found.slab_sd[always] = np.sqrt(self._covariate_variances())
+        return found
 
     def _uncertainty(self, level: float) -> dict[str, Any]:
         lower, upper = self.credible_interval(level).T

@@ -10,7 +10,6 @@ from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 
 from vbsim.solvers.compiled import Floats, Ints
-from vbsim.solvers.sampling.background_draws import Background
 from vbsim.solvers.threads import blocks
 
 # Supports sampled for the distribution of wᵀβ, which is normal given the support.
@@ -80,7 +79,7 @@ class MeanField:
         if len(used) <= 1:
             return terms.quantiles(probabilities).sum(axis=1)
         means, sds = terms._sums_given_support()
-        return np.array([_mixture_quantile(means, sds, level) for level in probabilities])
+        return np.array([mixture_quantile(means, sds, level) for level in probabilities])
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         shape = (count, len(self.inclusion))
@@ -101,7 +100,7 @@ class MeanField:
         return means * (sizes > 0), np.sqrt(np.maximum(variances, 0.0)) * (sizes > 0)
 
 
-def _mixture_quantile(means: Floats, sds: Floats, probability: float) -> float:
+def mixture_quantile(means: Floats, sds: Floats, probability: float) -> float:
     """Of an equal mixture of normals, of which those with SD 0 are point masses at 0."""
     count, spread = len(means), sds > 0
     means, sds = means[spread], sds[spread]
@@ -151,48 +150,6 @@ class Draws:
     def chosen(self, count: int, rng: np.random.Generator) -> Ints:
         kept = self.values.shape[0]
         return rng.choice(kept, count, replace=count > kept)
-
-
-@dataclass(frozen=True)
-class DrawsWithBackground:
-    """Of β + u. Given a draw of β and the rest, u is normal."""
-
-    sparse: Draws
-    background: Background
-
-    def quantiles(self, probabilities: Floats) -> Floats:
-        (count, p), columns = self.sparse.values.shape, self.background.columns
-        # One evenly spread normal score for each draw, in no order.
-        scores = ndtri((np.random.default_rng(0).permutation(count)[:, None] + 0.5) / count)
-        values, result = self.sparse.values.tocsc(), np.empty((len(probabilities), p))
-        for block in blocks(p, count):
-            means, variances = self.background.moments(columns[block], 1.0)
-            totals = values[:, block].toarray() + means + np.sqrt(variances) * scores
-            result[:, block] = np.quantile(totals, probabilities, axis=0)
-        return result
-
-    def variances(self, weights: Floats) -> Floats:
-        means, variances = self._moments(weights)
-        return means.var(axis=0) + variances.mean(axis=0)
-
-    def mean_squares(self) -> Floats:
-        """u's are nearly those of its prior, and small."""
-        return self.sparse.mean_squares() + self.background.prior_variance.mean()
-
-    def combination_quantiles(self, weights: Floats, probabilities: Floats) -> Floats:
-        means, variances = (part[:, 0] for part in self._moments(weights[None]))
-        # A draw with no background is a point; only those at 0 may have no spread.
-        sds = np.maximum(np.sqrt(variances), 1e-9 * np.abs(means))
-        return np.array([_mixture_quantile(means, sds, level) for level in probabilities])
-
-    def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        draws = self.sparse.chosen(count, rng)
-        return self.sparse.values[draws].toarray() + self.background.sample(draws, rng)
-
-    def _moments(self, weights: Floats) -> tuple[Floats, Floats]:
-        rotated, squares = weights @ self.background.columns, np.sum(weights**2, axis=1)
-        means, variances = self.background.moments(rotated, squares)
-        return means + self.sparse.values @ weights.T, variances
 
 
 @dataclass(frozen=True)

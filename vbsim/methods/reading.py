@@ -12,7 +12,6 @@ from vbsim.methods.base import SparseRegressor
 from vbsim.methods.bayesian import BayesianRegressor
 from vbsim.methods.interface import GIVEN_FIELDS, CredibleSet, Estimates, Sample
 from vbsim.methods.normal_means import MeansEstimator
-from vbsim.methods.posterior import MeanField, Rescaled
 
 _ATTRIBUTES = ("coef", "intercept", "pip", "support", "converged")
 _RETURNED = (*GIVEN_FIELDS, "sets")
@@ -46,10 +45,10 @@ def read_estimator(estimator: Any, sample: Sample) -> Estimates:
             background_share=getattr(estimator, "background_share_", None),
             predict_interval=estimator._prediction_bounds,
         )
-    if isinstance(estimator, BayesianRegressor | MeansEstimator):
-        posterior = getattr(estimator, "_posterior", None)
-        posterior = posterior.mean_field() if isinstance(posterior, Rescaled) else posterior
-        fit = replace(fit, mean_field=posterior if isinstance(posterior, MeanField) else None)
+    if isinstance(estimator, BayesianRegressor) and hasattr(estimator, "_posterior"):
+        fit = replace(fit, mean_field=estimator._mean_field())
+    if isinstance(estimator, MeansEstimator):
+        fit = replace(fit, mean_field=getattr(estimator, "_posterior", None))
     return fit
 
 

@@ -39,11 +39,7 @@ def sets_layouts(report: FitReport) -> list[Layout]:
 
 def _set_cells(report: FitReport, found: CredibleSet) -> list[str]:
     names = report.names(found.columns)
-    members = (
-        names[0]
-        if len(names) == 1
-        else f"one of {len(names):,}: {listing(names, 4 if len(names) == 4 else 3)}"
-    )
+    members = names[0] if len(names) == 1 else f"one of {len(names):,}: {listing(names, 3)}"
     return [_number(found.probability, ".3f"), _number(found.purity, ".2f"), members]
 
 
