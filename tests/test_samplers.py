@@ -13,7 +13,7 @@ from vbsim.solvers.sampling.adaptive_chain import Model
 from vbsim.solvers.sampling.background import background_levels
 from vbsim.solvers.sampling.vb_adaptive import _Chain
 from vbsim.solvers.spectrum import rotate
-from vbsim.solvers.variational.message_passing import Candidate
+from vbsim.solvers.variational.message_passing import Candidate, best_guess, candidates
 
 
 def subsets(p, most):
@@ -141,3 +141,20 @@ def test_vb_adaptive_holds_up_on_a_design_that_defeats_message_passing():
 def test_vb_adaptive_selects_next_to_nothing_from_noise():
     fits = [VBAdaptive().fit(*regression(60, 200, signal=[], seed=seed)) for seed in range(20)]
     assert np.mean([fit.support_.sum() for fit in fits]) < 0.3
+
+
+def test_guesses_restart_a_search_that_stalled_at_the_edge_of_recovery():
+    signal, stalled, rescued = 10 * (-1.0) ** np.arange(22), 0, 0
+
+    def is_right(found):
+        return found is not None and np.array_equal(np.flatnonzero(found.coef), np.arange(22))
+
+    for seed in range(25):
+        columns, y = standardized(*regression(100, 800, signal, seed=seed))
+        data = rotate(columns, y / y.std())
+        found = candidates(data)
+        if not any(map(is_right, found)):
+            likely = np.mean([each.coef != 0 for each in found], axis=0)
+            stalled += 1
+            rescued += is_right(best_guess(data, likely, np.random.default_rng(0)))
+    assert rescued >= stalled / 4 >= 1

@@ -117,9 +117,8 @@ def _usable_rows(
                 f"{table.path}: the response '{table.names[target]}' has no values, so there "
                 "is nothing to fit. Fill it in, or give this file to --predict."
             )
-        raise InputError(
-            f"{table.path}: column '{name}' has only missing values. Use --ignore on it."
-        )
+        fix = "Fill it in" if used[empty[0]] in required else "Use --ignore on it"
+        raise InputError(f"{table.path}: column '{name}' has only missing values. {fix}.")
     if missing == "error":
         refuse_gaps(table, gaps, used, _DROP_OR_IMPUTE)
     keep = (gaps if missing == "drop" else table.gaps(required)).sum(axis=1) == 0

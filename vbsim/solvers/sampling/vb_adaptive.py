@@ -20,7 +20,7 @@ from vbsim.solvers.sampling.correlates import Correlates, find_correlates
 from vbsim.solvers.sampling.draws import R_HAT_LIMIT, SampledFit, r_hat, sparse_draws
 from vbsim.solvers.spectrum import Spectrum
 from vbsim.solvers.threads import LEAST_SHARED_SIZE, each
-from vbsim.solvers.variational.message_passing import Candidate, search
+from vbsim.solvers.variational.message_passing import Candidate, best_guess, candidates
 from vbsim.stages import announce
 
 _TRIAL_SWEEPS = 40
@@ -116,6 +116,9 @@ def fit_vb_adaptive(
         made, length = made + length, 2 * length
         if disagreement < R_HAT_LIMIT or made + length > max_sweeps:
             break
+        if made == draws and (guess := best_guess(data, _inclusion(records), rng)):
+            chains += _advanced([_Chain(model, guess)], _TRIAL_SWEEPS, rng)
+            chains = _leaders(chains)
         _share_correlates(chains, data)
     noise_variances, background = weighted_noise / model.levels.stretch[levels], None
     if levels.any():
@@ -125,7 +128,7 @@ def fit_vb_adaptive(
     noise_variance = float(noise_variances.mean())
     mean = _mean(records, sample, data, noise_variance)
     fit = SampledFit(
-        inclusion=np.minimum(np.mean([r.inclusion / r.visits for r in records], axis=0), 1.0),
+        inclusion=_inclusion(records),
         mean=mean + background.mean if background else mean,
         draws=sample,
         noise_variance=noise_variance,
@@ -134,6 +137,10 @@ def fit_vb_adaptive(
         converged=disagreement < R_HAT_LIMIT and made >= draws,
     )
     return fit, background
+
+
+def _inclusion(records: list[Record]) -> Floats:
+    return np.minimum(np.mean([r.inclusion / r.visits for r in records], axis=0), 1.0)
 
 
 def _mean(records: list[Record], sample: csr_array, data: Spectrum, noise: float) -> Floats:
@@ -147,8 +154,7 @@ def _mean(records: list[Record], sample: csr_array, data: Spectrum, noise: float
 
 def _first_chains(model: Model, lasso: Candidate) -> list[_Chain]:
     p, n = len(model.data.columns), model.data.n
-    found = [search(model.data, 0.3, 0), search(model.data, 0.02, 80)] if p > n else []
-    chains = [_Chain(model, start) for start in (lasso, *found) if start is not None]
+    chains = [_Chain(model, start) for start in (lasso, *candidates(model.data))]
     level = best_level_alone(model.levels, n)
     if level or len(chains) == 1:
         chains.append(_Chain(model, Candidate(np.zeros(p), model.levels.scale[level]), level))

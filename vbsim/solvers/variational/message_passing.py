@@ -20,6 +20,10 @@ from vbsim.solvers.threads import blocks, each
 
 _DAMPING = 0.7
 _STEPS = 150
+_WIDE, _NARROW = (0.3, 0), (0.02, 80)  # the spread and the held steps of a search
+_MOST_GUESSES = 40
+_GUESSING_BUDGET = 15_000_000  # guesses times the size of X
+_FAVOURED, _FAVOUR = 5, 5.0  # columns in a guess, and what their log-odds gain
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,15 @@ class _Prior:
     centre: float  # m
     variance: float  # v
 
-    def denoise(self, observed: Floats, noise: float) -> tuple[Floats, Floats, float, "_Prior"]:
+    def denoise(
+        self, observed: Floats, noise: float, favour: Floats | float
+    ) -> tuple[Floats, Floats, float, "_Prior"]:
         """For observed ~ N(β, noise): inclusions, means, the mean variance and EM's next prior."""
         spread = self.variance + noise
         centres = np.array([[self.centre], [-self.centre]])
         odds = np.array([[self.positive], [1 - self.positive]]) * self.rate / (1 - self.rate)
         logits = np.log(odds * np.sqrt(noise / spread)) + observed**2 / (2 * noise)
+        logits += favour
         logits = logits - (observed - centres) ** 2 / (2 * spread)
         top = np.maximum(logits.max(axis=0), 0.0)
         share = np.exp(np.maximum(logits - top, -100.0))
@@ -62,12 +69,40 @@ class _Prior:
         return share.sum(axis=0), mean, (second - mean @ mean) / len(observed), learnt
 
 
-def search(data: Spectrum, spread: float, held_steps: int) -> Candidate | None:
+def candidates(data: Spectrum) -> list[Candidate]:
+    """From a wide slab and from a narrow one. None unless p > n."""
+    if len(data.columns) <= data.n:
+        return []
+    return [found for start in (_WIDE, _NARROW) if (found := search(data, *start))]
+
+
+def best_guess(data: Spectrum, inclusion: Floats, rng: np.random.Generator) -> Candidate | None:
+    """At the edge of recovery a search stalls, but a few lucky guesses can set it going again.
+
+    Each try favours some columns that are drawn from the likely ones.
+    """
+    n, p, favours = data.n, len(inclusion), []
+    chances = inclusion.round(6) ** 2 + 1e-12
+    for _ in range(min(_MOST_GUESSES, _GUESSING_BUDGET // data.columns.size) if p > n else 0):
+        chosen = rng.choice(p, min(_FAVOURED, p), replace=False, p=chances / chances.sum())
+        favours.append(np.where(np.isin(np.arange(p), chosen), _FAVOUR, 0.0))
+
+    def cost(found: Candidate) -> float:
+        size, misfit = int(np.count_nonzero(found.coef)), data.y - found.coef @ data.columns
+        return n / 2 * np.log(misfit @ misfit + 1e-300) + size * (1 + np.log(p / max(size, 1)))
+
+    tries = (search(data, *_NARROW, favour) for favour in favours)
+    return min((t for t in tries if t and np.count_nonzero(t.coef) < n / 2), key=cost, default=None)
+
+
+def search(
+    data: Spectrum, spread: float, held_steps: int, favour: Floats | float = 0.0
+) -> Candidate | None:
     """For p > n, and y of variance 1. None if it diverges.
 
     It starts with a share ``spread`` of the slab's power in v. For ``held_steps`` steps only the
     signs and the noise are learnt. EM would otherwise widen a narrow slab while the messages are
-    still vague, and lose its benefit.
+    still vague, and lose its benefit. ``favour`` is added to the prior log-odds of inclusion.
     """
     columns, y, n, p = data.columns, data.y, data.n, len(data.columns)
     eigenvalues = p * data.eigenvalues
@@ -89,7 +124,7 @@ def search(data: Spectrum, spread: float, held_steps: int) -> Candidate | None:
         noise = max(1 / information - doubt, noise_variance / n)
 
         before = mean
-        inclusion, mean, variance, prior = prior.denoise(observed, noise)
+        inclusion, mean, variance, prior = prior.denoise(observed, noise, favour)
         if step < held_steps:
             prior = replace(first, positive=prior.positive)
         shrinkage = np.clip(variance / noise, 1e-9, 0.95)
