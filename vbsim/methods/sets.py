@@ -15,6 +15,7 @@ from vbsim.solvers.standardize import Standardized
 
 _LEAST_PURITY = 0.5
 _MOST_CANDIDATES = 1500
+_LEAST_SEED_INCLUSION = 0.005
 # A mean-field fit gives many columns a small φ that says nothing of where an effect lies.
 _LEAST_MEAN_FIELD_INCLUSION = 0.1
 
@@ -47,8 +48,14 @@ class Candidates:
         listed = np.flatnonzero(self.place >= 0)
         copies = np.bincount(self.place[listed], minlength=len(self.inclusion))
         is_free, found = np.ones(len(copies), dtype=bool), []
-        for seed in range(len(copies)):
-            if is_free[seed] and (members := self._grown(seed, is_free, copies, level)):
+        may_seed = self.inclusion >= _LEAST_SEED_INCLUSION
+        for seed in np.flatnonzero(may_seed).tolist():
+            if not may_seed[seed]:
+                continue
+            members = self._grown(seed, is_free, copies, level)
+            may_seed[members] = False  # they would only grow into the same set
+            if self._probability(members) >= level:
+                members = self._pruned(members, level)
                 is_free[members] = False
                 columns = np.concatenate([listed[self.place[listed] == k] for k in members])
                 purity = min(float(self.correlations[members][:, members].min()), 1.0)
@@ -56,23 +63,24 @@ class Candidates:
         return sorted(found, key=lambda each: (len(each.columns), -round(each.probability, 9)))
 
     def _grown(self, seed: int, is_free: Flags, copies: Ints, level: float) -> list[int]:
-        """Empty if no pure set around the seed reaches the level."""
-        members = [seed]
-        if self.inclusion[seed] >= level:
-            return members
-        allowed = is_free & (self.correlations[seed] >= _LEAST_PURITY)
+        """A pure set around the seed, which reaches the level if it can."""
+        members, allowed = [seed], is_free.copy()
         while self._probability(members) < level:
+            allowed &= self.correlations[members[-1]] >= _LEAST_PURITY
             allowed[members[-1]] = False
             options = np.flatnonzero(allowed)
             if self.inclusion[members].sum() + self.inclusion[options].sum() < 0.9 * level:
-                return []
+                break
             gains = self._gains(members, options) / copies[options]
             if not gains.any():
-                return []
+                break
             members.append(int(options[gains.argmax()]))
-            allowed &= self.correlations[members[-1]] >= _LEAST_PURITY
-        for member in members[::-1]:  # later members can make an earlier one needless
-            if self._probability(rest := [k for k in members if k != member]) >= level:
+        return members
+
+    def _pruned(self, members: list[int], level: float) -> list[int]:
+        """Later members can make an earlier one needless."""
+        for member in members[::-1]:
+            if (rest := [k for k in members if k != member]) and self._probability(rest) >= level:
                 members = rest
         return sorted(members)
 

@@ -1,7 +1,7 @@
 """VB-Adaptive's unknowns, and the Gibbs steps for all of them but β. y has variance 1.
 
 Each βⱼ is 0, or with probability π comes from one of three components: N(m, v), N(−m, v) and
-N(0, u). docs/vb-adaptive.md gives the priors. σ² here is that of the rows as the background's
+N(0, t). docs/vb-adaptive.md gives the priors. σ² here is that of the rows as the background's
 level weighs them, so σ²/n is always the squared standard error of a typical coefficient.
 """
 
@@ -15,9 +15,9 @@ from vbsim.solvers.loops import dot, multiply
 from vbsim.solvers.sampling.background import Levels
 from vbsim.solvers.sampling.exchange import draw_from_logs
 
-# v and u are uniform on this grid, above the level at which a slab is the spike in all but name.
+# v and t are uniform on this grid, above the level at which a slab is the spike in all but name.
 _VARIANCES = 2.0 ** np.arange(-27, 40, 0.5)
-LEAST_POWER = 12.0  # of m² + v and of u, in units of σ²/n; v itself is at least one such unit
+LEAST_POWER = 12.0  # of m² + v and of t, in units of σ²/n; v itself is at least one such unit
 _MOST_VARIANCE = 16.001  # in units of the level's scale
 _LEAST_NOISE = 1e-10
 _CONCENTRATION = 0.25
@@ -30,7 +30,7 @@ class State(NamedTuple):
     component: Ints  # (p,) meaningful where coef is not 0
     weights: Floats  # (3,)
     centres: Floats  # (3,) m, −m, 0
-    variances: Floats  # (3,) v, v, u
+    variances: Floats  # (3,) v, v, t
     noise_variance: Floats  # (1,)
     level: Ints  # (1,) of the background
     log_odds: Floats  # (2,) logit π of the other columns, and of the neighbours
@@ -132,7 +132,7 @@ def _draw_centre(state: State, groups: _Groups, unit: float, scale: float) -> No
 def _draw_slab_variances(
     state: State, groups: _Groups, unit: float, scale: float, spare: Floats
 ) -> None:
-    """v and u."""
+    """v and t."""
     counts, sums, squares = groups
     m, paired, most = state.centres[0], counts[0] + counts[1], _MOST_VARIANCE * scale
     scatter = squares[0] + squares[1] - 2 * m * (sums[0] - sums[1]) + paired * m * m
