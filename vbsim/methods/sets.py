@@ -39,7 +39,7 @@ class Candidates:
         place = np.full(len(inclusion) + 1, -1)
         place[rows] = np.arange(len(rows))
         columns = design.columns[rows]
-        correlations = np.abs(columns @ columns.T / columns.shape[1]).astype(np.float32)
+        correlations = np.abs(columns @ columns.T, dtype=np.float32) / columns.shape[1]
         held = None if draws is None else csc_array(draws[:, rows] != 0)
         return cls(place[design.source], inclusion[rows], correlations, held)
 

@@ -21,6 +21,7 @@ from vbsim.solvers.threads import blocks, each
 _DAMPING = 0.7
 _STEPS = 150
 _WIDE, _NARROW = (0.3, 0), (0.02, 80)  # the spread and the held steps of a search
+_COSTLY_SIZE = 5_000_000  # of X; past it, the narrow search is made only if needed
 _MOST_GUESSES = 40
 _GUESSING_BUDGET = 15_000_000  # guesses times the size of X
 _FAVOURED, _FAVOUR = 5, 5.0  # columns in a guess, and what their log-odds gain
@@ -30,6 +31,7 @@ _FAVOURED, _FAVOUR = 5, 5.0  # columns in a guess, and what their log-odds gain
 class Candidate:
     coef: Floats  # (p,) zero off the proposed support
     noise_variance: float
+    is_decided: bool = False  # few columns are left in doubt
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,10 @@ def candidates(data: Spectrum) -> list[Candidate]:
     """From a wide slab and from a narrow one. None unless p > n."""
     if len(data.columns) <= data.n:
         return []
-    return [found for start in (_WIDE, _NARROW) if (found := search(data, *start))]
+    wide = search(data, *_WIDE)
+    if wide and wide.is_decided and data.columns.size > _COSTLY_SIZE:
+        return [wide]
+    return [found for found in (wide, search(data, *_NARROW)) if found]
 
 
 def best_guess(data: Spectrum, inclusion: Floats, rng: np.random.Generator) -> Candidate | None:
@@ -137,7 +142,8 @@ def search(
                 break
             held_steps = step
     coef = np.where(inclusion > 0.5, mean, 0.0)
-    return Candidate(coef, float(noise_variance))
+    is_decided = bool(inclusion @ (1 - inclusion) < 0.1 * inclusion.sum())
+    return Candidate(coef, float(noise_variance), is_decided)
 
 
 def _combination(columns: Floats, coef: Floats) -> Floats:
