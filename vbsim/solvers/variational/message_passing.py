@@ -21,7 +21,7 @@ from vbsim.solvers.threads import blocks, each
 _DAMPING = 0.7
 _STEPS = 150
 _WIDE, _NARROW = (0.3, 0), (0.02, 80)  # the spread and the held steps of a search
-_COSTLY_SIZE = 5_000_000  # of X; past it, the narrow search is made only if needed
+_COSTLY_SIZE = 5_000_000  # of X; past it, the wide search is made only if needed
 _MOST_GUESSES = 40
 _GUESSING_BUDGET = 15_000_000  # guesses times the size of X
 _FAVOURED, _FAVOUR = 5, 5.0  # columns in a guess, and what their log-odds gain
@@ -75,10 +75,10 @@ def candidates(data: Spectrum) -> list[Candidate]:
     """From a wide slab and from a narrow one. None unless p > n."""
     if len(data.columns) <= data.n:
         return []
-    wide = search(data, *_WIDE)
-    if wide and wide.is_decided and data.columns.size > _COSTLY_SIZE:
-        return [wide]
-    return [found for found in (wide, search(data, *_NARROW)) if found]
+    narrow = search(data, *_NARROW)
+    if narrow and narrow.is_decided and data.columns.size > _COSTLY_SIZE:
+        return [narrow]
+    return [found for found in (search(data, *_WIDE), narrow) if found]
 
 
 def best_guess(data: Spectrum, inclusion: Floats, rng: np.random.Generator) -> Candidate | None:
