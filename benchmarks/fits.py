@@ -103,7 +103,8 @@ def report_sweep_rate() -> None:
 
 
 FIRST_FITS = """
-import time, numpy as np, vbsim
+import time, warnings, numpy as np, vbsim
+warnings.simplefilter("ignore")
 from vbsim.solvers.variational.gaussian_sweep import gaussian_sweep
 X = np.random.default_rng(0).standard_normal((30, 50))
 for name in ("Lasso", "VBEmpirical", "VBGaussian", "VBLaplace", "Varbvs", "VBAdaptive", "EBMCMC"):
