@@ -121,7 +121,7 @@ def _usable_rows(
         raise InputError(f"{table.path}: column '{name}' has only missing values. {fix}.")
     if missing == "error":
         refuse_gaps(table, gaps, used, _DROP_OR_IMPUTE)
-    keep = (gaps if missing == "drop" else table.gaps(required)).sum(axis=1) == 0
+    keep = (gaps if missing == "drop" else gaps[:, np.isin(used, required)]).sum(axis=1) == 0
     if not keep.all():
         notes.append(f"left out {counted(int((~keep).sum()), 'row')} with missing values")
     for j in weight:

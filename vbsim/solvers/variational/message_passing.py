@@ -86,17 +86,20 @@ def best_guess(data: Spectrum, inclusion: Floats, rng: np.random.Generator) -> C
 
     Each try favours some columns that are drawn from the likely ones.
     """
-    n, p, favours = data.n, len(inclusion), []
+    n, p, tries = data.n, len(inclusion), []
+    if p <= n:
+        return None
     chances = inclusion.round(6) ** 2 + 1e-12
-    for _ in range(min(_MOST_GUESSES, _GUESSING_BUDGET // data.columns.size) if p > n else 0):
-        chosen = rng.choice(p, min(_FAVOURED, p), replace=False, p=chances / chances.sum())
-        favours.append(np.where(np.isin(np.arange(p), chosen), _FAVOUR, 0.0))
+    chances /= chances.sum()
+    for _ in range(min(_MOST_GUESSES, _GUESSING_BUDGET // data.columns.size)):
+        favour = np.zeros(p)
+        favour[rng.choice(p, min(_FAVOURED, p), replace=False, p=chances)] = _FAVOUR
+        tries.append(search(data, *_NARROW, favour))
 
     def cost(found: Candidate) -> float:
         size, misfit = int(np.count_nonzero(found.coef)), data.y - found.coef @ data.columns
         return n / 2 * np.log(misfit @ misfit + 1e-300) + size * (1 + np.log(p / max(size, 1)))
 
-    tries = (search(data, *_NARROW, favour) for favour in favours)
     return min((t for t in tries if t and np.count_nonzero(t.coef) < n / 2), key=cost, default=None)
 
 
