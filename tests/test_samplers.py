@@ -3,14 +3,18 @@ from itertools import combinations
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.sparse import csr_array
 from scipy.special import betaln, comb, softmax
 from sklearn.exceptions import ConvergenceWarning
 
 from tests.helpers import regression, standardized
 from vbsim import EBMCMC, Lasso, VBAdaptive, VBEmpirical
+from vbsim.solvers import spectrum
 from vbsim.solvers.sampling import adaptive_prior, exchange
-from vbsim.solvers.sampling.adaptive_chain import Model
+from vbsim.solvers.sampling.adaptive_chain import Model, run_chain
 from vbsim.solvers.sampling.background import background_levels
+from vbsim.solvers.sampling.correlates import find_correlates
+from vbsim.solvers.sampling.local_moves import move_locally
 from vbsim.solvers.sampling.vb_adaptive import _Chain
 from vbsim.solvers.spectrum import rotate
 from vbsim.solvers.variational.message_passing import Candidate, best_guess, candidates
@@ -70,8 +74,12 @@ def test_rank_one_updates_equal_direct_algebra():
     assert_allclose(support.mean[:4], np.linalg.solve(A, columns[members] @ y + shift[members]))
 
 
-def test_the_adaptive_chain_samples_the_documented_model():
-    """Against every support, labelling and level, with the rest integrated out by sampling."""
+@pytest.fixture(scope="module")
+def enumerated():
+    """A small model, and the probabilities of each column and of the background.
+
+    From every support, labelling and level, with the rest integrated out by sampling.
+    """
     n, p, count, copies = 30, 3, 300_000, np.array([1, 2, 1])
     columns, y = standardized(*regression(n, p, signal=[0.7, 0.35], rho=0.6, seed=4))
     y /= y.std()
@@ -111,11 +119,55 @@ def test_the_adaptive_chain_samples_the_documented_model():
     expected = np.array(evidence) @ events / np.sum(evidence)
 
     levels.log_weight[1] += np.log(20)  # so that both levels matter
-    chain = _Chain(Model(data, levels, np.log(copies)), Candidate(np.zeros(p), 1.0))
-    chain.run(40_000, seed=0)
     assert np.all((expected[[1, 3]] > 0.1) & (expected[[1, 3]] < 0.9))
+    return Model(data, levels, np.log(copies)), expected
+
+
+def test_the_adaptive_chain_samples_the_documented_model(enumerated):
+    model, expected = enumerated
+    chain = _Chain(model, Candidate(np.zeros(3), 1.0))
+    chain.run(40_000, seed=0)
     found = [*chain.record.inclusion / chain.record.visits, chain.record.level.mean()]
     assert_allclose(found, expected, atol=0.025)
+
+
+def test_the_local_moves_alone_sample_that_model_too(enumerated):
+    model, expected = enumerated
+    chain = _Chain(model, Candidate(np.zeros(3), 1.0))
+    chain.run(10, seed=0)
+    state, work, proposal = chain.state, chain._workspace(), np.array([0.1, 0.6, 0.3])
+    schedule = chain._schedule(10)._replace(proposal=proposal, cumulative=proposal.cumsum())
+    run_chain(model, state, work, schedule, chain.record, 0, 0, 1)
+    cliques, events = np.array([[0, 1, -1], [2, 1, 0]]), []
+    for _ in range(15_000):
+        move_locally(model, state, work, schedule, cliques)
+        events.append([*(state.coef != 0), state.level[0]])
+    assert_allclose(np.mean(events, axis=0), expected, atol=0.025)
+    assert_allclose(work.residual, model.data.y - state.coef @ model.data.columns, atol=1e-9)
+
+
+def test_a_clique_lists_a_likely_columns_closest_correlates():
+    X, y = regression(400, 3000, rho=0.9)
+    X[:, 2001] = -X[:, 2000] + 0.1 * X[:, 7]
+    X[:, 40] = np.random.default_rng(1).standard_normal(400)
+    columns, y = standardized(X, y)
+    draws = csr_array(np.isin(np.arange(3000), [40, 2000, 2001, 2615])[None] * 1.0)
+    cliques = find_correlates(draws, rotate(columns, y)).cliques
+    assert cliques[:, 0].tolist() == [2000, 2615]
+    for clique in cliques:
+        correlations = np.abs(columns @ columns[clique[0]]) / 400
+        closest = np.argsort(-correlations)[: np.sum(correlations >= 0.6)]
+        assert clique[clique >= 0].tolist() == closest.tolist()
+
+
+def test_the_ways_of_large_data_reach_the_same_posterior_on_any_threads(monkeypatch):
+    X, y = regression(150, 3400, signal=[1.5, 0, 0, 0, -1, 0, 0, 0, 1], rho=0.9)
+    usual = VBAdaptive(draws=4000).fit(X, y)
+    monkeypatch.setattr(spectrum, "_LARGE_SIZE", 0)
+    one, two = (VBAdaptive(draws=2000, n_jobs=jobs).fit(X, y) for jobs in (1, 2))
+    assert_allclose(one.pip_, usual.pip_, atol=0.1)
+    assert np.array_equal(one.coef_, two.coef_)
+    assert not np.array_equal(one.coef_, usual.coef_)
 
 
 def test_vb_adaptive_recovers_signals_that_coordinate_ascent_misses():

@@ -6,9 +6,11 @@ from vbsim.methods.bayesian import BayesianRegressor
 from vbsim.methods.parameters import Columns, DrawCount, Jobs, Seed, Sweeps, seed_of
 from vbsim.methods.prepared import Prepared
 from vbsim.solvers.sampling.vb_adaptive import fit_vb_adaptive
-from vbsim.solvers.spectrum import start_rotating
+from vbsim.solvers.spectrum import is_large, start_rotating
 from vbsim.solvers.variational.message_passing import Candidate
 from vbsim.stages import announce
+
+_FOLDS_IF_LARGE = 3  # the lasso is only a start
 
 
 class VBAdaptive(BayesianRegressor):
@@ -28,7 +30,7 @@ class VBAdaptive(BayesianRegressor):
         always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
     """
 
-    _revision = 2
+    _revision = 3
     _remedy = "Its run had not settled (see r_hat_); raise max_iter."
 
     def __init__(
@@ -50,7 +52,7 @@ class VBAdaptive(BayesianRegressor):
         unit = float(data.y.std())
         announce("rotating the rows")
         finish_rotating = start_rotating(data.design.columns, data.y / unit)
-        lasso = data.lasso()
+        lasso = data.lasso(_FOLDS_IF_LARGE) if is_large(data.design.columns) else data.lasso()
         announce("rotating the rows")
         spectrum = finish_rotating()
         start = Candidate(lasso.coef_1se / unit, lasso.noise_variance / unit**2)

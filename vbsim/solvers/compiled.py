@@ -27,6 +27,8 @@ _SETTINGS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
 }
+_LEAF: dict[str, Any] = _SETTINGS | {"forceinline": True, "_nrt": False}
+_INNER: dict[str, Any] = _LEAF | {"no_cpython_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -40,13 +42,14 @@ def leaf(function: Function) -> Function:
     A helper with sums to reorder must be one. Otherwise a fresh process calls the helper's own
     code and a later one its caller's cached copy, and the two may round differently.
 
-    Only kernels may call one with a private name, which spares compiling a way in from Python.
+    One with a private name is ``inner``.
     """
-    settings: dict[str, Any] = _SETTINGS | {"forceinline": True, "_nrt": False}
-    if function.__name__.startswith("_"):
-        settings["no_cpython_wrapper"] = True
-        return cast(Function, njit(**settings)(function))
-    return _compiled(function, settings)
+    return inner(function) if function.__name__.startswith("_") else _compiled(function, _LEAF)
+
+
+def inner(function: Function) -> Function:
+    """A leaf that only kernels may call, which spares compiling a way in from Python."""
+    return cast(Function, njit(**_INNER)(function))
 
 
 def _compiled(function: Function, settings: dict[str, Any]) -> Function:

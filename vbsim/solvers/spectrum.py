@@ -11,6 +11,7 @@ from vbsim.solvers.simd import WIDTH
 from vbsim.solvers.threads import blocks, each, started
 
 _GRAM_ROWS = 256
+_LARGE_SIZE = 2_000_000
 _LEAST_EIGENVALUE = 1e-13  # of the largest; below that it is rounding error
 
 
@@ -21,6 +22,11 @@ class Spectrum(NamedTuple):
     y: Floats  # (r,)
     eigenvalues: Floats  # (r,) of XXᵀ/p: the mean square of each rotated row
     n: int
+
+
+def is_large(columns: Floats) -> bool:
+    """Whether a pass over them, once rotated, is too costly to make often."""
+    return len(columns) * min(columns.shape) >= _LARGE_SIZE
 
 
 def rotate(columns: Floats, y: Floats) -> Spectrum:

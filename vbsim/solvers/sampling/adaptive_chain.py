@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
+from vbsim.solvers.compiled import Floats, Ints, inner, kernel, leaf
 from vbsim.solvers.loops import add_scaled, logistic, prefetch_row, weighted_dots
 from vbsim.solvers.sampling import exchange
-from vbsim.solvers.sampling.adaptive_prior import State, draw_prior, draw_rates
+from vbsim.solvers.sampling.adaptive_prior import State, draw_component, draw_prior, draw_rates
 from vbsim.solvers.sampling.background import Levels
 from vbsim.solvers.sampling.exchange import Support
 from vbsim.solvers.spectrum import Spectrum
+
+_RIDGE, _SHIFT, _BONUS = range(3)
 
 
 class Model(NamedTuple):
@@ -49,18 +51,28 @@ class Workspace(NamedTuple):
     chosen: Ints  # (capacity,)
     ridge: Floats  # (capacity,)
     shift: Floats  # (capacity,)
-    bonus: Floats  # (3,)
+    slabs: Floats  # (3, 3) what each component adds to A, to b and to a column's log-odds
     scratch: Floats
 
 
 @kernel
 def run_chain(
-    model: Model, state: State, work: Workspace, schedule: Schedule, record: Record, seed: int
+    model: Model,
+    state: State,
+    work: Workspace,
+    schedule: Schedule,
+    record: Record,
+    seed: int,
+    first: int,
+    stop: int,
 ) -> None:
-    np.random.seed(seed)
+    """Sweeps ``first`` to ``stop`` of a run, all of which must be made on one thread."""
+    if first == 0:
+        np.random.seed(seed)
     columns, y, _, n = model.data
     support, residual = work.support, work.residual
-    for sweep in range(len(record.sizes)):
+    tabulate_slabs(state, work.slabs)
+    for sweep in range(first, stop):
         size, log_det = _collapse(model, state, work)
         size = _exchange(model, state, work, size, schedule)
 
@@ -78,6 +90,7 @@ def run_chain(
         score += draw_rates(state, members, work.class_sizes, n)
         record.sizes[sweep], record.noise_variance[sweep] = size, state.noise_variance[0]
         record.level[sweep], record.score[sweep] = state.level[0], score
+        tabulate_slabs(state, work.slabs)
         _scan(model, state, work, size, schedule.period, sweep, record)
 
 
@@ -88,7 +101,8 @@ def _collapse(model: Model, state: State, work: Workspace) -> tuple[int, float]:
     for j in range(len(state.coef)):
         if state.coef[j] != 0:
             work.chosen[size] = j
-            work.ridge[size], work.shift[size] = _prior_terms(state, state.component[j])
+            work.ridge[size] = work.slabs[state.component[j], _RIDGE]
+            work.shift[size] = work.slabs[state.component[j], _SHIFT]
             state.coef[j] = 0.0
             size += 1
     for i in range(len(weights)):
@@ -99,43 +113,47 @@ def _collapse(model: Model, state: State, work: Workspace) -> tuple[int, float]:
     return size, log_det
 
 
-@leaf
-def _prior_terms(state: State, component: int) -> tuple[float, float]:
-    ridge = state.noise_variance[0] / state.variances[component]
-    return ridge, ridge * state.centres[component]
-
-
-@leaf
-def _draw_component(state: State) -> int:
-    target = np.random.random()
-    return int(target > state.weights[0]) + int(target > 1 - state.weights[2])
-
-
-@leaf
-def _fill_bonus(state: State, bonus: Floats) -> None:
-    """The part of a column's log-odds of inclusion that depends on its component alone."""
+@inner
+def tabulate_slabs(state: State, slabs: Floats) -> None:
     for c in range(3):
-        variance = state.variances[c]
-        prior = math.log(state.noise_variance[0] / variance) - state.centres[c] ** 2 / variance
-        bonus[c] = prior / 2
+        centre, variance = state.centres[c], state.variances[c]
+        ridge = state.noise_variance[0] / variance
+        slabs[c, _RIDGE], slabs[c, _SHIFT] = ridge, ridge * centre
+        slabs[c, _BONUS] = (math.log(ridge) - centre**2 / variance) / 2
 
 
 @leaf
-def _log_odds(model: Model, state: State, bonus: Floats, j: int) -> float:
-    return state.log_odds[state.is_neighbour[j]] + model.log_copies[j] + bonus[state.component[j]]
+def _log_odds(model: Model, state: State, work: Workspace, j: int) -> float:
+    """Of inclusion: the part that does not depend on the data."""
+    bonus = work.slabs[state.component[j], _BONUS]
+    return state.log_odds[state.is_neighbour[j]] + model.log_copies[j] + bonus
+
+
+@inner
+def conditional(
+    model: Model, state: State, work: Workspace, j: int, cross: float, square: float
+) -> tuple[float, float, float]:
+    """βⱼ's log-odds of inclusion, mean and variance, given its component and the rest of β.
+
+    ``square`` is xⱼᵀWxⱼ, and ``cross`` is xⱼᵀW times what the other columns leave of y.
+    """
+    c, noise_variance = state.component[j], state.noise_variance[0]
+    precision = square + work.slabs[c, _RIDGE]
+    mean = (cross + work.slabs[c, _SHIFT]) / precision
+    evidence = precision * mean**2 / noise_variance - math.log(precision)
+    return _log_odds(model, state, work, j) + evidence / 2, mean, noise_variance / precision
 
 
 @leaf
 def _exchange(model: Model, state: State, work: Workspace, size: int, schedule: Schedule) -> int:
     """Moves with β integrated out: these are what let correlated columns change places."""
-    columns, y, support, bonus = model.data.columns, model.data.y, work.support, work.bonus
-    _fill_bonus(state, bonus)
+    columns, y, support = model.data.columns, model.data.y, work.support
     for _ in range(schedule.exchanges):
         j = exchange.draw_column(schedule.cumulative)
         pivot = coef = 0.0
         if support.slot_of[j] < 0:
-            state.component[j] = _draw_component(state)
-            ridge, shift = _prior_terms(state, state.component[j])
+            c = state.component[j] = draw_component(state)
+            ridge, shift = work.slabs[c, _RIDGE], work.slabs[c, _SHIFT]
             pivot, coef = exchange.consider(columns, y, support, size, j, ridge, shift)
             if not pivot:
                 continue
@@ -143,7 +161,7 @@ def _exchange(model: Model, state: State, work: Workspace, size: int, schedule: 
         support.members[size] = j
         for i in range(count):
             kept = support.loss[i] / state.noise_variance[0] + math.log(support.diagonal[i])
-            support.weight[i] = -kept / 2 - _log_odds(model, state, bonus, support.members[i])
+            support.weight[i] = -kept / 2 - _log_odds(model, state, work, support.members[i])
         support.weight[count] = 0.0 if count <= len(work.chosen) else -np.inf
         size, _ = exchange.move(
             support, size, j, pivot, coef, schedule.proposal, schedule.log_proposal
@@ -156,23 +174,18 @@ def _scan(
     model: Model, state: State, work: Workspace, size: int, period: Ints, sweep: int, record: Record
 ) -> None:
     """Draw each βⱼ given the others: cheap enough to reach every column."""
-    columns, residual, bonus = model.data.columns, work.residual, work.bonus
-    p, noise_variance = len(columns), state.noise_variance[0]
+    columns, residual, p = model.data.columns, work.residual, len(period)
     weights = model.levels.weights[state.level[0]]
-    _fill_bonus(state, bonus)
     for j in range(p):
         if (j + sweep) & (period[j] - 1):
             continue
         prefetch_row(columns[min(j + period[j], p - 1)])
         old = state.coef[j]
         if old == 0:
-            state.component[j] = _draw_component(state)
-        ridge, shift = _prior_terms(state, state.component[j])
+            state.component[j] = draw_component(state)
         cross, square = weighted_dots(columns[j], residual, weights)
-        precision = square + ridge
-        mean = (cross + square * old + shift) / precision
-        evidence = precision * mean**2 / noise_variance - math.log(precision)
-        inclusion = logistic(_log_odds(model, state, bonus, j) + evidence / 2)
+        log_odds, mean, variance = conditional(model, state, work, j, cross + square * old, square)
+        inclusion = logistic(log_odds)
         if old == 0 and size == record.members.shape[1]:
             inclusion = 0.0
         record.visits[j] += 1
@@ -180,7 +193,7 @@ def _scan(
         record.mean[j] += inclusion * mean
         new = 0.0
         if np.random.random() < inclusion:
-            new = mean + math.sqrt(noise_variance / precision) * np.random.standard_normal()
+            new = mean + math.sqrt(variance) * np.random.standard_normal()
         if new != old:
             add_scaled(residual, old - new, columns[j])
             state.coef[j] = new

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
+from vbsim.solvers.compiled import Floats, Ints, inner, kernel, leaf
 from vbsim.solvers.loops import dot, multiply
 from vbsim.solvers.sampling.background import Levels
 from vbsim.solvers.sampling.exchange import draw_from_logs
@@ -48,6 +48,12 @@ class _Groups(NamedTuple):
 def scratch_space(levels: Levels) -> Floats:
     """Four rows for ``draw_prior``."""
     return np.empty((4, max(*levels.weights.shape, len(_VARIANCES))))
+
+
+@inner
+def draw_component(state: State) -> int:
+    target = np.random.random()
+    return int(target > state.weights[0]) + int(target > 1 - state.weights[2])
 
 
 @kernel

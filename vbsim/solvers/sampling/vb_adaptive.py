@@ -18,7 +18,8 @@ from vbsim.solvers.sampling.background import background_levels, best_level_alon
 from vbsim.solvers.sampling.background_draws import Background, given_draws
 from vbsim.solvers.sampling.correlates import Correlates, find_correlates
 from vbsim.solvers.sampling.draws import R_HAT_LIMIT, SampledFit, r_hat, sparse_draws
-from vbsim.solvers.spectrum import Spectrum
+from vbsim.solvers.sampling.local_moves import move_locally
+from vbsim.solvers.spectrum import Spectrum, is_large
 from vbsim.solvers.threads import LEAST_SHARED_SIZE, each
 from vbsim.solvers.variational.message_passing import Candidate, best_guess, candidates
 from vbsim.stages import announce
@@ -38,6 +39,8 @@ class _Chain:
         p = len(model.data.columns)
         self._capacity = min(p, model.data.n - 2)
         self._promise, self._likeness = np.ones(p), np.zeros(p)
+        self._is_large = is_large(model.data.columns)
+        self._cliques = np.empty((0, 0), dtype=np.int64)
         self.state = _initial_state(start, level, model.data.n, self._capacity)
 
     def twin(self) -> "_Chain":
@@ -45,7 +48,7 @@ class _Chain:
 
     def learn(self, correlates: Correlates) -> None:
         self.state.is_neighbour[:] = correlates.is_neighbour
-        self._likeness = correlates.likeness
+        self._likeness, self._cliques = correlates.likeness, correlates.cliques
 
     def run(self, sweeps: int, seed: int) -> None:
         p = len(self._promise)
@@ -60,7 +63,13 @@ class _Chain:
             level=np.empty(sweeps, dtype=np.int64),
             score=np.empty(sweeps),
         )
-        run_chain(self._model, self.state, self._workspace(), self._schedule(sweeps), record, seed)
+        chain, schedule = (self._model, self.state, self._workspace()), self._schedule(sweeps)
+        if self._is_large:
+            for sweep in range(sweeps):
+                run_chain(*chain, schedule, record, seed, sweep, sweep + 1)
+                move_locally(*chain, schedule, self._cliques)
+        else:
+            run_chain(*chain, schedule, record, seed, 0, sweeps)
         self._promise = record.inclusion / record.visits
         self.draws = sparse_draws(record.sizes, record.members, record.values, p)
         self.score = float(record.score[sweeps // 2 :].mean())
@@ -75,7 +84,7 @@ class _Chain:
             chosen=np.empty(self._capacity, dtype=np.int64),
             ridge=np.empty(self._capacity),
             shift=np.empty(self._capacity),
-            bonus=np.empty(3),
+            slabs=np.empty((3, 3)),
             scratch=scratch_space(self._model.levels),
         )
 
@@ -88,7 +97,8 @@ class _Chain:
         informed = np.sqrt(np.minimum(promise, 0.1)) + 1e-12
         proposal = 0.9 * informed / informed.sum() + 0.1 / p
         exchanges = max(500 // (size + 5), 12)  # a small support makes them cheap
-        exchanges += int(min(np.sqrt(self._likeness).sum(), 4 * exchanges))
+        if not self._is_large:  # there the local moves try the stand-ins, at less cost
+            exchanges += int(min(np.sqrt(self._likeness).sum(), 4 * exchanges))
         return Schedule(period, proposal, np.log(proposal), np.cumsum(proposal), exchanges)
 
 

@@ -15,13 +15,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vbsim.solvers.compiled import Floats
-from vbsim.solvers.spectrum import Spectrum
+from vbsim.solvers.spectrum import Spectrum, is_large
 from vbsim.solvers.threads import blocks, each
 
 _DAMPING = 0.7
 _STEPS = 150
 _WIDE, _NARROW = (0.3, 0), (0.02, 80)  # the spread and the held steps of a search
-_COSTLY_SIZE = 5_000_000  # of X; past it, the wide search is made only if needed
+_MOST_SWINGS = 15  # large steps in a row, after which a search of large data is given up
 _MOST_GUESSES = 40
 _GUESSING_BUDGET = 15_000_000  # guesses times the size of X
 _FAVOURED, _FAVOUR = 5, 5.0  # columns in a guess, and what their log-odds gain
@@ -72,11 +72,11 @@ class _Prior:
 
 
 def candidates(data: Spectrum) -> list[Candidate]:
-    """From a wide slab and from a narrow one. None unless p > n."""
+    """From a narrow slab and a wide one, which large data get only if needed. None if p ≤ n."""
     if len(data.columns) <= data.n:
         return []
     narrow = search(data, *_NARROW)
-    if narrow and narrow.is_decided and data.columns.size > _COSTLY_SIZE:
+    if narrow and narrow.is_decided and is_large(data.columns):
         return [narrow]
     return [found for found in (search(data, *_WIDE), narrow) if found]
 
@@ -120,7 +120,7 @@ def search(
     power = 0.95 / size
     prior = first = _Prior(min(size / p, 0.5), 0.5, np.sqrt((1 - spread) * power), spread * power)
     guess, doubt = np.zeros(p), power * size / p
-    mean = np.zeros(p)
+    mean, swings = np.zeros(p), 0
     for step in range(_STEPS):
         misfit = y - _combination(columns, guess)
         for _ in range(3):  # fixed-point steps towards the σ² of greatest likelihood
@@ -138,9 +138,11 @@ def search(
         shrinkage = np.clip(variance / noise, 1e-9, 0.95)
         guess += _DAMPING * ((mean - shrinkage * observed) / (1 - shrinkage) - guess)
         doubt += _DAMPING * (noise * shrinkage / (1 - shrinkage) - doubt)
-        if not mean @ mean < 1e4:
+        change, length = np.sum((mean - before) ** 2), mean @ mean
+        swings = swings + 1 if change > 0.05 * length else 0
+        if not length < 1e4 or (swings == _MOST_SWINGS and is_large(columns)):
             return None
-        if np.sum((mean - before) ** 2) < 1e-5 * (mean @ mean):
+        if change < 1e-5 * length:
             if step > held_steps:
                 break
             held_steps = step
