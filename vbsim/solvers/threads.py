@@ -13,7 +13,10 @@ from functools import cache
 from threading import Lock
 from typing import NamedTuple, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from vbsim.solvers.compiled import Ints
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -93,6 +96,12 @@ def started(work: Callable[[], Result]) -> Callable[[], Result]:
     """Begins on a spare thread, if there is one. Calling what it returns waits for the result."""
     team = _team.get()
     return team.pool.submit(work).result if team else work
+
+
+def shares(items: Ints) -> list[Ints]:
+    """One for each thread. Only for work whose result does not depend on how it is grouped."""
+    team = _team.get()
+    return np.array_split(items, min(team.size, len(items))) if team else [items]
 
 
 def _next(waiting: deque[Item]) -> Item | None:

@@ -123,6 +123,11 @@ def fit_vb_adaptive(
         levels = np.concatenate([record.level for record in records])
         weighted_noise = np.concatenate([record.noise_variance for record in records])
         disagreement = r_hat(sample, np.log(weighted_noise / model.levels.scale[levels]), pieces=4)
+        noise_variances = weighted_noise / model.levels.stretch[levels]
+        if is_large(data.columns):
+            # Weak signals and a background can trade places and leave the same σ². Settling the
+            # odds between two such fits would take many times as long.
+            disagreement = min(disagreement, r_hat(sample, np.log(noise_variances), pieces=4))
         made, length = made + length, 2 * length
         if disagreement < R_HAT_LIMIT or made + length > max_sweeps:
             break
@@ -130,7 +135,7 @@ def fit_vb_adaptive(
             chains += _advanced([_Chain(model, guess)], _TRIAL_SWEEPS, rng)
             chains = _leaders(chains)
         _share_correlates(chains, data)
-    noise_variances, background = weighted_noise / model.levels.stretch[levels], None
+    background = None
     if levels.any():
         kept = slice(None, None, -(-len(levels) // _MOST_BACKGROUND_DRAWS))
         sample, ratios = sample[kept], model.levels.ratio[levels[kept]]

@@ -6,6 +6,7 @@ zⱼ = xⱼᵀ(y − Σ_{k≠j} xₖφₖμₖ) and the slab centred on cⱼ:
     μⱼ = gain·zⱼ + pull·cⱼ        logit φⱼ = offset + curvature·(μⱼ² − pull·cⱼ²)
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,8 @@ from vbsim.solvers.loops import (
     vector_logistic,
 )
 from vbsim.solvers.simd import WIDTH, load, store
-from vbsim.solvers.variational.mean_field import Lanes
+from vbsim.solvers.threads import each, shares
+from vbsim.solvers.variational.mean_field import Lanes, Problem
 
 
 class Update(NamedTuple):
@@ -50,6 +52,16 @@ def centred_update(n: int, noise_variance: Floats, slab_ratio: Floats, log_odds:
         pull=np.zeros(len(precision)),
         offset=log_odds - 0.5 * np.log(slab_ratio * precision),
         curvature=precision / (2 * noise_variance),
+    )
+
+
+def sweep_lanes(
+    problem: Problem, centre: Floats, update: Update, lanes: Lanes, running: Ints
+) -> None:
+    """``gaussian_sweep``, with the lanes shared among the threads."""
+    each(
+        partial(gaussian_sweep, problem.columns, problem.order, centre, update, lanes),
+        shares(running),
     )
 
 
