@@ -96,7 +96,7 @@ def report_sweep_rate() -> None:
         for count in (1, 10, 20):
             ones = np.ones(count)
             state = centred_update(200, ones, ones, -3 * ones), start_lanes(problem, count)
-            inputs = problem.columns, problem.order, np.zeros(1600), *state, np.arange(count)
+            inputs = problem, np.zeros(1600), *state, np.arange(count)
             best = min(seconds(gaussian_sweep, *inputs) for _ in range(3))
             rates[f"sweep of {count}"].append(4 * X.size * count / best)
     print("GFLOP/s:", "; ".join(f"{k} {np.median(v) / 1e9:.0f}" for k, v in rates.items()))
@@ -105,14 +105,14 @@ def report_sweep_rate() -> None:
 FIRST_FITS = """
 import time, warnings, numpy as np, vbsim
 warnings.simplefilter("ignore")
-from vbsim.solvers.variational.gaussian_sweep import gaussian_sweep
+from vbsim.solvers.variational.gaussian_sweep import sweep_share
 X = np.random.default_rng(0).standard_normal((30, 50))
 for name in ("Lasso", "VBEmpirical", "VBGaussian", "VBLaplace", "Varbvs", "VBAdaptive", "EBMCMC"):
     estimator, started = getattr(vbsim, name)(), time.perf_counter()
     estimator.fit(X, X[:, 0] + X[:, 1])
     print(f"{name} {time.perf_counter() - started:.1f} s", end="; ")
 print()
-print(gaussian_sweep.inspect_asm(gaussian_sweep.signatures[0]))
+print(sweep_share.inspect_asm(sweep_share.signatures[0]))
 """
 
 

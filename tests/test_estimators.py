@@ -231,7 +231,7 @@ def test_a_response_that_is_constant_in_one_fold():
     assert not fit.support_.any()
 
 
-@pytest.mark.parametrize("method", [Lasso, VBEmpirical, VBAdaptive, EBMCMC])
+@pytest.mark.parametrize("method", [Lasso, VBEmpirical, Varbvs, VBAdaptive, EBMCMC])
 @pytest.mark.parametrize(("n", "p"), [(120, 10_000), (30_000, 40)])
 def test_threads_do_not_change_a_digit(method, n, p):
     X, y = regression(n, p, rho=0.9)

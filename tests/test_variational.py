@@ -50,21 +50,21 @@ def test_vb_laplace_equals_sparsevb(peer):
     assert_allclose(np.sqrt(fit.slab_variance), peer["sigma"], atol=1e-3)
 
 
-@pytest.mark.parametrize("n", [5, 16, 37])
+@pytest.mark.parametrize(("n", "p"), [(5, 60), (16, 61), (37, 63), (9, 10)])
 @pytest.mark.parametrize("running", [[4], [0, 9], list(range(11))])
-def test_the_grid_sweep_equals_numpy_in_each_running_lane_and_leaves_the_others(n, running):
-    problem, levels = small_problem(n), np.linspace(0.3, 3, 11)
+def test_the_grid_sweep_equals_numpy_in_each_running_lane_and_leaves_the_others(n, p, running):
+    problem, levels = small_problem(n, p), np.linspace(0.3, 3, 11)
     updates = {
-        "empirical": empirical_update(PRIOR, n, 60, 25.0, levels),
+        "empirical": empirical_update(PRIOR, n, p, 25.0, levels),
         "centred": centred_update(n, levels, 2 * levels, -levels),
     }
     for kind, update in updates.items():
         centre = problem.start[problem.order] * (kind == "empirical")
         lanes = start_lanes(problem, 11)
         for _ in range(2):
-            gaussian_sweep(problem.columns, problem.order, centre, update, lanes, np.array(running))
+            gaussian_sweep(problem, centre, update, lanes, np.array(running))
         for lane, level in enumerate(levels):
-            phi, mu = np.ones(60), problem.start.copy()
+            phi, mu = np.ones(p), problem.start.copy()
             rule = reference.gaussian_update(n, level, 2 * level, -level)
             if kind == "empirical":
                 rule = reference.empirical_update(problem, PRIOR, PRIOR.gamma * 25, level)
@@ -163,7 +163,7 @@ def test_no_varbvs_sweep_lowers_its_bound_at_fixed_hyperparameters(seed):
     problem, one, values = small_problem(seed=seed), np.ones(1), []
     lanes, update = start_lanes(problem, 1), centred_update(37, 2 * one, one, -3 * one)
     for _ in range(14):
-        gaussian_sweep(problem.columns, problem.order, np.zeros(60), update, lanes, np.arange(1))
+        gaussian_sweep(problem, np.zeros(60), update, lanes, np.arange(1))
         phi, mu = problem.by_column(lanes.inclusion[0]), problem.by_column(lanes.slab_mean[0])
         values.append(reference.gaussian_objective(problem, 2, 1, -3, phi, mu, 2 / 38))
     assert_never_falls(values)

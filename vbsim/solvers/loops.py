@@ -92,29 +92,6 @@ def update_and_dot(residual: Floats, step: float, previous: Floats, current: Flo
 
 
 @leaf
-def update_and_dot_pair(
-    a: Floats, b: Floats, step_a: float, step_b: float, previous: Floats, current: Floats
-) -> tuple[float, float]:
-    """``update_and_dot`` for two residuals, which share the loads of the columns."""
-    i, sums_a, sums_b = 0, filled(0.0), filled(0.0)
-    while i + WIDTH <= len(a):
-        before, now = load(previous, i), load(current, i)
-        values_a, values_b = load(a, i) - step_a * before, load(b, i) - step_b * before
-        store(a, i, values_a)
-        store(b, i, values_b)
-        sums_a += values_a * now
-        sums_b += values_b * now
-        i += WIDTH
-    result_a, result_b = total(sums_a), total(sums_b)
-    for k in range(len(a) % WIDTH):
-        a[i + k] -= step_a * previous[i + k]
-        b[i + k] -= step_b * previous[i + k]
-        result_a += a[i + k] * current[i + k]
-        result_b += b[i + k] * current[i + k]
-    return result_a, result_b
-
-
-@leaf
 def dot_rows(matrix: Floats, rows: Ints, vector: Floats, out: Floats) -> None:
     """``out[: len(rows)] = matrix[rows] @ vector``, four rows at a time."""
     n, last = len(vector), len(rows) - 1

@@ -6,12 +6,15 @@ point of a hyperparameter grid. State arrays list the coordinates in the order o
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
-from vbsim.solvers.loops import aligned_copy
+from vbsim.solvers.loops import aligned_copy, dot
+
+BLOCK = 4  # coordinates that share a pass over the residuals; the Gaussian sweep spells them out
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,11 @@ class Problem:
     start: Floats  # (p,) the lasso's β̃
     noise_variance: float  # the lasso's σ̂²
     order: Ints  # (p,) the columns, in the order of a sweep
+
+    @cached_property
+    def overlaps(self) -> Floats:
+        """(p, BLOCK) in the sweep's order: inner products with the block's earlier columns."""
+        return _overlaps(self.columns, self.order)
 
     def by_column(self, values: Floats) -> Floats:
         """From the order of the sweep back to that of the columns."""
@@ -70,6 +78,15 @@ def start_lanes(problem: Problem, count: int) -> Lanes:
         logit=np.full(shape, np.inf),
         residual=aligned_copy(np.tile(residual, (count, 1))),
     )
+
+
+@kernel
+def _overlaps(columns: Floats, order: Ints) -> Floats:
+    overlaps = np.zeros((len(order), BLOCK))
+    for j in range(len(order)):
+        for b in range(j % BLOCK):
+            overlaps[j, b] = dot(columns[order[j - j % BLOCK + b]], columns[order[j]])
+    return overlaps
 
 
 @leaf

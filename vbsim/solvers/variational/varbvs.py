@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
-from vbsim.solvers.variational.gaussian_sweep import centred_update, sweep_lanes
+from vbsim.solvers.variational.gaussian_sweep import centred_update, gaussian_sweep
 from vbsim.solvers.variational.mean_field import Lanes, MeanFieldFit, Problem, start_lanes
 
 
@@ -61,7 +61,7 @@ def fit_grid(
     centre, running, sweeps = np.zeros(p), np.arange(count), 0
     while len(running) and sweeps < max_sweeps:
         update = centred_update(n, noise_variance, slab_ratio, log_odds)
-        sweep_lanes(problem, centre, update, lanes, running)
+        gaussian_sweep(problem, centre, update, lanes, running)
         sweeps += 1
         running = _review(
             lanes,

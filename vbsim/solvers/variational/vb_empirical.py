@@ -10,7 +10,7 @@ from vbsim.solvers.empirical_posterior import (
     log_fit_weight,
     log_size_weights,
 )
-from vbsim.solvers.variational.gaussian_sweep import Update, sweep_lanes
+from vbsim.solvers.variational.gaussian_sweep import Update, gaussian_sweep
 from vbsim.solvers.variational.mean_field import (
     Lanes,
     MeanFieldFit,
@@ -85,7 +85,7 @@ def _converge(
     running, sweeps = np.arange(len(update.gain)), 0
     while len(running) and sweeps < max_sweeps:
         before = lanes.inclusion[running]
-        sweep_lanes(problem, centre, update, lanes, running)
+        gaussian_sweep(problem, centre, update, lanes, running)
         sweeps += 1
         running = running[_are_moving(before, lanes.inclusion, running, tol)]
     return lanes, sweeps, running

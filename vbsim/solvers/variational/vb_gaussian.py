@@ -55,7 +55,7 @@ def fit_vb_gaussian(
     sweeps, converged = 0, False
     while not converged and sweeps < max_sweeps:
         before, update = phi.copy(), gaussian_update(prior, modes, n)
-        gaussian_sweep(problem.columns, problem.order, centre, update, lanes, running)
+        gaussian_sweep(problem, centre, update, lanes, running)
         sweeps += 1
         converged = entropy_settled(before, phi, tol)
         slab_variance = modes.noise_variance * update.gain[0]
