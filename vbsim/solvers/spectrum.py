@@ -63,13 +63,17 @@ def _rotated(columns: Floats, y: Floats, values: Floats, vectors: Floats) -> Spe
 
 
 def _lower_gram(matrix: Floats) -> Floats:
-    """The lower triangle of ``matrix @ matrix.T``."""
-    gram = np.zeros((len(matrix), len(matrix)))
+    """``matrix @ matrix.T``, of which only the lower triangle can be relied on."""
+    height, length = matrix.shape
+    if height <= 2 * _GRAM_ROWS:  # too few rows to share among threads, so share their length
+        parts = [matrix[:, part] for part in blocks(length, height, least=length // 8)]
+        return np.sum(each(lambda part: part @ part.T, parts), axis=0)
+    gram = np.zeros((height, height))
 
     def fill(first: int) -> None:
         rows = slice(first, first + _GRAM_ROWS)
         gram[rows, rows] = matrix[rows] @ matrix[rows].T
         gram[rows, :first] = matrix[rows] @ matrix[:first].T
 
-    each(fill, reversed(range(0, len(matrix), _GRAM_ROWS)))
+    each(fill, reversed(range(0, height, _GRAM_ROWS)))
     return gram

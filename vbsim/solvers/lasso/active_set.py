@@ -4,7 +4,7 @@ Minimizes ‖y − Zb‖²/2 + threshold·‖b‖₁. Z is the training rows of 
 rows and cleared of the unpenalized columns. It is never formed, so all the folds share one X.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from vbsim.solvers.loops import add_scaled, dot, dot_rows, multiply
 KKT_SLACK = 1 + 1e-9
 # Entering several variables at once saves gradients; too many, and most leave again.
 _BATCH = 8
+_NONE: Any = np.int64(-1)  # a literal would have numba compile the callees twice
 
 
 class Fold(NamedTuple):
@@ -89,7 +90,7 @@ def _settle(fold: Fold, size: int, threshold: float, target: Floats) -> int:
             target[i] = fold.z_dot_y[i] - threshold * fold.signs[i]
         solve_lower(fold.factor, size, target)
         solve_upper(fold.factor, size, target)
-        step, blocking = 1.0, -1
+        step, blocking = 1.0, _NONE
         for i in range(size):
             if target[i] * fold.signs[i] < 0:
                 reach = fold.coef[i] / (fold.coef[i] - target[i])
@@ -150,7 +151,7 @@ def _make_room(fold: Fold, size: int, sign: float, work: Floats) -> bool:
     element returns the weight traded.
     """
     solve_upper(fold.factor, size, work)
-    step, blocking = np.inf, -1
+    step, blocking = np.inf, _NONE
     for i in range(size):
         rate = sign * work[i] * fold.signs[i]
         if rate > 1e-9 and abs(fold.coef[i]) / rate < step:

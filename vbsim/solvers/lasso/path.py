@@ -97,12 +97,11 @@ def trace_paths(rows: Rows, training: Flags, counts: Ints) -> Iterator[list[Path
     inverse_sds = _inverse_sds(columns, masks, rows.ones)
     folds = [_empty_fold(rows, *parts) for parts in zip(masks, inverse_sds, strict=True)]
     residuals = aligned_copy(np.array([fold.residual for fold in folds]))
-    pieces = blocks(*columns.shape)
+    pieces, out = blocks(*columns.shape), np.empty((len(folds), len(columns)))
 
     def gradients(count: int) -> Floats:
-        out = np.empty((count, len(columns)))
         each(lambda b: _gradients(columns, b.start, b.stop, residuals[:count], out), pieces)
-        return out
+        return out[:count]
 
     starts = zip(folds, gradients(len(folds)), masks @ rows.ones**2, counts, strict=True)
     paths = [Path(*start) for start in starts]
