@@ -198,7 +198,7 @@ def test_cross_validation_keeps_groups_whole_and_weighs_the_errors():
         ({}, ["--groups", "cagee"], "Did you mean 'cage'?"),
         ({}, [*ROLES, "--method", "sklearn.linear_model:Ridge"], "cannot follow --always"),
         ({}, ["--intervals"], "--intervals needs --predict"),
-        ({}, ["--jobs", "0"], "--jobs takes"),
+        ({}, ["--jobs", "0"], "--jobs must be"),
     ],
 )
 def test_a_role_that_cannot_be_followed_is_refused(cli, litters, change, options, message):

@@ -8,6 +8,7 @@ from difflib import get_close_matches
 
 # Characters that a terminal obeys, that break a line, or that reverse the text after them.
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_MOST_JOBS = 1024
 
 
 class InputError(ValueError):
@@ -51,6 +52,11 @@ def exit_cause(code: int | None) -> str:
 def one_line(text: str) -> str:
     """Short enough, and well-formed enough, to store with every fit."""
     return " ".join(text.split())[:1000].encode(errors="replace").decode()
+
+
+def check_jobs(jobs: int | None) -> None:
+    if jobs is not None and not (1 <= jobs <= _MOST_JOBS or jobs == -1):
+        raise InputError(f"--jobs must be from 1 to {_MOST_JOBS}, not {jobs}.")
 
 
 def require_posix(what: str) -> None:

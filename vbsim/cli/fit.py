@@ -16,7 +16,7 @@ from vbsim.cli.common import (
     write_file,
 )
 from vbsim.cli.compiling import compiling_alongside
-from vbsim.errors import InputError
+from vbsim.errors import InputError, check_jobs
 
 
 class Missing(StrEnum):
@@ -96,8 +96,7 @@ def fit(
         raise InputError("--predictions needs --predict FILE, with the rows to predict.")
     if intervals and not predict:
         raise InputError("--intervals needs --predict FILE, with the rows to predict.")
-    if jobs is not None and not (jobs == -1 or 1 <= jobs <= 1024):
-        raise InputError(f"--jobs takes a number of threads from 1 to 1024, not {jobs}.")
+    check_jobs(jobs)
     inputs = [path.resolve() for path in (file, predict, join) if path]
     if predictions and predictions.resolve() in inputs:
         raise InputError(f"{predictions}: that is an input file. Give --predictions another name.")

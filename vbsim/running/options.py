@@ -5,11 +5,9 @@ from dataclasses import dataclass, field
 
 from joblib import cpu_count
 
-from vbsim.errors import InputError, suggest
+from vbsim.errors import InputError, check_jobs, suggest
 from vbsim.store.plan import Plan, Shard
 from vbsim.store.selection import known_names
-
-MOST_JOBS = 1024
 
 
 @dataclass(frozen=True)
@@ -22,8 +20,7 @@ class RunOptions:
     redo: Sequence[str] = ()  # methods whose stored fits are dropped
 
     def __post_init__(self) -> None:
-        if self.jobs is not None and not (1 <= self.jobs <= MOST_JOBS or self.jobs == -1):
-            raise InputError(f"--jobs must be from 1 to {MOST_JOBS}, not {self.jobs}.")
+        check_jobs(self.jobs)
         if self.timeout is not None and not 0 < self.timeout < 1e9:
             raise InputError(f"--timeout must be a positive number of seconds, not {self.timeout}.")
 
