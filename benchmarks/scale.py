@@ -1,6 +1,7 @@
 """Fits at the sizes of real data, each with its lasso, beside cv.glmnet and susieR.
 
-Arguments choose among the shapes. One that ends in .csv or .csv.gz is a file of genotypes.
+Arguments choose among the shapes. Any other is a CSV file of genotypes, for which a trait is
+simulated, or FILE:COLUMN for a trait that the file holds.
 """
 
 import json
@@ -9,6 +10,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.genotypes import read_genotypes, simulate_genotypes, simulate_trait
 from benchmarks.measuring import Peers, hardware, seconds, show, verdict, watch
@@ -32,7 +34,10 @@ SIGNALS = 50
 def make_data(shape: str) -> tuple[np.ndarray, np.ndarray]:
     rng = np.random.default_rng(0)
     if shape == "genotypes" or shape not in SHAPES:
-        X = read_genotypes(Path(shape)) if shape not in SHAPES else simulate_genotypes(rng)
+        path, _, trait = shape.partition(":")
+        X = read_genotypes(Path(path)) if shape not in SHAPES else simulate_genotypes(rng)
+        if trait:
+            return X, pd.read_csv(path, usecols=[trait])[trait].to_numpy(float)
         return X, simulate_trait(X, SIGNALS, 0.4, rng)[0]
     n, p = map(int, shape.split("x"))
     X = rng.standard_normal((n, p))
@@ -55,8 +60,16 @@ def timed(shape: str, method: str, jobs: int) -> tuple[int, float, bool, list[fl
     return peak, *json.loads(output)
 
 
+def compile_for_large_data() -> None:
+    from vbsim import VBAdaptive
+
+    X = np.random.default_rng(0).standard_normal((200, 12_000))
+    VBAdaptive().fit(X[:, 1:], X[:, :3].sum(axis=1))
+
+
 def main(shapes: list[str]) -> None:
     print(hardware())
+    compile_for_large_data()
     peers, rows, times = Peers(), [], {}
     for shape in shapes:
         X, y = make_data(shape)
