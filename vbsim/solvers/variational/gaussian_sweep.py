@@ -20,7 +20,7 @@ from vbsim.solvers.simd import WIDTH, filled, load, store, total
 from vbsim.solvers.threads import each, shares
 from vbsim.solvers.variational.mean_field import BLOCK, Lanes, Problem
 
-_Offsets = tuple[int, int, int, int]  # where a block's columns start in the flattened matrix
+_Four = tuple[int, int, int, int]
 
 
 class Update(NamedTuple):
@@ -100,9 +100,9 @@ def _sweep(
     """
     p, n = len(order), columns.shape[1]
     phi, mu, logit, residual = lanes
-    previous = _offsets(order, 0, n)
+    previous = _block_columns(order, 0)
     for first in range(0, p + BLOCK, BLOCK):
-        current, count = _offsets(order, first, n), min(BLOCK, p - first)
+        current, count = _block_columns(order, first), min(BLOCK, p - first)
         for k in range(len(running)):
             _advance(columns, previous, current, residual[running[k]], block, k)
             for b in range(BLOCK):
@@ -114,52 +114,50 @@ def _sweep(
             _update(update, n, centre[first + b], overlaps[first + b, :b], len(running), block)
         for k in range(len(running)):
             for b in range(count):
-                at = running[k], first + b
-                phi[at], mu[at], logit[at] = (
-                    block.inclusion[b, k],
-                    block.mean[b, k],
-                    block.logit[b, k],
-                )
+                phi[running[k], first + b] = block.inclusion[b, k]
+                mu[running[k], first + b] = block.mean[b, k]
+                logit[running[k], first + b] = block.logit[b, k]
         previous = current
 
 
 @leaf
-def _offsets(order: Ints, first: int, n: int) -> _Offsets:
+def _block_columns(order: Ints, first: int) -> _Four:
     """Past the end, the last column stands in."""
     last = len(order) - 1
     a, b = order[min(first, last)], order[min(first + 1, last)]
-    c, d = order[min(first + 2, last)], order[min(first + 3, last)]
-    return a * n, b * n, c * n, d * n
+    return a, b, order[min(first + 2, last)], order[min(first + 3, last)]
 
 
 @leaf
 def _advance(
-    columns: Floats, previous: _Offsets, current: _Offsets, residual: Floats, block: _Block, k: int
+    columns: Floats, previous: _Four, current: _Four, residual: Floats, block: _Block, k: int
 ) -> None:
-    n, step, product = len(residual), block.step, block.product
-    step_a, step_b, step_c, step_d = step[0, k], step[1, k], step[2, k], step[3, k]
-    a = b = c = d = filled(0.0)
-    for i in range(0, n - n % WIDTH, WIDTH):
-        values = load(residual, i) - step_a * load(columns, previous[0] + i)
-        values = values - step_b * load(columns, previous[1] + i)
-        values = values - step_c * load(columns, previous[2] + i)
-        values = values - step_d * load(columns, previous[3] + i)
+    (a, b, c, d), (e, f, g, h), n = previous, current, len(residual)
+    step_a, step_b = block.step[0, k], block.step[1, k]
+    step_c, step_d = block.step[2, k], block.step[3, k]
+    sums_e = sums_f = sums_g = sums_h = filled(0.0)
+    whole = n - n % WIDTH
+    for i in range(0, whole, WIDTH):
+        values = load(residual, i) - step_a * load(columns, a * n + i)
+        values = values - step_b * load(columns, b * n + i)
+        values = values - step_c * load(columns, c * n + i)
+        values = values - step_d * load(columns, d * n + i)
         store(residual, i, values)
-        a += values * load(columns, current[0] + i)
-        b += values * load(columns, current[1] + i)
-        c += values * load(columns, current[2] + i)
-        d += values * load(columns, current[3] + i)
-    product[0, k], product[1, k], product[2, k], product[3, k] = (
-        total(a),
-        total(b),
-        total(c),
-        total(d),
-    )
-    for i in range(n - n % WIDTH, n):
-        for row in range(BLOCK):
-            residual[i] -= step[row, k] * columns[0, previous[row] + i]
-        for row in range(BLOCK):
-            product[row, k] += residual[i] * columns[0, current[row] + i]
+        sums_e += values * load(columns, e * n + i)
+        sums_f += values * load(columns, f * n + i)
+        sums_g += values * load(columns, g * n + i)
+        sums_h += values * load(columns, h * n + i)
+    dot_e, dot_f, dot_g, dot_h = total(sums_e), total(sums_f), total(sums_g), total(sums_h)
+    for rest in range(n % WIDTH):
+        i = whole + rest
+        value = residual[i] - step_a * columns[a, i] - step_b * columns[b, i]
+        value = residual[i] = value - step_c * columns[c, i] - step_d * columns[d, i]
+        dot_e += value * columns[e, i]
+        dot_f += value * columns[f, i]
+        dot_g += value * columns[g, i]
+        dot_h += value * columns[h, i]
+    block.product[0, k], block.product[1, k] = dot_e, dot_f
+    block.product[2, k], block.product[3, k] = dot_g, dot_h
 
 
 @leaf
