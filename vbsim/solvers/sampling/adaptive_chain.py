@@ -1,7 +1,7 @@
 """The sweeps of VB-Adaptive's Gibbs sampler, on rotated rows. adaptive_prior.py has the model."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,7 @@ class Workspace(NamedTuple):
     support: Support
     class_sizes: Floats  # (2,) the other columns and the neighbours, copies included
     residual: Floats  # (r,)
+    due: Ints  # (p,) the columns that a scan visits
     chosen: Ints  # (capacity,)
     ridge: Floats  # (capacity,)
     shift: Floats  # (capacity,)
@@ -174,12 +175,15 @@ def _scan(
     model: Model, state: State, work: Workspace, size: int, period: Ints, sweep: int, record: Record
 ) -> None:
     """Draw each βⱼ given the others: cheap enough to reach every column."""
-    columns, residual, p = model.data.columns, work.residual, len(period)
+    columns, residual, due = model.data.columns, work.residual, work.due
     weights = model.levels.weights[state.level[0]]
-    for j in range(p):
-        if (j + sweep) & (period[j] - 1):
-            continue
-        prefetch_row(columns[min(j + period[j], p - 1)])
+    count = 0
+    for j in range(len(period)):
+        due[count] = j
+        count += (j + sweep) & (period[j] - 1) == 0
+    for k in range(count):
+        j: Any = np.uint64(due[k])  # which spares every access the check for a negative index
+        prefetch_row(columns[due[min(k + 1, count - 1)]])
         old = state.coef[j]
         if old == 0:
             state.component[j] = draw_component(state)

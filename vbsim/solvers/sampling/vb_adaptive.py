@@ -81,6 +81,7 @@ class _Chain:
             support=exchange.empty_support(p, rows, self._capacity),
             class_sizes=np.bincount(self.state.is_neighbour, copies, minlength=2).astype(float),
             residual=aligned_zeros((rows,)),
+            due=np.empty(p, dtype=np.int64),
             chosen=np.empty(self._capacity, dtype=np.int64),
             ridge=np.empty(self._capacity),
             shift=np.empty(self._capacity),
