@@ -1,6 +1,6 @@
 """The threads of one fit.
 
-Work is cut into the same pieces however many threads there are, and BLAS keeps to one, so the
+Sums are cut into the same pieces however many threads there are, and BLAS keeps to one, so the
 answer never depends on their number.
 """
 

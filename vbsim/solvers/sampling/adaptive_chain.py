@@ -178,9 +178,9 @@ def _scan(
     columns, residual, due = model.data.columns, work.residual, work.due
     weights = model.levels.weights[state.level[0]]
     count = 0
-    for j in range(len(period)):
-        due[count] = j
-        count += (j + sweep) & (period[j] - 1) == 0
+    for column in range(len(period)):
+        due[count] = column
+        count += (column + sweep) & (period[column] - 1) == 0
     for k in range(count):
         j: Any = np.uint64(due[k])  # which spares every access the check for a negative index
         prefetch_row(columns[due[min(k + 1, count - 1)]])

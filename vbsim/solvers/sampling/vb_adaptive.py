@@ -98,7 +98,7 @@ class _Chain:
         informed = np.sqrt(np.minimum(promise, 0.1)) + 1e-12
         proposal = 0.9 * informed / informed.sum() + 0.1 / p
         exchanges = max(500 // (size + 5), 12)  # a small support makes them cheap
-        if not self._is_large:  # there the local moves try the stand-ins, at less cost
+        if not self._is_large:  # on large data the local moves try the stand-ins, at less cost
             exchanges += int(min(np.sqrt(self._likeness).sum(), 4 * exchanges))
         return Schedule(period, proposal, np.log(proposal), np.cumsum(proposal), exchanges)
 
