@@ -29,6 +29,7 @@ SHAPES = {
 MOST_MEMORY = {("1000x100000", "VBEmpirical"): 2.5, ("1000x100000", "VBAdaptive"): 3.5}
 TENFOLD = [("10000x200", "100000x200"), ("1000x10000", "1000x100000")]
 SIGNALS = 50
+LONG_SECONDS = 20
 
 
 def make_data(shape: str) -> tuple[np.ndarray, np.ndarray]:
@@ -60,6 +61,16 @@ def timed(shape: str, method: str, jobs: int) -> tuple[int, float, bool, list[fl
     return peak, *json.loads(output)
 
 
+def timed_pair(shape: str, method: str) -> list[tuple[int, float, bool, list[float]]]:
+    """On one thread and on two: the median of three turns each, unless a fit is long anyway."""
+    turns = [[timed(shape, method, jobs) for jobs in (1, 2)]]
+    if turns[0][0][1] < LONG_SECONDS:
+        turns += [[timed(shape, method, jobs) for jobs in (1, 2)] for _ in range(2)]
+    return [
+        sorted(runs, key=lambda run: run[1])[len(runs) // 2] for runs in zip(*turns, strict=True)
+    ]
+
+
 def compile_for_large_data() -> None:
     from vbsim import VBAdaptive
 
@@ -77,8 +88,7 @@ def main(shapes: list[str]) -> None:
         glmnet = peers.seconds(X, y)
         susie = peers.seconds(X, y, "susieR") if targets is GENOTYPES else None
         for method, limit in targets.items():
-            peak, one, converged, coef = timed(shape, method, 1)
-            _, two, _, coef_of_two = timed(shape, method, 2)
+            (peak, one, converged, coef), (_, two, _, coef_of_two) = timed_pair(shape, method)
             times[shape, method] = one
             rows.append(
                 [
