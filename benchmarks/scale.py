@@ -8,6 +8,7 @@ import json
 import sys
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ SHAPES = {
 MOST_MEMORY = {("1000x100000", "VBEmpirical"): 2.5, ("1000x100000", "VBAdaptive"): 3.5}
 TENFOLD = [("10000x200", "100000x200"), ("1000x10000", "1000x100000")]
 SIGNALS = 50
-LONG_SECONDS = 20
+MOST_SEEDS, ENOUGH_SECONDS = 5, 60
 
 
 def make_data(shape: str) -> tuple[np.ndarray, np.ndarray]:
@@ -45,30 +46,38 @@ def make_data(shape: str) -> tuple[np.ndarray, np.ndarray]:
     return X, X[:, :SIGNALS] @ np.linspace(1, 3, SIGNALS) + rng.standard_normal(n)
 
 
-def fit_once(shape: str, method: str, jobs: str) -> None:
+class Run(NamedTuple):
+    peak_bytes: int
+    seconds: float
+    converged: bool
+    coef: list[float]
+
+
+def fit_once(shape: str, method: str, jobs: str, seed: str) -> None:
     """In a process of its own, so that the peak memory is this fit's."""
     import vbsim
 
     warnings.simplefilter("ignore")
     (X, y), model = make_data(shape), getattr(vbsim, method)(n_jobs=int(jobs))
+    if method == "VBAdaptive":
+        model.set_params(random_state=int(seed))
     model.fit(X[:50, :100], y[:50])
     print(json.dumps([seconds(model.fit, X, y), model.converged_, model.coef_.tolist()]))
 
 
-def timed(shape: str, method: str, jobs: int) -> tuple[int, float, bool, list[float]]:
-    command = [sys.executable, "-m", "benchmarks.scale", "--one", shape, method, str(jobs)]
-    _, peak, output = watch(command)
-    return peak, *json.loads(output)
+def timed(*settings: object) -> Run:
+    _, peak, output = watch([sys.executable, "-m", __spec__.name, "--one", *map(str, settings)])
+    return Run(peak, *json.loads(output))
 
 
-def timed_pair(shape: str, method: str) -> list[tuple[int, float, bool, list[float]]]:
-    """On one thread and on two: the median of three turns each, unless a fit is long anyway."""
-    turns = [[timed(shape, method, jobs) for jobs in (1, 2)]]
-    if turns[0][0][1] < LONG_SECONDS:
-        turns += [[timed(shape, method, jobs) for jobs in (1, 2)] for _ in range(2)]
-    return [
-        sorted(runs, key=lambda run: run[1])[len(runs) // 2] for runs in zip(*turns, strict=True)
-    ]
+def timed_pairs(shape: str, method: str) -> list[tuple[Run, Run]]:
+    """On one thread and on two, with several seeds: a chain's luck decides how soon it settles."""
+    pairs = []
+    for seed in range(MOST_SEEDS):
+        pairs.append((timed(shape, method, 1, seed), timed(shape, method, 2, seed)))
+        if sum(one.seconds for one, _ in pairs) > ENOUGH_SECONDS:
+            break
+    return pairs
 
 
 def compile_for_large_data() -> None:
@@ -88,17 +97,20 @@ def main(shapes: list[str]) -> None:
         glmnet = peers.seconds(X, y)
         susie = peers.seconds(X, y, "susieR") if targets is GENOTYPES else None
         for method, limit in targets.items():
-            (peak, one, converged, coef), (_, two, _, coef_of_two) = timed_pair(shape, method)
-            times[shape, method] = one
+            pairs = timed_pairs(shape, method)
+            spent = [one.seconds for one, _ in pairs]
+            median = times[shape, method] = float(np.median(spent))
+            speed_up = np.median([one.seconds / two.seconds for one, two in pairs])
+            peak = max(one.peak_bytes for one, _ in pairs)
             rows.append(
                 [
                     f"{Path(shape).name}, {len(X):,} × {X.shape[1]:,}",
-                    method + " UNCONVERGED" * (not converged),
-                    f"{one:.1f}",
+                    method + " UNCONVERGED" * sum(not one.converged for one, _ in pairs),
+                    f"{median:.1f} ({min(spent):.1f} to {max(spent):.1f})",
                     f"{glmnet:.1f}",
-                    verdict(one / glmnet, limit),
-                    "" if susie is None else verdict(one / susie, None),
-                    f"{one / two:.2f}" + " DIFFERS" * (coef != coef_of_two),
+                    verdict(median / glmnet, limit),
+                    "" if susie is None else verdict(median / susie, None),
+                    f"{speed_up:.2f}" + " DIFFERS" * any(a.coef != b.coef for a, b in pairs),
                     verdict(peak / X.nbytes, MOST_MEMORY.get((shape, method))),
                 ]
             )
