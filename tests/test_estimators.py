@@ -69,6 +69,16 @@ def test_input_types_give_one_answer_and_are_left_unchanged(method):
 
 
 @every_method
+def test_the_order_of_a_column_and_its_mirror_image_changes_nothing(method):
+    """As for a genotype that is coded by one allele in one column, and by the other in the next."""
+    X = np.random.default_rng(0).integers(0, 3, (60, 40)).astype(float)
+    X[:, 20:26] = 2 - X[:, :6]
+    y = X[:, [0, 1, 2, 8]].sum(axis=1) + np.random.default_rng(1).standard_normal(60)
+    plain, reverse = quick(method).fit(X, y), quick(method).fit(X[:, ::-1], y)
+    assert_allclose(reverse.coef_[::-1], plain.coef_, atol=1e-9)
+
+
+@every_method
 @settings(max_examples=5)
 @given(seed=seeds, y_power=st.integers(-8, 8))
 def test_units_change_nothing_else(method, seed, y_power):

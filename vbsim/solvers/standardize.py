@@ -80,6 +80,7 @@ def standardize(X: np.ndarray, centre: bool = True) -> Standardized:
     ranked = varying[np.argsort(np.abs(keys[varying]), kind="stable")]
     original, sign = np.arange(p), np.ones(p)
     _find_copies(columns, keys, ranked, original, sign)
+    _orient(columns, keys, original, sign)
     kept = ranked[original[ranked] == ranked]
     row_of = np.full(p, -1)
     row_of[kept] = np.arange(len(kept))
@@ -87,6 +88,15 @@ def standardize(X: np.ndarray, centre: bool = True) -> Standardized:
     slope = np.zeros(p)
     slope[varying] = sign[varying] / scales[varying]
     return Standardized(columns[: len(kept)], means, row_of[original], slope)
+
+
+def _orient(columns: Floats, keys: Floats, original: Ints, sign: Floats) -> None:
+    """Turn each row the way of most of its copies, and not of the one that happened to be first."""
+    votes = np.bincount(original, sign, minlength=len(keys)) + np.sign(keys) / 2
+    is_turned = (votes < 0) & (original == np.arange(len(keys)))
+    for j in np.flatnonzero(is_turned):
+        columns[j] *= -1
+    sign[is_turned[original]] *= -1
 
 
 @leaf

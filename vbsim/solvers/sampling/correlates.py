@@ -65,6 +65,7 @@ def _cliques(pieces: list[tuple[Floats, Ints]], among_likely: Floats) -> Ints:
 
 def _closest(correlations: Floats, columns: Ints) -> tuple[Floats, Ints]:
     """Each row's largest correlations, from the largest down, and the columns that have them."""
-    order = np.argsort(-correlations, axis=1)[:, :_CLIQUE_SIZE]
+    # Discrete columns tie exactly; rounding error, which moves with the units, must not decide.
+    order = np.argsort(-correlations.round(8), axis=1, kind="stable")[:, :_CLIQUE_SIZE]
     columns = np.broadcast_to(columns, correlations.shape)
     return np.take_along_axis(correlations, order, 1), np.take_along_axis(columns, order, 1)
