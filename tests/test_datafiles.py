@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from vbsim import InputError
+from vbsim.datafiles.numbers import Numbers
 from vbsim.datafiles.options import ReadOptions
 from vbsim.datafiles.regression import Roles, read_regression
 from vbsim.datafiles.variables import read_new_rows
@@ -78,13 +79,25 @@ def test_workbooks_and_parquet(tmp_path):
     "style", [{}, {"sep": ";", "decimal": ","}, {"quoting": 2}, {"na_rep": "NA"}]
 )
 def test_wide_rows_and_quoted_line_breaks(tmp_path, style):
-    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(4, 900))).add_prefix("x")
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(4, 1200))).add_prefix("x")
     frame.iloc[2, 5] = np.nan
     frame.index = ['a "b", c', "two\nlines", "plain", "d;e"]
     data = read(tmp_path, frame.to_csv(**style), response="x0", missing="impute")
     assert_array_equal(np.column_stack([data.y, data.X]), frame)
     with pytest.raises(InputError, match=r"row 3 \(line 5\), column 'x5'"):
         read(tmp_path, None, response="x0")
+
+
+@pytest.mark.parametrize("decimal", ".,")
+def test_a_long_row_reads_as_its_cells_do_one_by_one(decimal):
+    odd = "NA;;.;F;inf;1e999;nan(1);1_2;0x10;1d5;+3;−3; 4 ;5\n;.5;5.;1.5;1,5;1.234,5;1,234.5;1e-3;٣"
+    plain = [f"{k / 7 - 9}".replace(".", decimal) for k in range(1500)]
+    for extra in (odd.split(";"), *([cell] for cell in odd.split(";"))):
+        cells = plain[:700] + extra + plain[700:]
+        values, words = Numbers(decimal, allow_thousands=False).row(cells)
+        expected = Numbers(decimal, allow_thousands=False).cell_by_cell(cells)
+        assert_array_equal(values, expected[0])
+        assert words == expected[1]
 
 
 def test_numbers_as_column_names(tmp_path):

@@ -9,6 +9,8 @@ import numpy as np
 
 from vbsim.datafiles.sniff import MISSING
 
+_LONG_ROW = 1000  # cells; Arrow takes longer to start than to read fewer
+
 
 class TypedNumber(str):
     """A workbook's number. Its text serves as a name or a label, and is never parsed."""
@@ -21,16 +23,6 @@ class TypedNumber(str):
         return cell
 
 
-def _floats(joined: str) -> np.ndarray:
-    """Of NUL-separated numbers. Arrow is the faster on a long row, but takes no stray space."""
-    if len(joined) < 10_000 or " " in joined:
-        return np.array(joined.split("\0"), dtype=float)
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    return np.array(pc.split_pattern(pa.array([joined]), "\0").values.cast(pa.float64()))
-
-
 class Numbers:
     """Turns rows of cells into floats: a whole row at once where it can."""
 
@@ -38,17 +30,44 @@ class Numbers:
         self._decimal, self._other = decimal, "." if decimal == "," else ","
         self._grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}([{self._other} \xa0\u202f']\d{{3}})+")
         self._allow_thousands = allow_thousands
+        self._may_be_clean = decimal == "."
         self.doubtful: str | None = None  # the first cell, such as 1.234, taken for thousands
 
     def row(self, cells: list[str]) -> tuple[np.ndarray, dict[int, str]]:
         """The numbers, and the words by column."""
-        joined = "\0".join(cells)
-        if "_" not in joined and self._other not in joined:  # Python reads 1_2 as 12
-            with suppress(ValueError):
-                values = _floats(joined.replace(",", "."))
+        with suppress(ValueError):
+            if len(cells) >= _LONG_ROW:
+                return self._long_row(cells)
+            joined = "\0".join(cells)
+            if "_" not in joined and self._other not in joined:  # Python reads 1_2 as 12
+                values = np.array(joined.replace(",", ".").split("\0"), dtype=float)
                 if len(values) == len(cells) and not np.isinf(values).any():
                     return values, {}
         return self.cell_by_cell(cells)
+
+    def _long_row(self, cells: list[str]) -> tuple[np.ndarray, dict[int, str]]:
+        """A label or a gap must not slow the thousands of numbers beside it."""
+        values = self._plain_numbers(cells)
+        rest = np.flatnonzero(~np.isfinite(values)).tolist()
+        values[rest], words = self.cell_by_cell([cells[j] for j in rest])
+        return values, {rest[k]: word for k, word in words.items()}
+
+    def _plain_numbers(self, cells: list[str]) -> np.ndarray:
+        """NaN or infinity for each cell that needs a closer look."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        texts = pa.array(cells, pa.string())
+        if self._may_be_clean:
+            with suppress(pa.ArrowInvalid):
+                return np.array(texts.cast(pa.float64()))
+            self._may_be_clean = False
+        texts = pc.ascii_trim(texts, " ")
+        is_plain = pc.match_substring_regex(
+            texts, rf"^-?\d+([{self._decimal}]\d+)?([eE][+-]?\d+)?$"
+        )
+        texts = pc.replace_substring(pc.if_else(is_plain, texts, "nan"), ",", ".")
+        return np.array(texts.cast(pa.float64()))
 
     def cell_by_cell(self, cells: list[str]) -> tuple[np.ndarray, dict[int, str]]:
         parsed = [
