@@ -2,6 +2,7 @@
 
 import pickle
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
@@ -10,7 +11,9 @@ from sklearn.exceptions import NotFittedError
 from tests.helpers import DATA, frozen, regression
 from vbsim.config.study import Overrides, load_study
 from vbsim.methods import lasso
-from vbsim.methods.registry import METHODS
+
+# Their numbers have changed, so their stored fits are redone.
+CORRECTED_SINCE = {1: ["vb-adaptive"], 2: []}
 
 
 def keys(model, methods):
@@ -20,13 +23,14 @@ def keys(model, methods):
 
 
 @pytest.mark.parametrize("model", ["regression", "normal-means"])
-def test_stored_fits_keep_their_keys(model, tmp_path, monkeypatch):
+@pytest.mark.parametrize("release", [1, 2])
+def test_stored_fits_keep_their_keys(release, model, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "my_method.py").write_text("class Mine:\n    def fit(self, X, y): ...\n")
     released = {
         name: key
-        for name, key in frozen("format-1-keys.json")[model].items()
-        if name not in METHODS or METHODS[name].load(model)._revision == 1
+        for name, key in frozen(f"format-{release}-keys.json")[model].items()
+        if name not in CORRECTED_SINCE[release]
     }
     assert keys(model, list(released)) == list(released.values())
 
@@ -58,3 +62,25 @@ def test_pickled_estimators_load_summarize_and_refit():
             model.predict_interval(X)
         assert_allclose(clone(model).fit(X, y).predict(X), model.predict(X), atol=0.5)
         assert model.fit(X, y).score(X, y) > 0.8
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_pickles_of_format_2_give_the_answers_that_they_gave():
+    saved = pickle.loads((DATA / "format-2.pickle").read_bytes())
+    assert len(saved) == 22
+    for opened, X, answers in saved:
+        w = np.linspace(-1, 2, X.shape[1])
+        asked = {
+            "predict": lambda m, X=X: m.predict(X),
+            "predict_interval": lambda m, X=X: m.predict_interval(X, 0.9),
+            "summary": lambda m: m.summary(0.8).to_numpy(float),
+            "bounds": lambda m, w=w: [m.credible_bounds(w), m.credible_bounds(np.r_[0, w[1:]])],
+            "draws": lambda m: m.sample_posterior(3),
+        }
+        for model in (opened, pickle.loads(pickle.dumps(opened))):
+            for name, expected in answers.items():
+                if name == "sets":
+                    assert model.credible_sets(0.9)["columns"].tolist() == expected
+                else:
+                    found = asked[name](model) if name in asked else getattr(model, name)
+                    assert_allclose(found, expected, rtol=1e-9, atol=1e-12, err_msg=name)
