@@ -15,7 +15,7 @@ import pandas as pd
 
 from benchmarks.measuring import show, verdict
 from vbsim.analysis.data_fit import fit_all
-from vbsim.datafiles.options import ReadOptions
+from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.reading import read_table
 from vbsim.datafiles.regression import Roles, read_regression
 from vbsim.methods.built_in import built_in

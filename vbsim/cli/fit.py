@@ -106,7 +106,7 @@ def fit(
     with compiling_alongside(asked, jobs) as finish_compiling:
         from vbsim.cli import fit_steps
         from vbsim.cli.fit_methods import chosen_methods
-        from vbsim.datafiles.options import ReadOptions
+        from vbsim.datafiles.formats.options import ReadOptions
         from vbsim.datafiles.regression import Roles
 
         with redirect_stdout(sys.stderr):  # users' code may print; standard output is for results
@@ -123,6 +123,6 @@ def fit(
         write_file(predictions, predicted.encode())
     fit_steps.print_report(report, form, None if predictions else predicted)
     if plot:
-        from vbsim.report.figures.fit import fit_figure
+        from vbsim.report.fit.figure import fit_figure
 
         write_file(plot, fit_figure(report, plot.suffix[1:].lower()))

@@ -10,14 +10,14 @@ import pandas as pd
 from vbsim.analysis.data_fit import fit_all, prediction_errors
 from vbsim.cli.common import tell, tell_of_compilation
 from vbsim.cli.waiting import waiting
-from vbsim.datafiles.options import ReadOptions
+from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.regression import RegressionData, Roles, read_regression
 from vbsim.datafiles.variables import read_new_rows
 from vbsim.methods.interface import Method, Sample
 from vbsim.methods.registry import METHODS
-from vbsim.report.fit_notes import fit_notes
-from vbsim.report.fit_report import FitReport
-from vbsim.report.fit_tables import overall_layouts, selected_layout, sets_layouts
+from vbsim.report.fit.notes import fit_notes
+from vbsim.report.fit.report import FitReport
+from vbsim.report.fit.tables import overall_layouts, selected_layout, sets_layouts
 from vbsim.report.layout import as_csv, render
 
 

@@ -55,7 +55,7 @@ def run(
     from vbsim.cli.progress import RunProgress
     from vbsim.config.study import Overrides, load_study
     from vbsim.report.layout import render
-    from vbsim.report.tables import TableOptions, table_layout
+    from vbsim.report.study.tables import TableOptions, table_layout
     from vbsim.running.memory import check_memory
     from vbsim.running.options import RunOptions
     from vbsim.running.runner import execute, open_backend

@@ -90,7 +90,7 @@ def table(
 
     from vbsim.cli.choosing import chosen_results
     from vbsim.report.layout import as_csv, render
-    from vbsim.report.tables import TableOptions, table_frame, table_layout
+    from vbsim.report.study.tables import TableOptions, table_frame, table_layout
 
     names, is_wide = split_names(metrics) or (), layout == Arrangement.wide
     options = TableOptions(paper, names, against, bold_best, is_wide, digits, caption, label)
@@ -128,8 +128,8 @@ def export(
     import pandas as pd
 
     from vbsim.cli.choosing import chosen_results
-    from vbsim.report.estimates import count_estimates, estimate_frames
     from vbsim.report.layout import as_csv
+    from vbsim.report.study.estimates import count_estimates, estimate_frames
 
     chosen = dict(chosen_results(out, studies, cases, methods))
     if not estimates:
@@ -172,7 +172,7 @@ def plot(
 ) -> None:
     """Draw each study's figures, as STUDY-KIND.png."""
     from vbsim.cli.choosing import chosen_results
-    from vbsim.report.figures.study import StudyFigures
+    from vbsim.report.study.figures.kinds import StudyFigures
 
     names = split_names(metrics) or []
     kind = kind or (Kind.grid if x or len(names) > 1 else None)
@@ -198,7 +198,7 @@ def report(
 ) -> None:
     """Write each study's self-contained report, as STUDY.html."""
     from vbsim.cli.choosing import chosen_results
-    from vbsim.report.html import html_report
+    from vbsim.report.study.html import html_report
 
     for path, results in chosen_results(out, studies, cases, methods, "covered", against):
         write_file((to or out) / f"{path.stem}.html", html_report(results, against).encode())

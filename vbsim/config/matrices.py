@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from vbsim.datafiles.options import ReadOptions
+from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.variables import read_matrix
 from vbsim.errors import InputError
 from vbsim.simulate.scenario import Design

@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from vbsim.datafiles.text import detect_encoding
+from vbsim.datafiles.formats.text import detect_encoding
 from vbsim.errors import InputError
 
 MOST_BYTES = 256 * 1024

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vbsim.datafiles.limits import CELL_BYTES, check_room
-from vbsim.datafiles.table import Table, find_columns
+from vbsim.datafiles.formats.limits import CELL_BYTES, check_room
+from vbsim.datafiles.formats.table import Table, find_columns
 from vbsim.errors import InputError, suggest
 
 MOST_LEVELS = 5_000

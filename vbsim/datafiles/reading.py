@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from vbsim.datafiles.options import ReadOptions
+from vbsim.datafiles.formats.options import ReadOptions
+from vbsim.datafiles.formats.rows import from_rows
+from vbsim.datafiles.formats.sources import file_kind, rereadable, text_rows
+from vbsim.datafiles.formats.table import Table
+from vbsim.datafiles.formats.workbook import workbook_rows
 from vbsim.datafiles.reshaping import transposed
-from vbsim.datafiles.rows import from_rows
-from vbsim.datafiles.sources import file_kind, rereadable, text_rows
-from vbsim.datafiles.table import Table
-from vbsim.datafiles.workbook import workbook_rows
 from vbsim.errors import InputError
 
 _FLAGS = {"true": 1.0, "false": 0.0}
@@ -60,7 +60,7 @@ def _read(
     if kind == "xlsx":
         with workbook_rows(path, expected, options, notes) as rows:
             return from_rows(rows, "", expected, as_text, options, notes)
-    from vbsim.datafiles.frames import from_parquet, from_r
+    from vbsim.datafiles.formats.frames import from_parquet, from_r
 
     if kind == "parquet":
         return from_parquet(path, as_text, options, notes)

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from vbsim.datafiles.coding import Coding, encode, levels_of
-from vbsim.datafiles.options import ReadOptions
+from vbsim.datafiles.formats.options import ReadOptions
+from vbsim.datafiles.formats.table import Table, find_columns
 from vbsim.datafiles.reading import read_table
 from vbsim.datafiles.reshaping import joined
 from vbsim.datafiles.suspects import suspect_notes
-from vbsim.datafiles.table import Table, find_columns
 from vbsim.datafiles.variables import refuse_gaps, require_numbers
 from vbsim.errors import InputError, counted
 

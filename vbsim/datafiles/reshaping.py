@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vbsim.datafiles.table import Table
+from vbsim.datafiles.formats.table import Table
 from vbsim.errors import InputError, counted, listing
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vbsim.datafiles.table import Table
+from vbsim.datafiles.formats.table import Table
 from vbsim.errors import counted, listing
 
 _CODES = (-9, -99, -999, -9999)

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from vbsim.datafiles.coding import Coding, encode
-from vbsim.datafiles.options import ReadOptions
+from vbsim.datafiles.formats.options import ReadOptions
+from vbsim.datafiles.formats.table import Table, find_columns
+from vbsim.datafiles.formats.workbook import UNCOMPUTED
 from vbsim.datafiles.reading import read_table
-from vbsim.datafiles.table import Table, find_columns
-from vbsim.datafiles.workbook import UNCOMPUTED
 from vbsim.errors import InputError, counted, listing
 
 _GROUPED = re.compile(r"[+-]?\d+(([.,\s']\d{3})+([.,]\d+)?|[.,]\d+)")

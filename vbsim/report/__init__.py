@@ -1,1 +1,1 @@
-"""Stored fits to summaries, tables, figures and HTML."""
+"""Tables, figures and HTML: what a study and a single fit share."""

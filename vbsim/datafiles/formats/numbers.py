@@ -1,0 +1,100 @@
+"""Cells to numbers."""
+
+import math
+import re
+from contextlib import suppress
+from typing import Self
+
+import numpy as np
+
+from vbsim.datafiles.formats.sniff import MISSING
+
+_LONG_ROW = 1000  # cells; Arrow takes longer to start than to read fewer
+
+
+class TypedNumber(str):
+    """A workbook's number. Its text serves as a name or a label, and is never parsed."""
+
+    value: float
+
+    def __new__(cls, value: float) -> Self:
+        cell = super().__new__(cls, str(value))
+        cell.value = float(value)
+        return cell
+
+
+class Numbers:
+    """Turns rows of cells into floats: a whole row at once where it can."""
+
+    def __init__(self, decimal: str, allow_thousands: bool) -> None:
+        self._decimal, self._other = decimal, "." if decimal == "," else ","
+        self._grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}([{self._other} \xa0\u202f']\d{{3}})+")
+        self._allow_thousands = allow_thousands
+        self._may_be_clean = decimal == "."
+        self.doubtful: str | None = None  # the first cell, such as 1.234, taken for thousands
+
+    def row(self, cells: list[str]) -> tuple[np.ndarray, dict[int, str]]:
+        """The numbers, and the words by column."""
+        with suppress(ValueError):
+            if len(cells) >= _LONG_ROW:
+                return self._long_row(cells)
+            joined = "\0".join(cells)
+            if "_" not in joined and self._other not in joined:  # Python reads 1_2 as 12
+                values = np.array(joined.replace(",", ".").split("\0"), dtype=float)
+                if len(values) == len(cells) and not np.isinf(values).any():
+                    return values, {}
+        return self.cell_by_cell(cells)
+
+    def _long_row(self, cells: list[str]) -> tuple[np.ndarray, dict[int, str]]:
+        """A label or a gap must not slow the thousands of numbers beside it."""
+        values = self._plain_numbers(cells)
+        rest = np.flatnonzero(~np.isfinite(values)).tolist()
+        values[rest], words = self.cell_by_cell([cells[j] for j in rest])
+        return values, {rest[k]: word for k, word in words.items()}
+
+    def _plain_numbers(self, cells: list[str]) -> np.ndarray:
+        """NaN or infinity for each cell that needs a closer look."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        texts = pa.array(cells, pa.string())
+        if self._may_be_clean:
+            with suppress(pa.ArrowInvalid):
+                return np.array(texts.cast(pa.float64()))
+            self._may_be_clean = False
+        texts = pc.ascii_trim(texts, " ")
+        is_plain = pc.match_substring_regex(
+            texts, rf"^-?\d+([{self._decimal}]\d+)?([eE][+-]?\d+)?$"
+        )
+        texts = pc.replace_substring(pc.if_else(is_plain, texts, "nan"), ",", ".")
+        return np.array(texts.cast(pa.float64()))
+
+    def cell_by_cell(self, cells: list[str]) -> tuple[np.ndarray, dict[int, str]]:
+        parsed = [
+            cell.value if isinstance(cell, TypedNumber) else self.cell(cell) for cell in cells
+        ]
+        words = {j: cells[j].strip() for j, value in enumerate(parsed) if value is None}
+        return np.array(parsed, dtype=float), words
+
+    def cell(self, cell: str) -> float | None:
+        """NaN for a missing value, None for a word."""
+        if "_" in cell:
+            return None
+        if self._other not in cell:
+            try:
+                value = float(cell.replace(",", "."))
+            except ValueError:
+                pass
+            else:
+                return None if math.isinf(value) else value
+        text = cell.strip()
+        if text.casefold() in MISSING:
+            return math.nan
+        if "−" in text:
+            return self.cell(text.replace("−", "-"))
+        whole, mark, fraction = text.partition(self._decimal)
+        # 1,234.5 can be read only one way; 1,234 waits until the user has named the decimal mark.
+        if self._grouped.fullmatch(whole) and (mark or self._allow_thousands):
+            self.doubtful = self.doubtful or (None if mark else text)
+            return self.cell(re.sub(r"[^\d+-]", "", whole) + mark + fraction)
+        return None

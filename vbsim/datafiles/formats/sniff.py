@@ -1,0 +1,143 @@
+"""Works out a table's delimiter, header and decimal mark from its first rows."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+from vbsim.datafiles.formats.options import ReadOptions
+from vbsim.errors import InputError
+
+Row = tuple[int, list[str]]  # the line number and the cells
+
+MISSING = frozenset({"", ".", "na", "nan", "#n/a", "n/a", "null", "<na>"})
+_NUMBER = re.compile(r"[+\-−]?(\d+([.,]\d+)*\.?|[.,]\d+)([eE][+-]?\d+)?")
+_MAY_BE_THOUSANDS = re.compile(r"[+\-−]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+_CELLS_READ = 500  # of a row; enough to judge by
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int  # 0 if there is none
+    names: list[str]  # "" for a column without one
+
+
+def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """The rows that are not blank. A space stands for any run of white space."""
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    lines, number = iter(lines), 1
+    for line in lines:
+        # Past its last quote a line needs no CSV parser, which is slow on wide files.
+        cut = line.find(delimiter, line.rfind('"') + 1)
+        is_simple = cut > 0 and delimiter != " " and line.count('"', 0, cut) % 2 == 0
+        source = [line[:cut]] if is_simple else chain([line], lines)
+        reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+        cells = next(reader)
+        if is_simple:
+            cells += line[cut + 1 :].rstrip("\n").split(delimiter)
+        if any(cell.strip() for cell in cells):
+            yield number, cells
+        number += reader.line_num
+
+
+def detect_delimiter(lines: list[str]) -> str:
+    """The delimiter that gives rows of one width, with the most cells that are numbers."""
+
+    def merit(delimiter: str) -> float:
+        try:
+            rows = [cells for _, cells in split_rows(lines, delimiter)]
+        except csv.Error:
+            return -1.0
+        rows = rows[len(rows) // 2 :]
+        width = _usual(len(cells) for cells in rows)
+        if width < 2:
+            return -1.0
+        cells = [cell.strip() for row in rows if len(row) == width for cell in row[:_CELLS_READ]]
+        numbers = sum(cell.casefold() in MISSING or bool(_NUMBER.fullmatch(cell)) for cell in cells)
+        regular = sum(len(row) == width for row in rows) / len(rows)
+        # Text cells hold spaces, so white space wins only by a margin.
+        return regular * (0.01 + numbers / len(cells)) * (0.7 if delimiter == " " else 1.0)
+
+    return max((",", "\t", ";", "|", " "), key=merit)
+
+
+def find_header(rows: list[Row], expected: Collection[str], options: ReadOptions) -> Header:
+    """The first row that is as wide as the data and holds an ``expected`` name, if one does."""
+    width = _usual(_filled_width(cells) for _, cells in rows[len(rows) // 2 :])
+    if options.header_line == 0:
+        return Header(0, [f"x{j + 1}" for j in range(width)])
+    if options.header_line is not None:
+        fitting = [row for row in rows if row[0] == options.header_line]
+        if not fitting:
+            raise InputError(
+                f"line {options.header_line} is blank or past the end. "
+                f"Correct {options.spelt('header_line')}."
+            )
+    else:
+        fitting = [row for row in rows if _could_be_header(row[1], width)] or rows
+    wanted = {name.strip().casefold() for name in expected}
+    # A header may also end in unnamed columns.
+    full = [row for row in rows if len(row[1]) >= width and options.header_line is None]
+    named = (
+        row for row in fitting + full if any(cell.strip().casefold() in wanted for cell in row[1])
+    )
+    line, cells = next(named, fitting[0])
+    names = [cell.strip() for cell in cells]
+
+    is_numeric = all(_NUMBER.fullmatch(name) for name in names)
+    if is_numeric and options.header_line is None and not wanted & set(names):
+        raise InputError(
+            f"line {line} holds only numbers, so it may be data or column names. Set "
+            f"{options.spelt('header_line')} to {line} for names, or to 0 for no header."
+        )
+    body = [cells for number, cells in rows if number > line]
+    one_short = [cells for cells in body if len(cells) == len(names) + 1]
+    if len(one_short) > len(body) / 2 and any(_filled_width(c) > len(names) for c in one_short):
+        names.insert(0, "")  # R's write.table gives the row names no header
+    return Header(
+        line, ["" if re.fullmatch(r"Unnamed: 0(\.\d+)?", name) else name for name in names]
+    )
+
+
+def detect_decimal(rows: list[Row], delimiter: str, options: ReadOptions) -> str:
+    """The decimal mark. A number such as 1,234 is no evidence: its mark may group thousands."""
+    sure: Counter[str] = Counter()
+    doubtful: dict[str, tuple[int, str]] = {}
+    for line, cells in rows:
+        for cell in map(str.strip, cells[:_CELLS_READ]):
+            marks = [character for character in cell if character in ".,"]
+            if not marks or not _NUMBER.fullmatch(cell):
+                continue
+            if _MAY_BE_THOUSANDS.fullmatch(cell):
+                doubtful.setdefault(marks[0], (line, cell))
+            elif marks.count(marks[-1]) == 1:
+                sure[marks[-1]] += 1
+    if sure:
+        return sure.most_common(1)[0][0]
+    usual = "," if delimiter == ";" else "."
+    for mark, (line, cell) in doubtful.items():
+        if mark != usual:
+            raise InputError(
+                f"line {line}: the '{mark}' in {cell} may mark decimals or thousands. "
+                f"Give the decimal mark with {options.spelt('decimal')}."
+            )
+    return usual if doubtful else "."
+
+
+def _usual(widths: Iterable[int]) -> int:
+    return max(Counter(widths).items(), key=lambda pair: pair[::-1], default=(0, 0))[0]
+
+
+def _filled_width(cells: list[str]) -> int:
+    width = len(cells)
+    while width and not cells[width - 1].strip():
+        width -= 1
+    return width
+
+
+def _could_be_header(cells: list[str], width: int) -> bool:
+    filled = sum(bool(cell.strip()) for cell in cells)
+    return _filled_width(cells) >= width - 1 and filled >= min(2, width - 1)

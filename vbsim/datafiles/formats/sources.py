@@ -1,0 +1,117 @@
+"""Opens a file, whatever it is packed in, and reads a text file as rows of cells."""
+
+import bz2
+import csv
+import gzip
+import io
+import lzma
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO, Any
+
+from vbsim.datafiles.formats.limits import CELL_BYTES, check_room, check_text, room_bytes
+from vbsim.datafiles.formats.options import ReadOptions
+from vbsim.datafiles.formats.sniff import Row, detect_delimiter, split_rows
+from vbsim.datafiles.formats.text import detect_encoding
+from vbsim.errors import InputError
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
+_KINDS = {
+    b"PK\x03\x04": "xlsx",
+    b"PAR1": "parquet",
+    b"X\n\0\0": "rds",
+    b"RDX2": "rdata",
+    b"RDX3": "rdata",
+}
+
+
+@contextmanager
+def rereadable(path: Path) -> Iterator[Path]:
+    """The file, or a copy of it if it is a pipe. "-" is standard input."""
+    if str(path) != "-" and (path.is_file() or path.is_dir() or not path.exists()):
+        yield path
+        return
+    with (
+        nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as source,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        if source.isatty():
+            raise InputError("nothing is piped in. Give a file's name.")
+        with Path(folder, "piped").open("wb") as copy:
+            while chunk := source.read(1 << 20):
+                copy.write(chunk)
+                check_room(copy.tell(), "what is piped in")
+        yield Path(copy.name)
+
+
+def open_bytes(path: Path) -> Any:
+    """Decompressed, if need be."""
+    return (_decompressor(path) or open)(path, "rb")
+
+
+def file_kind(path: Path) -> str:
+    """By its first bytes, since a name may mislead: text, xlsx, parquet, rds or rdata."""
+    with open_bytes(path) as stream:
+        start = stream.read(4)
+    if start == b"\xd0\xcf\x11\xe0":
+        raise InputError("this is an old or locked Excel file. Save it as .xlsx or CSV.")
+    return _KINDS.get(start, "text")
+
+
+def _decompressor(path: Path) -> Any:
+    with path.open("rb") as stream:
+        start = stream.read(10)
+    if start.startswith(b"BZh") and start[4:] == b"1AY&SY":
+        return bz2.open
+    return {b"\x1f\x8b": gzip.open, b"\xfd7": lzma.open}.get(start[:2])
+
+
+@contextmanager
+def text_rows(
+    path: Path, options: ReadOptions, notes: list[str]
+) -> Iterator[tuple[Iterator[Row], str]]:
+    """The rows, and the delimiter."""
+
+    # A cell takes two bytes of text or more, so most plain files need no count.
+    if _decompressor(path) or CELL_BYTES * path.stat().st_size / 2 > room_bytes():
+        with open_bytes(path) as raw:
+            check_text(raw)
+    encoding, guessed = options.encoding, False
+    if not encoding:
+        encoding, guessed = detect_encoding(lambda: open_bytes(path))
+    if guessed:
+        option = options.spelt("encoding")
+        notes.append(f"not UTF-8, so read as {encoding}; if names look wrong, set {option}")
+    try:
+        with open_bytes(path) as raw, io.TextIOWrapper(raw, encoding=encoding) as stream:
+            head = _first_lines(stream)
+            delimiter = _given_delimiter(options) or detect_delimiter(head)
+            yield split_rows(chain(head, stream), delimiter), delimiter
+    except (UnicodeError, LookupError) as error:
+        raise InputError(
+            f"cannot decode it as {encoding} ({error}). Set {options.spelt('encoding')}."
+        ) from None
+    except csv.Error as error:
+        raise InputError(f"{error}. Look for a quotation mark that is never closed.") from None
+
+
+def _first_lines(stream: IO[str]) -> list[str]:
+    lines = list(islice(stream, 12))
+    if sum(map(len, lines)) < 100_000:
+        lines += islice(stream, 88)
+    if any("\0" in line for line in lines):
+        raise InputError("this is not a table. Save it as CSV, TSV, .xlsx or Parquet.")
+    return [line.lstrip("\ufeff") for line in lines]
+
+
+def _given_delimiter(options: ReadOptions) -> str | None:
+    if options.delimiter is None:
+        return None
+    delimiter = _DELIMITER_NAMES.get(options.delimiter, options.delimiter)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise InputError(f"{options.spelt('delimiter')} takes one character, 'tab' or 'space'.")
+    return delimiter

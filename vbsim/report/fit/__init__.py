@@ -1,0 +1,1 @@
+"""One analysis to notes, tables, a figure and HTML."""

@@ -1,0 +1,45 @@
+"""What ``vbsim fit`` says on standard error."""
+
+import re
+
+import numpy as np
+
+from vbsim.errors import counted, listing, one_line
+from vbsim.methods.registry import label_of
+from vbsim.report.fit.report import FitReport
+
+
+def fit_notes(report: FitReport) -> list[str]:
+    """What the data or the fit did that the user should know."""
+    names = np.array(report.data.coding.predictors, dtype=object)
+    source = report.fit.design.source if report.fit.design else np.arange(len(names))
+    notes = []
+    if np.ptp(report.data.y) == 0:
+        notes.append("the response is constant, so there is nothing to explain")
+    unused = (source < 0) & ~np.any([f.support for f in report.fit.estimates.values()], axis=0)
+    if unused.any():
+        kind = ", and those that the covariates determine," if report.data.always else ""
+        notes.append(
+            f"constant columns{kind} get the coefficient 0: {listing(list(names[unused]))}"
+        )
+    if len(shared := np.flatnonzero(np.bincount(source + 1)[1:] > 1)):
+        groups = [" = ".join(names[source == row][:4]) for row in shared[:3]]
+        notes.append(
+            f"{counted(len(shared), 'group')} of identical columns, whose members share their "
+            f"effect and its probability equally: {'; '.join(groups)}"
+        )
+    for name in report.fit.estimates:
+        pairs = report.fit.close_correlates(name)
+        if shown := [f"{names[j]} with {names[k]} ({r:.2f})" for j, k, r in pairs]:
+            notes.append(
+                f"{label_of(name)} overstates its certainty where a selected column has a "
+                f"close correlate, which may be the true one: {listing(shown, 3)}"
+            )
+    for name, fit in report.fit.estimates.items():
+        what = f"{label_of(name)} {'warned' if fit.converged else 'did not converge'}"
+        said = one_line(" | ".join(fit.warnings)).rstrip(".")
+        said = re.sub(r"ConvergenceWarning: \w+ did not converge\. |UserWarning: ", "", said)
+        if said or not fit.converged:
+            advice = " with --param" if said.endswith("max_iter") else ""
+            notes.append(f"{what}. {said}{advice}".rstrip(". "))
+    return notes

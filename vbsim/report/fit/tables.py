@@ -1,0 +1,152 @@
+"""The tables that ``vbsim fit`` prints."""
+
+import numpy as np
+
+from vbsim.analysis.data_fit import PredictionError
+from vbsim.errors import counted, listing
+from vbsim.methods.interface import CredibleSet
+from vbsim.methods.registry import label_of
+from vbsim.report.cells import Heading, Layout
+from vbsim.report.fit.report import FitReport
+
+_NOTABLE_SHARE = 0.05  # of the variance
+
+
+def sets_layouts(report: FitReport) -> list[Layout]:
+    """One table, if some method gives credible sets."""
+    fits = {name: fit for name, fit in report.fit.estimates.items() if fit.sets is not None}
+    if not fits:
+        return []
+    several, groups = len(report.summaries) > 1, []
+    for name, fit in fits.items():
+        method = [label_of(name)] if several else []
+        sets = enumerate(fit.sets or (), 1)
+        groups.append([[*method, str(k), *_set_cells(report, each)] for k, each in sets])
+    headings = [
+        *([Heading("Method", is_text=True)] if several else []),
+        *map(Heading, ("Set", "Probability", "Purity")),
+        Heading("An effect is in", is_text=True),
+    ]
+    notes = [_nothing_singled_out(report, name) for name, fit in fits.items() if not fit.sets]
+    if any(len(each.columns) > 1 for fit in fits.values() for each in fit.sets or ()):
+        notes.append(
+            "The data cannot tell a set's members apart. Purity is the least correlation "
+            "between two of them. --format csv lists them all."
+        )
+    title = f"{report.data.response}: {100 * report.level:g}% credible sets"
+    return [Layout(title, headings, [group for group in groups if group], notes)]
+
+
+def _set_cells(report: FitReport, found: CredibleSet) -> list[str]:
+    names = report.names(found.columns)
+    members = names[0] if len(names) == 1 else f"one of {len(names):,}: {listing(names, 3)}"
+    return [_number(found.probability, ".3f"), _number(found.purity, ".2f"), members]
+
+
+def _nothing_singled_out(report: FitReport, name: str) -> str:
+    fit, explained = report.fit.estimates[name], report.fit.explained[name]
+    said = f"{label_of(name)} singles out no predictor, and no group of correlated ones."
+    if (fit.background_share or 0) >= _NOTABLE_SHARE:
+        cause = "small effects of many predictors"
+        cause = f"the covariates and {cause}" if report.data.always else cause
+    elif explained >= _NOTABLE_SHARE and not report.data.always:
+        cause = "predictors that others could replace"
+    else:
+        return said
+    return (
+        f"{said} Its fit explains {explained:.0%} of the variance in these rows, through "
+        f"{cause}. --cv tells how well it predicts."
+    )
+
+
+def selected_layout(report: FitReport) -> Layout:
+    order, count = report.ranked()
+    several = len(report.summaries) > 1
+    groups = []
+    for j in order[:count]:
+        group: list[list[str]] = []
+        for name, summary in report.summaries.items():
+            row = summary.iloc[j]
+            numbers = [
+                f"{row['estimate']:.4g}",
+                _number(row["pip"], ".3f"),
+                "–" if np.isnan(row["lower"]) else f"[{row['lower']:.4g}, {row['upper']:.4g}]",
+            ]
+            if row["selected"]:
+                method = [label_of(name)] if several else []
+                group.append(["" if group else str(row.name), *method, *numbers])
+        groups.append(group)
+    headings = [
+        Heading("Variable", is_text=True),
+        *([Heading("Method", is_text=True)] if several else []),
+        *map(Heading, ("Estimate", "PIP", f"{100 * report.level:g}% interval")),
+    ]
+    by = listing([label_of(name) for name in report.summaries])
+    share = f"{count:,} of {counted(len(order), 'predictor')}"
+    title = f"{report.data.response}: {share} selected by {by}"
+    notes = [f"Always in the model: {listing(report.names(report.data.always))}."]
+    notes = notes if report.data.always else []
+    return Layout(title, headings, groups, notes + _nearest_misses(report))
+
+
+def _nearest_misses(report: FitReport) -> list[str]:
+    """Correlated predictors can split their probability so that none is selected."""
+    notes = []
+    for name, summary in report.summaries.items():
+        is_left = ~summary["selected"] & summary["set"].isna() & (summary["pip"] >= 0.1)
+        left = summary["pip"][is_left].nlargest(5)
+        if len(left):
+            shown = ", ".join(f"{variable} ({pip:.2f})" for variable, pip in left.items())
+            notes.append(f"Next most probable for {label_of(name)}: {shown}.")
+    return notes
+
+
+def overall_layouts(report: FitReport) -> list[Layout]:
+    validated = [_prediction_layout(*report.cross_validation)] if report.cross_validation else []
+    return [_methods_layout(report), *validated]
+
+
+def _methods_layout(report: FitReport) -> Layout:
+    fits = report.fit.estimates.values()
+    variances = [fit.noise_variance for fit in fits]
+    rows = [
+        ["Selected", *(str(fit.support.sum()) for fit in fits)],
+        ["Intercept", *(f"{fit.intercept:.4g}" for fit in fits)],
+        ["Noise SD", *("–" if each is None else f"{each**0.5:.4g}" for each in variances)],
+        ["R² in these rows", *(_number(each, ".3f") for each in report.fit.explained.values())],
+        ["Rows used", *(f"{len(report.data.y)} of {report.data.rows_read}" for _ in fits)],
+        ["Converged", *("yes" if fit.converged else "NO" for fit in fits)],
+        ["Iterations", *("–" if f.iterations is None else str(f.iterations) for f in fits)],
+    ]
+    shares, notes = [fit.background_share for fit in fits], []
+    if any(share is not None for share in shares):
+        rows.insert(4, ["Background", *(_number(share, ".1%") for share in shares)])
+    if any((share or 0) >= 0.005 for share in shares):
+        notes.append(
+            "Background: the share of the variance"
+            f"{' left by the covariates' if report.data.always else ''} that is due to small "
+            "effects of all predictors. Estimates and intervals include them. A PIP is the "
+            "probability that a predictor stands out from them."
+        )
+    labels = (Heading(label_of(name)) for name in report.fit.estimates)
+    return Layout("The fit", [Heading("", is_text=True), *labels], [rows], notes)
+
+
+def _prediction_layout(
+    errors: dict[str, PredictionError], baseline: PredictionError, folds: int
+) -> Layout:
+    named = {label_of(name): error for name, error in errors.items()} | {"The mean": baseline}
+    rows = [
+        [label, f"{e.mean_squared:.4g}", f"{e.standard_error:.2g}"] for label, e in named.items()
+    ]
+    notes = [
+        f"{label} did not converge in {counted(error.unconverged, 'fold')}."
+        for label, error in named.items()
+        if error.unconverged
+    ]
+    headings = [Heading("Method", is_text=True), Heading("Mean squared error"), Heading("SE")]
+    return Layout(f"{folds}-fold prediction error", headings, [rows], notes)
+
+
+def _number(value: float | None, form: str) -> str:
+    return "–" if value is None or np.isnan(value) else format(value, form)

@@ -1,0 +1,1 @@
+"""A study's stored rows to summaries, tables, figures and HTML."""
