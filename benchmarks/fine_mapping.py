@@ -11,8 +11,9 @@ import numpy as np
 
 from benchmarks.genotypes import read_genotypes, simulate_genotypes, simulate_trait
 from benchmarks.measuring import show
+from vbsim.fitted.estimates import Estimates
 from vbsim.methods.built_in import built_in
-from vbsim.methods.interface import Estimates, Sample, estimate
+from vbsim.methods.interface import Sample, estimate
 from vbsim.plugins.finding import find_code
 from vbsim.plugins.method import plugin_method
 

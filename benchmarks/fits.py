@@ -21,7 +21,6 @@ from vbsim.methods.interface import Sample
 from vbsim.methods.prepared import Prepared
 from vbsim.running.options import RunOptions
 from vbsim.running.runner import execute, open_backend
-from vbsim.simulate.dataset import simulate
 from vbsim.solvers.variational.gaussian_sweep import centred_update, gaussian_sweep
 from vbsim.solvers.variational.mean_field import start_lanes
 
@@ -57,7 +56,7 @@ def time_case(config: str, case: str, glmnet: Peers) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as out, closing(open_backend(options)) as backend:
         for replicate in range(1, REPLICATES + 2):
             study = load_study(config, Overrides(reps=replicate, cases=[case], methods=FIVE))
-            data = simulate(study.cases[0].recipe, replicate)
+            data = study.cases[0].recipe.draw(replicate)
             X, y = data.X, data.y
             times["cv.glmnet"].append(glmnet.seconds(X, y))
             times["lasso"].append(seconds(lambda X=X, y=y: Prepared(X, y).lasso()))

@@ -24,6 +24,7 @@ LAYERS = [
     "metrics",
     "plugins",
     "methods",
+    "fitted",
     "solvers",
     "simulate",
     "datafiles",

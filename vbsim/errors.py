@@ -8,7 +8,7 @@ from difflib import get_close_matches
 
 # Characters that a terminal obeys, that break a line, or that reverse the text after them.
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_MOST_JOBS = 1024
+MOST_JOBS = 1024
 
 
 class InputError(ValueError):
@@ -55,8 +55,8 @@ def one_line(text: str) -> str:
 
 
 def check_jobs(jobs: int | None) -> None:
-    if jobs is not None and not (1 <= jobs <= _MOST_JOBS or jobs == -1):
-        raise InputError(f"--jobs must be from 1 to {_MOST_JOBS}, not {jobs}.")
+    if jobs is not None and not (1 <= jobs <= MOST_JOBS or jobs == -1):
+        raise InputError(f"--jobs must be from 1 to {MOST_JOBS}, not {jobs}.")
 
 
 def require_posix(what: str) -> None:

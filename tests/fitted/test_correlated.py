@@ -9,9 +9,9 @@ from sklearn.linear_model import RidgeCV
 
 from tests.helpers import regression, standardized, study
 from vbsim import EBMCMC, Varbvs, VBAdaptive, VBEmpirical, VBGaussian, VBLaplace, run_study
-from vbsim.methods.background_posterior import DrawsWithBackground
-from vbsim.methods.posterior import Draws, intervals
-from vbsim.methods.sets import Candidates
+from vbsim.fitted.background_posterior import DrawsWithBackground
+from vbsim.fitted.posterior import Draws, intervals
+from vbsim.fitted.sets import Candidates
 from vbsim.solvers.sampling.background_draws import given_draws
 from vbsim.solvers.spectrum import rotate
 from vbsim.solvers.standardize import standardize
@@ -88,7 +88,7 @@ def test_given_its_variance_the_background_has_ridge_regressions_posterior(n, p)
     posterior, w = DrawsWithBackground(Draws(draws), background), np.linspace(-1, 2, p)
 
     assert_allclose(beta + background.mean, mean, atol=1e-10)
-    assert_allclose(posterior.variances(w[None]), w @ covariance @ w)
+    assert_allclose(posterior.covariance().variances(w[None]), w @ covariance @ w)
     ends = np.array([-1.959964, 1.959964])
     expected = mean[:, None] + np.outer(np.diag(covariance) ** 0.5, ends)
     assert_allclose(intervals(posterior, 0.95), expected, atol=0.01)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from tests.helpers import regression
 from vbsim import EBMCMC, VBAdaptive, VBEmpirical
-from vbsim.methods.posterior import MeanField, intervals
+from vbsim.fitted.posterior import MeanField, intervals
 
 PHI = np.array([1.0, 0.9, 0.5, 0.5, 0.2, 0.04, 0.01, 0.0])
 MU = np.array([2.0, -1.0, 0.1, 3.0, -2.0, 5.0, 5.0, 1.0])

@@ -256,3 +256,33 @@ def test_a_fit_gives_blas_its_threads_back():
         with ThreadPoolExecutor(3) as pool:
             list(pool.map(lambda seed: Lasso().fit(*regression(seed=seed)), range(6)))
         assert threadpool_info() == before
+
+
+@every_method
+def test_a_refit_leaves_nothing_of_the_last_fit(method):
+    X, y = regression()
+    refitted = quick(method).fit(pd.DataFrame(X).add_prefix("v"), y).fit(X[:, :9], 0 * y)
+    assert vars(refitted).keys() == vars(quick(method).fit(X[:, :9], 0 * y)).keys()
+    assert not hasattr(refitted, "penalty_")
+    assert not hasattr(refitted, "r_hat_")
+
+
+def test_a_refit_that_fails_leaves_the_last_fit_whole():
+    X, y = regression()
+    fit = VBEmpirical().fit(pd.DataFrame(X).add_prefix("old"), y)
+    before = fit.summary()
+    with pytest.raises(ValueError, match="one group"):
+        fit.fit(pd.DataFrame(X).add_prefix("new"), y, groups=np.ones(50))
+    pd.testing.assert_frame_equal(fit.summary(), before)
+
+
+def test_intervals_follow_coefficients_that_a_subclass_changed():
+    class Halved(Lasso):
+        def fit(self, X, y):
+            super().fit(X, y)
+            self.coef_ = self.coef_ / 2
+            return self
+
+    X, y = regression()
+    fit = Halved().fit(X, y)
+    assert_allclose(fit.predict_interval(X).mean(axis=1), fit.predict(X))

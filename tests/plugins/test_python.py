@@ -20,9 +20,9 @@ from sklearn.svm import SVR
 from tests.helpers import read_csv, regression, saved, study, write
 from vbsim import InputError, VBEmpirical, run_study
 from vbsim.methods.interface import Sample
-from vbsim.methods.reading import read_returned
 from vbsim.plugins.finding import find_code
 from vbsim.plugins.python.wrappers import read_fitted
+from vbsim.plugins.returned import read_returned
 
 RIDGE = """
     import numpy as np

@@ -8,13 +8,13 @@ from scipy.linalg import block_diag, toeplitz
 from tests.helpers import study
 from vbsim import InputError
 from vbsim.config.study import Overrides, load_study
-from vbsim.simulate.dataset import Recipe, simulate
+from vbsim.simulate.drawing import ScenarioRecipe
 from vbsim.simulate.scenario import Scenario
 
 
 def data(seed=1, replicate=1, **given):
     scenario = Scenario.model_validate({"n": 20, "p": 7, "signal": [3, -2]} | given)
-    return simulate(Recipe(seed, scenario, scenario.settings()), replicate)
+    return ScenarioRecipe(seed, scenario.settings(), scenario).draw(replicate)
 
 
 def equal(size, rho):
@@ -82,7 +82,7 @@ def test_a_covariance_from_a_file(here, rank):
     design = {"kind": "covariance", "path": "sigma.csv"}
     case = {"n": 200_000, "signal": [3, -2], "snr": 4, "design": design, "shuffle_columns": True}
     config = study(["oracle"], cases=[case], defaults={"p": 99})
-    drawn = simulate(load_study(config, Overrides()).cases[0].recipe, 1)
+    drawn = load_study(config, Overrides()).cases[0].recipe.draw(1)
     covariance = covariance[np.ix_(drawn.origin, drawn.origin)]
     assert_allclose(np.cov(drawn.X.T), covariance, atol=0.1)
     power = drawn.coef @ covariance @ drawn.coef

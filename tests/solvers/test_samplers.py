@@ -12,12 +12,12 @@ from vbsim import EBMCMC, Lasso, VBAdaptive, VBEmpirical
 from vbsim.solvers import spectrum
 from vbsim.solvers.sampling import adaptive_prior, exchange
 from vbsim.solvers.sampling.adaptive_chain import Model, run_chain
+from vbsim.solvers.sampling.adaptive_run import Chain
 from vbsim.solvers.sampling.background import background_levels
 from vbsim.solvers.sampling.correlates import find_correlates
 from vbsim.solvers.sampling.local_moves import move_locally
-from vbsim.solvers.sampling.vb_adaptive import _Chain
 from vbsim.solvers.spectrum import rotate
-from vbsim.solvers.variational.message_passing import Candidate, best_guess, candidates
+from vbsim.solvers.variational.message_passing import Start, best_guess, find_starts
 
 
 def subsets(p, most):
@@ -125,7 +125,7 @@ def enumerated():
 
 def test_the_adaptive_chain_samples_the_documented_model(enumerated):
     model, expected = enumerated
-    chain = _Chain(model, Candidate(np.zeros(3), 1.0))
+    chain = Chain(model, Start(np.zeros(3), 1.0))
     chain.run(40_000, seed=0)
     found = [*chain.record.inclusion / chain.record.visits, chain.record.level.mean()]
     assert_allclose(found, expected, atol=0.025)
@@ -133,7 +133,7 @@ def test_the_adaptive_chain_samples_the_documented_model(enumerated):
 
 def test_the_local_moves_alone_sample_that_model_too(enumerated):
     model, expected = enumerated
-    chain = _Chain(model, Candidate(np.zeros(3), 1.0))
+    chain = Chain(model, Start(np.zeros(3), 1.0))
     chain.run(10, seed=0)
     state, work, proposal = chain.state, chain._workspace(), np.array([0.1, 0.6, 0.3])
     schedule = chain._schedule(10)._replace(proposal=proposal, cumulative=proposal.cumsum())
@@ -204,7 +204,7 @@ def test_guesses_restart_a_search_that_stalled_at_the_edge_of_recovery():
     for seed in range(25):
         columns, y = standardized(*regression(100, 800, signal, seed=seed))
         data = rotate(columns, y / y.std())
-        found = candidates(data)
+        found = find_starts(data)
         if not any(map(is_right, found)):
             likely = np.mean([each.coef != 0 for each in found], axis=0)
             stalled += 1

@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 
 from tests.helpers import DATA, read_csv, unprivileged, vbsim
 from vbsim.config.study import Overrides, load_study
-from vbsim.methods.interface import Estimates
+from vbsim.fitted.estimates import Estimates
 from vbsim.store.files import reading, writing
 from vbsim.store.outcome import Outcome, pack_estimates, unpack_estimates
 from vbsim.store.plan import Shard

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vbsim.errors import InputError, described
-from vbsim.methods.interface import Estimates, Method, Sample, estimate
+from vbsim.fitted.estimates import Estimates
+from vbsim.methods.interface import Method, Sample, estimate
 from vbsim.methods.prepared import FEWEST_ROWS
 from vbsim.methods.registry import label_of
 from vbsim.solvers.compiled import Floats, Ints
-from vbsim.solvers.lasso.rows import assign_folds
+from vbsim.solvers.lasso.rows import assign_folds, group_numbers
 from vbsim.solvers.standardize import Standardized
 from vbsim.stages import within
 
@@ -56,8 +57,9 @@ class DataFit:
         for name, fit in self.estimates.items():
             columns[name] = X @ fit.coef + fit.intercept
             if level:
-                interval = fit.predict_interval
-                bounds = interval(X, level) if interval else np.full((len(X), 2), np.nan)
+                bounds = np.full((len(X), 2), np.nan)
+                if fit.spread:
+                    bounds = fit.spread.prediction_bounds(X, columns[name], level)
                 columns[f"{name}_lower"], columns[f"{name}_upper"] = bounds.T
         return columns
 
@@ -101,6 +103,9 @@ def _explained(fit: Estimates, data: Sample) -> float:
 
 def prediction_errors(methods: Mapping[str, Method], data: Sample, folds: int) -> CrossValidation:
     """Every step sees its training rows only."""
+    data = replace(
+        data, level=None, groups=None if data.groups is None else group_numbers(data.groups)
+    )
     X, y, fold_of = data.design(), data.y, _folds(data, folds)
     predicted = {name: np.empty(len(y)) for name in methods}
     unconverged, baseline = dict.fromkeys(methods, 0), np.empty(len(y))

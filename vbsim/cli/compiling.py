@@ -43,10 +43,10 @@ def _compile_sampler() -> None:
 
     from vbsim.solvers.sampling.vb_adaptive import fit_vb_adaptive
     from vbsim.solvers.spectrum import rotate
-    from vbsim.solvers.variational.message_passing import Candidate
+    from vbsim.solvers.variational.message_passing import Start
 
     values = np.random.default_rng(0).standard_normal((3, 12))
-    start = Candidate(np.zeros(2), 1.0)
+    start = Start(np.zeros(2), 1.0)
     fit_vb_adaptive(rotate(values[1:], values[0]), np.ones(2, dtype=np.int64), start, 20, 20, 0)
 
 

@@ -38,14 +38,13 @@ def replay(
     from vbsim.report.layout import render
     from vbsim.running.replay import find_replicate, save_dataset
     from vbsim.running.trial import Trial
-    from vbsim.simulate.dataset import simulate
 
     recipe, loaded = find_replicate(out, study, case, replicate, split_names(methods))
     faulthandler.enable()  # a traceback even for a method that crashes the interpreter
     with threadpool_limits(1), redirect_stdout(sys.stderr), ExitStack() as stack:  # as in a run
         stack.callback(close_r)
         try:
-            data = simulate(recipe, replicate)
+            data = recipe.draw(replicate)
         except GeneratorError:
             traceback.print_exc()
             raise typer.Exit(1) from None

@@ -1,6 +1,6 @@
 """A config's cases: defaults filled in, grids crossed, design files read."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,19 +11,21 @@ from vbsim.config.matrices import DesignFile, read_design_file
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Place, Source
 from vbsim.errors import InputError
-from vbsim.simulate.dataset import AnyRecipe, Recipe
+from vbsim.simulate.dataset import Recipe
 from vbsim.simulate.designs import block_width
+from vbsim.simulate.drawing import ScenarioRecipe
 from vbsim.simulate.scenario import Design, Scenario
 from vbsim.store.plan import PlannedCase, point_name
 
 _MOST_LISTED_SIGNALS = 5_000_000
+Shape = tuple[int, int | None]  # n and p; a generator's are 0 until it is tried
 
 
 @dataclass(frozen=True)
 class Case:
     planned: PlannedCase
-    recipe: AnyRecipe
-    shape: tuple[int, int | None] = (0, 0)  # n and p; a generator's are known once it is tried
+    recipe: Recipe
+    shape: Shape
 
 
 def is_case_axis(axis: Axis) -> bool:
@@ -60,12 +62,9 @@ class CaseReader:
                 given = self._merge(own_keys, point)
                 if shuffle_columns:
                     given["shuffle_columns"] = True
-                recipe = self._recipe(given, partial(self._locate, k, axes))
+                recipe, shape = self._recipe(given, partial(self._locate, k, axes))
                 name = point_name(base, point)
-                case = Case(PlannedCase(name, recipe.settings, base, point), recipe)
-                if isinstance(recipe, Recipe):
-                    case = replace(case, shape=(recipe.scenario.n, recipe.scenario.p))
-                cases.append(case)
+                cases.append(Case(PlannedCase(name, recipe.settings, base, point), recipe, shape))
                 named.append((name, ("cases", k)))
         refuse_duplicates(named, "case", source)
         return cases
@@ -96,14 +95,14 @@ class CaseReader:
             return ("defaults", *place)
         return ("cases", k, *place)
 
-    def _recipe(self, given: dict[str, Any], locate: "partial[Place]") -> AnyRecipe:
+    def _recipe(self, given: dict[str, Any], locate: "partial[Place]") -> tuple[Recipe, Shape]:
         source = self._source
         if "generator" in given:
             if self._config.model != "regression":
                 raise source.error(
                     locate(("generator",)), "needs the regression model. Remove one."
                 )
-            return generated_recipe(given, self._config.seed, source, locate)
+            return generated_recipe(given, self._config.seed, source, locate), (0, 0)
         if "params" in given:
             raise source.error(
                 locate(("params",)), "is for a case with a generator. Move it there."
@@ -129,7 +128,8 @@ class CaseReader:
         if self._listed_signals > _MOST_LISTED_SIGNALS:
             limit = f"{_MOST_LISTED_SIGNALS:,} signals in all. Split the study."
             raise source.error(locate(("signal",)), f"the cases have over {limit}")
-        return Recipe(self._config.seed, scenario, scenario.settings(content), matrix)
+        recipe = ScenarioRecipe(self._config.seed, scenario.settings(content), scenario, matrix)
+        return recipe, (scenario.n, scenario.p)
 
     def _file(self, design: Design, place: Place) -> DesignFile:
         if design not in self._files:

@@ -11,7 +11,7 @@ from vbsim.config.yaml_source import Place, Source
 from vbsim.errors import InputError
 from vbsim.methods.parameters import ParameterError
 from vbsim.plugins.generator import Generator, GeneratorError
-from vbsim.simulate.dataset import GeneratedRecipe, simulate
+from vbsim.simulate.dataset import GeneratedRecipe, Recipe
 from vbsim.simulate.scenario import Scenario, Section
 
 _TRIES = 3
@@ -39,14 +39,14 @@ def generated_recipe(
         raise source.error(locate(("generator",)), str(error)) from None
     settings = case.model_dump(exclude_defaults=True)
     settings |= {"generator": generator.code.name, "revision": generator.code.revision()}
-    return GeneratedRecipe(seed, generator, settings)
+    return GeneratedRecipe(seed, settings, generator)
 
 
-def tried_shape(recipe: GeneratedRecipe) -> tuple[int, int]:
+def tried_shape(recipe: Recipe) -> tuple[int, int]:
     """n and p. A generator that fails now and then costs those fits; a broken one is refused."""
     for replicate in range(1, _TRIES + 1):
         try:
-            data = simulate(recipe, replicate)
+            data = recipe.draw(replicate)
             return len(data.y), len(data.coef)
         except GeneratorError as error:
             problem = str(error).rstrip(".")

@@ -15,7 +15,6 @@ from vbsim.config.plugins import stored_objects
 from vbsim.config.user_metrics import UserMetric, read_metrics
 from vbsim.errors import InputError, suggest
 from vbsim.plugins.r.session import close_r
-from vbsim.simulate.dataset import GeneratedRecipe
 from vbsim.store.plan import Plan
 from vbsim.store.selection import known_names
 
@@ -55,7 +54,7 @@ def load_study(given: ConfigLike, overrides: Overrides, try_generators: bool = T
 
 
 def _tried(case: Case, study: str) -> Case:
-    if not isinstance(case.recipe, GeneratedRecipe):
+    if not case.recipe.plugins:
         return case
     try:
         return replace(case, shape=tried_shape(case.recipe))

@@ -43,7 +43,7 @@ class RegressionData:
     notes: list[str]
     always: tuple[int, ...] = ()  # columns of X
     weights: np.ndarray | None = None  # all positive
-    groups: np.ndarray | None = None  # from 0
+    groups: np.ndarray | None = None  # a label for each row
 
 
 def read_regression(
@@ -95,7 +95,7 @@ def read_regression(
         notes=notes,
         always=coding.positions({table.names[j] for j in always}),
         weights=table.values[keep, weight[0]] if weight else None,
-        groups=_group_numbers(table, group[0], keep, notes) if group else None,
+        groups=_group_labels(table, group[0], keep, notes) if group else None,
     )
 
 
@@ -156,16 +156,15 @@ def _checked(table: Table, coding: Coding) -> Coding:
     return coding
 
 
-def _group_numbers(table: Table, column: int, keep: np.ndarray, notes: list[str]) -> np.ndarray:
-    labels, numbers = table.written(column), dict[str | None, int]()
-    found = [numbers.setdefault(labels[row], len(numbers)) for row in np.flatnonzero(keep)]
-    if len(numbers) < 2:
+def _group_labels(table: Table, column: int, keep: np.ndarray, notes: list[str]) -> np.ndarray:
+    labels = np.array(table.written(column), dtype=object)[keep]
+    if (count := len(set(labels))) < 2:
         raise InputError(
             f"{table.path}: column '{table.names[column]}' puts all rows in one group, so there "
             "can be no folds. Leave --groups out."
         )
-    notes.append(f"column '{table.names[column]}' makes {counted(len(numbers), 'group')}")
-    return np.array(found)
+    notes.append(f"column '{table.names[column]}' makes {counted(count, 'group')}")
+    return labels
 
 
 def _names(table: Table, given: Sequence[str]) -> list[str]:

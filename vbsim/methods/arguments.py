@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from vbsim.errors import suggest
 from vbsim.methods.parameters import ParameterError
-from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.compiled import Floats
 
 
 def column_positions(always: Any, p: int, names: Sequence[str] | None) -> tuple[int, ...]:
@@ -48,14 +48,12 @@ def row_weights(given: ArrayLike | None, n: int) -> Floats | None:
     return weights
 
 
-def group_numbers(groups: ArrayLike, n: int) -> Ints:
-    """From 0, in the order of first appearance."""
+def group_labels(groups: ArrayLike, n: int) -> np.ndarray:
     import pandas as pd
 
     labels = np.asarray(groups, dtype=object)
     if labels.shape != (n,):
         raise ValueError(f"groups has the shape {labels.shape}, and X has {n} rows")
-    numbers = pd.factorize(labels)[0]
-    if numbers.min() < 0:
-        raise ValueError(f"groups[{numbers.argmin()}] is missing. Give each row a group")
-    return numbers.astype(np.int64)
+    if len(missing := np.flatnonzero(pd.isna(labels))):
+        raise ValueError(f"groups[{missing[0]}] is missing. Give each row a group")
+    return labels

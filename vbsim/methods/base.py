@@ -2,27 +2,27 @@
 
 import warnings
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from vbsim.methods.arguments import column_positions, group_numbers, row_weights
+from vbsim.fitted.record import Fit
+from vbsim.methods.arguments import column_positions, group_labels, row_weights
+from vbsim.methods.old_pickles import OpensOldPickles
 from vbsim.methods.parameters import Columns, Jobs, ParameterError, check_attributes
-from vbsim.methods.posterior import equal_tails
 from vbsim.methods.prepared import FEWEST_ROWS, Prepared
+from vbsim.methods.recording import point_fit
 from vbsim.solvers.compiled import Floats
-from vbsim.solvers.threads import LEAST_SHARED_SIZE, blocks, using_threads
+from vbsim.solvers.threads import LEAST_SHARED_SIZE, using_threads
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_TYPICAL_DRAWS = 1000
 
 
 def fit_threads(n_jobs: int | None, size: int) -> AbstractContextManager[None]:
@@ -33,7 +33,7 @@ def fit_threads(n_jobs: int | None, size: int) -> AbstractContextManager[None]:
     return using_threads(effective_n_jobs(n_jobs) if is_threaded else 1)
 
 
-class SparseRegressor(RegressorMixin, BaseEstimator):
+class SparseRegressor(RegressorMixin, OpensOldPickles):
     """After ``fit``: coef_, intercept_, support_, noise_variance_, n_iter_ and converged_.
 
     Args:
@@ -45,10 +45,7 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
     # Raised whenever a change alters the method's numbers, so that stored fits are redone.
     _revision = 1
     _remedy = "Raise max_iter."
-    # For estimators that were pickled without them.
-    always: Columns = None
-    fit_intercept: bool = True
-    n_jobs: Jobs = None
+    _record: Fit | None = None
 
     def __init__(
         self, *, always: Columns = None, fit_intercept: bool = True, n_jobs: Jobs = None
@@ -70,8 +67,10 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
         out. Rows with the same label in ``groups`` stay in one fold of the lasso.
         """
         check_attributes(self)
+        refitted = object.__new__(type(self))  # so that a fit that fails leaves the last one whole
+        refitted.__dict__ = dict(vars(self))
         matrix, response = validate_data(
-            self,
+            refitted,
             X,
             y,
             dtype=[np.float64, np.float32],
@@ -79,12 +78,16 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
             ensure_min_samples=FEWEST_ROWS,
         )
         n, p = matrix.shape
-        always = column_positions(self.always, p, getattr(self, "feature_names_in_", None))
+        always = column_positions(self.always, p, getattr(refitted, "feature_names_in_", None))
         weights = row_weights(sample_weight, n)
-        numbers = None if groups is None else group_numbers(groups, n)
+        labels = None if groups is None else group_labels(groups, n)
         with fit_threads(self.n_jobs, matrix.size):
-            data = Prepared(matrix, response, always, self.fit_intercept, weights, numbers)
-            return self._fit_prepared(data)
+            data = Prepared(matrix, response, always, self.fit_intercept, weights, labels)
+            record = self._fit_prepared(data)
+        outdated = self._record.attributes() if self._record else {}
+        kept = {name: value for name, value in vars(refitted).items() if name not in outdated}
+        self.__dict__ = kept | record.attributes() | {"_record": record}
+        return self
 
     def predict(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
@@ -94,9 +97,12 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
         self, X: ArrayLike, level: float = 0.95, sample_weight: ArrayLike | None = None
     ) -> Floats:
         """For a new observation at each row, of weight 1 unless given: a (rows, 2) array."""
-        self._check_is_fitted_by_this_release()
-        matrix = validate_data(self, X, reset=False)
-        return self._prediction_bounds(matrix, level, row_weights(sample_weight, len(matrix)))
+        fit, matrix = self._fitted(), validate_data(self, X, reset=False)
+        predicted, weights = (
+            matrix @ fit.coef + fit.intercept,
+            row_weights(sample_weight, len(matrix)),
+        )
+        return fit.spread.prediction_bounds(matrix, predicted, level, weights)
 
     def summary(self, level: float = 0.95) -> "pd.DataFrame":
         """A row for every predictor: estimate, pip, lower, upper and selected."""
@@ -112,65 +118,24 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
     def _uncertainty(self, level: float) -> dict[str, Any]:
         return dict.fromkeys(("pip", "lower", "upper"), np.nan)
 
-    def _prediction_bounds(
-        self, matrix: Floats, level: float, weights: Floats | None = None
-    ) -> Floats:
-        (n, p), means = matrix.shape, self._fixed.means
-        pieces = blocks(n, max(p, _TYPICAL_DRAWS), least=64)
-        variances = np.concatenate([self._variances(matrix[rows] - means, 1.0) for rows in pieces])
-        with np.errstate(divide="ignore"):
-            variances += self._noise * self._mean_weight / (1.0 if weights is None else weights)
-        return self._t_bounds(matrix @ self.coef_ + self.intercept_, variances, equal_tails(level))
-
-    def _variances(self, weights: Floats, intercept: float = 0.0) -> Floats:
-        """Of wᵀβ for each row w, plus ``intercept`` times the fit at the means of X."""
-        others, own = self._fixed.split(weights, intercept)
-        return self._estimation_variances(others) + own * self._noise
-
-    def _estimation_variances(self, weights: Floats) -> Floats:
-        """Of wᵀβ for each row w, with the intercept and the covariates left out."""
-        raise NotImplementedError
-
-    def _t_bounds(self, means: Floats, variances: Floats, probabilities: Floats) -> Floats:
-        return means[:, None] + np.outer(np.sqrt(variances), stdtrit(self._freedom, probabilities))
-
-    def _check_is_fitted_by_this_release(self) -> None:
+    def _fitted(self) -> Any:
+        """The record, with any change that a subclass or its user made to the coefficients."""
         check_is_fitted(self)
-        if not hasattr(self, "_fixed"):
-            raise NotFittedError("An earlier release fitted this estimator. Fit it again for this.")
+        if self._record is None:
+            raise NotFittedError(f"{type(self).__name__}.fit must call its parent's fit for this.")
+        return replace(self._record, coef=self.coef_, intercept=self.intercept_)
 
-    def _fit_prepared(self, data: Prepared) -> Self:
-        """``fit``, for callers that share one lasso among several methods."""
-        self.n_features_in_ = len(data.design.source)
-        if data.has_nothing_to_fit:
-            self._fit_intercept_only(data)
-        else:
-            self._solve(data)
-        self._keep_fixed_effects(data)
-        if not self.converged_:
+    def _fit_prepared(self, data: Prepared) -> Fit:
+        """For callers that share one lasso among several methods. It changes no attribute."""
+        record = self._solve_nothing(data) if data.has_nothing_to_fit else self._solve(data)
+        if not record.converged:
             message = f"{type(self).__name__} did not converge. {self._remedy}"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
-        return self
+        return record
 
-    def _solve(self, data: Prepared) -> None:
+    def _solve(self, data: Prepared) -> Fit:
         raise NotImplementedError
 
-    def _fit_intercept_only(self, data: Prepared) -> None:
-        self._keep_coef(data, np.zeros(len(data.design.columns)))
-        self._keep_run(float(data.y.var(ddof=1)), 0, True)
-
-    def _keep_coef(self, data: Prepared, standardized: Floats) -> None:
-        self.coef_ = data.design.spread(standardized) * data.design.factor + 0.0
-        self.support_ = self.coef_ != 0
-
-    def _keep_run(self, noise_variance: float, iterations: int, converged: bool) -> None:
-        self.noise_variance_, self.n_iter_, self.converged_ = noise_variance, iterations, converged
-        self._noise = noise_variance  # for intervals, and of a row of the mean weight
-
-    def _keep_fixed_effects(self, data: Prepared) -> None:
-        self._fixed, self._mean_weight = data.fixed, data.mean_weight
-        self._freedom = max(len(data.y) - 1 - int(self.support_.sum()), 2)
-        intercept, self.coef_ = data.fixed.completed(self.coef_)
-        self.intercept_ = float(intercept) if self.fit_intercept else 0.0
-        self.support_[data.fixed.columns] = True
-        self.noise_variance_ *= data.mean_weight
+    def _solve_nothing(self, data: Prepared) -> Fit:
+        zeros = np.zeros(len(data.design.columns))
+        return point_fit(data, zeros, float(data.y.var(ddof=1)), 0, True)

@@ -9,12 +9,12 @@ from typing import Any, Self
 import numpy as np
 
 from vbsim.errors import InputError
+from vbsim.fitted.estimates import Estimates
 from vbsim.methods.arguments import column_positions
 from vbsim.methods.base import fit_threads
-from vbsim.methods.interface import Estimates, Sample, estimate
+from vbsim.methods.interface import Sample, estimate
 from vbsim.methods.parameters import checked_parameters, refuse_unknown
 from vbsim.methods.prepared import Prepared
-from vbsim.methods.reading import read_estimator
 from vbsim.methods.registry import METHODS
 
 
@@ -23,9 +23,8 @@ def built_in(name: str, model: str = "regression") -> "_BuiltIn":
     if METHODS[name].load(model) is None:
         having = [name for name, entry in METHODS.items() if entry.normal_means]
         raise InputError(f"{name} has no normal-means form. Use {', '.join(having)}.")
-    if METHODS[name].sees_truth:
-        return _Oracle(name, model)
-    return _Regression(name, model) if model == "regression" else _Means(name, model)
+    is_regression = model == "regression" and not METHODS[name].sees_truth
+    return (_Regression if is_regression else _BuiltIn)(name, model)
 
 
 @dataclass(frozen=True)
@@ -65,20 +64,14 @@ class _BuiltIn:
         return {}
 
     def fit(self, sample: Sample) -> Estimates:
-        estimator = self._class(**self.params)
-        started = perf_counter()
-        reused = self._run(estimator, sample)
-        seconds = perf_counter() - started + reused
-        return replace(read_estimator(estimator, sample), seconds=seconds)
-
-    def _run(self, estimator: Any, sample: Sample) -> float:
-        """Returns the seconds that an earlier method spent on this one's behalf."""
-        raise NotImplementedError
+        return self._class(**self.params).solve(sample)
 
 
 class _Regression(_BuiltIn):
-    def _run(self, estimator: Any, sample: Sample) -> float:
+    def fit(self, sample: Sample) -> Estimates:
+        """Its time includes what an earlier method spent on its behalf."""
         assert sample.X is not None
+        estimator, started = self._class(**self.params), perf_counter()
         always = {*column_positions(estimator.always, sample.p, sample.names), *sample.always}
         terms = tuple(sorted(always)), estimator.fit_intercept
         with fit_threads(sample.n_jobs, sample.X.size):
@@ -87,17 +80,6 @@ class _Regression(_BuiltIn):
             else:
                 data = Prepared(sample.X, sample.y, *terms, sample.weights, sample.groups)
                 sample.prepared[terms] = data
-            estimator._fit_prepared(data)
-        return data.reused_seconds
-
-
-class _Means(_BuiltIn):
-    def _run(self, estimator: Any, sample: Sample) -> float:
-        estimator.fit(sample.y, sample.noise_sd)
-        return 0.0
-
-
-class _Oracle(_BuiltIn):
-    def _run(self, estimator: Any, sample: Sample) -> float:
-        estimator.fit(sample.X, sample.y, sample.true_support)
-        return 0.0
+            record = estimator._fit_prepared(data)
+        seconds = perf_counter() - started + data.reused_seconds
+        return replace(record.estimates(sample.level), seconds=seconds)

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 from sklearn.utils import Tags
 
+from vbsim.fitted.record import Fit
 from vbsim.methods.bayesian import BayesianRegressor
 from vbsim.methods.parameters import (
     Columns,
@@ -19,6 +20,7 @@ from vbsim.methods.parameters import (
     seed_of,
 )
 from vbsim.methods.prepared import Prepared, response_unit
+from vbsim.methods.recording import sampled_fit
 from vbsim.solvers.empirical_posterior import EmpiricalPrior
 from vbsim.solvers.sampling.eb_mcmc import fit_eb_mcmc
 
@@ -86,7 +88,7 @@ class EBMCMC(BayesianRegressor):
         tags.regressor_tags.poor_score = True
         return tags
 
-    def _solve(self, data: Prepared) -> None:
+    def _solve(self, data: Prepared) -> Fit:
         lasso = data.lasso()
         unit = response_unit(lasso, self.scale_response)
         supports = [
@@ -105,4 +107,4 @@ class EBMCMC(BayesianRegressor):
             self.max_iter,
             seed_of(self.random_state),
         )
-        self._keep_draws(data, fit, unit)
+        return sampled_fit(data, fit, unit)

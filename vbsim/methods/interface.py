@@ -2,20 +2,17 @@
 
 import random
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from vbsim.methods.posterior import MeanField
-    from vbsim.methods.prepared import Prepared
+from vbsim.fitted.estimates import LEVEL, Estimates
 
-LEVEL = 0.95
-# What a user's function may return, a user's metric is given, and `keep_estimates` keeps.
-GIVEN_FIELDS = ("coef", "intercept", "pip", "support", "lower", "upper", "converged")
+if TYPE_CHECKING:
+    from vbsim.methods.prepared import Prepared
 
 
 @dataclass
@@ -25,14 +22,14 @@ class Sample:
     X: np.ndarray | None  # None in the normal-means model
     y: np.ndarray
     seed: int = 0  # for methods that draw from the global random state
-    level: float = LEVEL
+    level: float | None = LEVEL  # None where no interval or set will be read
     noise_sd: float | None = None  # for the normal-means model, where it is known
     true_support: np.ndarray | None = None  # for the oracle alone
     # Built-in methods alone take these five.
     always: tuple[int, ...] = ()
     names: Sequence[str] | None = None
     weights: np.ndarray | None = None
-    groups: np.ndarray | None = None
+    groups: np.ndarray | None = None  # a label for each row
     n_jobs: int = 1
     # Left by a built-in method for the next, by its covariates and whether it has an intercept.
     prepared: "dict[tuple[tuple[int, ...], bool], Prepared]" = field(default_factory=dict)
@@ -43,33 +40,6 @@ class Sample:
 
     def design(self) -> np.ndarray:
         return np.eye(len(self.y)) if self.X is None else self.X
-
-
-class CredibleSet(NamedTuple):
-    columns: np.ndarray  # the most probable first
-    probability: float = np.nan  # that at least one of them has an effect
-    purity: float = np.nan  # the least absolute correlation between two of them
-
-
-@dataclass(frozen=True)
-class Estimates:
-    """A fit, in the data's units. None is what the method does not give."""
-
-    coef: np.ndarray
-    support: np.ndarray  # booleans
-    intercept: float = 0.0
-    pip: np.ndarray | None = None
-    lower: np.ndarray | None = None  # NaN where a coefficient has no interval
-    upper: np.ndarray | None = None
-    converged: bool = True
-    seconds: float = 0.0
-    warnings: tuple[str, ...] = ()
-    noise_variance: float | None = None
-    iterations: int | None = None
-    mean_field: "MeanField | None" = None
-    sets: Sequence[CredibleSet] | None = None
-    background_share: float | None = None
-    predict_interval: Callable[[np.ndarray, float], np.ndarray] | None = None
 
 
 class Method(Protocol):

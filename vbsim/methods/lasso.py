@@ -2,13 +2,13 @@
 
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
+from vbsim.fitted.record import Fit
 from vbsim.methods.base import SparseRegressor
 from vbsim.methods.parameters import Columns, Jobs, Seed, seed_of
 from vbsim.methods.prepared import DEFAULT_FOLDS, Prepared
-from vbsim.solvers.compiled import Floats
+from vbsim.methods.recording import point_fit
 
 
 class Lasso(SparseRegressor):
@@ -41,20 +41,17 @@ class Lasso(SparseRegressor):
         self.rule = rule
         self.random_state = random_state
 
-    def _solve(self, data: Prepared) -> None:
+    def _solve(self, data: Prepared) -> Fit:
         fit = data.lasso(self.folds, seed_of(self.random_state))
-        smallest = self.rule == "min"
-        self._keep_coef(data, fit.coef_min if smallest else fit.coef_1se)
-        self._keep_run(fit.noise_variance, len(fit.penalties), fit.converged)
-        index = fit.index_min if smallest else fit.index_1se
+        is_min = self.rule == "min"
+        coef, index = (fit.coef_min, fit.index_min) if is_min else (fit.coef_1se, fit.index_1se)
         # glmnet rescales its penalty factors, which are 0 for covariates, to a mean of 1.
-        self.penalties_ = fit.penalties * (1 - len(data.fixed.columns) / self.n_features_in_)
-        self.penalty_, self.cv_error_ = float(self.penalties_[index]), fit.cv_error
-        self._excess_error = max(fit.cv_error[index] - fit.noise_variance, 0.0)
-
-    def _fit_intercept_only(self, data: Prepared) -> None:
-        super()._fit_intercept_only(data)
-        self._excess_error = 0.0
-
-    def _estimation_variances(self, weights: Floats) -> Floats:
-        return np.full(len(weights), self._excess_error)
+        penalties = fit.penalties * (1 - len(data.fixed.columns) / len(data.design.source))
+        own = {
+            "penalty_": float(penalties[index]),
+            "penalties_": penalties,
+            "cv_error_": fit.cv_error,
+        }
+        excess = max(fit.cv_error[index] - fit.noise_variance, 0.0)
+        run = fit.noise_variance, len(penalties), fit.converged
+        return point_fit(data, coef, *run, own=own, excess=excess)

@@ -1,13 +1,15 @@
 """VB-Emp and VB-Laplace for yᵢ ~ N(βᵢ, σ²) with σ known (Section 4 of arXiv:2007.15930)."""
 
-from typing import Self
+from time import perf_counter
 
 import numpy as np
 from scipy.special import expit, logit
 from sklearn.base import BaseEstimator
 
+from vbsim.fitted.estimates import LEVEL, Estimates
+from vbsim.fitted.posterior import MeanField, intervals
+from vbsim.methods.interface import Sample
 from vbsim.methods.parameters import Exponent, Positive, Power
-from vbsim.methods.posterior import MeanField, intervals
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.variational.vb_laplace import laplace_means
 
@@ -18,14 +20,15 @@ class MeansEstimator(BaseEstimator):
     _revision = 1
     a: float
 
-    def fit(self, y: Floats, noise_sd: float) -> Self:
-        self._posterior = self._approximate(y, noise_sd, float(logit(len(y) ** -(1.0 + self.a))))
-        self.coef_, self.pip_ = self._posterior.mean, self._posterior.inclusion
-        self.support_ = self.pip_ > 0.5
-        return self
-
-    def credible_interval(self, level: float = 0.95) -> Floats:
-        return intervals(self._posterior, level)
+    def solve(self, sample: Sample) -> Estimates:
+        assert sample.noise_sd is not None
+        started, log_odds = perf_counter(), float(logit(sample.p ** -(1.0 + self.a)))
+        q = self._approximate(sample.y, sample.noise_sd, log_odds)
+        seconds, (lower, upper) = perf_counter() - started, intervals(q, sample.level or LEVEL).T
+        selected = q.inclusion > 0.5
+        return Estimates(
+            q.mean, selected, 0.0, q.inclusion, lower, upper, seconds=seconds, mean_field=q
+        )
 
     def _approximate(self, y: Floats, noise_sd: float, log_odds: float) -> MeanField:
         raise NotImplementedError

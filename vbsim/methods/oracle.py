@@ -1,11 +1,12 @@
 """The reference row of a study, and the only method that is told the truth."""
 
-from typing import Self
+from time import perf_counter
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from vbsim.solvers.compiled import Flags, Floats
+from vbsim.fitted.estimates import Estimates
+from vbsim.methods.interface import Sample
 
 
 class Oracle(BaseEstimator):
@@ -13,14 +14,14 @@ class Oracle(BaseEstimator):
 
     _revision = 1
 
-    def fit(self, X: Floats | None, y: Floats, support: Flags) -> Self:
-        """``X`` is None in the normal-means model."""
-        self.support_ = support
-        self.coef_ = np.zeros(len(support))
+    def solve(self, sample: Sample) -> Estimates:
+        X, y, support = sample.X, sample.y, sample.true_support
+        assert support is not None
+        started, coef, intercept = perf_counter(), np.zeros(len(support)), 0.0
         if X is None:
-            self.coef_[support] = y[support]
-            return self
-        means = X[:, support].mean(axis=0)
-        self.coef_[support] = np.linalg.lstsq(X[:, support] - means, y - y.mean())[0]
-        self.intercept_ = float(y.mean() - means @ self.coef_[support])
-        return self
+            coef[support] = y[support]
+        else:
+            means = X[:, support].mean(axis=0)
+            coef[support] = np.linalg.lstsq(X[:, support] - means, y - y.mean())[0]
+            intercept = float(y.mean() - means @ coef[support])
+        return Estimates(coef, support, intercept, seconds=perf_counter() - started)

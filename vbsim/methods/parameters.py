@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from sklearn.utils import check_random_state
 
-from vbsim.errors import suggest
+from vbsim.errors import MOST_JOBS, suggest
 
 Positive = Annotated[float, Field(gt=0, le=1e100)]
 NonNegative = Annotated[float, Field(ge=0, le=1e100)]
@@ -21,7 +21,7 @@ DrawCount = Annotated[int, Field(ge=20, le=10**6)]
 GridSize = Annotated[int, Field(ge=1, le=1000)]
 Seed = Annotated[int, Field(ge=0)] | np.random.RandomState | None
 Columns = Any  # names or positions; arguments.py checks them against X
-Jobs = Annotated[int, Field(ge=-1024, le=1024)] | None
+Jobs = Annotated[int, Field(ge=-MOST_JOBS, le=MOST_JOBS)] | None
 Order = Literal["prioritized", "column"]
 
 

@@ -6,17 +6,16 @@ from time import perf_counter
 
 import numpy as np
 
-from vbsim.methods.arguments import group_numbers
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.fixed_effects import FixedEffects, orthonormalizer, rotated_away
 from vbsim.solvers.lasso.cross_validation import CrossValidatedLasso, cross_validate_lasso
-from vbsim.solvers.lasso.rows import Rows, assign_folds
+from vbsim.solvers.lasso.rows import Rows, assign_folds, group_numbers
 from vbsim.solvers.standardize import standardize
 from vbsim.solvers.variational.mean_field import Problem, prioritized_order
 from vbsim.stages import announce
 
-DEFAULT_FOLDS = 10
-FEWEST_ROWS = 3
+DEFAULT_FOLDS = 10  # cv.glmnet's
+FEWEST_ROWS = 3  # for an intercept, a slope and the noise
 
 
 def response_unit(lasso: CrossValidatedLasso, scale_response: bool) -> float:
@@ -37,7 +36,7 @@ class Prepared:
         always: tuple[int, ...] = (),
         fit_intercept: bool = True,
         weights: Floats | None = None,
-        groups: Ints | None = None,
+        groups: np.ndarray | None = None,
     ) -> None:
         started = perf_counter()
         announce("standardizing")
@@ -45,9 +44,10 @@ class Prepared:
             used = weights > 0
             X, y, weights = X[used], y[used], weights[used]
             groups = None if groups is None else groups[used]
-        self._groups = None if groups is None else group_numbers(groups, len(y))
+        self._groups = None if groups is None else group_numbers(groups)
         if self._groups is not None and not self._groups.any():
             raise ValueError("all rows are in one group, and cross-validation needs two or more")
+        self.fit_intercept = fit_intercept
         self.mean_weight = 1.0 if weights is None else float(weights.mean())
         self.design = self._given = standardize(X, fit_intercept)
         self.y, y_mean = _centred(y, fit_intercept)

@@ -3,6 +3,9 @@
 docs/reproduction.md says how they were found, and what they do and do not show.
 """
 
+from dataclasses import replace
+
+from vbsim.fitted.record import Fit
 from vbsim.methods.lasso import Lasso
 from vbsim.methods.prepared import Prepared
 from vbsim.methods.vb_gaussian import VBGaussian
@@ -13,9 +16,11 @@ from vbsim.solvers.variational.freezing import fit_freezing_gaussian, fit_freezi
 class LassoReading(Lasso):
     """Only the positive coefficients count as selected."""
 
-    def _solve(self, data: Prepared) -> None:
-        super()._solve(data)
-        self.support_ = self.coef_ > 0
+    def _solve(self, data: Prepared) -> Fit:
+        fit = super()._solve(data)
+        support = fit.coef > 0
+        support[fit.covariates] = True
+        return replace(fit, support=support)
 
 
 class VBGaussianReading(VBGaussian):

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from vbsim.fitted.record import Fit
 from vbsim.methods.bayesian import BayesianRegressor
 from vbsim.methods.parameters import Columns, GridSize, Jobs, LogOdds, Order, Positive, Sweeps
 from vbsim.methods.prepared import Prepared
+from vbsim.methods.recording import mean_field_fit
 from vbsim.solvers.variational.varbvs import fit_varbvs
 
 
@@ -51,11 +53,11 @@ class Varbvs(BayesianRegressor):
         self.tol = tol
         self.max_iter = max_iter
 
-    def _solve(self, data: Prepared) -> None:
+    def _solve(self, data: Prepared) -> Fit:
         problem, unit = data.problem(self.order, self.scale_response)
         low = -np.log10(len(problem.columns)) if self.log_odds_low is None else self.log_odds_low
         log_odds = np.linspace(low, self.log_odds_high, self.grid_size) * np.log(10)
         fit = fit_varbvs(
             problem, log_odds, float(self.sa0), float(self.n0), self.tol, self.max_iter
         )
-        self._keep_mean_field(data, fit, unit)
+        return mean_field_fit(data, fit, unit)

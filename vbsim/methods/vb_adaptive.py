@@ -1,13 +1,16 @@
 """VB-Adaptive, this project's own method."""
 
-from typing import Self
+from typing import Any
 
+from vbsim.fitted.record import Fit
 from vbsim.methods.bayesian import BayesianRegressor
 from vbsim.methods.parameters import Columns, DrawCount, Jobs, Seed, Sweeps, seed_of
 from vbsim.methods.prepared import Prepared
+from vbsim.methods.recording import empty_fit, sampled_fit
+from vbsim.solvers.sampling.background_draws import Background
 from vbsim.solvers.sampling.vb_adaptive import fit_vb_adaptive
 from vbsim.solvers.spectrum import is_large, start_rotating
-from vbsim.solvers.variational.message_passing import Candidate
+from vbsim.solvers.variational.message_passing import Start
 from vbsim.stages import announce
 
 _FOLDS_IF_LARGE = 3  # the lasso is only a start
@@ -48,23 +51,26 @@ class VBAdaptive(BayesianRegressor):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    def _solve(self, data: Prepared) -> None:
+    def _solve(self, data: Prepared) -> Fit:
         unit = float(data.y.std())
         announce("rotating the rows")
         finish_rotating = start_rotating(data.design.columns, data.y / unit)
         lasso = data.lasso(_FOLDS_IF_LARGE) if is_large(data.design.columns) else data.lasso()
         announce("rotating the rows")
         spectrum = finish_rotating()
-        start = Candidate(lasso.coef_1se / unit, lasso.noise_variance / unit**2)
+        start = Start(lasso.coef_1se / unit, lasso.noise_variance / unit**2)
         seed = seed_of(self.random_state)
         fit, background = fit_vb_adaptive(
             spectrum, data.design.copies, start, self.draws, self.max_iter, seed
         )
-        self._keep_draws(data, fit, unit, background)
-        if background:
-            self.background_probability_ = float((background.prior_variance > 0).mean())
-            self.background_share_ = background.share
+        return sampled_fit(data, fit, unit, background, **_about(background))
 
-    def _fit_prepared(self, data: Prepared) -> Self:
-        self.background_probability_ = self.background_share_ = 0.0
-        return super()._fit_prepared(data)
+    def _solve_nothing(self, data: Prepared) -> Fit:
+        return empty_fit(data, **_about(None))
+
+
+def _about(background: Background | None) -> dict[str, Any]:
+    return {
+        "background_probability_": background.probability if background else 0.0,
+        "background_share_": background.share if background else 0.0,
+    }

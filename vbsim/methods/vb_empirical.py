@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from vbsim.fitted.record import Fit
 from vbsim.methods.bayesian import BayesianRegressor
 from vbsim.methods.parameters import (
     Columns,
@@ -16,6 +17,7 @@ from vbsim.methods.parameters import (
     Sweeps,
 )
 from vbsim.methods.prepared import Prepared
+from vbsim.methods.recording import mean_field_fit
 from vbsim.solvers.empirical_posterior import EmpiricalPrior
 from vbsim.solvers.variational.vb_empirical import fit_vb_empirical
 
@@ -40,8 +42,6 @@ class VBEmpirical(BayesianRegressor):
         max_iter: The most sweeps for one noise variance.
         always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
     """
-
-    grid_scale: str = "variance"  # for estimators that were pickled without it
 
     def __init__(
         self,
@@ -80,9 +80,9 @@ class VBEmpirical(BayesianRegressor):
         self.tol = tol
         self.max_iter = max_iter
 
-    def _solve(self, data: Prepared) -> None:
+    def _solve(self, data: Prepared) -> Fit:
         problem, unit = data.problem(self.order, self.scale_response)
         grid = np.linspace(self.grid_low, self.grid_high, self.grid_size)
         grid = grid**2 if self.grid_scale == "sd" else grid
         fit = fit_vb_empirical(problem, EmpiricalPrior.of(self), grid, self.tol, self.max_iter)
-        self._keep_mean_field(data, fit, unit)
+        return mean_field_fit(data, fit, unit)

@@ -1,8 +1,10 @@
 """VB-Gauss."""
 
+from vbsim.fitted.record import Fit
 from vbsim.methods.bayesian import BayesianRegressor
 from vbsim.methods.parameters import AtLeastOne, Columns, Jobs, Order, Positive, Sweeps
 from vbsim.methods.prepared import Prepared
+from vbsim.methods.recording import mean_field_fit
 from vbsim.solvers.variational.vb_gaussian import GaussianPrior, fit_vb_gaussian
 
 
@@ -51,8 +53,8 @@ class VBGaussian(BayesianRegressor):
         self.tol = tol
         self.max_iter = max_iter
 
-    def _solve(self, data: Prepared) -> None:
+    def _solve(self, data: Prepared) -> Fit:
         problem, unit = data.problem(self.order, self.scale_response)
         b0 = len(problem.columns) if self.b0 is None else self.b0
         prior = GaussianPrior(self.v1, self.a0, b0, self.nu, self.lam)
-        self._keep_mean_field(data, self._solver(problem, prior, self.tol, self.max_iter), unit)
+        return mean_field_fit(data, self._solver(problem, prior, self.tol, self.max_iter), unit)

@@ -2,9 +2,11 @@
 
 import math
 
+from vbsim.fitted.record import Fit
 from vbsim.methods.bayesian import BayesianRegressor
 from vbsim.methods.parameters import Columns, Jobs, Order, Positive, Sweeps
 from vbsim.methods.prepared import Prepared
+from vbsim.methods.recording import mean_field_fit
 from vbsim.solvers.variational.vb_laplace import fit_vb_laplace
 
 
@@ -47,9 +49,9 @@ class VBLaplace(BayesianRegressor):
         self.tol = tol
         self.max_iter = max_iter
 
-    def _solve(self, data: Prepared) -> None:
+    def _solve(self, data: Prepared) -> Fit:
         problem, unit = data.problem(self.order, self.scale_response)
         b0 = len(problem.columns) if self.b0 is None else self.b0
         log_odds = math.log(self.a0 / b0)
         fit = self._solver(problem, float(self.lam), log_odds, self.tol, self.max_iter)
-        self._keep_mean_field(data, fit, unit)
+        return mean_field_fit(data, fit, unit)

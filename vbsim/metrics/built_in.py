@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vbsim.methods.interface import LEVEL, Estimates
+from vbsim.fitted.estimates import LEVEL, Estimates
 from vbsim.metrics.metric import Best, Formula, Kind, Metric
 
 if TYPE_CHECKING:
-    from vbsim.methods.posterior import MeanField
+    from vbsim.fitted.posterior import MeanField
     from vbsim.simulate.dataset import Dataset
 
 METRICS: dict[str, Metric] = {}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any
 
-from vbsim.methods.interface import LEVEL, Estimates
+from vbsim.fitted.estimates import LEVEL, Estimates
 
 if TYPE_CHECKING:
     from vbsim.simulate.dataset import Dataset

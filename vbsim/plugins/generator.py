@@ -8,9 +8,9 @@ from scipy.sparse import issparse
 
 from vbsim.errors import described
 from vbsim.methods.base import FEWEST_ROWS
-from vbsim.methods.reading import as_vector
 from vbsim.plugins.code import Code
 from vbsim.plugins.method import Plugin
+from vbsim.plugins.returned import as_vector
 
 
 class GeneratorError(Exception):

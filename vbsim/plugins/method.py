@@ -10,12 +10,13 @@ from typing import Any, Generic, Self, TypeVar
 from sklearn.base import clone
 
 from vbsim.errors import InputError, described
-from vbsim.methods.interface import LEVEL, Estimates, Method, Sample
+from vbsim.fitted.estimates import LEVEL, Estimates
+from vbsim.methods.interface import Method, Sample
 from vbsim.methods.parameters import refuse_unknown
-from vbsim.methods.reading import read_returned
 from vbsim.plugins.code import Code
 from vbsim.plugins.python.code import PythonCode
 from vbsim.plugins.python.wrappers import read_fitted
+from vbsim.plugins.returned import read_returned
 
 SomeCode = TypeVar("SomeCode", bound=Code)
 
@@ -62,7 +63,7 @@ class _FunctionMethod(Plugin[Code]):
         if hasattr(returned, "fit"):
             return replace(read_fitted(returned, sample), seconds=seconds)
         fit = read_returned(returned, sample.p, first_column=int(self.code.is_r))
-        if (fit.lower is not None or fit.sets) and sample.level != LEVEL:
+        if (fit.lower is not None or fit.sets) and sample.level not in (LEVEL, None):
             said = "a function's intervals and sets are taken to be 95% ones, so they are left out"
             fit = replace(fit, lower=None, upper=None, sets=None, warnings=(said,))
         return replace(fit, seconds=seconds)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from vbsim.methods.interface import GIVEN_FIELDS, Estimates
+from vbsim.fitted.estimates import GIVEN_FIELDS, Estimates
 from vbsim.plugins.code import Code
 from vbsim.plugins.method import Plugin
 from vbsim.simulate.dataset import Dataset

@@ -8,14 +8,14 @@ from vbsim.config.document import find_config
 from vbsim.config.finding import find_stores
 from vbsim.config.study import Overrides, Study, load_study
 from vbsim.errors import InputError, suggest
-from vbsim.simulate.dataset import AnyRecipe, Dataset
+from vbsim.simulate.dataset import Dataset, Recipe
 from vbsim.store.files import reading
 from vbsim.store.plan import Plan
 
 
 def find_replicate(
     folder: Path, study: str, case: str, replicate: int, methods: list[str] | None
-) -> tuple[AnyRecipe, Study]:
+) -> tuple[Recipe, Study]:
     """As the study was last run. One that has not been run is taken from its config."""
     try:
         (path,) = find_stores(folder, [study])

@@ -14,7 +14,6 @@ from vbsim.config.entrants import Entrant
 from vbsim.errors import require_posix
 from vbsim.running.process import Died, TimedOut, WorkerProcess
 from vbsim.running.task import Finished, Task
-from vbsim.simulate.dataset import GeneratedRecipe
 from vbsim.store.outcome import Outcome
 
 _CLEARING_SECONDS = 2
@@ -126,15 +125,15 @@ class _Job:
                 self.worker, problem = self._pool.replace(self.worker), str(failure)
                 if last_try or isinstance(failure, TimedOut):
                     break
-        if not had_data and isinstance(recipe := self._task.recipe, GeneratedRecipe):
-            self._data_error = f"the generator {recipe.settings['generator']} failed: {problem}"
+        if not had_data and (plugins := self._task.recipe.plugins):
+            self._data_error = f"{' or '.join(plugins)} failed: {problem}"
         return self._data_error or problem
 
     def _generate(self) -> str | None:
-        recipe, timeout = self._task.recipe, None
-        if isinstance(recipe, GeneratedRecipe):
-            self._load(recipe.generator, None)
-            timeout = self._task.timeout
+        recipe = self._task.recipe
+        for plugin in recipe.plugins.values():
+            self._load(plugin, None)
+        timeout = self._task.timeout if recipe.plugins else None
         return self.worker.call("generate", recipe, self._task.replicate, timeout=timeout)
 
     def _load(self, code: Any, settings: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 from vbsim.config.entrants import Entrant
 from vbsim.plugins.metric import Scorer
-from vbsim.simulate.dataset import AnyRecipe
+from vbsim.simulate.dataset import Recipe
 from vbsim.store.outcome import Outcome
 
 
@@ -14,7 +14,7 @@ from vbsim.store.outcome import Outcome
 class Task:
     """One data set, and the fits that it still lacks."""
 
-    recipe: AnyRecipe
+    recipe: Recipe
     replicate: int
     entrants: dict[str, Entrant]  # by the key of their cell
     to_score: dict[str, bytes]  # the estimates of stored fits, by the key of their cell

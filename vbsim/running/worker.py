@@ -17,7 +17,7 @@ from vbsim.plugins.generator import GeneratorError
 from vbsim.plugins.metric import Scorer
 from vbsim.running.software import software
 from vbsim.running.trial import Trial
-from vbsim.simulate.dataset import AnyRecipe, simulate
+from vbsim.simulate.dataset import Recipe
 from vbsim.simulate.digest import digest
 from vbsim.store.outcome import Outcome
 
@@ -40,10 +40,10 @@ class _Requests:
         self._ready.add(identity)
         return software() | {"packages": software()["packages"] | versions}
 
-    def generate(self, recipe: AnyRecipe, replicate: int) -> str | None:
+    def generate(self, recipe: Recipe, replicate: int) -> str | None:
         self._trial = None  # free the last data set first
         try:
-            self._trial = Trial(simulate(recipe, replicate))
+            self._trial = Trial(recipe.draw(replicate))
         except GeneratorError as error:
             return str(error)
         return None

@@ -41,10 +41,8 @@ def leaf(function: Function) -> Function:
 
     A helper with sums to reorder must be one. Otherwise a fresh process calls the helper's own
     code and a later one its caller's cached copy, and the two may round differently.
-
-    One with a private name is ``inner``.
     """
-    return inner(function) if function.__name__.startswith("_") else _compiled(function, _LEAF)
+    return _compiled(function, _LEAF)
 
 
 def inner(function: Function) -> Function:

@@ -32,10 +32,10 @@ class FixedEffects:
         coef[..., self.columns] = fixed[..., 1:]
         return self.y_mean + fixed[..., 0] - coef @ self.means, coef
 
-    def split(self, weights: Floats, intercept: float) -> tuple[Floats, Floats]:
+    def split(self, combinations: Floats, intercept: float) -> tuple[Floats, Floats]:
         """For each row w: what wᵀβ puts on the other coefficients, and its own variance over σ²."""
-        own = intercept * self.readout[0] + weights[:, self.columns] @ self.readout[1:]
-        return weights - own @ self.loadings, np.sum(own**2, axis=1)
+        own = intercept * self.readout[0] + combinations[:, self.columns] @ self.readout[1:]
+        return combinations - own @ self.loadings, np.sum(own**2, axis=1)
 
 
 def orthonormalizer(fixed: Floats) -> Floats:

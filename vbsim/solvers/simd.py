@@ -16,7 +16,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-WIDTH = 8
+WIDTH = 8  # doubles in a cache line
 # An intrinsic is called without its first parameter, which a type checker cannot follow.
 intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)

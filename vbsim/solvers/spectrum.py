@@ -11,7 +11,7 @@ from vbsim.solvers.simd import WIDTH
 from vbsim.solvers.threads import blocks, each, started
 
 _GRAM_ROWS = 256
-_LARGE_SIZE = 2_000_000
+_LARGE_SIZE = 2_000_000  # 16 MB, about where X leaves the cache
 _LEAST_EIGENVALUE = 1e-13  # of the largest; below that it is rounding error
 
 

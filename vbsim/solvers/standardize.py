@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
+from vbsim.solvers.compiled import Floats, Ints, inner, kernel
 from vbsim.solvers.loops import aligned_zeros, dot
 from vbsim.solvers.threads import blocks, each
 
@@ -99,7 +99,7 @@ def _orient(columns: Floats, keys: Floats, original: Ints, sign: Floats) -> None
     sign[is_turned[original]] *= -1
 
 
-@leaf
+@inner
 def _standardize_row(row: Floats, centre: bool) -> tuple[float, float]:
     """In place. Returns the mean, and the scale, which is 0 if nothing is left."""
     n = len(row)

@@ -21,7 +21,7 @@ from vbsim.solvers.compiled import Ints
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 LEAST_SHARED_SIZE = 500_000  # of X; threads would slow a smaller fit
-_BLOCK_VALUES = 2**20
+_BLOCK_VALUES = 2**20  # 8 MB
 
 
 class _Team(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vbsim.methods.interface import GIVEN_FIELDS, Estimates
+from vbsim.fitted.estimates import GIVEN_FIELDS, Estimates
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, issparse, vstack
 
-from vbsim.methods.interface import Estimates, Sample
-from vbsim.methods.reading import read_estimator
+from vbsim.fitted.estimates import Estimates
+from vbsim.methods.interface import Sample
+from vbsim.plugins.returned import read_estimator
 
 _PROBE_VALUES = 4_000_000  # transformed at a time
 
@@ -43,7 +44,7 @@ def _read_pipeline(pipeline: Any, sample: Sample) -> Estimates:
         upper=None,
         mean_field=None,
         sets=None,
-        predict_interval=None,
+        spread=None,
     )
     if max(feeds.sum(axis=0).max(), feeds.sum(axis=1).max()) > 1:  # it mixes columns, as PCA does
         return fit

@@ -9,7 +9,7 @@ import pandas as pd
 
 from vbsim.analysis.data_fit import CrossValidation, DataFit
 from vbsim.datafiles.regression import RegressionData
-from vbsim.methods.interface import Estimates
+from vbsim.fitted.estimates import Estimates
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from vbsim.analysis.data_fit import PredictionError
 from vbsim.errors import counted, listing
-from vbsim.methods.interface import CredibleSet
+from vbsim.fitted.estimates import CredibleSet
 from vbsim.methods.registry import label_of
 from vbsim.report.cells import Heading, Layout
 from vbsim.report.fit.report import FitReport

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from vbsim.methods.interface import GIVEN_FIELDS
+from vbsim.fitted.estimates import GIVEN_FIELDS
 from vbsim.store.files import reading
 from vbsim.store.outcome import unpack_estimates
 from vbsim.store.plan import Plan

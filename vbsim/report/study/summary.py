@@ -39,8 +39,8 @@ def paired_differences(results: Results, against: str, metrics: Sequence[str]) -
         own, other = results.cells[case.name, method.name], results.cells[case.name, against]
         shared, i, j = np.intersect1d(own.replicates, other.replicates, return_indices=True)
         row = _identity(results, case.name, method.name, own)
-        pairs = np.isfinite(own.values["l2"][i] - other.values["l2"][j]).sum()
-        row |= {"against": against, "pairs": int(pairs)}
+        pairs = set(shared.tolist()) - own.errors.keys() - other.errors.keys()
+        row |= {"against": against, "pairs": len(pairs)}
         for name in metrics:
             if name == PIP_GAP.name:
                 both = [r for r in shared.tolist() if r in own.details and r in other.details]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Flags, Floats, Ints, kernel, leaf
+from vbsim.solvers.compiled import Flags, Floats, Ints, inner, kernel
 from vbsim.solvers.lasso.cholesky import append_column, delete_column, solve_lower, solve_upper
 from vbsim.solvers.loops import add_scaled, dot, dot_rows, multiply
 
@@ -82,7 +82,7 @@ def solve(
     return size, False
 
 
-@leaf
+@inner
 def _settle(fold: Fold, size: int, threshold: float, target: Floats) -> int:
     """Go to the optimum for the active signs, dropping each coefficient that reaches zero."""
     while True:
@@ -104,7 +104,7 @@ def _settle(fold: Fold, size: int, threshold: float, target: Floats) -> int:
         size -= 1
 
 
-@leaf
+@inner
 def _refresh_residual(columns: Floats, fold: Fold, size: int) -> None:
     for i in range(len(fold.y)):
         fold.error[i] = fold.y[i]
@@ -114,7 +114,7 @@ def _refresh_residual(columns: Floats, fold: Fold, size: int) -> None:
     _clear(fold, fold.error, fold.residual)
 
 
-@leaf
+@inner
 def _clear(fold: Fold, values: Floats, trained: Floats) -> None:
     """Take the training rows' fit on the basis off ``values``; ``trained`` gets those rows."""
     multiply(values, fold.training, trained)
@@ -123,7 +123,7 @@ def _clear(fold: Fold, values: Floats, trained: Floats) -> None:
     multiply(values, fold.training, trained)
 
 
-@leaf
+@inner
 def _enter(
     columns: Floats, fold: Fold, size: int, j: int, sign: float, cross: Floats, spare: Floats
 ) -> bool:
@@ -143,7 +143,7 @@ def _enter(
     return True
 
 
-@leaf
+@inner
 def _make_room(fold: Fold, size: int, sign: float, work: Floats) -> bool:
     """Trade weight to a column that the active ones span, until one of them reaches zero.
 
@@ -164,7 +164,7 @@ def _make_room(fold: Fold, size: int, sign: float, work: Floats) -> bool:
     return True
 
 
-@leaf
+@inner
 def _leave(fold: Fold, size: int, index: int) -> None:
     delete_column(fold.factor, size, index)
     fold.is_active[fold.active[index]] = False

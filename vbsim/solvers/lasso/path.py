@@ -16,7 +16,7 @@ from vbsim.solvers.lasso.rows import Rows
 from vbsim.solvers.loops import aligned_copy, dot, dot_rows
 from vbsim.solvers.threads import blocks, each
 
-PENALTY_COUNT = 100
+PENALTY_COUNT = 100  # this and the next three are glmnet's
 _FEWEST_PENALTIES = 5
 _MOST_EXPLAINED = 0.999
 _LEAST_GAIN = 1e-5

@@ -23,6 +23,12 @@ class Rows(NamedTuple):
         return cls(columns, y, np.ones((1, len(y))), np.ones(len(y)))
 
 
+def group_numbers(labels: np.ndarray) -> Ints:
+    """From 0, in the order of first appearance."""
+    numbers: dict[object, int] = {}
+    return np.array([numbers.setdefault(label, len(numbers)) for label in labels.tolist()])
+
+
 def assign_folds(n: int, folds: int, seed: int, groups: Ints | None = None) -> Ints:
     """Balanced folds in a seeded random order. With too few rows or groups, each is a fold.
 

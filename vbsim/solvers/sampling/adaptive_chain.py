@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, inner, kernel, leaf
+from vbsim.solvers.compiled import Floats, Ints, inner, kernel
 from vbsim.solvers.loops import add_scaled, logistic, prefetch_row, weighted_dots
 from vbsim.solvers.sampling import exchange
 from vbsim.solvers.sampling.adaptive_prior import State, draw_component, draw_prior, draw_rates
@@ -95,10 +95,10 @@ def run_chain(
         _scan(model, state, work, size, schedule.period, sweep, record)
 
 
-@leaf
+@inner
 def _collapse(model: Model, state: State, work: Workspace) -> tuple[int, float]:
     """Forget β's values and keep its support. Returns the size and log det A."""
-    size, weights = 0, model.levels.weights[state.level[0]]
+    size, precisions = 0, model.levels.precisions[state.level[0]]
     for j in range(len(state.coef)):
         if state.coef[j] != 0:
             work.chosen[size] = j
@@ -106,8 +106,8 @@ def _collapse(model: Model, state: State, work: Workspace) -> tuple[int, float]:
             work.shift[size] = work.slabs[state.component[j], _SHIFT]
             state.coef[j] = 0.0
             size += 1
-    for i in range(len(weights)):
-        work.support.row_weights[i] = weights[i]
+    for i in range(len(precisions)):
+        work.support.precisions[i] = precisions[i]
     size, _, log_det = exchange.rebuild(
         model.data.columns, model.data.y, work.support, work.chosen[:size], work.ridge, work.shift
     )
@@ -123,7 +123,7 @@ def tabulate_slabs(state: State, slabs: Floats) -> None:
         slabs[c, _BONUS] = (math.log(ridge) - centre**2 / variance) / 2
 
 
-@leaf
+@inner
 def _log_odds(model: Model, state: State, work: Workspace, j: int) -> float:
     """Of inclusion: the part that does not depend on the data."""
     bonus = work.slabs[state.component[j], _BONUS]
@@ -145,7 +145,7 @@ def conditional(
     return _log_odds(model, state, work, j) + evidence / 2, mean, noise_variance / precision
 
 
-@leaf
+@inner
 def _exchange(model: Model, state: State, work: Workspace, size: int, schedule: Schedule) -> int:
     """Moves with β integrated out: these are what let correlated columns change places."""
     columns, y, support = model.data.columns, model.data.y, work.support
@@ -162,21 +162,21 @@ def _exchange(model: Model, state: State, work: Workspace, size: int, schedule: 
         support.members[size] = j
         for i in range(count):
             kept = support.loss[i] / state.noise_variance[0] + math.log(support.diagonal[i])
-            support.weight[i] = -kept / 2 - _log_odds(model, state, work, support.members[i])
-        support.weight[count] = 0.0 if count <= len(work.chosen) else -np.inf
+            support.log_posterior[i] = -kept / 2 - _log_odds(model, state, work, support.members[i])
+        support.log_posterior[count] = 0.0 if count <= len(work.chosen) else -np.inf
         size, _ = exchange.move(
             support, size, j, pivot, coef, schedule.proposal, schedule.log_proposal
         )
     return size
 
 
-@leaf
+@inner
 def _scan(
     model: Model, state: State, work: Workspace, size: int, period: Ints, sweep: int, record: Record
 ) -> None:
     """Draw each βⱼ given the others: cheap enough to reach every column."""
     columns, residual, due = model.data.columns, work.residual, work.due
-    weights = model.levels.weights[state.level[0]]
+    precisions = model.levels.precisions[state.level[0]]
     count = 0
     for column in range(len(period)):
         due[count] = column
@@ -187,7 +187,7 @@ def _scan(
         old = state.coef[j]
         if old == 0:
             state.component[j] = draw_component(state)
-        cross, square = weighted_dots(columns[j], residual, weights)
+        cross, square = weighted_dots(columns[j], residual, precisions)
         log_odds, mean, variance = conditional(model, state, work, j, cross + square * old, square)
         inclusion = logistic(log_odds)
         if old == 0 and size == record.members.shape[1]:

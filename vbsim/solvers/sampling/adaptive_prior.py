@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, inner, kernel, leaf
+from vbsim.solvers.compiled import Floats, Ints, inner, kernel
 from vbsim.solvers.loops import dot, multiply
 from vbsim.solvers.sampling.background import Levels
 from vbsim.solvers.sampling.exchange import draw_from_logs
@@ -19,16 +19,16 @@ from vbsim.solvers.sampling.exchange import draw_from_logs
 _VARIANCES = 2.0 ** np.arange(-27, 40, 0.5)
 LEAST_POWER = 12.0  # of m² + v and of t, in units of σ²/n; v itself is at least one such unit
 _MOST_VARIANCE = 16.001  # in units of the level's scale
-_LEAST_NOISE = 1e-10
-_CONCENTRATION = 0.25
-_RATE_SHAPE = 0.5
+_LEAST_NOISE = 1e-10  # keeps an exact fit's logarithm finite
+_CONCENTRATION = 0.25  # below 1, so that a component can go unused
+_RATE_SHAPE = 0.5  # Jeffreys's
 _SIZE_DECAY = 8.0  # the prior on |S| falls by e^−8 between 0 and n
 
 
 class State(NamedTuple):
     coef: Floats  # (p,)
     component: Ints  # (p,) meaningful where coef is not 0
-    weights: Floats  # (3,)
+    shares: Floats  # (3,)
     centres: Floats  # (3,) m, −m, 0
     variances: Floats  # (3,) v, v, t
     noise_variance: Floats  # (1,)
@@ -47,13 +47,13 @@ class _Groups(NamedTuple):
 
 def scratch_space(levels: Levels) -> Floats:
     """Four rows for ``draw_prior``."""
-    return np.empty((4, max(*levels.weights.shape, len(_VARIANCES))))
+    return np.empty((4, max(*levels.precisions.shape, len(_VARIANCES))))
 
 
 @inner
 def draw_component(state: State) -> int:
     target = np.random.random()
-    return int(target > state.weights[0]) + int(target > 1 - state.weights[2])
+    return int(target > state.shares[0]) + int(target > 1 - state.shares[2])
 
 
 @kernel
@@ -64,10 +64,10 @@ def draw_prior(
     spare, squares, rss = scratch[0], scratch[1, : len(residual)], scratch[2]
     groups = _Groups(scratch[3, :3], scratch[3, 3:6], scratch[3, 6:9])
     log_slab = _draw_labels(state, members, groups, spare)
-    _draw_weights(state.weights, groups.counts)
+    _draw_shares(state.shares, groups.counts)
     multiply(residual, residual, squares)
     for level in range(len(levels.ratio)):
-        rss[level] = dot(levels.weights[level], squares)
+        rss[level] = dot(levels.precisions[level], squares)
     _draw_level_and_noise(state, levels, rss, n, spare)
     size, noise_variance, level = len(members), state.noise_variance[0], state.level[0]
     _draw_centre(state, groups, noise_variance / n, levels.scale[level])
@@ -76,7 +76,7 @@ def draw_prior(
     return log_slab - misfit / 2 + levels.log_weight[level] + 1.5 * math.log(levels.scale[level])
 
 
-@leaf
+@inner
 def _draw_labels(state: State, members: Ints, groups: _Groups, spare: Floats) -> float:
     """Each signal's component. Returns the log density of the signals under the slab."""
     log_slab = 0.0
@@ -86,7 +86,7 @@ def _draw_labels(state: State, members: Ints, groups: _Groups, spare: Floats) ->
         density = 0.0
         for c in range(3):
             distance = (state.coef[j] - state.centres[c]) ** 2 / state.variances[c]
-            spare[c] = math.log(state.weights[c] / math.sqrt(state.variances[c])) - distance / 2
+            spare[c] = math.log(state.shares[c] / math.sqrt(state.variances[c])) - distance / 2
             density += math.exp(spare[c])
         log_slab += math.log(density + 1e-300)
         c = state.component[j] = draw_from_logs(spare[:3])
@@ -96,17 +96,17 @@ def _draw_labels(state: State, members: Ints, groups: _Groups, spare: Floats) ->
     return log_slab
 
 
-@leaf
-def _draw_weights(weights: Floats, counts: Floats) -> None:
+@inner
+def _draw_shares(shares: Floats, counts: Floats) -> None:
     total = 0.0
     for c in range(3):
-        weights[c] = np.random.gamma(_CONCENTRATION + counts[c], 1.0) + 1e-12
-        total += weights[c]
+        shares[c] = np.random.gamma(_CONCENTRATION + counts[c], 1.0) + 1e-12
+        total += shares[c]
     for c in range(3):
-        weights[c] /= total
+        shares[c] /= total
 
 
-@leaf
+@inner
 def _draw_level_and_noise(state: State, levels: Levels, rss: Floats, n: int, spare: Floats) -> None:
     """h with σ² integrated out, and then σ². A pair that the slabs' floor rules out is refused."""
     shape = max(n - 3, 1) / 2  # σ²'s prior is flat, and centring took one degree of freedom
@@ -124,7 +124,7 @@ def _draw_level_and_noise(state: State, levels: Levels, rss: Floats, n: int, spa
         state.level[0], state.noise_variance[0] = level, noise_variance
 
 
-@leaf
+@inner
 def _draw_centre(state: State, groups: _Groups, unit: float, scale: float) -> None:
     """m. ``unit`` is σ²/n."""
     v, folded = state.variances[0], groups.sums[0] - groups.sums[1]
@@ -134,7 +134,7 @@ def _draw_centre(state: State, groups: _Groups, unit: float, scale: float) -> No
         state.centres[0], state.centres[1] = m, -m
 
 
-@leaf
+@inner
 def _draw_slab_variances(
     state: State, groups: _Groups, unit: float, scale: float, spare: Floats
 ) -> None:

@@ -22,7 +22,7 @@ class Levels(NamedTuple):
     """The first is h = 0."""
 
     ratio: Floats  # h
-    weights: Floats  # (levels, r) ∝ 1/(1 + hλ), such that the mean column keeps its Σx² = n
+    precisions: Floats  # (levels, r) ∝ 1/(1 + hλ), such that the mean column keeps its Σx² = n
     stretch: Floats  # the weighted rows have the noise variance stretch·σ²
     scale: Floats  # the weighted variance of y, which is the unit of the slab's variances
     log_weight: Floats  # the part of a level's log posterior that no draw changes
@@ -31,14 +31,14 @@ class Levels(NamedTuple):
 def background_levels(spectrum: Spectrum) -> Levels:
     eigenvalues, freedom = spectrum.eigenvalues, _freedom(spectrum)
     ratio, prior = _prior(eigenvalues, len(spectrum.columns), freedom)
-    weights = 1 / (1 + np.outer(ratio, eigenvalues))
-    stretch = eigenvalues.sum() / (weights @ eigenvalues)
-    log_determinant = np.log(weights).sum(axis=1) + freedom * np.log(stretch)
-    weights = aligned_copy(weights * stretch[:, None])
-    scale = weights @ spectrum.y**2 / (spectrum.y @ spectrum.y)
+    precisions = 1 / (1 + np.outer(ratio, eigenvalues))
+    stretch = eigenvalues.sum() / (precisions @ eigenvalues)
+    log_determinant = np.log(precisions).sum(axis=1) + freedom * np.log(stretch)
+    precisions = aligned_copy(precisions * stretch[:, None])
+    scale = precisions @ spectrum.y**2 / (spectrum.y @ spectrum.y)
     # The priors of the noise variance and of the slab's centre widen with the scale.
     log_weight = np.log(prior) + log_determinant / 2 - 1.5 * np.log(scale)
-    return Levels(ratio, weights, stretch, scale, log_weight)
+    return Levels(ratio, precisions, stretch, scale, log_weight)
 
 
 def best_level_alone(levels: Levels, n: int) -> int:

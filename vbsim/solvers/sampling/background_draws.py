@@ -22,6 +22,10 @@ class Background:
     share: float  # the expected variance of Xu, over that of y
 
     @property
+    def probability(self) -> float:
+        return float((self.prior_variance > 0).mean())
+
+    @property
     def mean(self) -> Floats:
         return self.columns @ self.pull.mean(axis=0)
 

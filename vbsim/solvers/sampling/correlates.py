@@ -9,7 +9,7 @@ from vbsim.solvers.compiled import Flags, Floats, Ints
 from vbsim.solvers.spectrum import Spectrum
 from vbsim.solvers.threads import blocks, each
 
-_LEAST_CORRELATION = 0.4
+_LEAST_CORRELATION = 0.4  # all of these were set by trial on correlated designs
 _MOST_CORRELATION = 0.95  # a closer column is a stand-in for the signal, not a second one
 _LEAST_CLUSTERING = 0.15  # the share of the neighbours that are included beside a correlate
 _CLIQUE_SIZE, _LEAST_IN_CLIQUE = 24, 0.6

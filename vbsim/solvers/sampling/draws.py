@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from vbsim.solvers.compiled import Floats, Ints
 
-R_HAT_LIMIT = 1.1
+R_HAT_LIMIT = 1.1  # the customary bound
 
 
 @dataclass(frozen=True)

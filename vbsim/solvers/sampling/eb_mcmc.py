@@ -16,10 +16,11 @@ from vbsim.solvers.loops import dot
 from vbsim.solvers.sampling import exchange
 from vbsim.solvers.sampling.draws import R_HAT_LIMIT, SampledFit, r_hat, sparse_draws
 from vbsim.solvers.sampling.exchange import Support
+from vbsim.solvers.spectrum import rotate
 from vbsim.solvers.threads import each
 from vbsim.stages import announce
 
-_TUNING_ROUNDS = 10
+_TUNING_ROUNDS = 10  # the warm-up's parts; each halves the memory of the last
 
 
 class _Chain:
@@ -82,7 +83,8 @@ def fit_eb_mcmc(
 ) -> SampledFit:
     """One chain from each start. While they disagree, they go on with twice the ``moves``."""
     p, n = columns.shape
-    columns, y = exchange.compress_rows(columns, y)
+    if n > 2 * p:  # fewer rows with the same inner products, so that moves do not cost n
+        columns, y, *_ = rotate(columns, y)
     rng = np.random.default_rng(seed)
     chains = [_Chain(columns, y, n, prior, start) for start in starts]
 
@@ -155,8 +157,8 @@ def _sample(
             least = rss - coef * coef * pivot
             for i in range(count):
                 fit = log_fit_weight(prior, n, least + support.loss[i])
-                support.weight[i] = by_size[count - 1] + fit
-            support.weight[count] = by_size[count] + log_fit_weight(prior, n, least)
+                support.log_posterior[i] = by_size[count - 1] + fit
+            support.log_posterior[count] = by_size[count] + log_fit_weight(prior, n, least)
             size, change = exchange.move(support, size, j, pivot, coef, proposal, log_proposal)
             rss -= change
 

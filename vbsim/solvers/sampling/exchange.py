@@ -29,8 +29,8 @@ class Support(NamedTuple):
     cross: Floats  # X_Sᵀxⱼ
     loss: Floats  # what bᵀA⁻¹b loses when a member leaves T
     diagonal: Floats  # of A⁻¹ for T
-    weight: Floats  # the caller's log posterior of T less each member, and then of T
-    row_weights: Floats  # (n,) W; ``rebuild`` must follow a change
+    log_posterior: Floats  # the caller's, of T less each member, and then of T
+    precisions: Floats  # (n,) W; ``rebuild`` must follow a change
     weighted: Floats  # (n,) Wxⱼ
 
 
@@ -39,14 +39,6 @@ def empty_support(p: int, n: int, capacity: int) -> Support:
     members = np.zeros(room, dtype=np.int64)
     inverse, rows = np.zeros((room, room)), aligned_copy(np.ones((2, n)))
     return Support(np.full(p, -1), members, inverse, *np.zeros((6, room)), *rows)
-
-
-def compress_rows(columns: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """For tall data, p + 1 rows with the same inner products, so that moves do not cost n."""
-    if len(y) <= 2 * len(columns):
-        return columns, y
-    triangle = aligned_copy(np.transpose(np.linalg.qr(np.vstack([columns, y]).T, mode="r")))
-    return triangle[:-1], triangle[-1]
 
 
 @leaf
@@ -81,7 +73,7 @@ def consider(
     The pivot is 0 when the support spans the column, which must then stay out.
     """
     members, cross = support.members[:size], support.cross[:size]
-    multiply(support.row_weights, columns[j], support.weighted)
+    multiply(support.precisions, columns[j], support.weighted)
     dot_rows(columns, members, support.weighted, cross)
     for i in range(size):
         support.direction[i] = dot(cross, support.inverse[i])
@@ -146,15 +138,15 @@ def move(
     proposal: Floats,
     log_proposal: Floats,
 ) -> tuple[int, float]:
-    """Finish a move whose ``weight`` is filled. Returns the new size and the change in bᵀA⁻¹b."""
+    """Finish a move once ``log_posterior`` is filled. Returns the size and bᵀA⁻¹b's change."""
     count = size + 1 if pivot else size
     support.members[size] = j
     mass = 0.0
     for i in range(count):
         mass += proposal[support.members[i]]
-        support.weight[i] += log_proposal[support.members[i]]
-    support.weight[count] += math.log(mass)
-    leaving = draw_from_logs(support.weight[: count + 1])
+        support.log_posterior[i] += log_proposal[support.members[i]]
+    support.log_posterior[count] += math.log(mass)
+    leaving = draw_from_logs(support.log_posterior[: count + 1])
     if leaving == size:  # j leaves again, or it was a member and all stay
         return size, 0.0
     change = coef * coef * pivot

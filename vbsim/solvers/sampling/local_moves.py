@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
+from vbsim.solvers.compiled import Floats, Ints, inner, kernel
 from vbsim.solvers.loops import add_scaled, weighted_dots
 from vbsim.solvers.sampling.adaptive_chain import (
     Model,
@@ -20,7 +20,7 @@ from vbsim.solvers.sampling.adaptive_chain import (
 from vbsim.solvers.sampling.adaptive_prior import State, draw_component, draw_prior, draw_rates
 from vbsim.solvers.sampling.exchange import draw_column, draw_from_logs
 
-_ROUNDS, _JUMPS = 12, 40
+_ROUNDS, _JUMPS = 12, 40  # set by trial on large genotype data
 
 
 @kernel
@@ -42,11 +42,11 @@ def move_locally(
         _relocate(model, state, work, cliques[row], offers)
 
 
-@leaf
+@inner
 def _jump(model: Model, state: State, work: Workspace, schedule: Schedule) -> int:
     """Metropolis births and deaths. Lists the members in ``chosen``, and returns their number."""
     columns, members, size = model.data.columns, work.chosen, 0
-    weights = model.levels.weights[state.level[0]]
+    precisions = model.levels.precisions[state.level[0]]
     for j in range(len(columns)):
         if state.coef[j] != 0:
             members[size] = j
@@ -62,7 +62,7 @@ def _jump(model: Model, state: State, work: Workspace, schedule: Schedule) -> in
             if old != 0:
                 continue
             state.component[j] = draw_component(state)
-        cross, square = weighted_dots(columns[j], work.residual, weights)
+        cross, square = weighted_dots(columns[j], work.residual, precisions)
         log_odds, mean, variance = conditional(model, state, work, j, cross + square * old, square)
         log_odds -= math.log(schedule.proposal[j] * (size + is_birth))
         if math.log(np.random.random()) > (log_odds if is_birth else -log_odds):
@@ -75,10 +75,10 @@ def _jump(model: Model, state: State, work: Workspace, schedule: Schedule) -> in
     return size
 
 
-@leaf
+@inner
 def _relocate(model: Model, state: State, work: Workspace, clique: Ints, offers: Floats) -> None:
     """Lift one of the clique's signals, and draw its column, component and value anew."""
-    columns, weights = model.data.columns, model.levels.weights[state.level[0]]
+    columns, precisions = model.data.columns, model.levels.precisions[state.level[0]]
     lifted, width = _draw_member(clique, state.coef)
     if lifted < 0:
         return
@@ -87,14 +87,14 @@ def _relocate(model: Model, state: State, work: Workspace, clique: Ints, offers:
     log_weights, means, variances = offers[0], offers[1], offers[2]
     for k in range(width):
         j = clique[k]
-        cross, square = weighted_dots(columns[j], work.residual, weights)
+        cross, square = weighted_dots(columns[j], work.residual, precisions)
         for c in range(3):
             i = 3 * k + c
             log_weights[i] = -np.inf
             if state.coef[j] == 0:
                 state.component[j] = c
                 log_odds, means[i], variances[i] = conditional(model, state, work, j, cross, square)
-                log_weights[i] = log_odds + math.log(state.weights[c])
+                log_weights[i] = log_odds + math.log(state.shares[c])
     i = draw_from_logs(log_weights[: 3 * width])
     j = clique[i // 3]
     state.component[j] = i % 3
@@ -102,7 +102,7 @@ def _relocate(model: Model, state: State, work: Workspace, clique: Ints, offers:
     add_scaled(work.residual, -state.coef[j], columns[j])
 
 
-@leaf
+@inner
 def _draw_member(clique: Ints, coef: Floats) -> tuple[int, int]:
     """One of the included columns, or −1 if there is none; and the clique's size."""
     member, held, width = -1, 0, 0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Flags, Floats, Ints, kernel, leaf
+from vbsim.solvers.compiled import Flags, Floats, Ints, inner, kernel
 from vbsim.solvers.loops import add_scaled, logistic, update_and_dot
 from vbsim.solvers.variational.mean_field import MeanFieldFit, Problem, residual_of
 from vbsim.solvers.variational.vb_gaussian import (
@@ -112,7 +112,7 @@ def _gaussian_sweep(
     add_scaled(state.residual, -step, columns[previous])
 
 
-@leaf
+@inner
 def _move(state: _State, k: int, mean: float, logit: float) -> float:
     """Returns the change in φμ."""
     old = state.phi[k] * state.mu[k]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
+from vbsim.solvers.compiled import Floats, Ints, inner, kernel
 from vbsim.solvers.loops import (
     prefetch_row,
     vector_logistic,
@@ -82,7 +82,7 @@ def sweep_share(
     _sweep(columns, order, overlaps, centre, ours, lanes, running.view(np.uint64), block)
 
 
-@leaf
+@inner
 def _sweep(
     columns: Floats,
     order: Ints,
@@ -120,7 +120,7 @@ def _sweep(
         previous = current
 
 
-@leaf
+@inner
 def _block_columns(order: Ints, first: int) -> _Four:
     """Past the end, the last column stands in."""
     last = len(order) - 1
@@ -128,7 +128,7 @@ def _block_columns(order: Ints, first: int) -> _Four:
     return a, b, order[min(first + 2, last)], order[min(first + 3, last)]
 
 
-@leaf
+@inner
 def _advance(
     columns: Floats, previous: _Four, current: _Four, residual: Floats, block: _Block, k: int
 ) -> None:
@@ -160,7 +160,7 @@ def _advance(
     block.product[2, k], block.product[3, k] = dot_g, dot_h
 
 
-@leaf
+@inner
 def _update(
     update: Update, n: int, centre: float, overlaps: Floats, count: int, block: _Block
 ) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
+from vbsim.solvers.compiled import Floats, Ints, inner, kernel
 from vbsim.solvers.loops import aligned_copy, dot
 
 BLOCK = 4  # coordinates that share a pass over the residuals; the Gaussian sweep spells them out
@@ -89,7 +89,7 @@ def _overlaps(columns: Floats, order: Ints) -> Floats:
     return overlaps
 
 
-@leaf
+@inner
 def _entropy_bits(probability: float) -> float:
     if probability <= 0.0 or probability >= 1.0:
         return 0.0

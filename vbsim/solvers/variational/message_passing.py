@@ -3,7 +3,7 @@
 The prior is (1 − π)δ₀ + π(w·N(m, v) + (1 − w)·N(−m, v)). VAMP alternates between that prior, one
 coordinate at a time, and the likelihood, all coordinates at once, and passes each the Gaussian
 part of what the other has learnt. On designs with weak correlation it finds supports that
-coordinate ascent misses. On others it may diverge, so its answer is only ever a candidate.
+coordinate ascent misses. On others it may diverge, so its answer is only ever a start.
 
 From a message N(r, d) about β, with C = σ²I + d·XXᵀ and κ = tr(XᵀC⁻¹X)/p, the likelihood gives the
 observation r′ = r + XᵀC⁻¹(y − Xr)/κ, of variance d′ = 1/κ − d. The prior turns that into means b
@@ -18,7 +18,7 @@ from vbsim.solvers.compiled import Floats
 from vbsim.solvers.spectrum import Spectrum, is_large
 from vbsim.solvers.threads import blocks, each
 
-_DAMPING = 0.7
+_DAMPING = 0.7  # set by trial, as the steps and guesses below were
 _STEPS = 150
 _WIDE, _NARROW = (0.3, 0), (0.02, 80)  # the spread and the held steps of a search
 _MOST_SWINGS = 15  # large steps in a row, after which a search of large data is given up
@@ -28,7 +28,7 @@ _FAVOURED, _FAVOUR = 5, 5.0  # columns in a guess, and what their log-odds gain
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Start:
     coef: Floats  # (p,) zero off the proposed support
     noise_variance: float
     is_decided: bool = False  # few columns are left in doubt
@@ -71,7 +71,7 @@ class _Prior:
         return share.sum(axis=0), mean, (second - mean @ mean) / len(observed), learnt
 
 
-def candidates(data: Spectrum) -> list[Candidate]:
+def find_starts(data: Spectrum) -> list[Start]:
     """From a narrow slab and a wide one, which large data get only if needed. None if p ≤ n."""
     if len(data.columns) <= data.n:
         return []
@@ -81,7 +81,7 @@ def candidates(data: Spectrum) -> list[Candidate]:
     return [found for found in (search(data, *_WIDE), narrow) if found]
 
 
-def best_guess(data: Spectrum, inclusion: Floats, rng: np.random.Generator) -> Candidate | None:
+def best_guess(data: Spectrum, inclusion: Floats, rng: np.random.Generator) -> Start | None:
     """At the edge of recovery a search stalls, but a few lucky guesses can set it going again.
 
     Each try favours some columns that are drawn from the likely ones.
@@ -96,7 +96,7 @@ def best_guess(data: Spectrum, inclusion: Floats, rng: np.random.Generator) -> C
         favour[rng.choice(p, min(_FAVOURED, p), replace=False, p=chances)] = _FAVOUR
         tries.append(search(data, *_NARROW, favour))
 
-    def cost(found: Candidate) -> float:
+    def cost(found: Start) -> float:
         size, misfit = int(np.count_nonzero(found.coef)), data.y - found.coef @ data.columns
         return n / 2 * np.log(misfit @ misfit + 1e-300) + size * (1 + np.log(p / max(size, 1)))
 
@@ -105,7 +105,7 @@ def best_guess(data: Spectrum, inclusion: Floats, rng: np.random.Generator) -> C
 
 def search(
     data: Spectrum, spread: float, held_steps: int, favour: Floats | float = 0.0
-) -> Candidate | None:
+) -> Start | None:
     """For p > n, and y of variance 1. None if it diverges.
 
     It starts with a share ``spread`` of the slab's power in v. For ``held_steps`` steps only the
@@ -148,7 +148,7 @@ def search(
             held_steps = step
     coef = np.where(inclusion > 0.5, mean, 0.0)
     is_decided = bool(inclusion @ (1 - inclusion) < 0.1 * inclusion.sum())
-    return Candidate(coef, float(noise_variance), is_decided)
+    return Start(coef, float(noise_variance), is_decided)
 
 
 def _combination(columns: Floats, coef: Floats) -> Floats:

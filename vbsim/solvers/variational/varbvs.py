@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
+from vbsim.solvers.compiled import Floats, Ints, inner, kernel
 from vbsim.solvers.variational.gaussian_sweep import centred_update, gaussian_sweep
 from vbsim.solvers.variational.mean_field import Lanes, MeanFieldFit, Problem, start_lanes
 
@@ -120,7 +120,7 @@ def _review(
     return still_running[:count]
 
 
-@leaf
+@inner
 def _sums(
     phi: Floats, mu: Floats, logit: Floats, residual: Floats
 ) -> tuple[float, float, float, float]:
@@ -144,7 +144,7 @@ def _sums(
     return size, second, rss + len(residual) * spread, entropy
 
 
-@leaf
+@inner
 def _gaussian_bound(
     n: int, size: float, second: float, misfit: float, sigma2: float, sa: float
 ) -> float:

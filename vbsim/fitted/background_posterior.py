@@ -1,11 +1,12 @@
 """VB-Adaptive's posterior where it has a dense background."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
-from vbsim.methods.posterior import Draws, mixture_quantile
+from vbsim.fitted.posterior import Draws, mixture_quantile
+from vbsim.fitted.spread import Covariance
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.sampling.background_draws import Background
 from vbsim.solvers.threads import blocks
@@ -29,16 +30,26 @@ class DrawsWithBackground:
             result[:, block] = np.quantile(totals, probabilities, axis=0)
         return result
 
-    def variances(self, weights: Floats) -> Floats:
-        means, variances = self._moments(weights)
-        return means.var(axis=0) + variances.mean(axis=0)
+    def covariance(self) -> Covariance:
+        background, prior = self.background, self.background.prior_variance
+        return replace(
+            self.sparse.covariance(),
+            diagonal=np.full(len(background.columns), prior.mean()),
+            directions=background.columns,
+            pulls=background.pull,
+            learnt=np.bincount(background.level, prior) @ background.gain / len(prior),
+        )
 
     def mean_squares(self) -> Floats:
         """u's are nearly those of its prior, and small."""
         return self.sparse.mean_squares() + self.background.prior_variance.mean()
 
-    def combination_quantiles(self, weights: Floats, probabilities: Floats) -> Floats:
-        means, variances = (part[:, 0] for part in self._moments(weights[None]))
+    def combination_quantiles(self, combination: Floats, probabilities: Floats) -> Floats:
+        rotated = combination[None] @ self.background.columns
+        means, variances = np.squeeze(
+            self.background.moments(rotated, combination @ combination), axis=2
+        )
+        means += self.sparse.values @ combination
         # A draw with no background is a point; only those at 0 may have no spread.
         sds = np.maximum(np.sqrt(variances), 1e-9 * np.abs(means))
         return np.array([mixture_quantile(means, sds, level) for level in probabilities])
@@ -46,8 +57,3 @@ class DrawsWithBackground:
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         draws = self.sparse.chosen(count, rng)
         return self.sparse.values[draws].toarray() + self.background.sample(draws, rng)
-
-    def _moments(self, weights: Floats) -> tuple[Floats, Floats]:
-        rotated, squares = weights @ self.background.columns, np.sum(weights**2, axis=1)
-        means, variances = self.background.moments(rotated, squares)
-        return means + self.sparse.values @ weights.T, variances

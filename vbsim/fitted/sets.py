@@ -9,12 +9,12 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from vbsim.methods.interface import CredibleSet
+from vbsim.fitted.estimates import CredibleSet
 from vbsim.solvers.compiled import Flags, Floats, Ints
 from vbsim.solvers.standardize import Standardized
 
-_LEAST_PURITY = 0.5
-_MOST_CANDIDATES = 1500
+_LEAST_PURITY = 0.5  # susieR's default
+_MOST_CANDIDATES = 1500  # their correlations then take 9 MB
 _LEAST_SEED_INCLUSION = 0.005
 # A mean-field fit gives many columns a small φ that says nothing of where an effect lies.
 _LEAST_MEAN_FIELD_INCLUSION = 0.1

@@ -1,6 +1,6 @@
 """Fitted distributions of the coefficients, in the units of the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 
+from vbsim.fitted.spread import Covariance, equal_tails, gathered
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.threads import blocks
 
@@ -21,13 +22,12 @@ class Posterior(Protocol):
     def quantiles(self, probabilities: Floats) -> Floats:
         """Of each coefficient, with a row for each probability."""
 
-    def variances(self, weights: Floats) -> Floats:
-        """Of wᵀβ, for each row w."""
+    def covariance(self) -> Covariance: ...
 
     def mean_squares(self) -> Floats:
         """Of each coefficient."""
 
-    def combination_quantiles(self, weights: Floats, probabilities: Floats) -> Floats:
+    def combination_quantiles(self, combination: Floats, probabilities: Floats) -> Floats:
         """Of wᵀβ."""
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
@@ -50,8 +50,8 @@ class MeanField:
     def variance(self) -> Floats:
         return self.inclusion * (self.slab_sd**2 + (1 - self.inclusion) * self.slab_mean**2)
 
-    def variances(self, weights: Floats) -> Floats:
-        return weights**2 @ self.variance
+    def covariance(self) -> Covariance:
+        return Covariance.independent(self.variance)
 
     def mean_squares(self) -> Floats:
         return self.variance + self.mean**2
@@ -69,12 +69,12 @@ class MeanField:
         result[positive] = mu[positive] - tau[positive] * ndtri((1 - probability) / phi[positive])
         return result
 
-    def combination_quantiles(self, weights: Floats, probabilities: Floats) -> Floats:
-        used = np.flatnonzero(weights)
+    def combination_quantiles(self, combination: Floats, probabilities: Floats) -> Floats:
+        used = np.flatnonzero(combination)
         terms = MeanField(
             self.inclusion[used],
-            self.slab_mean[used] * weights[used],
-            self.slab_sd[used] * np.abs(weights[used]),
+            self.slab_mean[used] * combination[used],
+            self.slab_sd[used] * np.abs(combination[used]),
         )
         if len(used) <= 1:
             return terms.quantiles(probabilities).sum(axis=1)
@@ -135,14 +135,15 @@ class Draws:
         result[:, often] = np.quantile(self.values[:, often].toarray(), probabilities, axis=0)
         return result
 
-    def variances(self, weights: Floats) -> Floats:
-        return (self.values @ weights.T).var(axis=0)
+    def covariance(self) -> Covariance:
+        return Covariance.independent(np.zeros(self.values.shape[1]), self.values)
 
     def mean_squares(self) -> Floats:
-        return (self.values**2).mean(axis=0)
+        count, p = self.values.shape
+        return np.bincount(self.values.indices, self.values.data**2, p) / count
 
-    def combination_quantiles(self, weights: Floats, probabilities: Floats) -> Floats:
-        return np.quantile(self.values @ weights, probabilities)
+    def combination_quantiles(self, combination: Floats, probabilities: Floats) -> Floats:
+        return np.quantile(self.values @ combination, probabilities)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         return self.values[self.chosen(count, rng)].toarray()
@@ -181,19 +182,20 @@ class Rescaled:
         negative, positive = found * self.factor * self._copies * is_reached
         return np.minimum(negative, 0.0) + np.maximum(positive, 0.0) + 0.0
 
-    def variances(self, weights: Floats) -> Floats:
-        gathered, scatter = self._gathered(weights)
-        return self.inner.variances(gathered) + scatter @ self.inner.mean_squares()
+    def covariance(self) -> Covariance:
+        inner, copies = self.inner.covariance(), np.bincount(self.source + 1)[1:]
+        shared = self.inner.mean_squares() * (copies > 1)
+        scatter = _padded(shared)[self.source] * self.factor**2 * self._copies
+        inner = replace(inner, diagonal=inner.diagonal - shared)
+        return replace(inner, source=self.source, factor=self.factor, scatter=scatter)
 
-    def mean_squares(self) -> Floats:
-        return _padded(self.inner.mean_squares())[self.source] * self.factor**2 * self._copies
-
-    def combination_quantiles(self, weights: Floats, probabilities: Floats) -> Floats:
-        (gathered,), (scatter,) = self._gathered(weights[None])
-        if np.all(scatter <= 1e-9 * gathered**2):
-            return self.inner.combination_quantiles(gathered, probabilities)
-        rng, batches = np.random.default_rng(0), blocks(_COPY_DRAWS, len(weights))
-        sums = [self.sample(batch.stop - batch.start, rng) @ weights for batch in batches]
+    def combination_quantiles(self, combination: Floats, probabilities: Floats) -> Floats:
+        shares, count = combination * self.factor, self.source.max() + 1
+        inner, squares = gathered(np.array([shares, shares**2 * self._copies]), self.source, count)
+        if np.all(squares <= (1 + 1e-9) * inner**2):  # it weighs a column's copies alike
+            return self.inner.combination_quantiles(inner, probabilities)
+        rng, batches = np.random.default_rng(0), blocks(_COPY_DRAWS, len(combination))
+        sums = [self.sample(batch.stop - batch.start, rng) @ combination for batch in batches]
         return np.quantile(np.concatenate(sums), probabilities)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
@@ -214,25 +216,12 @@ class Rescaled:
         slope = self.factor * self._copies
         return MeanField(inclusion / self._copies, mean * slope, sd * np.abs(slope))
 
-    def _gathered(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The mean and the variance, over its copies, of the weight on each coordinate."""
-        p, shares = len(self.source), weights * self.factor
-        sums = csr_array((np.ones(p), (np.arange(p), self.source + 1)))[:, 1:]
-        gathered = shares @ sums
-        return gathered, np.maximum(shares**2 * self._copies @ sums - gathered**2, 0.0)
-
 
 def _padded(values: Floats) -> Floats:
     """With a last column of zeros, which the source -1 picks."""
     return np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
 
 
-def equal_tails(level: float) -> Floats:
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
-    return np.array([1 - level, 1 + level]) / 2
-
-
-def intervals(posterior: Posterior, level: float) -> Floats:
+def intervals(posterior: Posterior | Rescaled, level: float) -> Floats:
     """Each coefficient's equal-tailed interval, as a (p, 2) array."""
     return posterior.quantiles(equal_tails(level)).T.copy()

@@ -1,4 +1,4 @@
-"""Checks what a method left behind, and makes the record of its estimates."""
+"""Checks what a user's method left behind, and makes the record of its estimates."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,10 +8,9 @@ import numpy as np
 from scipy.sparse import issparse
 
 from vbsim.errors import suggest
+from vbsim.fitted.estimates import GIVEN_FIELDS, CredibleSet, Estimates
 from vbsim.methods.base import SparseRegressor
-from vbsim.methods.bayesian import BayesianRegressor
-from vbsim.methods.interface import GIVEN_FIELDS, CredibleSet, Estimates, Sample
-from vbsim.methods.normal_means import MeansEstimator
+from vbsim.methods.interface import Sample
 
 _ATTRIBUTES = ("coef", "intercept", "pip", "support", "converged")
 _RETURNED = (*GIVEN_FIELDS, "sets")
@@ -24,31 +23,20 @@ def read_estimator(estimator: Any, sample: Sample) -> Estimates:
         raise AttributeError(f"{type(estimator).__name__}.fit did not set coef_")
     if hasattr(estimator, "support_vectors_"):  # an SVM's support_ lists rows
         given["support"] = None
-    if hasattr(estimator, "credible_interval"):
+    if sample.level and hasattr(estimator, "credible_interval"):
         bounds = np.asarray(estimator.credible_interval(sample.level), dtype=float)
         if bounds.shape != (sample.p, 2):
             raise ValueError(f"credible_interval gave shape {bounds.shape}, not ({sample.p}, 2)")
         given["lower"], given["upper"] = bounds.T
     fit = _checked(given, sample.p, first_column=0, suffix="_")
-    if not isinstance(estimator, SparseRegressor):
-        if hasattr(estimator, "credible_sets"):
-            fit = replace(
-                fit, sets=_sets(estimator.credible_sets(sample.level)["columns"], sample.p, 0)
-            )
-    elif hasattr(estimator, "_fixed"):  # a subclass may have a `fit` of its own
-        candidates = getattr(estimator, "_candidates", None)
-        fit = replace(
-            fit,
-            noise_variance=estimator.noise_variance_,
-            iterations=estimator.n_iter_,
-            sets=candidates.sets(sample.level) if candidates else None,
-            background_share=getattr(estimator, "background_share_", None),
-            predict_interval=estimator._prediction_bounds,
-        )
-    if isinstance(estimator, BayesianRegressor) and hasattr(estimator, "_posterior"):
-        fit = replace(fit, mean_field=estimator._mean_field())
-    if isinstance(estimator, MeansEstimator):
-        fit = replace(fit, mean_field=getattr(estimator, "_posterior", None))
+    if isinstance(estimator, SparseRegressor):
+        if estimator._record is None:  # a subclass with a `fit` of its own
+            return fit
+        checked = {name: getattr(fit, name) for name in GIVEN_FIELDS}
+        return replace(estimator._fitted().estimates(sample.level), **checked)
+    if sample.level and hasattr(estimator, "credible_sets"):
+        columns = estimator.credible_sets(sample.level)["columns"]
+        return replace(fit, sets=_sets(columns, sample.p, 0))
     return fit
 
 

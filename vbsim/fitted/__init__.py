@@ -1,0 +1,1 @@
+"""What a fit leaves: the posterior, credible sets and estimates."""

@@ -1,0 +1,42 @@
+"""What any method's fit comes to, at one level of its intervals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from vbsim.fitted.posterior import MeanField
+    from vbsim.fitted.spread import Spread
+
+LEVEL = 0.95
+# What a user's function may return, a user's metric is given, and `keep_estimates` keeps.
+GIVEN_FIELDS = ("coef", "intercept", "pip", "support", "lower", "upper", "converged")
+
+
+class CredibleSet(NamedTuple):
+    columns: np.ndarray  # the most probable first
+    probability: float = np.nan  # that at least one of them has an effect
+    purity: float = np.nan  # the least absolute correlation between two of them
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A fit, in the data's units. None is what the method does not give."""
+
+    coef: np.ndarray
+    support: np.ndarray  # booleans
+    intercept: float = 0.0
+    pip: np.ndarray | None = None
+    lower: np.ndarray | None = None  # NaN where a coefficient has no interval
+    upper: np.ndarray | None = None
+    converged: bool = True
+    seconds: float = 0.0
+    warnings: tuple[str, ...] = ()
+    noise_variance: float | None = None
+    iterations: int | None = None
+    mean_field: "MeanField | None" = None
+    sets: Sequence[CredibleSet] | None = None
+    background_share: float | None = None
+    spread: "Spread | None" = None  # for prediction intervals

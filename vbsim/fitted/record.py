@@ -1,0 +1,105 @@
+"""All that one fit of a built-in regression leaves, in the units of the data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from vbsim.fitted.estimates import CredibleSet, Estimates
+from vbsim.fitted.posterior import MeanField, Rescaled, intervals
+from vbsim.fitted.sets import Candidates
+from vbsim.fitted.spread import Spread, equal_tails
+from vbsim.solvers.compiled import Flags, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Fit:
+    coef: Floats
+    intercept: float
+    support: Flags
+    noise_variance: float
+    iterations: int
+    converged: bool
+    spread: Spread
+    own: Mapping[str, Any] = field(default_factory=dict)  # the method's own attributes, by name
+
+    @property
+    def covariates(self) -> Ints:
+        return self.spread.fixed.columns
+
+    def attributes(self) -> dict[str, Any]:
+        """Those of the fitted estimator."""
+        names = ("coef", "intercept", "support", "noise_variance", "converged")
+        shared = {f"{name}_": getattr(self, name) for name in names}
+        return {**shared, "n_iter_": self.iterations, **self.own}
+
+    def estimates(self, level: float | None) -> Estimates:
+        """With no level, there are no intervals or sets."""
+        if not np.isfinite(self.coef).all():
+            raise FloatingPointError("coef_ holds NaN or infinity")
+        return Estimates(
+            self.coef,
+            self.support,
+            self.intercept,
+            converged=self.converged,
+            noise_variance=self.noise_variance,
+            iterations=self.iterations,
+            background_share=self.own.get("background_share_"),
+            spread=self.spread,
+            **self._uncertainty(level),
+        )
+
+    def _uncertainty(self, level: float | None) -> dict[str, Any]:
+        return {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class BayesianFit(Fit):
+    pip: Floats
+    posterior: Rescaled  # of all but the covariates
+    candidates: Candidates
+
+    def attributes(self) -> dict[str, Any]:
+        return super().attributes() | {"pip_": self.pip}
+
+    def sets(self, level: float) -> list[CredibleSet]:
+        return self.candidates.sets(level)
+
+    def intervals(self, level: float) -> Floats:
+        bounds = intervals(self.posterior, level)
+        if len(always := self.covariates):
+            variances = self._covariate_variances()
+            bounds[always] = self.spread.bounds(self.coef[always], variances, equal_tails(level))
+        return bounds
+
+    def combination_quantiles(self, combination: Floats, probabilities: Floats) -> Floats:
+        if not combination[self.covariates].any():
+            return self.posterior.combination_quantiles(combination, probabilities)
+        row = combination[None]
+        return self.spread.bounds(row @ self.coef, self.spread.variances(row), probabilities)[0]
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        draws, spread = self.posterior.sample(count, rng), self.spread
+        if not len(self.covariates):
+            return draws
+        sd = np.sqrt(spread.noise / (rng.chisquare(spread.freedom, (count, 1)) / spread.freedom))
+        noise = sd * rng.standard_normal((count, len(spread.fixed.start)))
+        return spread.fixed.completed(draws, noise)[1]
+
+    def mean_field(self) -> MeanField | None:
+        """Each coefficient's distribution, if the method is a variational one."""
+        found = self.posterior.mean_field()
+        if found and len(always := self.covariates):
+            found.inclusion[always], found.slab_mean[always] = 1.0, self.coef[always]
+            found.slab_sd[always] = np.sqrt(self._covariate_variances())
+        return found
+
+    def _covariate_variances(self) -> Floats:
+        return self.spread.variances(1.0 * (self.covariates[:, None] == np.arange(len(self.coef))))
+
+    def _uncertainty(self, level: float | None) -> dict[str, Any]:
+        if level is None:
+            return {"pip": self.pip}
+        bounds = dict(zip(("lower", "upper"), self.intervals(level).T, strict=True))
+        return bounds | {"pip": self.pip, "sets": self.sets(level), "mean_field": self.mean_field()}

@@ -1,0 +1,83 @@
+"""The variances behind a fit's Student intervals. A saved fit holds these arrays as they are."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import stdtrit
+
+from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.fixed_effects import FixedEffects
+from vbsim.solvers.threads import blocks
+
+
+def equal_tails(level: float) -> Floats:
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
+    return np.array([1 - level, 1 + level]) / 2
+
+
+def gathered(values: Floats, source: Ints, count: int) -> Floats:
+    """Each row's sums over the columns of one source, from 0 to ``count``; −1 is left out."""
+    p = len(source)
+    return values @ csr_array((np.ones(p), (np.arange(p), source + 1)), shape=(p, count + 1))[:, 1:]
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """Of p coefficients that come from m coordinates, with a background of rank r."""
+
+    source: Ints  # (p,) each coefficient's coordinate, or −1
+    factor: Floats  # (p,)
+    scatter: Floats  # (p,) from not knowing which of some identical columns has the effect
+    diagonal: Floats  # (m,)
+    draws: csr_array  # (draws, m)
+    directions: Floats  # (m, r)
+    pulls: Floats  # (draws, r)
+    learnt: Floats  # (r,) what the data take off the background's prior variance
+
+    @classmethod
+    def independent(cls, variances: Floats, draws: csr_array | None = None) -> Self:
+        """Independent coefficients, plus ``draws`` if there are any."""
+        m = len(variances)
+        draws = csr_array((1, m)) if draws is None else draws
+        no_background = np.empty((m, 0)), np.empty((draws.shape[0], 0)), np.empty(0)
+        return cls(np.arange(m), np.ones(m), np.zeros(m), variances, draws, *no_background)
+
+    def variances(self, combinations: Floats) -> Floats:
+        """Of wᵀβ, for each row w."""
+        inner = gathered(combinations * self.factor, self.source, len(self.diagonal))
+        rotated = inner @ self.directions
+        between = (self.draws @ inner.T + self.pulls @ rotated.T).var(axis=0)
+        within = combinations**2 @ self.scatter + inner**2 @ self.diagonal
+        return between + np.maximum(within - rotated**2 @ self.learnt, 0.0)
+
+
+@dataclass(frozen=True)
+class Spread:
+    fixed: FixedEffects
+    covariance: Covariance  # of the other coefficients
+    noise: float  # the variance of a row of the mean weight
+    mean_weight: float
+    freedom: int
+    inflation: float = 1.0  # of the covariance
+    excess: float = 0.0  # a prediction's variance, where no covariance is known
+
+    def variances(self, combinations: Floats, intercept: float = 0.0) -> Floats:
+        """Of wᵀβ for each row w, plus ``intercept`` times the fit at the means of X."""
+        others, own = self.fixed.split(combinations, intercept)
+        return self.inflation * self.covariance.variances(others) + self.excess + own * self.noise
+
+    def bounds(self, means: Floats, variances: Floats, probabilities: Floats) -> Floats:
+        return means[:, None] + np.outer(np.sqrt(variances), stdtrit(self.freedom, probabilities))
+
+    def prediction_bounds(
+        self, X: Floats, predicted: Floats, level: float, weights: Floats | None = None
+    ) -> Floats:
+        """(rows, 2), for new observations. They have the weight 1 unless given."""
+        pieces = blocks(len(X), max(X.shape[1], self.covariance.draws.shape[0]), least=64)
+        variances = np.concatenate([self.variances(X[k] - self.fixed.means, 1.0) for k in pieces])
+        with np.errstate(divide="ignore"):
+            variances += self.noise * self.mean_weight / (1.0 if weights is None else weights)
+        return self.bounds(predicted, variances, equal_tails(level))

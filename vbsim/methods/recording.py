@@ -1,0 +1,93 @@
+"""From a solver's answer on the prepared data to the record of the fit."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from vbsim.fitted.background_posterior import DrawsWithBackground
+from vbsim.fitted.posterior import Draws, MeanField, Posterior, Rescaled
+from vbsim.fitted.record import BayesianFit, Fit
+from vbsim.fitted.sets import Candidates
+from vbsim.fitted.spread import Covariance, Spread
+from vbsim.methods.prepared import Prepared
+from vbsim.solvers.compiled import Flags, Floats
+from vbsim.solvers.sampling.background_draws import Background
+from vbsim.solvers.sampling.draws import SampledFit
+from vbsim.solvers.variational.mean_field import MeanFieldFit
+
+
+def point_fit(
+    data: Prepared,
+    standardized: Floats,
+    noise_variance: float,
+    iterations: int,
+    converged: bool,
+    selected: Flags | None = None,
+    own: dict[str, Any] | None = None,
+    **spread: Any,
+) -> Fit:
+    """By default the non-zero coefficients are selected, and only the noise is uncertain."""
+    coef = data.design.spread(standardized) * data.design.factor + 0.0
+    support = coef != 0 if selected is None else selected
+    usual: dict[str, Any] = {
+        "covariance": Covariance.independent(np.zeros(len(coef))),
+        "noise": noise_variance,
+        "freedom": max(len(data.y) - 1 - int(support.sum()), 2),
+    }
+    intercept, coef = data.fixed.completed(coef)
+    support[data.fixed.columns] = True
+    return Fit(
+        coef=coef,
+        intercept=float(intercept) if data.fit_intercept else 0.0,
+        support=support,
+        noise_variance=noise_variance * data.mean_weight,
+        iterations=iterations,
+        converged=converged,
+        spread=Spread(data.fixed, mean_weight=data.mean_weight, **(usual | spread)),
+        own=own or {},
+    )
+
+
+def empty_fit(data: Prepared, **own: Any) -> BayesianFit:
+    """Where no column varies, or the covariates leave nothing of y."""
+    zeros = np.zeros(len(data.design.columns))
+    fit = MeanFieldFit(zeros, zeros, zeros + 1, float(data.y.var(ddof=1)), 0, True)
+    return _bayesian_fit(data, fit, 1.0, zeros, MeanField(zeros, zeros, zeros + 1), None, own=own)
+
+
+def mean_field_fit(data: Prepared, fit: MeanFieldFit, unit: float) -> BayesianFit:
+    posterior = MeanField(fit.inclusion, fit.slab_mean, np.sqrt(fit.slab_variance))
+    # These methods' own σ² can be far off. Generalized cross-validation sets the scale of
+    # the intervals that need one; Σ ∂β̂ⱼ/∂zⱼ is a sum of posterior variances.
+    n, residual = len(data.y), data.y - unit * posterior.mean @ data.design.columns
+    freedom = max(n - 1 - n * posterior.variance.sum() / fit.noise_variance, 2.0)
+    noise = float(residual @ residual / freedom)
+    scale = {"noise": noise, "inflation": noise / (fit.noise_variance * unit**2) * n / freedom}
+    return _bayesian_fit(data, fit, unit, posterior.mean, posterior, None, **scale)
+
+
+def sampled_fit(
+    data: Prepared, fit: SampledFit, unit: float, background: Background | None = None, **own: Any
+) -> BayesianFit:
+    draws, own = Draws(fit.draws), {"r_hat_": fit.r_hat} | own
+    posterior = DrawsWithBackground(draws, background) if background else draws
+    return _bayesian_fit(data, fit, unit, fit.mean, posterior, fit.draws, own=own)
+
+
+def _bayesian_fit(
+    data: Prepared,
+    fit: MeanFieldFit | SampledFit,
+    unit: float,
+    mean: Floats,
+    inner: Posterior,
+    draws: csr_array | None,
+    **more: Any,
+) -> BayesianFit:
+    design, run = data.design, (fit.noise_variance * unit**2, fit.sweeps, fit.converged)
+    posterior = Rescaled(inner, design.source, design.factor * unit)
+    pip = design.spread(fit.inclusion / design.copies)
+    point = point_fit(data, mean * unit, *run, pip > 0.5, covariance=posterior.covariance(), **more)
+    pip[data.fixed.columns] = 1.0
+    candidates = Candidates.of(design, fit.inclusion, draws)
+    return BayesianFit(**vars(point), pip=pip, posterior=posterior, candidates=candidates)
