@@ -15,6 +15,7 @@ _HOMES = {
     "VBGaussian": "vbsim.methods.vb_gaussian",
     "VBLaplace": "vbsim.methods.vb_laplace",
     "Varbvs": "vbsim.methods.varbvs",
+    "plot_fit": "vbsim.report.fit.plot",
     "run_study": "vbsim.running.api",
 }
 
@@ -27,6 +28,7 @@ __all__ = [
     "VBGaussian",
     "VBLaplace",
     "Varbvs",
+    "plot_fit",
     "run_study",
 ]
 
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
     from vbsim.methods.vb_empirical import VBEmpirical
     from vbsim.methods.vb_gaussian import VBGaussian
     from vbsim.methods.vb_laplace import VBLaplace
+    from vbsim.report.fit.plot import plot_fit
     from vbsim.running.api import run_study
 
 

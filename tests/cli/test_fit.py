@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 
 from tests.helpers import COMMAND, read_csv, regression, uneven_regression, write
 from vbsim import VBEmpirical
-from vbsim.analysis.data_fit import prediction_errors
+from vbsim.analysis.cross_validation import prediction_errors
 from vbsim.methods.built_in import built_in
 from vbsim.methods.interface import Sample
 from vbsim.solvers.lasso.rows import assign_folds

@@ -1,1 +1,1 @@
-"""One user's data set: fit, cross-validate, predict."""
+"""One user's data set: fit, check, cross-validate, save, predict."""

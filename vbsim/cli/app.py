@@ -12,7 +12,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from vbsim import __version__
-from vbsim.cli import fit, replay, run, show, start
+from vbsim.cli import fit, predict, replay, run, show, start
 from vbsim.cli.common import tell
 from vbsim.cli.waiting import INTERRUPTED
 from vbsim.errors import InputError
@@ -35,6 +35,7 @@ for command in (
     replay.replay,
     run.merge,
     fit.fit,
+    predict.predict,
 ):
     app.command()(command)
 

@@ -1,9 +1,12 @@
 """Options and output that the commands share. Commands import the rest only when they run."""
 
+import os
 import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, BinaryIO
 
 import typer
 
@@ -52,17 +55,45 @@ def tell_of_compilation() -> None:
 
 
 def write_file(path: Path, content: bytes) -> None:
+    with writing(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[BinaryIO]:
     """Whole or not at all, so that a full disk does not cost the file that was there."""
-    draft = path.with_name(f".{path.name}.part")
+    with _draft_of(path) as draft:
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    tell(f"Wrote {path}")
+
+
+def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[Path | None]) -> None:
+    """Before the work that fills them. ``outputs`` are by flag."""
+    taken = {path.resolve(): "an input file" for path in inputs if path}
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        if what := "a folder" if path.is_dir() else taken.get(path.resolve()):
+            raise InputError(f"{path}: that is {what}. Give {flag} another name.")
+        taken[path.resolve()] = f"also the file of {flag}"
+        with _draft_of(path) as draft:
+            draft.touch()
+
+
+@contextmanager
+def _draft_of(path: Path) -> Iterator[Path]:
+    draft = path.parent / f".vbsim-{os.getpid()}.part"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            draft.write_bytes(content)
-            draft.replace(path)
+            yield draft
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
             f"{path}: cannot write it: {error.strerror}. Choose another place."
         ) from None
-    tell(f"Wrote {path}")

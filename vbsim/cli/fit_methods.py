@@ -1,5 +1,6 @@
 """The methods that ``vbsim fit`` is asked for, with their parameters."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,9 @@ from vbsim.methods.parameters import ParameterError
 from vbsim.methods.registry import METHODS, OFFERED
 
 
-def chosen_methods(given: list[str], settings: list[str], are_plain: bool) -> dict[str, Method]:
+def chosen_methods(
+    given: Sequence[str], settings: list[str], are_plain: bool, seed: int | None
+) -> dict[str, Method]:
     """By name. A setting's bare key goes to every chosen method that has it.
 
     ``are_plain`` says that there are no covariates or weights.
@@ -29,6 +32,9 @@ def chosen_methods(given: list[str], settings: list[str], are_plain: bool) -> di
             "Fit it in a command of its own."
         )
     params: dict[str, dict[str, Any]] = {name: {} for name in methods}
+    for name in methods.keys() & METHODS.keys():
+        if seed is not None and "random_state" in (methods[name].parameters() or ()):
+            params[name]["random_state"] = seed
     for setting, meant, key, value in parsed:
         known = {name: methods[name].parameters() for name in meant}
         if not (owners := [name for name, names in known.items() if names is None or key in names]):
@@ -46,7 +52,7 @@ def chosen_methods(given: list[str], settings: list[str], are_plain: bool) -> di
         raise InputError(f"--param {error.name}: {error.problem}.") from None
 
 
-def _references(given: list[str]) -> dict[str, str]:
+def _references(given: Sequence[str]) -> dict[str, str]:
     """By name: a plug-in's is its function's, unless another has that too."""
     usable = [name for name, entry in OFFERED.items() if not entry.sees_truth]
     asked = given or ["vb-adaptive"]

@@ -1,29 +1,22 @@
 """The steps of ``vbsim fit``, with what each tells the user."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
-from vbsim.analysis.data_fit import fit_all, prediction_errors
-from vbsim.cli.common import tell, tell_of_compilation
+from vbsim.analysis.cross_validation import prediction_errors
+from vbsim.analysis.data_fit import fit_all
+from vbsim.analysis.disclosure import disclosures
+from vbsim.analysis.saved import SavedFit, write_fit
+from vbsim.cli.common import tell, tell_of_compilation, writing
 from vbsim.cli.waiting import waiting
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.regression import RegressionData, Roles, read_regression
-from vbsim.datafiles.variables import read_new_rows
 from vbsim.methods.interface import Method, Sample
 from vbsim.methods.registry import METHODS
 from vbsim.report.fit.notes import fit_notes
 from vbsim.report.fit.report import FitReport
 from vbsim.report.fit.tables import overall_layouts, selected_layout, sets_layouts
 from vbsim.report.layout import as_csv, render
-
-
-class NewRows(NamedTuple):
-    X: np.ndarray
-    labels: Sequence[object]
 
 
 def read_data(
@@ -36,19 +29,12 @@ def read_data(
     return data
 
 
-def read_rows(file: Path, data: RegressionData, reading: ReadOptions, missing: str) -> NewRows:
-    with waiting(f"reading {file.name}"):
-        X, table = read_new_rows(file, data.coding, reading, missing == "impute")
-    for note in table.notes:
-        tell(f"Note: {file}: {note}.")
-    return NewRows(X, table.row_names or range(1, len(X) + 1))
-
-
 def analyse(
     methods: Mapping[str, Method],
     data: RegressionData,
     level: float,
     folds: int | None,
+    seed: int | None,
     jobs: int,
     finish_compiling: Callable[[], None],
 ) -> FitReport:
@@ -57,6 +43,7 @@ def analyse(
     sample = Sample(
         data.X,
         data.y,
+        seed=seed or 0,
         level=level,
         always=data.always,
         names=data.coding.predictors,
@@ -66,16 +53,21 @@ def analyse(
     )
     with waiting("fitting"):
         finish_compiling()
-        errors = None if folds is None else prediction_errors(methods, sample, folds)
+        errors = None if folds is None else prediction_errors(methods, sample, folds, seed)
         report = FitReport(data, fit_all(methods, sample), level, errors)
     for note in fit_notes(report):
         tell(f"Note: {note}.")
     return report
 
 
-def predicted_csv(report: FitReport, rows: NewRows, with_intervals: bool) -> str:
-    columns = report.fit.predict(rows.X, report.level if with_intervals else None)
-    return as_csv(pd.DataFrame({"row": rows.labels, **columns}))
+def save(path: Path, saved: SavedFit, data: RegressionData) -> None:
+    with writing(path) as file:
+        write_fit(saved, file)
+    if found := disclosures(saved.predictor, data.X):
+        tell(
+            f"Note: training rows may be recovered from {path}: {'; '.join(found)}. "
+            "Share it only as you would share the data."
+        )
 
 
 def print_report(report: FitReport, form: str, predicted: str | None) -> None:

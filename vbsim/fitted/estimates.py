@@ -40,3 +40,8 @@ class Estimates:
     sets: Sequence[CredibleSet] | None = None
     background_share: float | None = None
     spread: "Spread | None" = None  # for prediction intervals
+
+    @property
+    def covariates(self) -> np.ndarray:
+        """The columns that are always in the model."""
+        return self.spread.fixed.columns if self.spread else np.arange(0)

@@ -1,78 +1,115 @@
-"""The figure of ``vbsim fit``: the credible sets, and then the leading predictors."""
+"""The figure of a fit: the credible sets, and then the leading predictors."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure
 
 from vbsim.errors import counted
+from vbsim.fitted.estimates import CredibleSet, Estimates
 from vbsim.methods.registry import label_of
 from vbsim.report.escaping import visible
-from vbsim.report.fit.report import FitReport
+from vbsim.report.fit.report import FitReport, ranked
 from vbsim.report.style import house_style, image_bytes, method_styles, wrapped
 
 _SET_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_MOST_LABELLED_SETS = 10
-_SETS_HEIGHT = 2.0
+_MOST_LABELLED_SETS, _MOST_NAMED_MEMBERS = 12, 4
+_SETS_HEIGHT, _LEGEND_LINE = 2.0, 0.17  # inches
 
 
-def fit_figure(report: FitReport, form: str) -> bytes:
-    order, selected = report.ranked()
-    count = len(report.summaries)
-    shown = order[: min(max(selected, 10), 30 if count <= 2 else 12)]
-    estimates = report.fit.estimates
-    with_sets = [name for name, fit in estimates.items() if fit.sets is not None]
-    heights = [*[_SETS_HEIGHT] * len(with_sets), 1.5 + len(shown) * (0.16 + 0.07 * count)]
+class Shown(NamedTuple):
+    fits: Mapping[str, Estimates]
+    names: Sequence[str]
+    response: str
+    level: float
+
+
+def fit_image(report: FitReport, form: str) -> bytes:
+    data = report.data
+    shown = Shown(report.fit.estimates, data.coding.predictors, data.response, report.level)
     with house_style():
-        figure = Figure(figsize=(8.5, sum(heights)))
-        *upper, lower = figure.subfigures(len(heights), height_ratios=heights, squeeze=False).flat
-        for name, part in zip(with_sets, upper, strict=True):
-            _draw_sets(part.subplots(), report, name)
-        _draw_leaders(lower, report, shown)
-        return image_bytes(figure, form)
+        return image_bytes(fit_figure(shown), form)
 
 
-def _draw_sets(axes: Axes, report: FitReport, name: str) -> None:
+def fit_figure(shown: Shown) -> Figure:
+    """One grid holds all the panels, so that their axes line up."""
+    (order, selected), count = ranked(shown.fits.values()), len(shown.fits)
+    leaders = order[: min(max(selected, 10), 30 if count <= 2 else 12)]
+    with_sets = [name for name, fit in shown.fits.items() if fit.sets is not None]
+    heights = [*[_SETS_HEIGHT] * len(with_sets), 1.0 + len(leaders) * (0.16 + 0.07 * count)]
+    legends = sum(min(len(shown.fits[name].sets or ()), _MOST_LABELLED_SETS) for name in with_sets)
+    figure = Figure(figsize=(8.5, 1.0 + sum(heights) + _LEGEND_LINE * legends / 2))
+    grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, width_ratios=[2, 3])
+    for k, name in enumerate(with_sets):
+        _draw_sets(figure.add_subplot(grid[k, :]), shown, name)
+    left = figure.add_subplot(grid[len(with_sets), 0])
+    right = figure.add_subplot(grid[len(with_sets), 1], sharey=left)
+    _draw_leaders(left, right, shown, leaders)
+    figure.suptitle(visible(shown.response))
+    return figure
+
+
+def _draw_sets(axes: Axes, shown: Shown, name: str) -> None:
     """Every column's inclusion probability, in the file's order, with a colour for each set."""
-    fit = report.fit.estimates[name]
+    fit = shown.fits[name]
     sets, pip = fit.sets or (), np.zeros(len(fit.coef)) if fit.pip is None else fit.pip
-    others = np.setdiff1d(np.arange(len(pip)), report.data.always)
+    others = np.setdiff1d(np.arange(len(pip)), fit.covariates)
     axes.plot(others + 1, pip[others], ".", color="#AAAAAA", ms=3, rasterized=len(pip) > 2000)
-    for k, (columns, probability, _) in enumerate(sets):
-        first = wrapped(visible(report.data.coding.predictors[columns[0]]), 30).partition("\n")[0]
-        label = f"{k + 1}: {first if len(columns) == 1 else f'one of {len(columns):,}'}"
-        label += "" if np.isnan(probability) else f" ({probability:.2f})"
+    for k, found in enumerate(sets):
         colour, marker = _SET_COLOURS[k % len(_SET_COLOURS)], "os^D"[k // len(_SET_COLOURS) % 4]
-        axes.plot(columns + 1, pip[columns], marker, color=colour, ms=4, label=label)
-    if 0 < len(sets) <= _MOST_LABELLED_SETS:
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", labelspacing=0.1)
-    found = f"{counted(len(sets), 'credible set')} at {100 * report.level:g}%"
-    found += "" if sets else ", so nothing is singled out"
+        label = f"{k + 1}: {_members(found, shown.names)}" if k < _MOST_LABELLED_SETS else None
+        axes.plot(found.columns + 1, pip[found.columns], marker, color=colour, ms=4, label=label)
+    if sets:
+        axes.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.27),
+            ncols=2,
+            fontsize="small",
+            labelspacing=0.2,
+        )
+    title = f"{label_of(name)}: {counted(len(sets), 'credible set')} at {100 * shown.level:g}%"
+    if len(sets) > _MOST_LABELLED_SETS:
+        title += f", of which the first {_MOST_LABELLED_SETS} are named"
     axes.set(ylim=(-0.04, 1.04), yticks=[0, 0.5, 1], xlabel="Predictor, in order", ylabel="PIP")
     axes.locator_params(axis="x", integer=True)
-    axes.set_title(f"{label_of(name)}: {found}")
+    axes.set_title(visible(title))
 
 
-def _draw_leaders(figure: FigureBase, report: FitReport, shown: np.ndarray) -> None:
-    summaries, names = report.summaries, report.data.coding.predictors
-    styles = method_styles(list(summaries))
-    left, right = figure.subplots(1, 2, sharey=True, width_ratios=[2, 3])
-    for k, (name, summary) in enumerate(summaries.items()):
-        rows = summary.iloc[shown]
-        places = np.arange(len(shown)) + 0.8 * ((k + 0.5) / len(summaries) - 0.5)
-        left.plot(rows["pip"], places, linestyle="", **styles[name])
-        right.hlines(places, rows["lower"], rows["upper"], color=styles[name]["color"])
-        right.plot(rows["estimate"], places, linestyle="", label=label_of(name), **styles[name])
+def _members(found: CredibleSet, names: Sequence[str]) -> str:
+    count, first = len(found.columns), found.columns[:_MOST_NAMED_MEMBERS]
+    listed = ", ".join(visible(names[j]) for j in first) + ", …" * (count > len(first))
+    text = listed if count == 1 else f"one of {count:,}: {listed}"
+    return wrapped(
+        text + ("" if np.isnan(found.probability) else f" ({found.probability:.2f})"), 50
+    )
+
+
+def _draw_leaders(left: Axes, right: Axes, shown: Shown, leaders: np.ndarray) -> None:
+    styles, count = method_styles(list(shown.fits)), len(leaders)
+    for k, (name, fit) in enumerate(shown.fits.items()):
+        places = np.arange(count) + 0.8 * ((k + 0.5) / len(shown.fits) - 0.5)
+        if fit.pip is not None:
+            left.plot(fit.pip[leaders], places, linestyle="", **styles[name])
+        if fit.lower is not None and fit.upper is not None:
+            right.hlines(places, fit.lower[leaders], fit.upper[leaders], styles[name]["color"])
+        label = visible(label_of(name))
+        right.plot(fit.coef[leaders], places, linestyle="", label=label, **styles[name])
     for axes, reference in ((left, 0.5), (right, 0.0)):
         axes.axvline(reference, color="#555555", linestyle="--", linewidth=0.8)
         axes.grid(axis="y", visible=False)
-        for k in range(1, len(shown), 2):
+        for k in range(1, count, 2):
             axes.axhspan(k - 0.5, k + 0.5, color="#F4F4F4", zorder=0)
-    left.set_yticks(range(len(shown)), [wrapped(visible(names[j]), 40) for j in shown])
-    left.set(xlim=(-0.04, 1.04), ylim=(len(shown) - 0.5, -0.5), xlabel="Inclusion probability")
-    right.set_xlabel(f"Estimate and {100 * report.level:g}% credible interval")
-    figure.suptitle(
-        f"{visible(report.data.response)}: the top {len(shown)} of {len(names):,} predictors"
-    )
-    figure.legend(
-        loc="outside lower center", ncols=len(summaries), handletextpad=0.1, columnspacing=1
+    left.set_yticks(range(count), [wrapped(visible(shown.names[j]), 30) for j in leaders])
+    left.set(xlim=(-0.04, 1.04), ylim=(count - 0.5, -0.5), xlabel="Inclusion probability")
+    left.set_title(f"The top {count} of {counted(len(shown.names), 'predictor')}", loc="left")
+    right.set_xlabel(f"Estimate and {100 * shown.level:g}% credible interval")
+    right.tick_params(labelleft=False)
+    right.figure.legend(
+        *right.get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=min(len(shown.fits), 7),
+        handletextpad=0.1,
+        columnspacing=1,
     )

@@ -1,13 +1,14 @@
 """One analysis, as the tables, the notes and the figure of ``vbsim fit`` see it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pandas as pd
 
-from vbsim.analysis.data_fit import CrossValidation, DataFit
+from vbsim.analysis.cross_validation import CrossValidation
+from vbsim.analysis.data_fit import DataFit
 from vbsim.datafiles.regression import RegressionData
 from vbsim.fitted.estimates import Estimates
 
@@ -31,15 +32,28 @@ class FitReport:
         return frame if len(self.summaries) > 1 else frame.drop(columns="method")
 
     def ranked(self) -> tuple[np.ndarray, int]:
-        """The predictors from most to least supported, and how many some method selected."""
-        votes = np.sum([s["selected"] for s in self.summaries.values()], axis=0)
-        pip = np.nansum([s["pip"] for s in self.summaries.values()], axis=0)
-        effect = np.sum([s["estimate"].abs() for s in self.summaries.values()], axis=0)
-        return np.lexsort((-effect, -pip.round(3), -votes)), int(np.count_nonzero(votes))
+        return ranked(self.fit.estimates.values())
+
+    def covariates(self) -> np.ndarray:
+        """Of every method."""
+        return np.sort(reduce(np.intersect1d, (f.covariates for f in self.fit.estimates.values())))
+
+    def selected(self, name: str) -> np.ndarray:
+        """Covariates are in the model, but nothing selected them."""
+        fit = self.fit.estimates[name]
+        return fit.support & ~np.isin(np.arange(len(fit.coef)), fit.covariates)
 
     def names(self, columns: Iterable[int]) -> list[str]:
         predictors = self.data.coding.predictors
         return [predictors[j] for j in columns]
+
+
+def ranked(fits: Collection[Estimates]) -> tuple[np.ndarray, int]:
+    """The predictors from most to least supported, and how many are in some method's model."""
+    votes = np.sum([fit.support for fit in fits], axis=0)
+    pip = np.nansum([0 * fit.coef if fit.pip is None else fit.pip for fit in fits], axis=0)
+    effect = np.sum([np.abs(fit.coef) for fit in fits], axis=0)
+    return np.lexsort((-effect, -pip.round(3), -votes)), int(np.count_nonzero(votes))
 
 
 def _summary(fit: Estimates, names: pd.Index) -> pd.DataFrame:

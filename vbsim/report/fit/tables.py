@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vbsim.analysis.data_fit import PredictionError
+from vbsim.analysis.cross_validation import PredictionError
 from vbsim.errors import counted, listing
 from vbsim.fitted.estimates import CredibleSet
 from vbsim.methods.registry import label_of
@@ -12,8 +12,8 @@ from vbsim.report.fit.report import FitReport
 _NOTABLE_SHARE = 0.05  # of the variance
 
 
-def sets_layouts(report: FitReport) -> list[Layout]:
-    """One table, if some method gives credible sets."""
+def sets_layouts(report: FitReport, most: int = 3) -> list[Layout]:
+    """One table, if some method gives credible sets. It names the ``most`` probable members."""
     fits = {name: fit for name, fit in report.fit.estimates.items() if fit.sets is not None}
     if not fits:
         return []
@@ -21,11 +21,14 @@ def sets_layouts(report: FitReport) -> list[Layout]:
     for name, fit in fits.items():
         method = [label_of(name)] if several else []
         sets = enumerate(fit.sets or (), 1)
-        groups.append([[*method, str(k), *_set_cells(report, each)] for k, each in sets])
+        groups.append(
+            [[*method, str(k), *_set_cells(report, each, fit.pip, most)] for k, each in sets]
+        )
     headings = [
         *([Heading("Method", is_text=True)] if several else []),
         *map(Heading, ("Set", "Probability", "Purity")),
         Heading("An effect is in", is_text=True),
+        Heading("Their PIPs", is_text=True),
     ]
     notes = [_nothing_singled_out(report, name) for name, fit in fits.items() if not fit.sets]
     if any(len(each.columns) > 1 for fit in fits.values() for each in fit.sets or ()):
@@ -37,19 +40,27 @@ def sets_layouts(report: FitReport) -> list[Layout]:
     return [Layout(title, headings, [group for group in groups if group], notes)]
 
 
-def _set_cells(report: FitReport, found: CredibleSet) -> list[str]:
+def _set_cells(
+    report: FitReport, found: CredibleSet, pip: np.ndarray | None, most: int
+) -> list[str]:
     names = report.names(found.columns)
-    members = names[0] if len(names) == 1 else f"one of {len(names):,}: {listing(names, 3)}"
-    return [_number(found.probability, ".3f"), _number(found.purity, ".2f"), members]
+    members = names[0] if len(names) == 1 else f"one of {len(names):,}: {listing(names, most)}"
+    pips = "–" if pip is None else ", ".join(f"{pip[j]:.2f}" for j in found.columns[:most])
+    return [_number(found.probability, ".3f"), _number(found.purity, ".2f"), members, pips]
 
 
 def _nothing_singled_out(report: FitReport, name: str) -> str:
     fit, explained = report.fit.estimates[name], report.fit.explained[name]
+    if report.selected(name).any():
+        return (
+            f"{label_of(name)} has no credible set: what it selects is more probable than not, "
+            f"but short of {100 * report.level:g}%."
+        )
     said = f"{label_of(name)} singles out no predictor, and no group of correlated ones."
     if (fit.background_share or 0) >= _NOTABLE_SHARE:
         cause = "small effects of many predictors"
-        cause = f"the covariates and {cause}" if report.data.always else cause
-    elif explained >= _NOTABLE_SHARE and not report.data.always:
+        cause = f"the covariates and {cause}" if len(fit.covariates) else cause
+    elif explained >= _NOTABLE_SHARE and not len(fit.covariates):
         cause = "predictors that others could replace"
     else:
         return said
@@ -61,6 +72,7 @@ def _nothing_singled_out(report: FitReport, name: str) -> str:
 
 def selected_layout(report: FitReport) -> Layout:
     order, count = report.ranked()
+    always = report.covariates()
     several = len(report.summaries) > 1
     groups = []
     for j in order[:count]:
@@ -82,10 +94,9 @@ def selected_layout(report: FitReport) -> Layout:
         *map(Heading, ("Estimate", "PIP", f"{100 * report.level:g}% interval")),
     ]
     by = listing([label_of(name) for name in report.summaries])
-    share = f"{count:,} of {counted(len(order), 'predictor')}"
+    share = f"{count - len(always):,} of {counted(len(order) - len(always), 'predictor')}"
     title = f"{report.data.response}: {share} selected by {by}"
-    notes = [f"Always in the model: {listing(report.names(report.data.always))}."]
-    notes = notes if report.data.always else []
+    notes = [f"Always in the model: {listing(report.names(always))}."] if len(always) else []
     return Layout(title, headings, groups, notes + _nearest_misses(report))
 
 
@@ -93,7 +104,7 @@ def _nearest_misses(report: FitReport) -> list[str]:
     """Correlated predictors can split their probability so that none is selected."""
     notes = []
     for name, summary in report.summaries.items():
-        is_left = ~summary["selected"] & summary["set"].isna() & (summary["pip"] >= 0.1)
+        is_left = ~summary["selected"] & (summary["set"].notna() | (summary["pip"] >= 0.1))
         left = summary["pip"][is_left].nlargest(5)
         if len(left):
             shown = ", ".join(f"{variable} ({pip:.2f})" for variable, pip in left.items())
@@ -110,7 +121,7 @@ def _methods_layout(report: FitReport) -> Layout:
     fits = report.fit.estimates.values()
     variances = [fit.noise_variance for fit in fits]
     rows = [
-        ["Selected", *(str(fit.support.sum()) for fit in fits)],
+        ["Selected", *(str(report.selected(name).sum()) for name in report.summaries)],
         ["Intercept", *(f"{fit.intercept:.4g}" for fit in fits)],
         ["Noise SD", *("–" if each is None else f"{each**0.5:.4g}" for each in variances)],
         ["R² in these rows", *(_number(each, ".3f") for each in report.fit.explained.values())],
@@ -124,7 +135,7 @@ def _methods_layout(report: FitReport) -> Layout:
     if any((share or 0) >= 0.005 for share in shares):
         notes.append(
             "Background: the share of the variance"
-            f"{' left by the covariates' if report.data.always else ''} that is due to small "
+            f"{' left by the covariates' if len(report.covariates()) else ''} that is due to small "
             "effects of all predictors. Estimates and intervals include them. A PIP is the "
             "probability that a predictor stands out from them."
         )

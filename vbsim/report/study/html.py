@@ -1,14 +1,11 @@
 """A study's report: one HTML file that loads nothing else."""
 
-import base64
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
-
-from jinja2 import Environment, FileSystemLoader
 
 from vbsim.errors import InputError
+from vbsim.report.page import embedded, page
 from vbsim.report.study.figures.kinds import CAPTIONS, StudyFigures
 from vbsim.report.study.settings import settings_layout
 from vbsim.report.study.tables import TableOptions, table_frame, table_layout
@@ -31,7 +28,7 @@ def html_report(results: Results, against: str | None = None) -> str:
     def draw(kind: str, caption: str, metrics: Sequence[str] = (), x: str | None = None) -> None:
         with suppress(InputError):  # too many panels; the tables hold it all
             image = figures.draw(kind, "svg", metrics, x)
-            drawn.append((base64.b64encode(image).decode(), caption))
+            drawn.append((embedded(image), caption))
 
     for kind in figures.kinds():
         for key in figures.grid_keys[:_MOST_GRID_FIGURES] if kind == "grid" else [None]:
@@ -43,8 +40,9 @@ def html_report(results: Results, against: str | None = None) -> str:
         for (case, method), cell in results.cells.items()
         for error, count in Counter(cell.errors.values()).most_common(5)
     ]
-    templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
-    return templates.get_template("report.html").render(
+    return page(
+        "study/report.html",
+        results.plan.name,
         results=results,
         plan=results.plan,
         settings=settings_layout(results.plan),

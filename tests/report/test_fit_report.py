@@ -1,0 +1,86 @@
+"""What `vbsim fit` prints and draws, its web page and its seed."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.exceptions import NotFittedError
+
+from vbsim import Lasso, VBAdaptive, plot_fit
+
+FIT = ("fit", "d.csv", "--response", "y")
+
+
+@pytest.fixture
+def frame(here):
+    rng = np.random.default_rng(2)
+    frame = pd.DataFrame(rng.standard_normal((80, 30))).add_prefix("g")
+    frame["twin"] = frame["g1"] + 0.01 * rng.standard_normal(80)
+    frame["y"] = 2 * frame["g1"] - 2 * frame["g5"] + rng.standard_normal(80)
+    frame.to_csv("d.csv", index=False)
+    return frame
+
+
+def test_the_page_holds_the_analysis_and_loads_nothing(cli, here, frame):
+    frame.loc[0, "g9"] = np.nan
+    frame.rename(columns={"g5": "<script>$x$"}).to_csv("d.csv", index=False)
+    printed = cli(*FIT, "--missing", "drop", "--cv", "3", "--report", "r.html").out
+    page = (here / "r.html").read_text()
+    assert "vbsim fit d.csv --response y --missing drop --cv 3" in page
+    assert "left out 1 row" in page
+    assert "&lt;script&gt;$x$" in page
+    assert "<script" not in page
+    assert f"numpy {np.__version__}" in page
+    assert all(
+        link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="(.*?)"', page)
+    )
+    assert [number for number in re.findall(r"\d\.\d+", printed) if number not in page] == []
+
+
+def test_the_figure_names_each_sets_columns_and_lines_up(frame):
+    figure = plot_fit(VBAdaptive().fit(frame.drop(columns="y"), frame["y"]))
+    figure.draw_without_rendering()
+    sets, left, right = figure.axes[:3]
+    legend = " ".join(text.get_text() for text in sets.get_legend().get_texts())
+    assert re.search("one of 2: (g1, twin|twin, g1)", legend)
+    assert "g5" in legend
+    assert sets.get_position().x0 == pytest.approx(left.get_position().x0)
+    assert sets.get_position().x1 == pytest.approx(right.get_position().x1)
+
+
+def test_plot_fit_takes_any_fitted_estimator_of_ours(frame):
+    model = Lasso().fit(frame.to_numpy()[:, :-1], frame["y"])
+    assert "x5" in [label.get_text() for label in plot_fit(model).axes[0].get_yticklabels()[:3]]
+    with pytest.raises(NotFittedError):
+        plot_fit(Lasso())
+    with pytest.raises(TypeError, match="vbsim's estimators"):
+        plot_fit(frame)
+
+
+def test_a_covariate_does_not_count_as_selected(cli, frame):
+    printed = cli(*FIT, "--ignore", "g1,twin", "--always", "g5").out
+    assert "singles out no predictor" in printed
+    assert "0 of 28 predictors selected" in printed
+    assert re.search(r"Selected +0\n", printed)
+
+
+def test_the_pips_of_a_sets_members_are_printed(cli, frame):
+    noise = 0.01 * np.random.default_rng(0).standard_normal((3, 80))
+    frame = frame.assign(**{f"near{k}": frame["g1"] + noise[k] for k in range(3)})
+    frame.to_csv("d.csv", index=False)
+    model, printed = VBAdaptive().fit(frame.drop(columns="y"), frame["y"]), cli(*FIT).out
+    members = model.summary().loc[max(model.credible_sets()["variables"], key=len)]
+    assert ", ".join(f"{pip:.2f}" for pip in members["pip"][:3]) in printed
+    left = members["pip"][~members["selected"]]
+    assert f"{left.idxmax()} ({left.max():.2f})" in " ".join(printed.split())
+
+
+def test_the_seed_sets_the_folds_and_the_methods_streams(cli, frame):
+    def printed(*options):
+        return cli(*FIT, *options).out
+
+    assert printed("--seed", 5) == printed("--param", "random_state=5") != printed()
+    assert printed("--seed", 5, "--param", "random_state=0") == printed()
+    folds = ("--method", "vb-emp", "--cv", 4)
+    assert printed(*folds, "--seed", 5) == printed(*folds, "--seed", 5) != printed(*folds)

@@ -1,0 +1,82 @@
+"""The prediction error of methods on one real data set."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vbsim.analysis.data_fit import fit_all
+from vbsim.errors import InputError
+from vbsim.methods.interface import Method, Sample
+from vbsim.methods.prepared import FEWEST_ROWS
+from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.lasso.rows import assign_folds, group_numbers
+from vbsim.stages import within
+
+_FOLD_SEED = 1
+
+
+@dataclass(frozen=True)
+class PredictionError:
+    mean_squared: float
+    standard_error: float  # from the spread of the rows' squared errors, or the groups'
+    unconverged: int  # folds
+
+
+class CrossValidation(NamedTuple):
+    errors: dict[str, PredictionError]
+    baseline: PredictionError  # of predicting the mean
+    folds: int
+
+
+def prediction_errors(
+    methods: Mapping[str, Method], data: Sample, folds: int, seed: int | None = None
+) -> CrossValidation:
+    """Every step sees its training rows only."""
+    data = replace(
+        data, level=None, groups=None if data.groups is None else group_numbers(data.groups)
+    )
+    X, y, fold_of = data.design(), data.y, _folds(data, folds, _FOLD_SEED if seed is None else seed)
+    predicted = {name: np.empty(len(y)) for name in methods}
+    unconverged, baseline = dict.fromkeys(methods, 0), np.empty(len(y))
+    for fold in range(folds):
+        held = fold_of == fold
+        weights, groups = (a if a is None else a[~held] for a in (data.weights, data.groups))
+        with within(f"fold {fold + 1} of {folds}"):
+            fit = fit_all(
+                methods, replace(data, X=X[~held], y=y[~held], weights=weights, groups=groups)
+            )
+        baseline[held] = np.average(y[~held], weights=weights)
+        for name, values in fit.predict(X[held]).items():
+            predicted[name][held] = values
+            unconverged[name] += not fit.estimates[name].converged
+    errors = {name: _error(data, predicted[name], unconverged[name]) for name in methods}
+    return CrossValidation(errors, _error(data, baseline, 0), folds)
+
+
+def _folds(data: Sample, folds: int, seed: int) -> Ints:
+    n = len(data.y)
+    if data.groups is not None:
+        count = int(data.groups.max()) + 1
+        if not 2 <= folds <= count or count - -(-count // folds) < 2:
+            raise InputError(
+                f"--cv {folds} does not suit {count} groups: use from 2 to {count} folds, and "
+                "leave at least 2 groups to train on."
+            )
+    if not 2 <= folds <= n or n - -(-n // folds) < FEWEST_ROWS:
+        raise InputError(
+            f"--cv {folds} does not suit {n} rows: use from 2 to {n} folds, and leave at least "
+            f"{FEWEST_ROWS} rows to train on."
+        )
+    return assign_folds(n, folds, seed, data.groups)
+
+
+def _error(data: Sample, predicted: Floats, unconverged: int) -> PredictionError:
+    n, squares = len(predicted), (predicted - data.y) ** 2
+    shares = np.full(n, 1 / n) if data.weights is None else data.weights / data.weights.sum()
+    mean = float(shares @ squares)
+    parts = np.bincount(
+        np.arange(n) if data.groups is None else data.groups, shares * (squares - mean)
+    )
+    return PredictionError(mean, float(parts @ parts / (1 - 1 / len(parts))) ** 0.5, unconverged)

@@ -1,0 +1,188 @@
+"""A saved fit: a ZIP archive of JSON and NumPy arrays. docs/saved-fits.md gives the format."""
+
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.lib.format import read_array, write_array
+from pydantic import BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat, PositiveInt
+from scipy.sparse import csr_array
+
+from vbsim import __version__
+from vbsim.analysis.predictor import Predictor
+from vbsim.datafiles.coding import Coding
+from vbsim.errors import InputError
+from vbsim.fitted.estimates import Estimates
+from vbsim.fitted.spread import Covariance, Spread
+from vbsim.solvers.fixed_effects import FixedEffects
+
+FORMAT, VERSION = "vbsim fit", 1
+_INDEX = "fit.json"
+# Each array's shape, a letter for each axis. The whole numbers are marked with #.
+_FIXED = {"columns": "#c", "means": "p", "readout": "Ck", "start": "k", "loadings": "kp"}
+_COVARIANCE = {
+    "source": "#p",
+    "factor": "p",
+    "scatter": "p",
+    "diagonal": "m",
+    "directions": "mr",
+    "pulls": "dr",
+    "learnt": "r",
+}
+_DRAWS = {"data": "z", "indices": "#z", "indptr": "#D"}
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,
+    ValueError,
+    RuntimeError,
+    MemoryError,
+)
+
+
+@dataclass(frozen=True)
+class SavedFit:
+    response: str
+    coding: Coding
+    impute: bool  # whether gaps in new rows are filled, unless the user says otherwise
+    na: tuple[str, ...]  # the user's codes for a gap, which must not pass for numbers later
+    predictor: Predictor
+
+
+class _Checked(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class _Scales(_Checked):
+    y_mean: float
+    noise: NonNegativeFloat
+    mean_weight: PositiveFloat
+    freedom: PositiveFloat
+    inflation: NonNegativeFloat
+    excess: NonNegativeFloat
+
+
+class _Method(_Checked):
+    name: str
+    intercept: float
+    converged: bool
+    spread: _Scales | None
+
+
+class _Index(_Checked):
+    format: str = FORMAT
+    version: PositiveInt = VERSION
+    written_by: str = __version__
+    response: str
+    numeric: list[str]
+    levels: dict[str, list[str]]
+    impute: bool
+    na: tuple[str, ...]
+    methods: list[_Method]
+
+
+def write_fit(saved: SavedFit, file: BinaryIO) -> None:
+    arrays, methods = {"column_means": saved.predictor.column_means}, []
+    for k, (name, fit) in enumerate(saved.predictor.estimates.items()):
+        arrays[f"{k}/coef"], scales = fit.coef, None
+        if spread := fit.spread:
+            scales = _Scales.model_validate(vars(spread) | {"y_mean": spread.fixed.y_mean})
+            parts = spread.fixed, spread.covariance, spread.covariance.draws
+            for part, shapes in zip(parts, (_FIXED, _COVARIANCE, _DRAWS), strict=True):
+                arrays |= {f"{k}/{key}": getattr(part, key) for key in shapes}
+        methods.append(
+            _Method(name=name, intercept=fit.intercept, converged=fit.converged, spread=scales)
+        )
+    about = {"response": saved.response, "impute": saved.impute, "na": saved.na}
+    index = _Index.model_validate(about | vars(saved.coding) | {"methods": methods})
+    with zipfile.ZipFile(file, "w") as archive:  # undated, so that one fit gives one file
+        archive.writestr(zipfile.ZipInfo(_INDEX), json.dumps(index.model_dump(), indent=1))
+        for name, values in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                write_array(member, np.asarray(values), allow_pickle=False)
+
+
+def read_fit(path: Path) -> SavedFit:
+    foreign = InputError(
+        f"{path}: this is not a saved fit. Make one with `vbsim fit --save FILE`, and name it "
+        "first: vbsim predict MODEL FILE."
+    )
+    try:
+        with path.open("rb") as file:
+            head = file.read(64)
+            if not head.startswith(b"PK") or not (
+                zipfile.is_zipfile(file) or _INDEX.encode() in head
+            ):
+                raise foreign
+            with zipfile.ZipFile(file) as archive:
+                index = json.loads(archive.read(_INDEX)) if _INDEX in archive.namelist() else None
+                if not isinstance(index, dict) or index.get("format") != FORMAT:
+                    raise foreign
+                if isinstance(version := index["version"], int) and version > VERSION:
+                    raise InputError(
+                        f"{path}: a newer vbsim saved this fit, in format {version}, and this "
+                        f"one reads format {VERSION}. Upgrade vbsim."
+                    )
+                return _read(archive, _Index.model_validate(index))
+    except InputError:
+        raise
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise InputError(
+            f"{path}: cannot read it: {error.strerror}. Name a file that `vbsim fit --save` wrote."
+        ) from None
+    except (*_DAMAGE, OSError):
+        raise InputError(
+            f"{path}: this saved fit is cut off or damaged. Copy it again, or repeat "
+            "`vbsim fit --save`."
+        ) from None
+
+
+def _read(archive: zipfile.ZipFile, index: _Index) -> SavedFit:
+    coding, estimates = Coding(index.numeric, index.levels), {}
+    p = len(coding.predictors)
+    for k, method in enumerate(index.methods):
+        coef = _arrays(archive, f"{k}/", {"coef": "p"}, {"p": p})["coef"]
+        spread = _read_spread(archive, f"{k}/", method.spread, p) if method.spread else None
+        estimates[method.name] = Estimates(
+            coef, coef != 0, method.intercept, converged=method.converged, spread=spread
+        )
+    if not estimates:
+        raise ValueError("no method")
+    means = _arrays(archive, "", {"column_means": "p"}, {"p": p})["column_means"]
+    return SavedFit(index.response, coding, index.impute, index.na, Predictor(estimates, means))
+
+
+def _read_spread(archive: zipfile.ZipFile, folder: str, scales: _Scales, p: int) -> Spread:
+    sizes, numbers = {"p": p}, scales.model_dump()
+    fixed, inner, draws = (
+        _arrays(archive, folder, shapes, sizes) for shapes in (_FIXED, _COVARIANCE, _DRAWS)
+    )
+    # Compiled code follows these positions without checking them.
+    matrix = csr_array(tuple(draws.values()), shape=(sizes["d"], sizes["m"]))
+    matrix.check_format(full_check=True)
+    is_inside = np.all((inner["source"] >= -1) & (inner["source"] < sizes["m"]))
+    if not is_inside or sizes["C"] != sizes["c"] + 1 or set(fixed["columns"]) - set(range(p)):
+        raise ValueError("positions out of range")
+    effects = FixedEffects(y_mean=numbers.pop("y_mean"), **fixed)
+    return Spread(effects, Covariance(draws=matrix, **inner), **numbers)
+
+
+def _arrays(
+    archive: zipfile.ZipFile, folder: str, shapes: dict[str, str], sizes: dict[str, int]
+) -> dict[str, Any]:
+    """Adds to ``sizes`` each axis's length, which must be the same wherever it occurs."""
+    found = {}
+    for name, shape in shapes.items():
+        with archive.open(f"{folder}{name}.npy") as member:
+            values = found[name] = read_array(member, allow_pickle=False)
+        axes = zip(shape.lstrip("#"), values.shape, strict=True)
+        fits = all(sizes.setdefault(axis, length) == length for axis, length in axes)
+        kind = "i" if shape.startswith("#") else "f"
+        if not fits or values.dtype.kind != kind or not np.isfinite(values).all():
+            raise ValueError(f"{name} is not as the format has it")
+    return found

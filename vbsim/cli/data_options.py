@@ -1,0 +1,43 @@
+"""The options that ``vbsim fit`` and ``vbsim predict`` share."""
+
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from vbsim.cli.common import split_names
+from vbsim.errors import InputError
+
+
+class Missing(StrEnum):
+    error = "error"
+    drop = "drop"
+    impute = "impute"
+
+
+def option(metavar: str, text: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=text)
+
+
+FORMATS = "CSV or other text, .gz, .xlsx, Parquet, .rds, .RData; - for a pipe."
+Encoding = Annotated[str | None, option("NAME", "Such as cp1250. Default: detected.")]
+Delimiter = Annotated[str | None, option("CHAR", "Or 'tab' or 'space'. Default: detected.")]
+Decimal = Annotated[str | None, option("CHAR", "'.' or ','. Default: detected.")]
+HeaderLine = Annotated[int | None, option("N", "0 for none. Default: detected.")]
+Sheet = Annotated[str | None, option("NAME", "Of a workbook; or an .RData object.")]
+MissingCodes = Annotated[list[str] | None, option("CODES", "More codes for missing, as -9,unk.")]
+Transpose = Annotated[
+    bool, typer.Option("--transpose", help="The file has a row for each variable.")
+]
+
+
+def all_names(given: list[str] | None) -> tuple[str, ...]:
+    """Of an option that takes a comma-separated list, and may be repeated."""
+    return tuple(split_names(",".join(given or [])) or ())
+
+
+def check_numbers(level: float, header_line: int | None) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"--level must lie between 0 and 1, such as 0.95, not {level:g}.")
+    if header_line is not None and header_line < 0:
+        raise InputError("--header-line counts from 1, and 0 means that there is no header.")

@@ -1,0 +1,60 @@
+"""``vbsim predict``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vbsim.cli.common import tell
+from vbsim.cli.data_options import (
+    FORMATS,
+    Decimal,
+    Delimiter,
+    Encoding,
+    HeaderLine,
+    Missing,
+    MissingCodes,
+    Sheet,
+    Transpose,
+    all_names,
+    check_numbers,
+    option,
+)
+
+
+def predict(
+    model: Annotated[Path, typer.Argument(help="A file that `vbsim fit --save` wrote.")],
+    file: Annotated[Path, typer.Argument(help=f"The rows to predict: {FORMATS}")],
+    intervals: Annotated[
+        bool, typer.Option("--intervals", help="Add prediction intervals.")
+    ] = False,
+    level: Annotated[float, option("LEVEL", "Of the intervals.")] = 0.95,
+    missing: Annotated[
+        Missing | None,
+        typer.Option(
+            help="'impute' uses the fit's means; the others stop. Default: as in the fit."
+        ),
+    ] = None,
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    header_line: HeaderLine = None,
+    sheet: Sheet = None,
+    na: MissingCodes = None,
+    transpose: Transpose = False,
+) -> None:
+    """Predict new rows from a saved fit, and print them as CSV."""
+    check_numbers(level, header_line)
+    from vbsim.analysis.saved import read_fit
+    from vbsim.cli.predict_steps import predicted_csv, read_rows
+    from vbsim.datafiles.formats.options import ReadOptions
+
+    saved = read_fit(model)
+    codes = (*saved.na, *all_names(na))
+    reading = ReadOptions(encoding, delimiter, decimal, header_line, sheet, codes, transpose)
+    impute = saved.impute if missing is None else missing == "impute"
+    rows = read_rows(file, saved.coding, reading, impute)
+    for name, fit in saved.predictor.estimates.items():
+        if not fit.converged:
+            tell(f"Note: {name} had not converged when it was saved.")
+    print(predicted_csv(saved.predictor, rows, level if intervals else None), end="")

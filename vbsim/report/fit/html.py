@@ -1,0 +1,27 @@
+"""The page of ``vbsim fit --report``."""
+
+from vbsim.report.fit.figure import fit_image
+from vbsim.report.fit.notes import fit_notes
+from vbsim.report.fit.report import FitReport
+from vbsim.report.fit.tables import overall_layouts, selected_layout, sets_layouts
+from vbsim.report.page import embedded, page
+from vbsim.running.software import software
+
+_MOST_MEMBERS = 200  # of one set
+
+
+def fit_page(report: FitReport, command: str) -> str:
+    overall, *validated = overall_layouts(report)
+    return page(
+        "fit/report.html",
+        f"{report.data.response} in {report.data.source}",
+        command=command,
+        data=report.data,
+        notes=[*report.data.notes, *fit_notes(report)],
+        sets=sets_layouts(report, _MOST_MEMBERS),
+        selected=selected_layout(report),
+        overall=overall,
+        validated=validated,
+        figure=embedded(fit_image(report, "svg")),
+        software=software(),
+    )

@@ -1,0 +1,28 @@
+"""The figure of ``vbsim fit``, for an estimator in Python."""
+
+from matplotlib.figure import Figure
+
+from vbsim.fitted.estimates import LEVEL
+from vbsim.fitted.spread import equal_tails
+from vbsim.methods.base import SparseRegressor
+from vbsim.methods.registry import OFFERED
+from vbsim.report.fit.figure import Shown, fit_figure
+from vbsim.report.style import house_style
+
+
+def plot_fit(model: SparseRegressor, level: float = LEVEL) -> Figure:
+    """Draw a fitted estimator: its credible sets, and its leading predictors with intervals.
+
+    Returns a matplotlib Figure, as in ``plot_fit(model).savefig("fit.pdf")``.
+    """
+    if not isinstance(model, SparseRegressor):
+        raise TypeError(
+            f"plot_fit takes one of vbsim's estimators, not a {type(model).__name__}. "
+            "For a pipeline, pass its last step."
+        )
+    equal_tails(level)
+    kind = type(model)
+    name = next((n for n, e in OFFERED.items() if e.load("regression") is kind), kind.__name__)
+    fits = {name: model._fitted().estimates(level)}
+    with house_style():
+        return fit_figure(Shown(fits, [str(each) for each in model._names()], "", level))
