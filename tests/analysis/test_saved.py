@@ -114,9 +114,9 @@ def test_a_covariate_that_singles_out_a_row_is_disclosed(cli):
 
 def test_new_rows_that_do_not_suit_are_refused(saved):
     frame = pd.read_csv("new.csv")
-    frame.drop(columns="g4").to_csv("short.csv", index=False)
+    frame.drop(columns=["g4", "g6"]).to_csv("short.csv", index=False)
     frame.assign(site="z").to_csv("unseen.csv", index=False)
-    assert "'g4'" in saved("predict", "fit.vbsim", "short.csv", status=2).err
+    assert "'g4', 'g6'" in saved("predict", "fit.vbsim", "short.csv", status=2).err
     assert "'z' did not occur" in saved("predict", "fit.vbsim", "unseen.csv", status=2).err
 
 
@@ -180,3 +180,16 @@ def test_a_failed_save_leaves_the_earlier_file(saved, here, monkeypatch):
 def test_outputs_are_checked_before_the_data_are_read(cli, here, options, message):
     (here / "train.csv").touch()
     assert message in cli(*FIT, *options, status=2).err
+
+
+def test_a_save_replaces_a_saved_fit_and_nothing_else(saved, here):
+    before = (here / "new.csv").read_bytes()
+    assert "not a saved fit" in saved(*FIT, "--save", "new.csv", status=2).err
+    assert (here / "new.csv").read_bytes() == before
+    saved(*FIT, "--method", "lasso", "--save", "fit.vbsim")
+    assert saved("predict", "fit.vbsim", "new.csv").out.startswith("row,lasso")
+
+
+def test_a_level_needs_intervals(saved):
+    refusal = saved("predict", "fit.vbsim", "new.csv", "--level", "0.9", status=2)
+    assert "Add --intervals" in refusal.err

@@ -104,6 +104,8 @@ def fit(
     asked = all_names(method)
     code = [Path(name.rpartition(":")[0]) for name in asked if ":" in name]
     check_outputs(outputs, (file, predict, join, *code))
+    if save and _holds_something_else(save):
+        raise InputError(f"{save}: that file is not a saved fit. Give --save another name.")
 
     with compiling_alongside(asked, jobs) as finish_compiling:
         from vbsim.analysis.saved import SavedFit
@@ -145,3 +147,15 @@ def fit(
         write_file(
             report, fit_page(found, shlex.join(["vbsim", *sys.argv[1:]])).encode(errors="replace")
         )
+
+
+def _holds_something_else(path: Path) -> bool:
+    """--save takes any ending, so a slip could replace a data file."""
+    if not path.is_file():
+        return False
+    try:
+        with path.open("rb") as file:
+            head = file.read(64)
+    except OSError:
+        return False
+    return bool(head) and not (head.startswith(b"PK") and b"fit.json" in head)

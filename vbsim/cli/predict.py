@@ -20,6 +20,7 @@ from vbsim.cli.data_options import (
     check_numbers,
     option,
 )
+from vbsim.errors import InputError
 
 
 def predict(
@@ -28,7 +29,7 @@ def predict(
     intervals: Annotated[
         bool, typer.Option("--intervals", help="Add prediction intervals.")
     ] = False,
-    level: Annotated[float, option("LEVEL", "Of the intervals.")] = 0.95,
+    level: Annotated[float | None, option("LEVEL", "Of the intervals. Default: 0.95.")] = None,
     missing: Annotated[
         Missing | None,
         typer.Option(
@@ -44,6 +45,9 @@ def predict(
     transpose: Transpose = False,
 ) -> None:
     """Predict new rows from a saved fit, and print them as CSV."""
+    if level is not None and not intervals:
+        raise InputError("--level is that of the prediction intervals. Add --intervals.")
+    level = 0.95 if level is None else level
     check_numbers(level, header_line)
     from vbsim.analysis.saved import read_fit
     from vbsim.cli.predict_steps import predicted_csv, read_rows

@@ -28,7 +28,10 @@ def read_rows(file: Path, coding: Coding, reading: ReadOptions, impute: bool) ->
     for note in table.notes:
         tell(f"Note: {file}: {note}.")
     if gappy := int(np.isnan(X).any(axis=1).sum()):
-        tell(f"Note: {file}: filled the gaps in {gappy:,} of {len(X):,} rows with the fit's means.")
+        tell(
+            f"Note: {file}: filled the gaps in {gappy:,} of {len(X):,} rows with the fit's means. "
+            "Intervals take those values as known, so they may be too narrow."
+        )
     return NewRows(X, table.row_names or range(1, len(X) + 1))
 
 

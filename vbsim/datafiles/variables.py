@@ -22,6 +22,14 @@ def read_new_rows(
     """The predictors of a second file, matched by name. Its other columns are not looked at."""
     needed = [*coding.numeric, *coding.levels]
     table = read_table(path, options, needed, coding.levels)
+    present = {name.casefold() for name in table.names}
+    if absent := [name for name in needed if name.casefold() not in present]:
+        spare = sorted(set(table.names) - set(needed))
+        raise InputError(
+            f"{table.path}: it lacks {counted(len(absent), 'column')} of the fit: "
+            f"{listing([repr(name) for name in absent])}. Add or rename what is missing."
+            + (f" Its unused columns are {listing([repr(name) for name in spare])}." * bool(spare))
+        )
     columns = find_columns(table, needed)
     fix = "It was numeric in the file that was fitted."
     require_numbers(table, columns[: len(coding.numeric)], fix, options)

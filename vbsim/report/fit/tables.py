@@ -93,11 +93,18 @@ def selected_layout(report: FitReport) -> Layout:
         *([Heading("Method", is_text=True)] if several else []),
         *map(Heading, ("Estimate", "PIP", f"{100 * report.level:g}% interval")),
     ]
-    by = listing([label_of(name) for name in report.summaries])
+    by = "at least one of " * several + listing([label_of(name) for name in report.summaries])
     share = f"{count - len(always):,} of {counted(len(order) - len(always), 'predictor')}"
     title = f"{report.data.response}: {share} selected by {by}"
     notes = [f"Always in the model: {listing(report.names(always))}."] if len(always) else []
-    return Layout(title, headings, groups, notes + _nearest_misses(report))
+    return Layout(title, headings, groups, notes + _baselines(report) + _nearest_misses(report))
+
+
+def _baselines(report: FitReport) -> list[str]:
+    order, count = report.ranked()
+    coding, shown = report.data.coding, set(order[:count].tolist())
+    named = [f"{n}={ls[0]}" for n, ls in coding.levels.items() if shown & {*coding.positions([n])}]
+    return [f"A level's estimate is its difference from {listing(named)}."] if named else []
 
 
 def _nearest_misses(report: FitReport) -> list[str]:
@@ -130,9 +137,8 @@ def _methods_layout(report: FitReport) -> Layout:
         ["Iterations", *("–" if f.iterations is None else str(f.iterations) for f in fits)],
     ]
     shares, notes = [fit.background_share for fit in fits], []
-    if any(share is not None for share in shares):
-        rows.insert(4, ["Background", *(_number(share, ".1%") for share in shares)])
     if any((share or 0) >= 0.005 for share in shares):
+        rows.insert(4, ["Background", *(_number(share, ".1%") for share in shares)])
         notes.append(
             "Background: the share of the variance"
             f"{' left by the covariates' if len(report.covariates()) else ''} that is due to small "
