@@ -15,6 +15,10 @@ class InputError(ValueError):
     """Bad input. The message names the file, the place and the fix."""
 
 
+class DataWarning(UserWarning):
+    """The fit had to work around something in the data."""
+
+
 def listing(names: Sequence[object], most: int = 8) -> str:
     """The first few of ``names``, and a count of the rest."""
     shown = ", ".join(str(name) for name in names[:most])

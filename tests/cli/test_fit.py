@@ -234,5 +234,5 @@ def test_a_long_fit_shows_its_stage_and_stops_inside_a_long_library_call(table, 
             assert process.wait(30) == 130
         finally:
             process.kill()
-        assert re.fullmatch(r"\[\d+ s\] fold 1 of 5: stuck\n", stage)
+        assert re.fullmatch(r"\[\d+ s\] stuck\n", stage)
         assert process.stderr.read().endswith("Interrupted. The fit was not finished.\n")

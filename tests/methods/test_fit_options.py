@@ -123,8 +123,10 @@ def test_groups_stay_whole_in_balanced_folds():
     assert np.ptp(np.bincount(fold_of)) <= 1
 
 
-def test_groups_keep_repeated_rows_from_flattering_the_lasso():
+def test_groups_keep_related_rows_from_flattering_the_lasso():
     X, y = (np.repeat(values, 3, axis=0) for values in regression(30, 100, signal=[]))
+    rng = np.random.default_rng(0)
+    X, y = X + 0.1 * rng.standard_normal(X.shape), y + 0.1 * rng.standard_normal(90)
     labels = np.repeat([f"mouse {k}" for k in range(30)], 3)
     assert Lasso().fit(X, y).cv_error_.min() < 0.2 * y.var()
     assert Lasso().fit(X, y, groups=labels).cv_error_.min() > 0.8 * y.var()
@@ -148,7 +150,7 @@ def test_prediction_intervals_cover(method):
         ({"always": [80]}, {}, "position from 0 to 79"),
         ({"always": [True, False]}, {}, "neither a column's name"),
         ({"always": 1.5}, {}, "neither a column's name"),
-        ({"always": range(48)}, {}, "needs 51 rows"),
+        ({"always": range(48)}, {}, "needs 51 distinct rows"),
         ({"fit_intercept": "false"}, {}, "not the text"),
         ({"n_jobs": 0}, {}, "number of threads"),
         ({}, {"sample_weight": np.arange(50) - 1}, r"sample_weight\[0\] is -1"),

@@ -13,7 +13,7 @@ from vbsim.config.study import Overrides, load_study
 from vbsim.methods import lasso
 
 # Their numbers have changed, so their stored fits are redone.
-CORRECTED_SINCE = {1: ["vb-adaptive"], 2: []}
+CORRECTED_SINCE = {1: ["vb-adaptive"], 2: ["vb-adaptive"]}
 
 
 def keys(model, methods):

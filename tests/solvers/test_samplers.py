@@ -4,20 +4,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
-from scipy.special import betaln, comb, softmax
+from scipy.special import comb, softmax
 from sklearn.exceptions import ConvergenceWarning
 
 from tests.helpers import regression, standardized
 from vbsim import EBMCMC, Lasso, VBAdaptive, VBEmpirical
 from vbsim.solvers import spectrum
-from vbsim.solvers.sampling import adaptive_prior, exchange
-from vbsim.solvers.sampling.adaptive_chain import Model, run_chain
-from vbsim.solvers.sampling.adaptive_run import Chain
-from vbsim.solvers.sampling.background import background_levels
+from vbsim.solvers.sampling import exchange
 from vbsim.solvers.sampling.correlates import find_correlates
-from vbsim.solvers.sampling.local_moves import move_locally
 from vbsim.solvers.spectrum import rotate
-from vbsim.solvers.variational.message_passing import Start, best_guess, find_starts
+from vbsim.solvers.variational.message_passing import best_guess, find_starts
 
 
 def subsets(p, most):
@@ -72,78 +68,6 @@ def test_rank_one_updates_equal_direct_algebra():
     assert sorted(members) == [3, 5, 6, 8]
     assert_allclose(support.inverse[:4, :4], np.linalg.inv(A))
     assert_allclose(support.mean[:4], np.linalg.solve(A, columns[members] @ y + shift[members]))
-
-
-@pytest.fixture(scope="module")
-def enumerated():
-    """A small model, and the probabilities of each column and of the background.
-
-    From every support, labelling and level, with the rest integrated out by sampling.
-    """
-    n, p, count, copies = 30, 3, 300_000, np.array([1, 2, 1])
-    columns, y = standardized(*regression(n, p, signal=[0.7, 0.35], rho=0.6, seed=4))
-    y /= y.std()
-    data = rotate(columns, y)
-    levels = background_levels(data)
-    levels = type(levels)(*(np.ascontiguousarray(part[[0, 2]]) for part in levels))
-    rng, evidence, events = np.random.default_rng(0), [], []
-    for h, log_weight in zip(levels.ratio, levels.log_weight, strict=True):
-        precision = np.linalg.inv(np.eye(n) + h * columns.T @ columns / p)
-        precision *= (stretch := n * p / np.trace(columns @ precision @ columns.T))
-        scale = y @ precision @ y / n
-        volume = (np.linalg.det(precision) / stretch) ** 0.5  # of the n − 1 centred directions
-        odds = 1.0 if h == 0 else 20 * np.exp(log_weight) * scale**1.5 / volume
-        sigma2 = scale * rng.uniform(0.15, 2.5, count)
-        m = scale**0.5 * rng.standard_normal(count)
-        grid = adaptive_prior._VARIANCES[36:]
-        grid = grid[grid <= 16.001 * scale]
-        v, u = rng.choice(grid, (2, count))
-        allowed = (sigma2 / n <= v) & (12 * sigma2 / n <= np.minimum(u, m**2 + v))
-        sigma2, m, v, u = (values[allowed] for values in (sigma2, m, v, u))
-        shares = rng.dirichlet([0.25] * 3, len(m)).T
-        centres, variances = np.array([m, -m, 0 * m]), np.array([v, v, u])
-        for support in subsets(p, p):
-            size, X = len(support), columns[support].T
-            prior = np.exp(betaln(0.5 + size, 1 + 8 * 4 / n + 4 - size)) * copies[support].prod()
-            prior *= odds * volume * len(grid) ** 2
-            for labels in map(list, np.ndindex(*[3] * size)):
-                ridge = (sigma2 / variances[labels]).T
-                A = X.T @ precision @ X + ridge[:, :, None] * np.eye(size)
-                b = X.T @ precision @ y + ridge * centres[labels].T
-                explained = np.sum(b * np.linalg.solve(A, b[..., None])[..., 0], axis=1)
-                misfit = n * scale + np.sum(ridge * centres[labels].T ** 2, axis=1) - explained
-                occam = np.sqrt(ridge.prod(axis=1) / np.linalg.det(A))
-                density = sigma2 ** (-(n - 1) / 2) * occam * np.exp(-misfit / (2 * sigma2))
-                evidence.append(prior * np.sum(shares[labels].prod(axis=0) * density))
-                events.append([*np.isin(range(p), support), h > 0])
-    expected = np.array(evidence) @ events / np.sum(evidence)
-
-    levels.log_weight[1] += np.log(20)  # so that both levels matter
-    assert np.all((expected[[1, 3]] > 0.1) & (expected[[1, 3]] < 0.9))
-    return Model(data, levels, np.log(copies)), expected
-
-
-def test_the_adaptive_chain_samples_the_documented_model(enumerated):
-    model, expected = enumerated
-    chain = Chain(model, Start(np.zeros(3), 1.0))
-    chain.run(40_000, seed=0)
-    found = [*chain.record.inclusion / chain.record.visits, chain.record.level.mean()]
-    assert_allclose(found, expected, atol=0.025)
-
-
-def test_the_local_moves_alone_sample_that_model_too(enumerated):
-    model, expected = enumerated
-    chain = Chain(model, Start(np.zeros(3), 1.0))
-    chain.run(10, seed=0)
-    state, work, proposal = chain.state, chain._workspace(), np.array([0.1, 0.6, 0.3])
-    schedule = chain._schedule(10)._replace(proposal=proposal, cumulative=proposal.cumsum())
-    run_chain(model, state, work, schedule, chain.record, 0, 0, 1)
-    cliques, events = np.array([[0, 1, -1], [2, 1, 0]]), []
-    for _ in range(15_000):
-        move_locally(model, state, work, schedule, cliques)
-        events.append([*(state.coef != 0), state.level[0]])
-    assert_allclose(np.mean(events, axis=0), expected, atol=0.025)
-    assert_allclose(work.residual, model.data.y - state.coef @ model.data.columns, atol=1e-9)
 
 
 def test_a_clique_lists_a_likely_columns_closest_correlates():

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from vbsim.analysis.data_fit import fit_all
 from vbsim.errors import InputError
@@ -25,19 +27,23 @@ class PredictionError:
 
 
 class CrossValidation(NamedTuple):
-    errors: dict[str, PredictionError]
-    baseline: PredictionError  # of predicting the mean
+    errors: dict[str, PredictionError]  # empty where the folds would leak
+    baseline: PredictionError | None  # of predicting the mean
     folds: int
 
 
 def prediction_errors(
-    methods: Mapping[str, Method], data: Sample, folds: int, seed: int | None = None
+    methods: Mapping[str, Method],
+    data: Sample,
+    folds: int,
+    seed: int | None = None,
+    copy_of: Ints | None = None,
 ) -> CrossValidation:
-    """Every step sees its training rows only."""
-    data = replace(
-        data, level=None, groups=None if data.groups is None else group_numbers(data.groups)
-    )
-    X, y, fold_of = data.design(), data.y, _folds(data, folds, _FOLD_SEED if seed is None else seed)
+    """Every step sees its training rows only. Rows with the same ``copy_of`` share a fold."""
+    data = replace(data, level=None, groups=_joined(data.groups, copy_of))
+    check_folds(data, folds)
+    X, y = data.design(), data.y
+    fold_of = assign_folds(len(y), folds, _FOLD_SEED if seed is None else seed, data.groups)
     predicted = {name: np.empty(len(y)) for name in methods}
     unconverged, baseline = dict.fromkeys(methods, 0), np.empty(len(y))
     for fold in range(folds):
@@ -55,10 +61,21 @@ def prediction_errors(
     return CrossValidation(errors, _error(data, baseline, 0), folds)
 
 
-def _folds(data: Sample, folds: int, seed: int) -> Ints:
+def _joined(labels: np.ndarray | None, copy_of: Ints | None) -> Ints | None:
+    """The groups, where two that hold copies of one row become one."""
+    groups = None if labels is None else group_numbers(labels)
+    if copy_of is None or copy_of.max() == (n := len(copy_of)) - 1:
+        return groups
+    if groups is None:
+        return copy_of
+    links = coo_array((np.ones(n), (groups, n + copy_of)), shape=(2 * n, 2 * n))
+    return group_numbers(connected_components(links, directed=False)[1][groups])
+
+
+def check_folds(data: Sample, folds: int) -> None:
     n = len(data.y)
     if data.groups is not None:
-        count = int(data.groups.max()) + 1
+        count = len(set(data.groups.tolist()))
         if not 2 <= folds <= count or count - -(-count // folds) < 2:
             raise InputError(
                 f"--cv {folds} does not suit {count} groups: use from 2 to {count} folds, and "
@@ -69,7 +86,6 @@ def _folds(data: Sample, folds: int, seed: int) -> Ints:
             f"--cv {folds} does not suit {n} rows: use from 2 to {n} folds, and leave at least "
             f"{FEWEST_ROWS} rows to train on."
         )
-    return assign_folds(n, folds, seed, data.groups)
 
 
 def _error(data: Sample, predicted: Floats, unconverged: int) -> PredictionError:

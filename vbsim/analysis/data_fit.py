@@ -8,7 +8,7 @@ import numpy as np
 
 from vbsim.analysis.predictor import Predictor, imputed
 from vbsim.errors import InputError, described
-from vbsim.fitted.estimates import Estimates
+from vbsim.fitted.estimates import FittedRows
 from vbsim.methods.interface import Method, Sample, estimate
 from vbsim.methods.registry import label_of
 from vbsim.solvers.standardize import Standardized
@@ -28,7 +28,13 @@ class Correlate(NamedTuple):
 @dataclass(frozen=True)
 class DataFit(Predictor):
     explained: dict[str, float]  # R² on the rows that were fitted
-    design: Standardized | None  # None if no built-in method ran
+    rows: dict[str, FittedRows]
+    sample: Sample  # with its gaps filled
+
+    @property
+    def design(self) -> Standardized | None:
+        """None if no built-in method ran."""
+        return next((prepared.design for prepared in self.sample.prepared.values()), None)
 
     def close_correlates(self, method: str) -> list[Correlate]:
         """Of a mean-field fit, whose independent coefficients cannot share a probability."""
@@ -59,13 +65,14 @@ def fit_all(methods: Mapping[str, Method], data: Sample) -> DataFit:
                 estimates[name] = estimate(method, sample)
         except (Exception, SystemExit) as error:
             raise InputError(f"{name} failed: {described(error)}") from None
-    explained = {name: _explained(fit, sample) for name, fit in estimates.items()}
-    design = next((prepared.design for prepared in sample.prepared.values()), None)
-    return DataFit(estimates, means, explained, design)
+    observed = sample.design(), sample.y, sample.weights
+    rows = {name: FittedRows.of(fit, *observed) for name, fit in estimates.items()}
+    explained = {name: _explained(each.residuals, sample) for name, each in rows.items()}
+    return DataFit(estimates, means, explained, rows, sample)
 
 
-def _explained(fit: Estimates, data: Sample) -> float:
-    mean = np.average(data.y, weights=data.weights)
-    errors = data.y - data.design() @ fit.coef - fit.intercept, data.y - mean
-    left, total = np.average(np.square(errors), axis=1, weights=data.weights)
-    return float(1 - left / total) if np.ptp(data.y) else np.nan
+def _explained(residuals: np.ndarray, data: Sample) -> float:
+    total = np.average(
+        (data.y - np.average(data.y, weights=data.weights)) ** 2, weights=data.weights
+    )
+    return float(1 - np.mean(residuals**2) / total) if np.ptp(data.y) else np.nan

@@ -17,7 +17,7 @@ from vbsim.analysis.predictor import Predictor
 from vbsim.datafiles.coding import Coding
 from vbsim.errors import InputError
 from vbsim.fitted.estimates import Estimates
-from vbsim.fitted.spread import Covariance, Spread
+from vbsim.fitted.spread import Covariance, NoiseLaw, Spread
 from vbsim.solvers.fixed_effects import FixedEffects
 
 FORMAT, VERSION = "vbsim fit", 1
@@ -58,6 +58,12 @@ class _Checked(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
 
+class _Law(_Checked):
+    shares: list[NonNegativeFloat]
+    means: list[float]
+    variances: list[PositiveFloat]
+
+
 class _Scales(_Checked):
     y_mean: float
     noise: NonNegativeFloat
@@ -65,6 +71,7 @@ class _Scales(_Checked):
     freedom: PositiveFloat
     inflation: NonNegativeFloat
     excess: NonNegativeFloat
+    law: _Law | None
 
 
 class _Method(_Checked):
@@ -91,7 +98,8 @@ def write_fit(saved: SavedFit, file: BinaryIO) -> None:
     for k, (name, fit) in enumerate(saved.predictor.estimates.items()):
         arrays[f"{k}/coef"], scales = fit.coef, None
         if spread := fit.spread:
-            scales = _Scales.model_validate(vars(spread) | {"y_mean": spread.fixed.y_mean})
+            more = {"y_mean": spread.fixed.y_mean, "law": spread.law and vars(spread.law)}
+            scales = _Scales.model_validate(vars(spread) | more)
             parts = spread.fixed, spread.covariance, spread.covariance.draws
             for part, shapes in zip(parts, (_FIXED, _COVARIANCE, _DRAWS), strict=True):
                 arrays |= {f"{k}/{key}": getattr(part, key) for key in shapes}
@@ -169,6 +177,10 @@ def _read_spread(archive: zipfile.ZipFile, folder: str, scales: _Scales, p: int)
     if not is_inside or sizes["C"] != sizes["c"] + 1 or set(fixed["columns"]) - set(range(p)):
         raise ValueError("positions out of range")
     effects = FixedEffects(y_mean=numbers.pop("y_mean"), **fixed)
+    if law := scales.law:
+        if not np.isclose(sum(law.shares), 1):
+            raise ValueError("the shares are no law")
+        numbers["law"] = NoiseLaw(*np.array([law.shares, law.means, law.variances]))
     return Spread(effects, Covariance(draws=matrix, **inner), **numbers)
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from vbsim.analysis.cross_validation import prediction_errors
+from vbsim.analysis.checks import check_data
+from vbsim.analysis.cross_validation import CrossValidation, check_folds, prediction_errors
 from vbsim.analysis.data_fit import fit_all
 from vbsim.analysis.disclosure import disclosures
 from vbsim.analysis.saved import SavedFit, write_fit
@@ -11,12 +12,13 @@ from vbsim.cli.common import tell, tell_of_compilation, writing
 from vbsim.cli.waiting import waiting
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.regression import RegressionData, Roles, read_regression
+from vbsim.methods.base import fit_threads
 from vbsim.methods.interface import Method, Sample
-from vbsim.methods.registry import METHODS
 from vbsim.report.fit.notes import fit_notes
 from vbsim.report.fit.report import FitReport
 from vbsim.report.fit.tables import overall_layouts, selected_layout, sets_layouts
 from vbsim.report.layout import as_csv, render
+from vbsim.stages import within
 
 
 def read_data(
@@ -38,8 +40,7 @@ def analyse(
     jobs: int,
     finish_compiling: Callable[[], None],
 ) -> FitReport:
-    if set(methods) & set(METHODS):
-        tell_of_compilation()
+    tell_of_compilation()
     sample = Sample(
         data.X,
         data.y,
@@ -53,8 +54,16 @@ def analyse(
     )
     with waiting("fitting"):
         finish_compiling()
-        errors = None if folds is None else prediction_errors(methods, sample, folds, seed)
-        report = FitReport(data, fit_all(methods, sample), level, errors)
+        if folds is not None:
+            check_folds(sample, folds)
+        fit, errors = fit_all(methods, sample), None
+        with fit_threads(jobs, data.X.size), within("checking the data"):
+            findings = check_data(fit)
+        if folds is not None and findings.lost:
+            errors = CrossValidation({}, None, folds)
+        elif folds is not None:
+            errors = prediction_errors(methods, sample, folds, seed, findings.copy_of)
+        report = FitReport(data, fit, findings, level, errors)
     for note in fit_notes(report):
         tell(f"Note: {note}.")
     return report

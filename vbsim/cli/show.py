@@ -58,7 +58,8 @@ def table(
             metavar="A,B",
             help="Show these with their standard errors: l2, size, superset, exact, fdr, tpr, "
             "prediction, coverage, length, converged, time, prediction_rate, l2_rate, size_ratio, "
-            "q_true, bound_coverage, set_coverage, set_power, set_size, pip_gap, or your own.",
+            "q_true, bound_coverage, set_coverage, set_power, set_size, false_sure, pip_gap, "
+            "or your own.",
         ),
     ] = None,
     against: Annotated[

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from vbsim.config.document import Config, checked_name, refuse_duplicates
-from vbsim.config.generated import GeneratedCase, generated_recipe
+from vbsim.config.generated import GeneratedCase, generated_recipe, with_own_noise
 from vbsim.config.grid import MOST_CELLS, Axis, grid_size, points, read_axes, with_point
 from vbsim.config.matrices import DesignFile, read_design_file
 from vbsim.config.validation import validated
@@ -129,7 +129,7 @@ class CaseReader:
             limit = f"{_MOST_LISTED_SIGNALS:,} signals in all. Split the study."
             raise source.error(locate(("signal",)), f"the cases have over {limit}")
         recipe = ScenarioRecipe(self._config.seed, scenario.settings(content), scenario, matrix)
-        return recipe, (scenario.n, scenario.p)
+        return with_own_noise(recipe, source, locate(("noise",))), (scenario.n, scenario.p)
 
     def _file(self, design: Design, place: Place) -> DesignFile:
         if design not in self._files:

@@ -1,6 +1,7 @@
-"""The cases whose data come from a user's generator."""
+"""The cases whose data, or noise, come from a user's function."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from pydantic import Field
@@ -10,8 +11,9 @@ from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Place, Source
 from vbsim.errors import InputError
 from vbsim.methods.parameters import ParameterError
-from vbsim.plugins.generator import Generator, GeneratorError
+from vbsim.plugins.generator import Generator, GeneratorError, NoiseFunction
 from vbsim.simulate.dataset import GeneratedRecipe, Recipe
+from vbsim.simulate.drawing import ScenarioRecipe
 from vbsim.simulate.scenario import Scenario, Section
 
 _TRIES = 3
@@ -40,6 +42,17 @@ def generated_recipe(
     settings = case.model_dump(exclude_defaults=True)
     settings |= {"generator": generator.code.name, "revision": generator.code.revision()}
     return GeneratedRecipe(seed, settings, generator)
+
+
+def with_own_noise(recipe: ScenarioRecipe, source: Source, place: Place) -> ScenarioRecipe:
+    if (reference := recipe.scenario.noise.function) is None:
+        return recipe
+    try:
+        noise = NoiseFunction(resolve_code(reference, source)).configured()
+    except InputError as error:
+        raise source.error(place, str(error)) from None
+    own = {"noise": {"kind": "own", "function": noise.code.name}, "revision": noise.code.revision()}
+    return replace(recipe, settings=recipe.settings | own, own_noise=noise)
 
 
 def tried_shape(recipe: Recipe) -> tuple[int, int]:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from vbsim.plugins.code import Code
 
 _OBJECT = "<object "
+_CODE_KEYS = ("methods", "method", "metrics", "metric", "generator", "noise")
 _MOST_STORED_BYTES = 1_000_000
 
 
@@ -37,7 +38,7 @@ def without_objects(config: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str
         if isinstance(value, list | tuple):
             return [replaced(item, key) for item in value]
         is_code = callable(value) or hasattr(value, "fit")
-        if not is_code or key not in ("methods", "method", "metrics", "metric", "generator"):
+        if not is_code or key not in _CODE_KEYS:
             return value
         code = ObjectCode.of(value)
         found[reference := f"{_OBJECT}{len(found) + 1}>:{code.attribute}"] = code

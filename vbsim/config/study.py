@@ -57,7 +57,8 @@ def _tried(case: Case, study: str) -> Case:
     if not case.recipe.plugins:
         return case
     try:
-        return replace(case, shape=tried_shape(case.recipe))
+        shape = tried_shape(case.recipe)
+        return case if case.shape[0] else replace(case, shape=shape)
     except InputError as error:
         raise InputError(f"{study}, case '{case.planned.name}': {error}") from None
 

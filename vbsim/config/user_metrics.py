@@ -9,7 +9,7 @@ from vbsim.config.plugins import resolve_code
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Source
 from vbsim.errors import InputError
-from vbsim.metrics.built_in import METRICS
+from vbsim.metrics.built_in import METRICS, YIELDING
 from vbsim.metrics.details import PIP_GAP
 from vbsim.metrics.lookup import ALSO_CALLED
 from vbsim.plugins.metric import Scorer
@@ -32,7 +32,7 @@ class UserMetric:
 
 
 def read_metrics(config: Config, source: Source, grid_keys: Collection[str]) -> list[UserMetric]:
-    taken = {*METRICS, PIP_GAP.name, *ALSO_CALLED, *FIT_COLUMNS, *grid_keys}
+    taken = {*METRICS} - {*YIELDING} | {PIP_GAP.name, *ALSO_CALLED, *FIT_COLUMNS, *grid_keys}
     metrics = [_read(k, config, source, taken) for k in range(len(config.metrics))]
     named = [(metric.planned.name, ("metrics", k)) for k, metric in enumerate(metrics)]
     refuse_duplicates(named, "metric", source)
@@ -43,7 +43,7 @@ def _read(k: int, config: Config, source: Source, taken: set[str]) -> UserMetric
     place, given = ("metrics", k), config.metrics[k]
     given = {"metric": given} if isinstance(given, str) else given
     entry = validated(_Entry, given, source, lambda at: (*place, *at))
-    if entry.metric in taken:
+    if entry.metric in {*taken, *METRICS}:
         raise source.error(place, f"{entry.metric} is always computed. List only your own here.")
     name = checked_name(entry.name or entry.metric.rpartition(":")[2], source, place)
     if name in taken or "," in name:

@@ -41,6 +41,7 @@ class RegressionData:
     rows_read: int
     source: str  # the file or files, as messages call them
     notes: list[str]
+    labels: list[str]  # of the rows, as they follow the word 'row' in a message
     always: tuple[int, ...] = ()  # columns of X
     weights: np.ndarray | None = None  # all positive
     groups: np.ndarray | None = None  # a label for each row
@@ -93,6 +94,7 @@ def read_regression(
         rows_read=len(keep),
         source=table.path,
         notes=notes,
+        labels=_row_labels(table, ignored, keep),
         always=coding.positions({table.names[j] for j in always}),
         weights=table.values[keep, weight[0]] if weight else None,
         groups=_group_labels(table, group[0], keep, notes) if group else None,
@@ -154,6 +156,18 @@ def _checked(table: Table, coding: Coding) -> Coding:
                 f"{table.path}: dummy coding makes a second column '{name}'. Rename one."
             )
     return coding
+
+
+def _row_labels(table: Table, ignored: set[int], keep: np.ndarray) -> list[str]:
+    """The file's row names; or else the rows' numbers, with an ignored column that is an id."""
+    rows = np.flatnonzero(keep).tolist()
+    if names := table.row_names:
+        return [names[i] if names[i] == str(i + 1) else f"'{names[i]}'" for i in rows]
+    for j in sorted(ignored):
+        is_measured = np.any(np.nan_to_num(table.values[:, j]) % 1)
+        if not is_measured and len(set(ids := table.written(j)) - {None}) == len(keep):
+            return [f"{i + 1} ({table.names[j]} '{ids[i]}')" for i in rows]
+    return [str(i + 1) for i in rows]
 
 
 def _group_labels(table: Table, column: int, keep: np.ndarray, notes: list[str]) -> np.ndarray:

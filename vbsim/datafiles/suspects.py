@@ -29,7 +29,7 @@ def suspect_notes(table: Table, response: int, predictors: Sequence[int]) -> lis
     ]:
         notes.append(
             f"{_named(table, ids)} looks like an id or a count of the rows, and was fitted as a "
-            "predictor; if it is none, use --ignore on it"
+            "predictor; if it should not be one, use --ignore on it"
         )
     if set(table.values[:, response][~np.isnan(table.values[:, response])]) == {0, 1}:
         notes.append(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +19,19 @@ class CredibleSet(NamedTuple):
     columns: np.ndarray  # the most probable first
     probability: float = np.nan  # that at least one of them has an effect
     purity: float = np.nan  # the least absolute correlation between two of them
+
+
+class FittedRows(NamedTuple):
+    fitted: np.ndarray
+    residuals: np.ndarray  # each times the root of its row's weight, over that of the mean weight
+
+    @classmethod
+    def of(cls, fit: Any, X: np.ndarray, y: np.ndarray, weights: np.ndarray | None) -> Self:
+        fitted = np.einsum("ij,j->i", X, fit.coef) + fit.intercept  # einsum copies no float32 X
+        if weights is None:
+            return cls(fitted, y - fitted)
+        used = weights > 0
+        return cls(fitted[used], (y - fitted)[used] * np.sqrt(weights[used] / weights[used].mean()))
 
 
 @dataclass(frozen=True)

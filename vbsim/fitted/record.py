@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vbsim.fitted.estimates import CredibleSet, Estimates
+from vbsim.fitted.estimates import CredibleSet, Estimates, FittedRows
 from vbsim.fitted.posterior import MeanField, Rescaled, intervals
 from vbsim.fitted.sets import Candidates
 from vbsim.fitted.spread import Spread, equal_tails
@@ -23,6 +23,7 @@ class Fit:
     converged: bool
     spread: Spread
     own: Mapping[str, Any] = field(default_factory=dict)  # the method's own attributes, by name
+    rows: FittedRows | None = None  # left by an estimator's ``fit``, for its figure
 
     @property
     def covariates(self) -> Ints:

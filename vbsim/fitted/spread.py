@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import stdtrit
+from scipy.special import ndtr, ndtri, stdtrit
 
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.fixed_effects import FixedEffects
@@ -55,6 +55,31 @@ class Covariance:
 
 
 @dataclass(frozen=True)
+class NoiseLaw:
+    """A mixture of normals, for a row of the mean weight."""
+
+    shares: Floats
+    means: Floats
+    variances: Floats
+
+    def quantiles(self, more: Floats, widths: Floats, probability: float, freedom: int) -> Floats:
+        """For each row, of the noise times √``widths``, plus a normal of the variance ``more``.
+
+        The normals are widened as Student's law would widen a single one.
+        """
+        is_finite, score = np.isfinite(widths), ndtri(probability)
+        widths = np.where(is_finite, widths, 1.0)[:, None]
+        means, sds = np.sqrt(widths) * self.means, np.sqrt(more[:, None] + widths * self.variances)
+        sds *= stdtrit(freedom, probability) / score
+        low, high = (means + score * sds).min(axis=1), (means + score * sds).max(axis=1)
+        for _ in range(64):
+            middle = (low + high) / 2
+            is_short = ndtr((middle[:, None] - means) / sds) @ self.shares < probability
+            low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+        return np.where(is_finite, high, score * np.inf)
+
+
+@dataclass(frozen=True)
 class Spread:
     fixed: FixedEffects
     covariance: Covariance  # of the other coefficients
@@ -63,6 +88,7 @@ class Spread:
     freedom: int
     inflation: float = 1.0  # of the covariance
     excess: float = 0.0  # a prediction's variance, where no covariance is known
+    law: NoiseLaw | None = None  # of a new row's noise, if that is not N(0, noise)
 
     def variances(self, combinations: Floats, intercept: float = 0.0) -> Floats:
         """Of wᵀβ for each row w, plus ``intercept`` times the fit at the means of X."""
@@ -79,5 +105,9 @@ class Spread:
         pieces = blocks(len(X), max(X.shape[1], self.covariance.draws.shape[0]), least=64)
         variances = np.concatenate([self.variances(X[k] - self.fixed.means, 1.0) for k in pieces])
         with np.errstate(divide="ignore"):
-            variances += self.noise * self.mean_weight / (1.0 if weights is None else weights)
-        return self.bounds(predicted, variances, equal_tails(level))
+            widths = self.mean_weight / (np.ones(len(X)) if weights is None else weights)
+        tails, law = equal_tails(level), self.law
+        if law is None:
+            return self.bounds(predicted, variances + self.noise * widths, tails)
+        ends = [law.quantiles(variances, widths, tail, self.freedom) for tail in tails]
+        return predicted[:, None] + np.column_stack(ends)

@@ -12,6 +12,8 @@ from sklearn.base import RegressorMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from vbsim.errors import DataWarning
+from vbsim.fitted.estimates import FittedRows
 from vbsim.fitted.record import Fit
 from vbsim.methods.arguments import column_positions, group_labels, row_weights
 from vbsim.methods.old_pickles import OpensOldPickles
@@ -84,6 +86,7 @@ class SparseRegressor(RegressorMixin, OpensOldPickles):
         with fit_threads(self.n_jobs, matrix.size):
             data = Prepared(matrix, response, always, self.fit_intercept, weights, labels)
             record = self._fit_prepared(data)
+        record = replace(record, rows=FittedRows.of(record, matrix, response, weights))
         outdated = self._record.attributes() if self._record else {}
         kept = {name: value for name, value in vars(refitted).items() if name not in outdated}
         self.__dict__ = kept | record.attributes() | {"_record": record}
@@ -127,6 +130,8 @@ class SparseRegressor(RegressorMixin, OpensOldPickles):
 
     def _fit_prepared(self, data: Prepared) -> Fit:
         """For callers that share one lasso among several methods. It changes no attribute."""
+        for caution in data.cautions():
+            warnings.warn(caution, DataWarning, stacklevel=3)
         record = self._solve_nothing(data) if data.has_nothing_to_fit else self._solve(data)
         if not record.converged:
             message = f"{type(self).__name__} did not converge. {self._remedy}"

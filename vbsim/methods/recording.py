@@ -68,11 +68,16 @@ def mean_field_fit(data: Prepared, fit: MeanFieldFit, unit: float) -> BayesianFi
 
 
 def sampled_fit(
-    data: Prepared, fit: SampledFit, unit: float, background: Background | None = None, **own: Any
+    data: Prepared,
+    fit: SampledFit,
+    unit: float,
+    background: Background | None = None,
+    own: dict[str, Any] | None = None,
+    **spread: Any,
 ) -> BayesianFit:
-    draws, own = Draws(fit.draws), {"r_hat_": fit.r_hat} | own
+    draws, own = Draws(fit.draws), {"r_hat_": fit.r_hat} | (own or {})
     posterior = DrawsWithBackground(draws, background) if background else draws
-    return _bayesian_fit(data, fit, unit, fit.mean, posterior, fit.draws, own=own)
+    return _bayesian_fit(data, fit, unit, fit.mean, posterior, fit.draws, own=own, **spread)
 
 
 def _bayesian_fit(

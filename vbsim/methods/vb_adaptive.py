@@ -1,19 +1,26 @@
 """VB-Adaptive, this project's own method."""
 
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
 
 from vbsim.fitted.record import Fit
 from vbsim.methods.bayesian import BayesianRegressor
+from vbsim.methods.heavy_tails import gross_errors_among_ties, make_pilot, tailed_fit
+from vbsim.methods.noise_check import needs_tails, outlier_scores, shows_tails
 from vbsim.methods.parameters import Columns, DrawCount, Jobs, Seed, Sweeps, seed_of
 from vbsim.methods.prepared import Prepared
 from vbsim.methods.recording import empty_fit, sampled_fit
+from vbsim.methods.starts import resistant_fit, start_from, starting_lasso
+from vbsim.solvers.compiled import Floats
+from vbsim.solvers.lasso.cross_validation import CrossValidatedLasso
 from vbsim.solvers.sampling.background_draws import Background
-from vbsim.solvers.sampling.vb_adaptive import fit_vb_adaptive
-from vbsim.solvers.spectrum import is_large, start_rotating
+from vbsim.solvers.sampling.vb_adaptive import AdaptiveFit, fit_vb_adaptive
+from vbsim.solvers.spectrum import Rotation, start_rotating
 from vbsim.solvers.variational.message_passing import Start
 from vbsim.stages import announce
 
-_FOLDS_IF_LARGE = 3  # the lasso is only a start
+_SWEEPS_OF_A_START = 40  # of the Gaussian fit, where one with heavy tails will follow
 
 
 class VBAdaptive(BayesianRegressor):
@@ -26,14 +33,18 @@ class VBAdaptive(BayesianRegressor):
     intervals include it. ``background_probability_`` is that of there being one, and
     ``background_share_`` its share of the variance that the covariates leave.
 
+    ``outlier_probability_`` is, for each row, the probability that its noise comes from the wide
+    part of the law. ``intercept_`` and ``noise_variance_`` leave out only the gross errors.
+
     Args:
         draws: The sweeps that are averaged.
         max_iter: While its quarters disagree, the run doubles, up to this many sweeps in all.
         random_state: Seeds the sampler.
+        noise: "auto" allows for heavy tails where the residuals call for them; "gaussian" does not.
         always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
     """
 
-    _revision = 3
+    _revision = 4
     _remedy = "Its run had not settled (see r_hat_); raise max_iter."
 
     def __init__(
@@ -42,6 +53,7 @@ class VBAdaptive(BayesianRegressor):
         draws: DrawCount = 600,
         max_iter: Sweeps = 9000,
         random_state: Seed = 0,
+        noise: Literal["auto", "gaussian"] = "auto",
         always: Columns = None,
         fit_intercept: bool = True,
         n_jobs: Jobs = None,
@@ -50,27 +62,70 @@ class VBAdaptive(BayesianRegressor):
         self.draws = draws
         self.max_iter = max_iter
         self.random_state = random_state
+        self.noise = noise
 
     def _solve(self, data: Prepared) -> Fit:
-        unit = float(data.y.std())
-        announce("rotating the rows")
-        finish_rotating = start_rotating(data.design.columns, data.y / unit)
-        lasso = data.lasso(_FOLDS_IF_LARGE) if is_large(data.design.columns) else data.lasso()
-        announce("rotating the rows")
-        spectrum = finish_rotating()
-        start = Start(lasso.coef_1se / unit, lasso.noise_variance / unit**2)
-        seed = seed_of(self.random_state)
-        fit, background = fit_vb_adaptive(
-            spectrum, data.design.copies, start, self.draws, self.max_iter, seed
+        rotation, lasso = _rotation_and_lasso(data)
+        if self.noise == "gaussian":
+            return _recorded(data, self._sample(data, rotation, lasso))
+        is_heavy, unit = shows_tails(data, lasso), float(data.y.std())
+        first = self._sample(data, rotation, lasso, is_only_a_start=is_heavy)
+        mean, noise = unit * first.sample.mean, unit**2 * first.sample.noise_variance
+        if not is_heavy and not needs_tails(data, mean):
+            return _recorded(data, first, outlier_scores(data, mean))
+        return self._solve_with_tails(
+            data, rotation, Start(mean * (first.sample.inclusion > 0.5), noise)
         )
-        return sampled_fit(data, fit, unit, background, **_about(background))
+
+    def _solve_with_tails(self, data: Prepared, rotation: Rotation, gaussian: Start) -> Fit:
+        announce("allowing for heavy tails")
+        rough = resistant_fit(data)
+        if (is_gross := gross_errors_among_ties(data, rough, gaussian)) is not None:
+            mended = (rough.offset + rough.fitted + rough.clipped) / data.roots
+            calm = data.with_response(np.where(is_gross, mended, data.response))
+            return _recorded(
+                calm, self._sample(calm, *_rotation_and_lasso(calm)), is_gross.astype(float)
+            )
+        pilot, run = make_pilot(data, rough, rotation, gaussian), (self.draws, self.max_iter)
+        seed = seed_of(self.random_state)
+        fit = fit_vb_adaptive(rotation[0], data.design.copies, pilot.lasso, *run, seed, pilot.heavy)
+        own = _about(data, fit.background, fit.rows.outlying if fit.rows else None)
+        return tailed_fit(data, pilot, fit, own)
+
+    def _sample(
+        self,
+        data: Prepared,
+        rotation: Rotation,
+        lasso: CrossValidatedLasso,
+        is_only_a_start: bool = False,
+    ) -> AdaptiveFit:
+        """In the Gaussian model."""
+        run = (_SWEEPS_OF_A_START,) * 2 if is_only_a_start else (self.draws, self.max_iter)
+        start, seed = start_from(lasso).in_unit(float(data.y.std())), seed_of(self.random_state)
+        return fit_vb_adaptive(rotation[0], data.design.copies, start, *run, seed)
 
     def _solve_nothing(self, data: Prepared) -> Fit:
-        return empty_fit(data, **_about(None))
+        return empty_fit(data, **_about(data, None))
 
 
-def _about(background: Background | None) -> dict[str, Any]:
+def _rotation_and_lasso(data: Prepared) -> tuple[Rotation, CrossValidatedLasso]:
+    announce("rotating the rows")
+    finish_rotating = start_rotating(data.design.columns, data.y / data.y.std())
+    lasso = starting_lasso(data)
+    announce("rotating the rows")
+    return finish_rotating(), lasso
+
+
+def _recorded(data: Prepared, fit: AdaptiveFit, outlying: Floats | None = None) -> Fit:
+    own = _about(data, fit.background, outlying)
+    return sampled_fit(data, fit.sample, float(data.y.std()), fit.background, own)
+
+
+def _about(
+    data: Prepared, background: Background | None, outlying: Floats | None = None
+) -> dict[str, Any]:
     return {
         "background_probability_": background.probability if background else 0.0,
         "background_share_": background.share if background else 0.0,
+        "outlier_probability_": data.for_each_row(0 * data.roots if outlying is None else outlying),
     }

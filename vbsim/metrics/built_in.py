@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from vbsim.simulate.dataset import Dataset
 
 METRICS: dict[str, Metric] = {}
+# Users may have had metrics of these names before we did, so theirs take the place of ours.
+YIELDING = ("false_sure",)
 
 
 def metric(*description: Any, **more: Any) -> Callable[[Formula], Formula]:
@@ -173,6 +175,11 @@ def set_power(fit: Estimates, data: Dataset) -> Any:
 @metric("Set size", "median size of the 95% sets", digits=2)
 def set_size(fit: Estimates, data: Dataset) -> Any:
     return np.median([len(each.columns) for each in fit.sets]) if fit.sets else None
+
+
+@metric("False PIP > 0.9", "zero coefficients with a PIP over 0.9", Kind.COUNT, digits=2)
+def false_sure(fit: Estimates, data: Dataset) -> Any:
+    return None if fit.pip is None else np.sum(fit.pip[~data.support] > 0.9)
 
 
 def covered(fit: Estimates, data: Dataset) -> np.ndarray | None:

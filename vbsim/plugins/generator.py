@@ -1,4 +1,4 @@
-"""A user's function that makes a data set."""
+"""A user's function that makes a data set, or its noise."""
 
 from collections.abc import Mapping
 from typing import Any, Self
@@ -31,6 +31,24 @@ class Generator(Plugin[Code]):
         except (Exception, SystemExit) as error:
             problem = f"the generator {self.code.name} failed: {described(error)}"
             raise GeneratorError(problem) from error
+
+
+class NoiseFunction(Plugin[Code]):
+    def configured(self) -> Self:
+        if self.code.is_r:
+            return self._checked(2, {}, "f(X, mean)")
+        return self._checked(3, {}, "f(rng, X, mean)")
+
+    def __call__(self, rng: np.random.Generator, X: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        seed, arguments = int(rng.integers(2**32)), (X, mean) if self.code.is_r else (rng, X, mean)
+        try:
+            errors = as_vector(self.code.call(arguments, {}, seed)[0], "the noise", len(mean))
+            if not np.isfinite(errors).all():
+                raise ValueError("the noise holds NaN, NA or infinity")
+        except (Exception, SystemExit) as error:
+            problem = f"the noise function {self.code.name} failed: {described(error)}"
+            raise GeneratorError(problem) from error
+        return errors
 
 
 def _checked(returned: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,18 +3,26 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from vbsim.simulate.dataset import Drawn, Recipe
 from vbsim.simulate.designs import draw_design, signal_variance
-from vbsim.simulate.scenario import Noise, Scenario, Signal
+from vbsim.simulate.noise import OwnNoise, draw_noise
+from vbsim.simulate.scenario import Scenario, Signal
 
 
 @dataclass(frozen=True)
 class ScenarioRecipe(Recipe):
     scenario: Scenario
     matrix: np.ndarray | None = None  # from a file: the design, or the square root of Σ
+    own_noise: OwnNoise | None = None
+
+    @property
+    def plugins(self) -> dict[str, Any]:
+        name = self.settings.get("noise", {}).get("function")
+        return {f"the noise function {name}": self.own_noise} if self.own_noise else {}
 
     def _draw(self, *streams: np.random.Generator) -> Drawn:
         (for_design, for_signal, for_noise), scenario, X = streams, self.scenario, self.matrix
@@ -23,8 +31,11 @@ class ScenarioRecipe(Recipe):
         coef = _draw_coefficients(scenario, for_signal)
         support, noise_sd = np.flatnonzero(coef), self._noise_sd(coef)
         mean = coef if X is None else X[:, support] @ coef[support]
-        y = mean + noise_sd * _draw_noise(scenario.noise, len(mean), for_noise)
-        return X, y, coef, noise_sd
+        if self.own_noise:
+            noise = self.own_noise(for_noise, np.eye(len(mean)) if X is None else X, mean)
+        else:
+            noise = draw_noise(scenario.noise, mean, for_noise)
+        return X, mean + noise_sd * noise, coef, noise_sd
 
     def _signal_variance(self) -> Callable[[np.ndarray], float] | None:
         design = self.scenario.design
@@ -66,10 +77,3 @@ def _draw_signal(signal: Signal, rng: np.random.Generator) -> np.ndarray:
         case "t":
             return signal.mean + signal.scale * rng.standard_t(signal.df, signal.count)
     return np.array(signal.fixed_values())
-
-
-def _draw_noise(noise: Noise, n: int, rng: np.random.Generator) -> np.ndarray:
-    """With variance 1."""
-    if noise.df is None:
-        return rng.standard_normal(n)
-    return rng.standard_t(noise.df, n) * np.sqrt((noise.df - 2) / noise.df)

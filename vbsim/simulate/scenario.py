@@ -97,13 +97,6 @@ class Signal(Section):
         return [float(f"{value:.14g}") if abs(value) > tiny else 0.0 for value in values]
 
 
-class Kinded(Section):
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, given: Any) -> Any:
-        return {"kind": given} if isinstance(given, str) else given
-
-
 _READING_KEYS = {"ignore", "encoding", "delimiter", "decimal", "header_line", "sheet"}
 _DESIGN_KEYS = {
     "independent": set(),
@@ -116,7 +109,7 @@ _DESIGN_KEYS = {
 _OPTIONAL_DESIGN_KEYS = {"file": {"standardize", *_READING_KEYS}, "covariance": _READING_KEYS}
 
 
-class Design(Kinded):
+class Design(Section):
     kind: Literal["independent", "ar1", "equicorrelated", "block", "file", "covariance"] = (
         "independent"
     )
@@ -131,6 +124,11 @@ class Design(Kinded):
     header_line: Annotated[Whole, Field(ge=0, le=10_000)] | None = None
     sheet: str | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        return {"kind": given} if isinstance(given, str) else given
+
     @model_validator(mode="after")
     def _keys_of_kind(self) -> Self:
         optional = {"kind", *_OPTIONAL_DESIGN_KEYS.get(self.kind, ())}
@@ -138,13 +136,39 @@ class Design(Kinded):
         return self
 
 
-class Noise(Kinded):
-    kind: Literal["gaussian", "t"] = "gaussian"
+_NOISE_KEYS = {
+    "gaussian": set(),
+    "t": {"df"},
+    "contaminated": {"share", "scale"},
+    "lognormal": {"shape"},
+    "heteroscedastic": {"strength"},
+    "own": {"function"},
+}
+
+
+class Noise(Section):
+    kind: Literal["gaussian", "t", "contaminated", "lognormal", "heteroscedastic", "own"] = (
+        "gaussian"
+    )
     df: Annotated[Scale, Field(gt=2)] | None = None
+    share: Annotated[float, BeforeValidator(_not_a_flag), Field(ge=0, le=1)] | None = None
+    scale: Scale | None = None
+    shape: Annotated[float, BeforeValidator(_not_a_flag), Field(ge=1e-6, le=10)] | None = None
+    strength: Annotated[float, BeforeValidator(_not_a_flag), Field(ge=-10, le=10)] | None = None
+    function: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        return {"kind": "own", "function": given} if ":" in given else {"kind": given}
 
     @model_validator(mode="after")
     def _keys_of_kind(self) -> Self:
-        self._check_keys(f"{self.kind} noise", {"df"} if self.kind == "t" else set(), {"kind"})
+        self._check_keys(f"{self.kind} noise", _NOISE_KEYS[self.kind], {"kind"})
+        if empty := [key for key in _NOISE_KEYS[self.kind] - {"df"} if getattr(self, key) is None]:
+            raise ValueError(f"{self.kind} noise needs a value for '{min(empty)}'")
         return self
 
 

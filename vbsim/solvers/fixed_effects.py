@@ -38,10 +38,10 @@ class FixedEffects:
         return combinations - own @ self.loadings, np.sum(own**2, axis=1)
 
 
-def orthonormalizer(fixed: Floats) -> Floats:
-    """A (rank, q) matrix that makes the q rows orthonormal."""
+def orthonormalizer(fixed: Floats, least: float = 0.0) -> Floats:
+    """A (rank, q) matrix that makes the q rows orthonormal. Shorter ones than ``least`` go."""
     vectors, values, _ = np.linalg.svd(fixed, full_matrices=False)
-    kept = values > _SPANNED * np.sqrt(fixed.shape[1])
+    kept = values > max(least, _SPANNED * np.sqrt(fixed.shape[1]))
     return (vectors[:, kept] / values[kept]).T
 
 
@@ -66,3 +66,14 @@ def rotated_away(columns: Floats, basis: Floats, spanned: float = _SPANNED) -> F
         result[block, :1] = total / np.sqrt(rows)
         result[block, 1:] = outside - total / (rows - np.sqrt(rows))
     return result
+
+
+def rotated_back(centred: Floats, basis: Floats) -> Floats:
+    """The inverse of ``rotated_away``: vectors outside the basis, in the rows as they were."""
+    (rank, n), rows = basis.shape, centred.shape[1]
+    result = np.zeros((len(centred), n))
+    result[:, rank:] = centred[:, 1:] + centred[:, :1] / (np.sqrt(rows) - 1)
+    if not rank:
+        return result
+    reflectors, room = qr(basis.T, mode="raw")[0], 64 * (len(result) + 65)
+    return lapack.dormqr("L", "N", *reflectors, result.T, room, overwrite_c=True)[0].T

@@ -24,21 +24,55 @@ class Spectrum(NamedTuple):
     n: int
 
 
+Rotation = tuple[Spectrum, Floats]  # with the eigenvectors, for ``row_directions``
+
+
 def is_large(columns: Floats) -> bool:
     """Whether a pass over them, once rotated, is too costly to make often."""
     return len(columns) * min(columns.shape) >= _LARGE_SIZE
 
 
 def rotate(columns: Floats, y: Floats) -> Spectrum:
-    return start_rotating(columns, y)()
+    return start_rotating(columns, y)()[0]
 
 
-def start_rotating(columns: Floats, y: Floats) -> Callable[[], Spectrum]:
+def start_rotating(columns: Floats, y: Floats) -> Callable[[], Rotation]:
     """The eigendecomposition takes one thread, so the caller can use the others meanwhile."""
     p, n = columns.shape
-    gram = _lower_gram(columns.T if n <= p else columns)
+    gram = lower_gram(columns.T if n <= p else columns)
     decomposed = started(lambda: np.linalg.eigh(gram))
-    return lambda: _rotated(columns, y, *decomposed())
+
+    def finish() -> Rotation:
+        values, vectors = decomposed()
+        return _rotated(columns, y, values, vectors), vectors
+
+    return finish
+
+
+def row_directions(spectrum: Spectrum, vectors: Floats, columns: Floats) -> Floats:
+    """(r, n): the unit vector behind each rotated row, or zeros where no column reaches it."""
+    (p, n), rank = columns.shape, len(vectors)
+    roots, found = np.sqrt(p * spectrum.eigenvalues[:rank]), np.zeros((len(spectrum.y), n))
+    if n <= p:
+        found[:rank] = (vectors * (roots > 0)).T
+    else:
+        np.matmul((vectors / np.where(roots > 0, roots, np.inf)).T, columns, out=found[:rank])
+    return found
+
+
+class LeastSquares(NamedTuple):
+    sure_coef: Floats  # 0 where |t| < 3
+    variances: Floats  # over σ²
+    noise_variance: float
+
+
+def least_squares(spectrum: Spectrum) -> LeastSquares:
+    """For n > p + 1. Among collinear columns, it is the shortest solution."""
+    lengths, y = len(spectrum.columns) * spectrum.eigenvalues, spectrum.y
+    inverse = spectrum.columns / np.where(lengths > 0, lengths, np.inf)
+    coef, variances = inverse @ y, np.maximum(np.sum(inverse**2, axis=1), 1 / spectrum.n)
+    noise = (np.sum(y[lengths == 0] ** 2) + 1e-10) / (spectrum.n - 1 - np.count_nonzero(lengths))
+    return LeastSquares(coef * (coef**2 > 9 * noise * variances), variances, float(noise))
 
 
 def _rotated(columns: Floats, y: Floats, values: Floats, vectors: Floats) -> Spectrum:
@@ -62,7 +96,7 @@ def _rotated(columns: Floats, y: Floats, values: Floats, vectors: Floats) -> Spe
     return spectrum
 
 
-def _lower_gram(matrix: Floats) -> Floats:
+def lower_gram(matrix: Floats) -> Floats:
     """``matrix @ matrix.T``, of which only the lower triangle can be relied on."""
     height, length = matrix.shape
     if height <= 2 * _GRAM_ROWS:  # too few rows to share among threads, so share their length

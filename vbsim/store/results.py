@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from vbsim.metrics.built_in import METRICS
+from vbsim.metrics.built_in import METRICS, YIELDING
 from vbsim.metrics.metric import Best, Kind, Metric
 from vbsim.store.database import Run, Store
 from vbsim.store.files import reading
@@ -81,6 +81,8 @@ class Results:
         cases, methods = (np.array(names, dtype=object) for names in zip(*self.cells, strict=True))
         errors = [cell.errors.get(r) for cell in cells for r in cell.replicates.tolist()]
         values = {name: np.concatenate([c.values[name] for c in cells]) for name in self.metrics}
+        ours = [name for name in YIELDING if self.metrics[name].formula]
+        last = {name: values.pop(name) for name in ours}
         frame = pd.DataFrame(
             {
                 "study": self.plan.name,
@@ -96,7 +98,8 @@ class Results:
         )
         for name, column in self._grid_columns(taken=set(frame)).items():
             frame[name] = column.repeat(lengths).array
-        whole = [name for name, each in METRICS.items() if each.kind in (Kind.COUNT, Kind.EVENT)]
+        whole = [name for name, m in self.metrics.items() if m.kind in (Kind.COUNT, Kind.EVENT)]
+        frame = frame.assign(**{name: last[name] for name in last if name not in frame})
         return frame.astype(dict.fromkeys(whole, "Int64"))
 
     def _grid_columns(self, taken: set[str]) -> dict[str, pd.Series]:

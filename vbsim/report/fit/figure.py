@@ -1,14 +1,14 @@
-"""The figure of a fit: the credible sets, and then the leading predictors."""
+"""The figure of a fit: the credible sets, the leading predictors and the residuals."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vbsim.errors import counted
-from vbsim.fitted.estimates import CredibleSet, Estimates
+from vbsim.fitted.estimates import CredibleSet, Estimates, FittedRows
 from vbsim.methods.registry import label_of
 from vbsim.report.escaping import visible
 from vbsim.report.fit.report import FitReport, ranked
@@ -16,7 +16,8 @@ from vbsim.report.style import house_style, image_bytes, method_styles, wrapped
 
 _SET_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MOST_LABELLED_SETS, _MOST_NAMED_MEMBERS = 12, 4
-_SETS_HEIGHT, _LEGEND_LINE = 2.0, 0.17  # inches
+_MOST_MARKED = 5
+_SETS_HEIGHT, _RESIDUALS_HEIGHT, _LEGEND_LINE = 2.0, 2.4, 0.17  # inches
 
 
 class Shown(NamedTuple):
@@ -24,11 +25,15 @@ class Shown(NamedTuple):
     names: Sequence[str]
     response: str
     level: float
+    rows: Mapping[str, FittedRows]
+    marked: Mapping[int, str]  # the rows to name, by position
 
 
 def fit_image(report: FitReport, form: str) -> bytes:
     data = report.data
-    shown = Shown(report.fit.estimates, data.coding.predictors, data.response, report.level)
+    marked = {i: data.labels[i] for i in report.findings.outliers[:_MOST_MARKED].tolist()}
+    about = data.coding.predictors, data.response, report.level
+    shown = Shown(report.fit.estimates, *about, report.fit.rows, marked)
     with house_style():
         return image_bytes(fit_figure(shown), form)
 
@@ -39,6 +44,7 @@ def fit_figure(shown: Shown) -> Figure:
     leaders = order[: min(max(selected, 10), 30 if count <= 2 else 12)]
     with_sets = [name for name, fit in shown.fits.items() if fit.sets is not None]
     heights = [*[_SETS_HEIGHT] * len(with_sets), 1.0 + len(leaders) * (0.16 + 0.07 * count)]
+    heights += [_RESIDUALS_HEIGHT] * bool(shown.rows)
     legends = sum(min(len(shown.fits[name].sets or ()), _MOST_LABELLED_SETS) for name in with_sets)
     figure = Figure(figsize=(8.5, 1.0 + sum(heights) + _LEGEND_LINE * legends / 2))
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, width_ratios=[2, 3])
@@ -47,6 +53,8 @@ def fit_figure(shown: Shown) -> Figure:
     left = figure.add_subplot(grid[len(with_sets), 0])
     right = figure.add_subplot(grid[len(with_sets), 1], sharey=left)
     _draw_leaders(left, right, shown, leaders)
+    if shown.rows:
+        _draw_residuals(figure.add_subplot(grid[-1, :]), shown)
     figure.suptitle(visible(shown.response))
     return figure
 
@@ -75,6 +83,19 @@ def _draw_sets(axes: Axes, shown: Shown, name: str) -> None:
     axes.set(ylim=(-0.04, 1.04), yticks=[0, 0.5, 1], xlabel="Predictor, in order", ylabel="PIP")
     axes.locator_params(axis="x", integer=True)
     axes.set_title(visible(title))
+
+
+def _draw_residuals(axes: Axes, shown: Shown) -> None:
+    styles = method_styles(list(shown.fits))
+    for name, (fitted, residuals) in shown.rows.items():
+        faint: dict[str, Any] = {"markersize": 3, "alpha": 0.6, "rasterized": len(fitted) > 2000}
+        axes.plot(fitted, residuals, linestyle="", **(styles[name] | faint))
+    fitted, residuals = next(iter(shown.rows.values()))
+    for i, label in shown.marked.items():
+        place, text = (fitted[i], residuals[i]), visible(f"row {label}")
+        axes.annotate(text, place, (5, -3), textcoords="offset points", fontsize="small")
+    axes.axhline(0.0, color="#555555", linestyle="--", linewidth=0.8)
+    axes.set(xlabel="Fitted value", ylabel="Residual", title="Residuals against fitted values")
 
 
 def _members(found: CredibleSet, names: Sequence[str]) -> str:

@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 
-from vbsim.errors import counted, listing, one_line
+from vbsim.errors import DataWarning, counted, listing, one_line
 from vbsim.methods.registry import label_of
+from vbsim.report.fit.findings import finding_notes
 from vbsim.report.fit.report import FitReport
 
 
@@ -13,7 +14,7 @@ def fit_notes(report: FitReport) -> list[str]:
     """What the data or the fit did that the user should know."""
     names = np.array(report.data.coding.predictors, dtype=object)
     source = report.fit.design.source if report.fit.design else np.arange(len(names))
-    notes = []
+    notes = finding_notes(report)
     if np.ptp(report.data.y) == 0:
         notes.append("the response is constant, so there is nothing to explain")
     unused = (source < 0) & ~np.any([f.support for f in report.fit.estimates.values()], axis=0)
@@ -37,7 +38,8 @@ def fit_notes(report: FitReport) -> list[str]:
             )
     for name, fit in report.fit.estimates.items():
         what = f"{label_of(name)} {'warned' if fit.converged else 'did not converge'}"
-        said = one_line(" | ".join(fit.warnings)).rstrip(".")
+        own = [each for each in fit.warnings if not each.startswith(DataWarning.__name__)]
+        said = one_line(" | ".join(own)).rstrip(".")
         said = re.sub(r"ConvergenceWarning: \w+ did not converge\. |UserWarning: ", "", said)
         if said or not fit.converged:
             advice = " with --param" if said.endswith("max_iter") else ""

@@ -11,7 +11,7 @@ from vbsim.report.style import house_style
 
 
 def plot_fit(model: SparseRegressor, level: float = LEVEL) -> Figure:
-    """Draw a fitted estimator: its credible sets, and its leading predictors with intervals.
+    """Draw a fitted estimator: its credible sets, its leading predictors and its residuals.
 
     Returns a matplotlib Figure, as in ``plot_fit(model).savefig("fit.pdf")``.
     """
@@ -23,6 +23,7 @@ def plot_fit(model: SparseRegressor, level: float = LEVEL) -> Figure:
     equal_tails(level)
     kind = type(model)
     name = next((n for n, e in OFFERED.items() if e.load("regression") is kind), kind.__name__)
-    fits = {name: model._fitted().estimates(level)}
+    fit, names = model._fitted(), [str(each) for each in model._names()]
+    rows = {name: fit.rows} if fit.rows else {}  # an earlier release kept none
     with house_style():
-        return fit_figure(Shown(fits, [str(each) for each in model._names()], "", level))
+        return fit_figure(Shown({name: fit.estimates(level)}, names, "", level, rows, {}))

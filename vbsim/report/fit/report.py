@@ -7,6 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 import pandas as pd
 
+from vbsim.analysis.checks import Findings
 from vbsim.analysis.cross_validation import CrossValidation
 from vbsim.analysis.data_fit import DataFit
 from vbsim.datafiles.regression import RegressionData
@@ -17,6 +18,7 @@ from vbsim.fitted.estimates import Estimates
 class FitReport:
     data: RegressionData
     fit: DataFit
+    findings: Findings
     level: float
     cross_validation: CrossValidation | None = None
 

@@ -150,8 +150,16 @@ def _methods_layout(report: FitReport) -> Layout:
 
 
 def _prediction_layout(
-    errors: dict[str, PredictionError], baseline: PredictionError, folds: int
+    errors: dict[str, PredictionError], baseline: PredictionError | None, folds: int
 ) -> Layout:
+    title = f"{folds}-fold prediction error"
+    if baseline is None:
+        leak = (
+            "It cannot be estimated from these rows. They have lost dimensions, so the training "
+            "rows give the held-out ones away. Cross-validate the unadjusted data, with the "
+            "covariates in --always."
+        )
+        return Layout(title, [], [], [leak])
     named = {label_of(name): error for name, error in errors.items()} | {"The mean": baseline}
     rows = [
         [label, f"{e.mean_squared:.4g}", f"{e.standard_error:.2g}"] for label, e in named.items()
@@ -162,7 +170,7 @@ def _prediction_layout(
         if error.unconverged
     ]
     headings = [Heading("Method", is_text=True), Heading("Mean squared error"), Heading("SE")]
-    return Layout(f"{folds}-fold prediction error", headings, [rows], notes)
+    return Layout(title, headings, [rows], notes)
 
 
 def _number(value: float | None, form: str) -> str:

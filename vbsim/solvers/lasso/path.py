@@ -114,7 +114,7 @@ def trace_paths(rows: Rows, training: Flags, counts: Ints) -> Iterator[list[Path
 
 
 def _empty_fold(rows: Rows, training: Floats, inverse_sd: Floats) -> Fold:
-    basis = orthonormalizer(rows.fixed * training) @ rows.fixed
+    basis = orthonormalizer(rows.fixed * training, rows.least) @ rows.fixed
     y = rows.y - basis @ (rows.y * training) @ basis
     if np.linalg.norm(y * training) <= 1e-13 * np.linalg.norm(rows.y):
         y *= 1 - training  # only rounding error is left to fit

@@ -17,6 +17,7 @@ class Rows(NamedTuple):
     y: Floats  # (n,)
     fixed: Floats  # (q, n) the columns with no penalty: the intercept, and the covariates
     ones: Floats  # (n,)
+    least: float = 0.0  # a fold leaves out a direction of ``fixed`` that is shorter in its rows
 
     @classmethod
     def plain(cls, columns: Floats, y: Floats) -> "Rows":

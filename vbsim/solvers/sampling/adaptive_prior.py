@@ -18,7 +18,6 @@ from vbsim.solvers.sampling.exchange import draw_from_logs
 # v and t are uniform on this grid, above the level at which a slab is the spike in all but name.
 _VARIANCES = 2.0 ** np.arange(-27, 40, 0.5)
 LEAST_POWER = 12.0  # of m² + v and of t, in units of σ²/n; v itself is at least one such unit
-_MOST_VARIANCE = 16.001  # in units of the level's scale
 _LEAST_NOISE = 1e-10  # keeps an exact fit's logarithm finite
 _CONCENTRATION = 0.25  # below 1, so that a component can go unused
 _RATE_SHAPE = 0.5  # Jeffreys's
@@ -35,6 +34,7 @@ class State(NamedTuple):
     level: Ints  # (1,) of the background
     log_odds: Floats  # (2,) logit π of the other columns, and of the neighbours
     is_neighbour: Ints  # (p,) 1 for a column correlated with a signal, else 0
+    further_noise: Floats  # (2,) how many other N(0, σ²) values the row step saw, and their Σx²
 
 
 class _Groups(NamedTuple):
@@ -71,7 +71,7 @@ def draw_prior(
     _draw_level_and_noise(state, levels, rss, n, spare)
     size, noise_variance, level = len(members), state.noise_variance[0], state.level[0]
     _draw_centre(state, groups, noise_variance / n, levels.scale[level])
-    _draw_slab_variances(state, groups, noise_variance / n, levels.scale[level], spare)
+    _draw_slab_variances(state, groups, noise_variance / n, levels.widest[level], spare)
     misfit = (n - 1 - size) * math.log(noise_variance) + rss[level] / noise_variance - size
     return log_slab - misfit / 2 + levels.log_weight[level] + 1.5 * math.log(levels.scale[level])
 
@@ -109,16 +109,21 @@ def _draw_shares(shares: Floats, counts: Floats) -> None:
 @inner
 def _draw_level_and_noise(state: State, levels: Levels, rss: Floats, n: int, spare: Floats) -> None:
     """h with σ² integrated out, and then σ². A pair that the slabs' floor rules out is refused."""
-    shape = max(n - 3, 1) / 2  # σ²'s prior is flat, and centring took one degree of freedom
+    count, squares = state.further_noise[0], state.further_noise[1]
+    # σ²'s prior is flat, and centring took one degree of freedom.
+    shape = (max(n - 3, 1) + count) / 2
     widest = max(state.variances[0], state.variances[2])
     for level in range(len(levels.ratio)):
-        scale = levels.scale[level]
+        scale, stretch = levels.scale[level], levels.stretch[level]
         spare[level] = levels.log_weight[level] - state.centres[0] ** 2 / (2 * scale)
-        spare[level] -= shape * math.log(rss[level] / 2 + _LEAST_NOISE)
-        if widest > _MOST_VARIANCE * scale and level != state.level[0]:
+        spare[level] -= shape * math.log((rss[level] + stretch * squares) / 2 + _LEAST_NOISE)
+        if count:
+            spare[level] += count / 2 * math.log(stretch)
+        if widest > levels.widest[level] and level != state.level[0]:
             spare[level] = -np.inf
     level = draw_from_logs(spare[: len(levels.ratio)])
-    noise_variance = (rss[level] / 2 + _LEAST_NOISE) / np.random.gamma(shape, 1.0)
+    total = rss[level] + levels.stretch[level] * squares
+    noise_variance = (total / 2 + _LEAST_NOISE) / np.random.gamma(shape, 1.0)
     power = min(state.centres[0] ** 2 + state.variances[0], state.variances[2])
     if noise_variance / n <= min(state.variances[0], power / LEAST_POWER):
         state.level[0], state.noise_variance[0] = level, noise_variance
@@ -136,11 +141,11 @@ def _draw_centre(state: State, groups: _Groups, unit: float, scale: float) -> No
 
 @inner
 def _draw_slab_variances(
-    state: State, groups: _Groups, unit: float, scale: float, spare: Floats
+    state: State, groups: _Groups, unit: float, most: float, spare: Floats
 ) -> None:
     """v and t."""
     counts, sums, squares = groups
-    m, paired, most = state.centres[0], counts[0] + counts[1], _MOST_VARIANCE * scale
+    m, paired = state.centres[0], counts[0] + counts[1]
     scatter = squares[0] + squares[1] - 2 * m * (sums[0] - sums[1]) + paired * m * m
     least = max(unit, LEAST_POWER * unit - m * m)
     state.variances[0] = state.variances[1] = _draw_variance(paired, scatter, least, most, spare)

@@ -11,6 +11,7 @@ from vbsim.solvers.sampling.adaptive_prior import LEAST_POWER, State, scratch_sp
 from vbsim.solvers.sampling.correlates import Correlates
 from vbsim.solvers.sampling.draws import sparse_draws
 from vbsim.solvers.sampling.local_moves import move_locally
+from vbsim.solvers.sampling.row_run import RowChain
 from vbsim.solvers.spectrum import is_large
 from vbsim.solvers.variational.message_passing import Start
 
@@ -20,8 +21,10 @@ _SCANNED = 400  # about this many unlikely columns are visited in a sweep
 class Chain:
     """It learns between runs which columns deserve attention."""
 
-    def __init__(self, model: Model, start: Start, level: int = 0) -> None:
-        self._model = model
+    def __init__(
+        self, model: Model, start: Start, level: int = 0, rows: RowChain | None = None
+    ) -> None:
+        self._model, self.rows = model, rows
         p = len(model.data.columns)
         self._capacity = min(p, model.data.n - 2)
         self._promise, self._likeness = np.ones(p), np.zeros(p)
@@ -30,7 +33,11 @@ class Chain:
         self.state = _initial_state(start, level, model.data.n, self._capacity)
 
     def twin(self) -> "Chain":
-        return deepcopy(self, {id(self._model): self._model})
+        shared = (self._model, self.rows and self.rows.tails)
+        return deepcopy(self, {id(part): part for part in shared})
+
+    def restarted(self, start: Start) -> "Chain":
+        return Chain(self._model, start, rows=self.twin().rows)
 
     def learn(self, correlates: Correlates) -> None:
         self.state.is_neighbour[:] = correlates.is_neighbour
@@ -49,16 +56,26 @@ class Chain:
             level=np.empty(sweeps, dtype=np.int64),
             score=np.empty(sweeps),
         )
-        chain, schedule = (self._model, self.state, self._workspace()), self._schedule(sweeps)
-        if self._is_large:
-            for sweep in range(sweeps):
-                run_chain(*chain, schedule, record, seed, sweep, sweep + 1)
-                move_locally(*chain, schedule, self._cliques)
-        else:
-            run_chain(*chain, schedule, record, seed, 0, sweeps)
+        self._sweep(sweeps, seed)
         self._promise = record.inclusion / record.visits
         self.draws = sparse_draws(record.sizes, record.members, record.values, p)
         self.score = float(record.score[sweeps // 2 :].mean())
+
+    def _sweep(self, sweeps: int, seed: int) -> None:
+        model, rows, schedule = self._model, self.rows, self._schedule(sweeps)
+        if rows:
+            model = rows.begin(model)
+        chain = model, self.state, self._workspace()
+        batch = 1 if self._is_large else rows.stride if rows else sweeps
+        for first in range(0, sweeps, batch):
+            stop = min(first + batch, sweeps)
+            run_chain(*chain, schedule, self.record, seed, first, stop)
+            if self._is_large:
+                move_locally(*chain, schedule, self._cliques)
+            if rows and (stop % rows.stride == 0 or stop == sweeps):
+                rows.step(model, self.state)
+        if rows:
+            self.record.score[:] += rows.for_each_sweep(sweeps).gain
 
     def _workspace(self) -> Workspace:
         p, rows = self._model.data.columns.shape
@@ -107,4 +124,5 @@ def _initial_state(start: Start, level: int, n: int, capacity: int) -> State:
         level=np.array([level]),
         log_odds=np.full(2, np.log((len(signals) + 1) / (2 * len(coef)))),
         is_neighbour=np.zeros(len(coef), dtype=np.int64),
+        further_noise=np.zeros(2),
     )

@@ -9,13 +9,15 @@ import numpy as np
 
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.loops import aligned_copy
-from vbsim.solvers.spectrum import Spectrum
+from vbsim.solvers.spectrum import Spectrum, least_squares
 
 _LOG_STEP = np.log(2) / 2
 _RATIOS = np.exp(_LOG_STEP * np.arange(-32, 68))
 # Distances between levels are in standard errors of their estimate. Among independent columns, a
 # background nearer than this to h = 0 could not be told from noise, and would only add to it.
 _LEAST_DISTANCE = 4.0
+_ROWS_A_COLUMN, _FEW_COLUMNS, _MOST_SLACK = 10, 30, 100.0  # set by trial, with p from 2 to n
+_WIDEST_SLAB = 16.001  # a coefficient's variance, in units of the level's scale
 
 
 class Levels(NamedTuple):
@@ -26,11 +28,23 @@ class Levels(NamedTuple):
     stretch: Floats  # the weighted rows have the noise variance stretch·σ²
     scale: Floats  # the weighted variance of y, which is the unit of the slab's variances
     log_weight: Floats  # the part of a level's log posterior that no draw changes
+    widest: Floats  # the most that a slab's variance may be
 
 
-def background_levels(spectrum: Spectrum) -> Levels:
-    eigenvalues, freedom = spectrum.eigenvalues, _freedom(spectrum)
-    ratio, prior = _prior(eigenvalues, len(spectrum.columns), freedom)
+def background_levels(spectrum: Spectrum, widening: float = 1.0) -> Levels:
+    """``widening`` allows for effects that are that much larger, in variance, than y suggests."""
+    ratio, prior = _prior(spectrum.eigenvalues, len(spectrum.columns), spectrum.n - 1)
+    if has_few_columns(spectrum):
+        fit = least_squares(spectrum)
+        kept = ratio <= _slack(spectrum) * len(spectrum.columns) * fit.variances.min()
+        ratio, prior = ratio[kept], prior[kept]
+        # The slab alone must then hold the large, opposed effects of collinear columns.
+        widening = max(widening, np.max(fit.sure_coef**2))
+    return weighed_levels(spectrum, ratio, prior, widening)
+
+
+def weighed_levels(spectrum: Spectrum, ratio: Floats, prior: Floats, widening: float) -> Levels:
+    eigenvalues, freedom = spectrum.eigenvalues, spectrum.n - 1
     precisions = 1 / (1 + np.outer(ratio, eigenvalues))
     stretch = eigenvalues.sum() / (precisions @ eigenvalues)
     log_determinant = np.log(precisions).sum(axis=1) + freedom * np.log(stretch)
@@ -38,7 +52,7 @@ def background_levels(spectrum: Spectrum) -> Levels:
     scale = precisions @ spectrum.y**2 / (spectrum.y @ spectrum.y)
     # The priors of the noise variance and of the slab's centre widen with the scale.
     log_weight = np.log(prior) + log_determinant / 2 - 1.5 * np.log(scale)
-    return Levels(ratio, precisions, stretch, scale, log_weight)
+    return Levels(ratio, precisions, stretch, scale, log_weight, _WIDEST_SLAB * widening * scale)
 
 
 def best_level_alone(levels: Levels, n: int) -> int:
@@ -46,12 +60,19 @@ def best_level_alone(levels: Levels, n: int) -> int:
     return int(np.argmax(levels.log_weight - (n - 4) / 2 * np.log(levels.scale)))
 
 
-def _freedom(spectrum: Spectrum) -> int:
-    """n − 1, less the repeated rows of wide data, which would pass for proof of no noise."""
-    is_null, y = spectrum.eigenvalues == 0, spectrum.y
-    if spectrum.n <= len(spectrum.columns) and y[is_null] @ y[is_null] < 1e-12 * (y @ y):
-        return int(np.sum(~is_null))
-    return spectrum.n - 1
+def has_few_columns(spectrum: Spectrum) -> bool:
+    """Then a background could stand in for every effect, and none would stand out."""
+    return spectrum.n > len(spectrum.columns) + 1 and _slack(spectrum) < _MOST_SLACK
+
+
+def _slack(spectrum: Spectrum) -> float:
+    """The most that the background's variance may be, over least squares' smallest.
+
+    It is 1 from ten rows a column. It grows with p, since many columns do tell the two apart.
+    """
+    p = len(spectrum.columns)
+    log_slack = p / _FEW_COLUMNS * np.log(max(_ROWS_A_COLUMN * p / spectrum.n, 1.0))
+    return float(np.exp(min(log_slack, 100.0)))
 
 
 def _prior(eigenvalues: Floats, p: int, freedom: int) -> tuple[Floats, Floats]:

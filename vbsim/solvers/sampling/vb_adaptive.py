@@ -12,11 +12,13 @@ from scipy.sparse import csr_array, vstack
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.sampling.adaptive_chain import Model, Record
 from vbsim.solvers.sampling.adaptive_run import Chain
-from vbsim.solvers.sampling.background import background_levels, best_level_alone
+from vbsim.solvers.sampling.background import background_levels, best_level_alone, has_few_columns
 from vbsim.solvers.sampling.background_draws import Background, given_draws
 from vbsim.solvers.sampling.correlates import find_correlates
 from vbsim.solvers.sampling.draws import R_HAT_LIMIT, SampledFit, r_hat
-from vbsim.solvers.spectrum import Spectrum, is_large
+from vbsim.solvers.sampling.row_run import RowChain, RowMeans, RowTraces
+from vbsim.solvers.sampling.row_step import Tails
+from vbsim.solvers.spectrum import Spectrum, is_large, least_squares
 from vbsim.solvers.threads import LEAST_SHARED_SIZE, each
 from vbsim.solvers.variational.message_passing import Start, best_guess, find_starts
 from vbsim.stages import announce
@@ -28,6 +30,19 @@ _MARGIN = 10.0  # a chain this far behind the best, in mean log density, is drop
 _MOST_BACKGROUND_DRAWS = 2400  # each takes as much memory as a column of X
 
 
+class HeavyTails(NamedTuple):
+    tails: Tails
+    pilot: Floats  # (n,) y with its outliers pulled in
+    gaussian: Start | None  # the Gaussian model's answer, in case the outliers are effects
+    widening: float  # the variance of y, over the pilot's
+
+
+class AdaptiveFit(NamedTuple):
+    sample: SampledFit
+    background: Background | None  # None if no draw has one
+    rows: RowMeans | None  # None in the Gaussian model
+
+
 class _Pool(NamedTuple):
     """The chains' last runs, end to end."""
 
@@ -36,14 +51,26 @@ class _Pool(NamedTuple):
     levels: Ints
     weighted_noise: Floats  # the variance of the rows as each level weighs them
     noise_variances: Floats
+    rows: list[RowChain]
 
 
 def fit_vb_adaptive(
-    data: Spectrum, copies: Ints, lasso: Start, draws: int, max_sweeps: int, seed: int
-) -> tuple[SampledFit, Background | None]:
-    """``data.y`` has variance 1. The background is None if no draw has one."""
-    model, rng = Model(data, background_levels(data), np.log(copies)), np.random.default_rng(seed)
-    pool, sweeps = _sample(model, _search(model, lasso, rng), draws, max_sweeps, rng)
+    data: Spectrum,
+    copies: Ints,
+    lasso: Start,
+    draws: int,
+    max_sweeps: int,
+    seed: int,
+    heavy: HeavyTails | None = None,
+) -> AdaptiveFit:
+    """``data.y`` has variance 1, or with heavy tails the pilot has, which takes its place."""
+    if heavy:
+        data = data._replace(y=RowChain(heavy.tails, heavy.pilot, data.eigenvalues).state.rotated)
+    levels = background_levels(data, heavy.widening if heavy else 1.0)
+    model, rng = Model(data, levels, np.log(copies)), np.random.default_rng(seed)
+    announce("searching")
+    chains = _search(model, _first_chains(model, lasso, heavy), rng)
+    pool, sweeps = _sample(model, chains, draws, max_sweeps, rng)
     sample, background = _with_background(model, pool)
     noise_variance, disagreement = float(pool.noise_variances.mean()), _disagreement(model, pool)
     mean = _mean(pool.records, sample, data, noise_variance)
@@ -56,12 +83,13 @@ def fit_vb_adaptive(
         r_hat=disagreement,
         converged=disagreement < R_HAT_LIMIT and sweeps >= draws,
     )
-    return fit, background
+    parts = zip(*(rows.means() for rows in pool.rows), strict=True)
+    means = RowMeans(*(np.mean(part, axis=0) for part in parts)) if heavy else None
+    return AdaptiveFit(fit, background, means)
 
 
-def _search(model: Model, lasso: Start, rng: np.random.Generator) -> list[Chain]:
-    announce("searching")
-    chains = _leaders(_advanced(_first_chains(model, lasso), _TRIAL_SWEEPS, rng))
+def _search(model: Model, chains: list[Chain], rng: np.random.Generator) -> list[Chain]:
+    chains = _leaders(_advanced(chains, _TRIAL_SWEEPS, rng))
     for _ in range(_LEARNING_ROUNDS):
         _share_correlates(_advanced(chains, _TRIAL_SWEEPS, rng), model.data)
     return chains
@@ -82,7 +110,7 @@ def _sample(
         if made + length > max_sweeps or _disagreement(model, pool) < R_HAT_LIMIT:
             return pool, made
         if made == draws and (guess := best_guess(data, _inclusion(pool.records), rng)):
-            chains = _leaders(chains + _advanced([Chain(model, guess)], _TRIAL_SWEEPS, rng))
+            chains = _leaders(chains + _advanced([chains[0].restarted(guess)], _TRIAL_SWEEPS, rng))
         _share_correlates(chains, data)
 
 
@@ -90,9 +118,13 @@ def _pooled(model: Model, chains: list[Chain]) -> _Pool:
     records = [chain.record for chain in chains]
     levels = np.concatenate([record.level for record in records])
     noise = np.concatenate([record.noise_variance for record in records])
-    return _Pool(
-        records, _pooled_draws(chains), levels, noise, noise / model.levels.stretch[levels]
-    )
+    plain, rows = noise / model.levels.stretch[levels], [c.rows for c in chains if c.rows]
+    return _Pool(records, _pooled_draws(chains), levels, noise, plain, rows)
+
+
+def _row_traces(pool: _Pool) -> RowTraces:
+    traces = [rows.for_each_sweep(len(pool.levels) // len(pool.rows)) for rows in pool.rows]
+    return RowTraces(*map(np.concatenate, zip(*traces, strict=True)))
 
 
 def _disagreement(model: Model, pool: _Pool) -> float:
@@ -101,7 +133,9 @@ def _disagreement(model: Model, pool: _Pool) -> float:
         # Weak signals and a background can trade places and leave the same σ². Settling the
         # odds between two such fits would take many times as long.
         traces.append(pool.noise_variances)
-    return min(r_hat(pool.draws, np.log(trace), pieces=4) for trace in traces)
+    # A narrow σ with many wide rows is nearly the same law as a wider σ with few.
+    widths = _row_traces(pool).log_width if pool.rows else 0.0
+    return min(r_hat(pool.draws, np.log(trace) + widths, pieces=4) for trace in traces)
 
 
 def _with_background(model: Model, pool: _Pool) -> tuple[csr_array, Background | None]:
@@ -110,7 +144,8 @@ def _with_background(model: Model, pool: _Pool) -> tuple[csr_array, Background |
         return pool.draws, None
     kept = slice(None, None, -(-len(pool.levels) // _MOST_BACKGROUND_DRAWS))
     draws, ratios = pool.draws[kept], model.levels.ratio[pool.levels[kept]]
-    return draws, given_draws(model.data, draws, ratios, pool.noise_variances[kept])
+    data = model.data._replace(y=_row_traces(pool).rotated[kept]) if pool.rows else model.data
+    return draws, given_draws(data, draws, ratios, pool.noise_variances[kept])
 
 
 def _inclusion(records: list[Record]) -> Floats:
@@ -126,13 +161,24 @@ def _mean(records: list[Record], sample: csr_array, data: Spectrum, noise: float
     return conditional if np.sum(((conditional - drawn) @ data.columns) ** 2) < noise else drawn
 
 
-def _first_chains(model: Model, lasso: Start) -> list[Chain]:
-    p, n = len(model.data.columns), model.data.n
-    chains = [Chain(model, start) for start in (lasso, *find_starts(model.data))]
-    level = best_level_alone(model.levels, n)
-    if level or len(chains) == 1:
-        chains.append(Chain(model, Start(np.zeros(p), model.levels.scale[level]), level))
-    return chains
+def _first_chains(model: Model, lasso: Start, heavy: HeavyTails | None) -> list[Chain]:
+    data = model.data
+    starts = [(start, 0) for start in (lasso, *find_starts(data))]
+    level = best_level_alone(model.levels, data.n)
+    if level or len(starts) == 1:
+        starts.append((Start(np.zeros(len(data.columns)), model.levels.scale[level]), level))
+    if has_few_columns(data):  # the lasso misses collinear columns whose effects nearly cancel
+        coef, _, noise = least_squares(data)
+        if coef[lasso.coef == 0].any():
+            starts.append((Start(coef, noise), 0))
+    if not heavy:
+        return [Chain(model, *start) for start in starts]
+    responses = [heavy.pilot] * len(starts) + [heavy.tails.observed]
+    starts += [(heavy.gaussian, 0)] if heavy.gaussian else []
+    return [
+        Chain(model, *start, RowChain(heavy.tails, z, data.eigenvalues))
+        for start, z in zip(starts, responses, strict=False)
+    ]
 
 
 def _advanced(chains: list[Chain], sweeps: int, rng: np.random.Generator) -> list[Chain]:

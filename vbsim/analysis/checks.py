@@ -1,0 +1,140 @@
+"""What a careful statistician would look for in a data set, whichever method was fitted.
+
+Each test is set so that clean Gaussian data fail it once in a hundred times at most.
+"""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import orth
+from scipy.special import betainccinv, stdtrit
+
+from vbsim.analysis.data_fit import DataFit
+from vbsim.methods.noise_check import shows_tails
+from vbsim.methods.prepared import Prepared
+from vbsim.methods.starts import resistant_fit, starting_lasso
+from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.threads import blocks
+
+_SIGNIFICANCE = 0.005  # of each test, over all the rows
+_MOST_OUTLYING = 0.15  # of the rows
+_GROSS = 8.0  # SDs of the other rows; skew does not explain that
+_HIGH_LEVERAGE = 0.4  # the share of a row's fitted value that its own y sets
+_WILD_SHARE = 0.8  # of a column's sum of squares, in one cell
+_MOST_HAT_COLUMNS = 500  # beyond which leverage is that of the selected columns, for speed
+_CLOSE_FIT, _EXACT_FIT = 0.02, 1e-8  # the share of the variance that is left
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Rows are positions in the data, and the most striking comes first."""
+
+    cautions: list[str]  # on repeated rows and lost dimensions
+    copy_of: Ints  # for each row, a number that it shares only with its copies
+    lost: int  # dimensions
+    outliers: Ints
+    skew: int  # the side of the residuals' long tail, or 0
+    wild_cells: list[tuple[int, int]]
+    high_leverage: Ints
+    interpolating: list[str]  # methods
+    exact: bool
+
+
+def check_data(fit: DataFit) -> Findings:
+    data, X = _prepared(fit), fit.sample.design()
+    first = np.unique(data.row_of, return_index=True)[1]
+    left = {name: 1 - share for name, share in fit.explained.items()}
+    exact = any(share < _EXACT_FIT for share in left.values())
+    is_numeric = len(np.unique(data.response)) > 2 and not data.has_nothing_to_fit
+    outliers, skew = _residual_faults(fit, data, first) if is_numeric and not exact else ([], 0)
+    cells = _wild_cells(X)
+    high = [i for i in first[_high_leverage(fit, X, first)] if i not in dict(cells)]
+    close = [name for name in left if left[name] < _CLOSE_FIT and _is_flexible(fit, name, data)]
+    found = first[outliers], skew, cells, np.array(high, dtype=int), close, exact and not close
+    return Findings(data.cautions(), data.row_of, data.lost, *found)
+
+
+def _prepared(fit: DataFit) -> Prepared:
+    sample = fit.sample
+    with warnings.catch_warnings(action="ignore"):  # a method's fit has said them
+        return next(iter(sample.prepared.values()), None) or Prepared(sample.design(), sample.y)
+
+
+def _residual_faults(fit: DataFit, data: Prepared, first: Ints) -> tuple[list[int], int]:
+    """From a fit that outliers cannot bend, or else from the first method's and a rough one."""
+    resistant = [name for name, each in fit.estimates.items() if each.spread and each.spread.law]
+    sources = [fit.rows[[*resistant, *fit.rows][0]].residuals[first]]
+    if not resistant and shows_tails(data, starting_lasso(data)):
+        sources.insert(0, resistant_fit(data).residuals)
+    free = np.flatnonzero(data.free_share)
+    sources = [each[free] / np.sqrt(data.free_share[free]) for each in sources]
+    found = [_outliers(each) for each in sources]
+    gross = [i for i, distance in found[0].items() if distance > _GROSS]
+    skew = _skew(np.delete(sources[0], gross))
+    rows = gross if skew else list(dict.fromkeys(i for each in found for i in each))
+    return free[rows].tolist(), skew
+
+
+def _outliers(residuals: Floats) -> dict[int, float]:
+    """Each one's distance in SDs of the rest. Rosner's (1983) test lets none hide another."""
+    n, sizes = len(residuals), np.abs(residuals - np.median(residuals))
+    order = np.argsort(-sizes, kind="stable")
+    removed = np.arange(1, min(int(np.ceil(_MOST_OUTLYING * n)), n - 4) + 1)
+    rest = np.cumsum(sizes[order[::-1]] ** 2)[::-1][removed]
+    sds = np.sqrt(rest / (n - removed - 1))
+    limits = -stdtrit(n - removed - 1, _SIGNIFICANCE / (2 * n)) * np.sqrt(1 + 2 / (n - removed))
+    count = max(removed[(sizes[order[removed - 1]] > limits * sds) & (sds > 0)], default=0)
+    return {int(i): float(sizes[i] / sds[count - 1]) for i in order[:count]}
+
+
+def _skew(residuals: Floats) -> int:
+    """Both the moments and the quantiles must show it, so that one row cannot."""
+    n, centred = len(residuals), residuals - residuals.mean()
+    low, middle, high = np.quantile(residuals, [0.05, 0.5, 0.95])
+    if high == low:
+        return 0
+    moment, bulk = np.mean((centred / centred.std()) ** 3), (high + low - 2 * middle) / (high - low)
+    side = int(np.sign(moment))
+    return side * bool(abs(moment) > max(1.0, 7 / n**0.5) and side * bulk > max(0.2, 2 / n**0.5))
+
+
+def _wild_cells(X: Floats) -> list[tuple[int, int]]:
+    """Rows and columns where one value of a measurement dwarfs all the others."""
+    (n, p), found = X.shape, []
+    limit = max(_WILD_SHARE, betainccinv(0.5, (n - 2) / 2, _SIGNIFICANCE / X.size))
+    for block in blocks(p, n):
+        squares = (X[:, block] - X[:, block].mean(axis=0)) ** 2
+        rows, totals = squares.argmax(axis=0), squares.sum(axis=0)
+        for j in np.flatnonzero(squares.max(axis=0) * n / (n - 1) > limit * totals):
+            if not _is_mostly_one_value(X[:, block.start + j]):
+                found.append((int(rows[j]), int(block.start + j)))
+    return found
+
+
+def _is_mostly_one_value(column: Floats) -> bool:
+    """As a rare variant or a rare level is."""
+    return bool(np.mean(column == np.median(column)) > 0.7)
+
+
+def _high_leverage(fit: DataFit, X: Floats, first: Ints) -> Ints:
+    """In least squares on all the columns if they are few, and else on the selected ones."""
+    n, used = len(first), np.arange(X.shape[1])
+    if len(used) > min(n / 3, _MOST_HAT_COLUMNS):
+        used = np.flatnonzero(np.all([each.support for each in fit.estimates.values()], axis=0))
+    if not 0 < len(used) <= min(n / 3, _MOST_HAT_COLUMNS):
+        return np.arange(0)
+    columns = X[np.ix_(first, used)] - X[np.ix_(first, used)].mean(axis=0)
+    basis = orth(columns / np.maximum(np.abs(columns).max(axis=0), np.finfo(float).tiny), 1e-7)
+    leverage, rank = np.sum(basis**2, axis=1) * n / (n - 1), max(basis.shape[1], 1)
+    limit = max(_HIGH_LEVERAGE, betainccinv(rank / 2, (n - rank - 1) / 2, _SIGNIFICANCE / n))
+    return np.argsort(-leverage.round(9), kind="stable")[: np.sum(leverage > limit)]
+
+
+def _is_flexible(fit: DataFit, name: str, data: Prepared) -> bool:
+    """Whether it has the freedom to fit any y: by its many columns, or by its background."""
+    each, rows = fit.estimates[name], len(data.roots) - data.lost
+    if each.support.sum() > rows / 2:
+        return True
+    is_wide = len(each.coef) > rows / 2
+    return is_wide and (each.background_share or 0) > 10 * (1 - fit.explained[name])

@@ -1,0 +1,121 @@
+"""VB-Adaptive's second fit, with heavy tails: what it starts from, and how it is read.
+
+docs/vb-adaptive.md gives the model. Vectors here have a value for each kept row of the data.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vbsim.fitted.record import BayesianFit
+from vbsim.fitted.spread import NoiseLaw
+from vbsim.methods.prepared import Prepared
+from vbsim.methods.recording import sampled_fit
+from vbsim.methods.starts import ResistantFit
+from vbsim.solvers.clipping import huber_fit, large_ties, robust_sd
+from vbsim.solvers.compiled import Flags, Floats, Ints
+from vbsim.solvers.sampling.noise_law import as_normals
+from vbsim.solvers.sampling.row_step import Tails
+from vbsim.solvers.sampling.vb_adaptive import AdaptiveFit, HeavyTails
+from vbsim.solvers.spectrum import Rotation, row_directions
+from vbsim.solvers.variational.message_passing import Start
+
+_FARTHEST = 1e6  # SDs of the pilot; the ladder of widths reaches no further
+_MOST_WIDENING = 1e6
+_SUSPECTS, _LEAST_KURTOSIS = 12, 6.0  # a column that a tenth of the rows carry has about 8
+_TIE_WEIGHT, _MANY_TIED = 2.0, 0.25  # set by trial, with 10% to 90% of the responses at 0
+_GROSS = 8.0  # SDs of the other rows: Gaussian noise never gets there, and lognormal noise seldom
+
+
+class Pilot(NamedTuple):
+    """The weighted y is ``offset`` + ``unit``·``heavy.tails.observed``."""
+
+    offset: Floats
+    unit: float
+    lasso: Start
+    heavy: HeavyTails
+
+
+def gross_errors_among_ties(data: Prepared, rough: ResistantFit, gaussian: Start) -> Flags | None:
+    """Where many rows tie, wide tails would take all the others, and the signal with them.
+
+    The Gaussian model then stays, with these rows clipped. None means that tails are right: few
+    rows tie, or the Gaussian fit has found mostly columns that outliers could explain.
+    """
+    tied, counted = large_ties(data.response)
+    found = _are_concentrated(data.design.columns[gaussian.coef != 0])
+    if tied < _MANY_TIED * len(counted) or (
+        found.sum() > len(found) / 2 and not rough.lasso.coef.any()
+    ):
+        return None
+    return np.abs(rough.residuals) > _GROSS * robust_sd(rough.residuals[counted])
+
+
+def make_pilot(data: Prepared, rough: ResistantFit, rotation: Rotation, gaussian: Start) -> Pilot:
+    offset, fitted, residuals, clipped, lasso = rough
+    y, z, basis, tied = (
+        fitted + residuals,
+        fitted + clipped,
+        data.basis,
+        large_ties(data.response)[0],
+    )
+    unit = float(np.linalg.norm(z - basis @ z @ basis) / np.sqrt(len(data.y)))
+
+    observed, widening = np.clip(y / unit, -_FARTHEST, _FARTHEST), float(data.y.var()) / unit**2
+    directions = np.vstack([data.in_rows(row_directions(*rotation, data.design.columns)), basis])
+    # A tie can pass for rows with no noise among outliers, unless a prior holds σ up.
+    ties = _TIE_WEIGHT * tied * np.array([1.0, lasso.noise_variance / unit**2])
+    suspects, values = _suspects(data, observed - z / unit, gaussian.coef)
+    heavy = HeavyTails(
+        Tails(observed, np.ascontiguousarray(directions.T), suspects, values, ties),
+        pilot=z / unit,
+        gaussian=gaussian.in_unit(unit) if widening < _MOST_WIDENING else None,
+        widening=float(np.clip(widening, 1.0, _MOST_WIDENING)),
+    )
+    return Pilot(offset, unit, lasso.in_unit(unit), heavy)
+
+
+def _suspects(data: Prepared, cut_off: Floats, gaussian: Floats) -> tuple[Ints, Floats]:
+    """Columns that few rows carry, and that the Gaussian fit or the clipped rows point to."""
+    columns, basis = data.design.columns, data.basis
+    scores = np.abs(columns @ data.with_response(cut_off / data.roots).y)
+    ranked = np.lexsort((-scores.round(6), gaussian == 0))[: 4 * _SUSPECTS]
+    ranked = ranked[_are_concentrated(columns[ranked])][:_SUSPECTS]
+    values, every = data.in_rows(columns[ranked]), np.ones(len(cut_off), dtype=bool)
+    for column in values:  # so that a birth leaves the other rows' fit alone
+        column -= huber_fit(column, basis, every)
+    return ranked, np.ascontiguousarray(values)
+
+
+def _are_concentrated(columns: Floats) -> Flags:
+    return np.mean(columns**4, axis=1) > _LEAST_KURTOSIS
+
+
+def tailed_fit(data: Prepared, pilot: Pilot, fit: AdaptiveFit, own: dict[str, Any]) -> BayesianFit:
+    """The covariates are those of the mean of z. The intercept and the noise variance are then
+    those of all rows but the gross errors: a skewed tail belongs in them, and a typo does not.
+    """
+    rows, roots, unit = fit.rows, data.roots, pilot.unit
+    assert rows is not None
+    calm = data.with_response((pilot.offset + unit * rows.z) / roots)
+    narrow = fit.sample.noise_variance
+    errors = calm.in_rows((calm.y / unit - calm.fitted(fit.sample.mean))[None])[0]
+    errors += pilot.heavy.tails.observed - rows.z
+    kept = _all_but_gross(errors, narrow)
+    shift = data.fit_intercept * float(errors[kept] @ roots[kept] / np.sum(roots[kept] ** 2))
+    calm.fixed = replace(calm.fixed, y_mean=calm.fixed.y_mean + unit * shift)
+    whole = max(narrow, float(np.mean((errors - shift * roots)[kept] ** 2)))
+    shares, means, variances = as_normals(rows.shares)
+    law = NoiseLaw(shares, unit * (np.sqrt(narrow) * means - shift), unit**2 * narrow * variances)
+    effective = unit**2 * narrow / float(rows.precision.mean())  # for the covariates' intervals
+    sample = replace(fit.sample, noise_variance=whole)
+    return sampled_fit(calm, sample, unit, fit.background, own, noise=effective, law=law)
+
+
+def _all_but_gross(errors: Floats, narrow: float) -> Flags:
+    count, is_kept = 0, errors**2 <= max(_GROSS**2 * narrow, np.median(errors**2))
+    while is_kept.sum() > count:
+        count = int(is_kept.sum())
+        is_kept |= errors**2 < _GROSS**2 * np.mean(errors[is_kept] ** 2)
+    return is_kept

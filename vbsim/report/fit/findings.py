@@ -1,0 +1,70 @@
+"""The checks on a data set, each as one sentence with its remedy."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vbsim.errors import listing
+from vbsim.methods.registry import label_of
+from vbsim.report.fit.report import FitReport
+
+_MOST_NAMED = 5
+
+
+def finding_notes(report: FitReport) -> list[str]:
+    found, data = report.findings, report.data
+    notes = [
+        each[0].lower() + each[1:].rstrip(".").replace("`always`", "--always")
+        for each in found.cautions
+    ]
+    if len(found.outliers):
+        are, them = ("is", "it") if len(found.outliers) == 1 else ("are", "them")
+        values = listing([f"{value:.6g}" for value in data.y[found.outliers]], _MOST_NAMED)
+        notes.append(
+            f"{_rows(report, found.outliers)} {are} far from the fit, with {data.response} = "
+            f"{values.partition(' and ')[0]}; check {them} for typing errors{_resistance(report)}"
+        )
+    if found.skew:
+        is_positive = found.skew > 0 and data.y.min() > 0
+        remedy = f"fitting the logarithm of {data.response}" if is_positive else "a transformation"
+        side = "right" if found.skew > 0 else "left"
+        notes.append(
+            f"the residuals are strongly skewed to the {side}; try {remedy}{_resistance(report)}"
+        )
+    if cells := found.wild_cells:
+        names = data.coding.predictors
+        shown = [f"{data.X[i, j]:.6g} in row {data.labels[i]} of '{names[j]}'" for i, j in cells]
+        notes.append(
+            f"one value dwarfs the rest of its column, and that row's high leverage alone sets "
+            f"the column's effect: {listing(shown, 3)}; correct it, or transform the column"
+        )
+    if len(found.high_leverage):
+        have, them = ("has", "it") if len(found.high_leverage) == 1 else ("have", "them")
+        notes.append(
+            f"{_rows(report, found.high_leverage)} {have} high leverage, with predictors unlike "
+            f"the other rows'; check their values, and see whether the fit holds without {them}"
+        )
+    if found.interpolating:
+        notes.append(
+            f"the fit of {listing([label_of(name) for name in found.interpolating])} nearly "
+            "interpolates these rows, so its R² and noise SD say little; judge it with --cv"
+        )
+    if found.exact:
+        notes.append(
+            f"the predictors give {data.response} exactly; if one of them was computed from it, "
+            "leave that one out with --ignore"
+        )
+    return notes
+
+
+def _rows(report: FitReport, rows: Sequence[int] | np.ndarray) -> str:
+    labels = [report.data.labels[i] for i in rows]
+    return f"row{'s' * (len(labels) > 1)} {listing(labels, _MOST_NAMED)}"
+
+
+def _resistance(report: FitReport) -> str:
+    fits = report.fit.estimates
+    if resistant := [name for name, fit in fits.items() if fit.spread and fit.spread.law]:
+        others = ", and the other methods do not" if len(fits) > len(resistant) else ""
+        return f" ({label_of(resistant[0])} allows for heavy tails{others})"
+    return "" if "vb-adaptive" in fits else ", or use vb-adaptive, which allows for heavy tails"

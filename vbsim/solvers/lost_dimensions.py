@@ -1,0 +1,82 @@
+"""Directions among the rows in which every column and y are all 0.
+
+Regressing covariates out of X and y leaves one for each. They hold no data, but pass for rows that
+are fitted without error. Spectra and real replicates also have directions that no column reaches,
+but there y is not 0.
+"""
+
+import numpy as np
+from scipy.linalg import cho_solve, lapack
+from scipy.special import chdtr
+
+from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.spectrum import lower_gram
+
+# The first three leave room for files saved with two decimals.
+_SMALL = 2e-4  # of the mean eigenvalue
+_LEAST_GAP = 50.0  # between two eigenvalues
+_QUIET = 2e-3  # y's mean square in the lost directions, over that in the weaker half of the rest
+_SIGNIFICANCE = 5e-3  # y can be small by chance in one or two directions
+_ROUNDING = 1e-13  # of the largest eigenvalue
+_LEAST_LOST = 0.95  # the share of a difference between two rows
+_LEAST_KEPT = 0.2  # of the rows; a lower rank is that of a factor model with an exact y
+BLUR = 0.02  # how far a lost direction may be off, where the data were rounded
+
+
+def lost_directions(columns: Floats, y: Floats, basis: Floats) -> Floats:
+    """Orthonormal rows, outside the orthonormal ``basis``. With few columns they do no harm."""
+    (p, n), none = columns.shape, np.empty((0, len(y)))
+    y = y - basis @ y @ basis
+    if 2 * p < n or not y.any() or _clearly_has_full_rank(columns, basis):
+        return none
+    gram = lower_gram(columns.T) / p + basis.T @ basis
+    if not _may_be_quiet(gram, y):
+        return none
+    values, vectors = np.linalg.eigh(gram)
+    values, squares = np.maximum(values, _ROUNDING * values[-1]), (y @ vectors) ** 2
+    is_gap = (values[1:] > _LEAST_GAP * values[:-1]) & (values[:-1] < _SMALL)
+    for lost in np.flatnonzero(is_gap)[::-1] + 1:
+        rank = n - lost - len(basis)
+        # Where the columns are independent, a y that they span is an exact fit.
+        if max(_LEAST_KEPT * n, 3) <= rank < p - len(basis) - 1:
+            ratio = squares[:lost].mean() / squares[lost : lost + rank // 2 + 1].mean()
+            if ratio < _QUIET and chdtr(lost, lost * ratio) < _SIGNIFICANCE:
+                found = vectors[:, :lost].T
+                return np.linalg.qr((found - found @ basis.T @ basis).T)[0].T
+    return none
+
+
+def near_copies(lost: Floats) -> Ints:
+    """For each row, the first whose difference from it is a lost direction, or else itself."""
+    projection = lost.T @ lost
+    own = np.diag(projection)
+    is_copy = (own[:, None] + own) / 2 - projection > _LEAST_LOST
+    return np.argmax(is_copy | np.eye(len(own), dtype=bool), axis=1)
+
+
+def _clearly_has_full_rank(columns: Floats, basis: Floats) -> bool:
+    """A cheap test, from some of the columns. Square data would always fail it."""
+    p, n = columns.shape
+    if 0.8 * n < p < 1.25 * n:
+        return False
+    some = columns[: 3 * n // 2]
+    gram = lower_gram(some) / n if p < n else lower_gram(some.T) / len(some) + basis.T @ basis
+    return _shifted_factor(gram, -_SMALL) is not None
+
+
+def _may_be_quiet(gram: Floats, y: Floats) -> bool:
+    """Whether y is small in the weakest directions, which inverse iteration finds."""
+    if (factor := _shifted_factor(gram, 1e-9)) is None:
+        return True
+    probes = np.random.default_rng(0).standard_normal((len(y), 8))
+    for _ in range(3):
+        probes = cho_solve((factor, True), probes, check_finite=False)
+    return bool(np.sum((y @ probes) ** 2) < 2 * _QUIET * np.mean(y**2) * np.sum(probes**2))
+
+
+def _shifted_factor(gram: Floats, shift: float) -> Floats | None:
+    """Cholesky's, of gram + shift·I, if that is positive definite."""
+    shifted = gram.copy()
+    shifted.flat[:: len(gram) + 1] += shift
+    factor, failure = lapack.dpotrf(shifted.T, overwrite_a=True, clean=False)
+    return None if failure else factor.T

@@ -1,0 +1,65 @@
+"""Rows that are copies of others, as after a careless merge or in a bootstrap sample.
+
+A copy repeats its row's noise too, so it passes for proof that there is none. In tall, discrete
+data independent rows also tie by chance, and those must stay.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammainc
+
+from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.threads import blocks
+
+Keys = NDArray[np.uint64]
+_LEAST_EXCESS = 2.0  # over the tied pairs that chance gives, which are known only roughly
+_SIGNIFICANCE = 1e-3
+_FEWEST_MULTIPLES = 10  # distinct rows, whose counts are all even by chance once in 2¹⁰ times
+
+
+def first_occurrences(X: np.ndarray, y: np.ndarray, weights: Floats | None = None) -> Ints:
+    """For each row, the first that it is a copy of: itself, unless chance cannot explain it."""
+    n, responses = len(y), np.column_stack([y] if weights is None else [y, weights])
+    if len(np.unique(y)) == n:
+        return np.arange(n)
+    keys = _mixed(responses, -2).sum(axis=1)
+    for block in (slice(0, 8), *(slice(b.start + 8, b.stop + 8) for b in blocks(X.shape[1], n))):
+        keys += _mixed(X[:, block], block.start).sum(axis=1)
+        if len(np.unique(keys)) == n:
+            return np.arange(n)
+    distinct, first, row_of, counts = np.unique(
+        keys, return_index=True, return_inverse=True, return_counts=True
+    )
+    is_stacked = len(counts) >= _FEWEST_MULTIPLES and np.gcd.reduce(counts) > 1
+    columns = {-2: y, **dict(enumerate(X.T))}
+    if is_stacked or _exceed_chance(columns, distinct, first, counts):
+        return first[row_of]
+    return np.arange(n)
+
+
+def _mixed(values: np.ndarray, first_column: int) -> Keys:
+    """A hash of each value and its column. A row's key is their sum."""
+    keys = np.add(values, 0.0, dtype=np.float64).view(np.uint64)  # adding 0 turns −0 into 0
+    keys += np.arange(first_column + 3, first_column + 3 + values.shape[1], dtype=np.uint64)
+    for shift, odd in ((32, 0xD6E8FEB86659FD93), (29, 0x9E3779B97F4A7C15)):
+        keys = (keys ^ (keys >> np.uint64(shift))) * np.uint64(odd)
+    return keys ^ (keys >> np.uint64(32))
+
+
+def _exceed_chance(columns: dict[int, np.ndarray], keys: Keys, first: Ints, counts: Ints) -> bool:
+    """Chance is judged in two ways, and the one that explains more ties counts.
+
+    One takes the columns as independent. The other holds for dependent ones: where rows tie by
+    chance, about twice as many pairs miss a tie by one step in one column.
+    """
+    n, tied = float(counts.sum()), float(counts @ (counts - 1) / 2)
+    independent, near = n * (n - 1) / 2, 0.0
+    for j, column in columns.items():
+        values, rank = np.unique(column[first], return_inverse=True)
+        independent *= float(np.sum((np.bincount(rank, counts) / n) ** 2))
+        steps = np.append(np.diff(_mixed(values[:, None], j)[:, 0]), np.uint64(1))
+        wanted = keys + steps[rank]
+        found = np.searchsorted(keys, wanted) % len(keys)
+        near += float(counts @ (counts[found] * (keys[found] == wanted))) / 2
+    expected = max(independent, near)
+    return bool(tied > _LEAST_EXCESS * expected and gammainc(tied, expected) < _SIGNIFICANCE)
