@@ -13,7 +13,7 @@ OLDEST_PINS = $(shell sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -o
 USER_READY := $(VENV)/.installed
 DEV_READY := $(VENV)/.installed-dev
 
-.PHONY: $(PAPER) readings install paper beyond rivals test test-oldest lint bench bench-scale bench-commands
+.PHONY: $(PAPER) readings install paper beyond rivals stress test test-oldest lint bench bench-scale bench-commands
 
 $(PAPER) readings: $(USER_READY)
 	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
@@ -55,6 +55,14 @@ rivals: $(USER_READY)
 	$(TABLE) rivals --metrics relative_risk --layout wide --bold-best > $(OUT)/rivals/risk.md
 	$(TABLE) rivals --metrics relative_risk,size,fdr,time --against relaxed-lasso > $(OUT)/rivals/paired.md
 	$(VBSIM) plot rivals --out $(OUT) --to $(OUT)/rivals --kind grid --metrics relative_risk,fdr
+
+# Needs R with susieR.
+stress: $(USER_READY)
+	$(VBSIM) run configs/stress.yaml --out $(OUT) $(ARGS)
+	mkdir -p $(OUT)/stress
+	$(TABLE) stress --metrics l2 --layout wide --bold-best > $(OUT)/stress/error.md
+	$(TABLE) stress --metrics false_sure --layout wide > $(OUT)/stress/false.md
+	$(TABLE) stress --metrics l2,false_sure,tpr,coverage,converged,time > $(OUT)/stress/all.md
 
 test: $(DEV_READY)
 	$(BIN)/pytest -n 2 -q -rs

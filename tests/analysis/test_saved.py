@@ -20,13 +20,14 @@ def ridge(X, y):
 """
 
 
-def write_data(p=8, background=0.0):
+def write_data(p=8, background=0.0, slip=0.0):
     rng = np.random.default_rng(4)
     X = rng.standard_normal((70, p)) + background * rng.standard_normal(
         (70, 5)
     ) @ rng.standard_normal((5, p))
     frame = pd.DataFrame(X).add_prefix("g")
     y = 2 * frame["g1"] + background * X @ rng.standard_normal(p) / 4 + rng.standard_normal(70)
+    y[5] += slip
     frame = frame.assign(site=rng.choice(list("abc"), 70), w=rng.uniform(1, 2, 70), y=y)
     frame.iloc[[3, 65], 2] = np.nan
     frame[:60].to_csv("train.csv", index=False)
@@ -61,6 +62,7 @@ def npy(values):
         (("--method", "all"), {}),
         (("--method", "vb-adaptive,lasso", "--always", "site,g0", "--weights", "w"), {}),
         ((), {"p": 200, "background": 1.0}),
+        ((), {"slip": 40.0}),
     ],
 )
 def test_a_saved_fit_predicts_as_the_fit_did(cli, options, shape):
@@ -71,7 +73,7 @@ def test_a_saved_fit_predicts_as_the_fit_did(cli, options, shape):
     os.remove("train.csv")
     assert cli("predict", "fit.vbsim", "new.csv", *asked).out == direct
     assert len(direct.splitlines()) == 11
-    assert ("training rows may be recovered" in told) == bool(shape)
+    assert ("training rows may be recovered" in told) == ("background" in shape)
 
 
 def test_it_predicts_as_the_estimator_does(cli):

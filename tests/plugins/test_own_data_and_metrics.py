@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from tests.helpers import read_csv, saved, study, write
+from tests.helpers import ROOT, read_csv, require_r, saved, study, write
 from vbsim import InputError, run_study
 
 MAKE = """
@@ -159,3 +159,66 @@ def test_kept_estimates_are_exported_and_spare_a_new_metric_the_refit(cli, here)
 
     write(here, metrics_py=METRICS.replace("pip.sum()", "pip.sum() + 1"))
     assert_allclose(run_study(config, jobs=1)["pips"], later["pips"] + 1)
+
+
+@pytest.mark.parametrize("function", ["noise.py:draw", "noise.R:draw"])
+def test_own_noise_is_added_to_the_mean_and_stale_once_edited(cli, here, function):
+    if ".R" in function:
+        require_r()
+    code = {
+        "noise_py": "def draw(rng, X, mean):\n    return X[:, 2] - mean / 2\n",
+        "noise_R": "draw <- function(X, mean) X[, 3] - mean / 2\n",
+    }
+    write(
+        here,
+        mine_py="def gap(fit, data):\n    return abs(data.y - 2 * data.X[:, 2]).max()\n",
+        **code,
+    )
+    config = study(["oracle"], defaults={"noise": function, "noise_sd": 2}, metrics=["mine.py:gap"])
+    cli("run", saved(here, config), "--jobs", "1")
+    assert_allclose(read_csv(cli("export").out)["gap"], 0, atol=1e-12)
+    cli("report")
+    assert function in (here / "results/study.html").read_text()
+    write(here, **{name: text + "# edited\n" for name, text in code.items()})
+    assert "2 fits to run" in cli("run", "study.yaml", "--dry-run").out
+
+
+def test_own_noise_of_the_wrong_length_is_refused(here):
+    def short(rng, X, mean):
+        return mean[1:]
+
+    with pytest.raises(InputError, match=r"noise function .*short failed.*19 values, not 20"):
+        run_study(study(["oracle"], defaults={"noise": short}))
+
+
+def test_false_sure_counts_zeros_and_yields_to_a_users_metric(cli, here):
+    write(
+        here,
+        mine_py="""
+        def sure(X, y):
+            return {"coef": [0] * 6, "pip": [1, 0.5, 0.95, 0.9, 1, 0]}
+
+        def false_sure(fit, data):
+            return 0.25
+        """,
+    )
+    config = study(["mine.py:sure", "oracle"], grid={"noise_sd": [2]})
+    frame = run_study(config, jobs=1)
+    assert list(frame)[-2:] == ["noise_sd", "false_sure"]
+    assert frame["false_sure"].fillna(-1).tolist() == [2, 2, -1, -1]
+    cli("run", saved(here, config | {"metrics": ["mine.py:false_sure"]}), "--jobs", "1")
+    assert read_csv(cli("export").out)["false_sure"].tolist() == [0.25] * 4
+    assert "0.250" in cli("table", "--metrics", "false_sure").out
+
+
+def test_a_small_stress_study_finds_vb_adaptive_honest(here):
+    require_r("susieR")
+    frame = run_study(
+        ROOT / "configs/stress.yaml", reps=4, jobs=1, methods=["vb-adaptive", "gaussian"]
+    )
+    means = frame.groupby(["method", "case"])[["l2", "false_sure", "tpr"]].mean()
+    auto, plain = means.loc["vb-adaptive"], means.loc["gaussian"]
+    assert (frame["status"] == "ok").all()
+    assert auto["false_sure"].sum() <= 0.5
+    assert auto["tpr"]["five-columns"] == 1
+    assert auto["l2"]["one-typo"] < plain["l2"]["one-typo"] / 2

@@ -52,6 +52,9 @@ def test_the_figure_names_each_sets_columns_and_lines_up(frame):
 def test_plot_fit_takes_any_fitted_estimator_of_ours(frame):
     model = Lasso().fit(frame.to_numpy()[:, :-1], frame["y"])
     assert "x5" in [label.get_text() for label in plot_fit(model).axes[0].get_yticklabels()[:3]]
+    fitted, residuals = plot_fit(model).axes[-1].lines[0].get_data()
+    assert fitted == pytest.approx(model.predict(frame.to_numpy()[:, :-1]))
+    assert fitted + residuals == pytest.approx(frame["y"].to_numpy())
     with pytest.raises(NotFittedError):
         plot_fit(Lasso())
     with pytest.raises(TypeError, match="vbsim's estimators"):

@@ -8,6 +8,9 @@ from scipy.linalg import block_diag, toeplitz
 from tests.helpers import study
 from vbsim import InputError
 from vbsim.config.study import Overrides, load_study
+from vbsim.fitted.estimates import Estimates
+from vbsim.fitted.posterior import MeanField
+from vbsim.metrics.built_in import bound_coverage
 from vbsim.simulate.drawing import ScenarioRecipe
 from vbsim.simulate.scenario import Scenario
 
@@ -120,3 +123,55 @@ def test_data_depends_on_the_settings_and_not_on_their_spelling():
     )
     for other in ({"seed": 2}, {"replicate": 2}):
         assert not np.allclose(plain, data(signal=[0.1, 0.2, 0.3], **other).y)
+
+
+def noise_of(noise, n=200_000, **more):
+    drawn = data(n=n, noise=noise, noise_sd=2, **more)
+    return drawn.X @ drawn.coef, drawn.y - drawn.X @ drawn.coef
+
+
+def test_contaminated_noise_widens_that_share_of_the_rows():
+    wide = {"kind": "contaminated", "share": 0.05, "scale": 1e9}
+    for replicate in (1, 2):
+        assert np.sum(np.abs(noise_of(wide, 100, replicate=replicate)[1]) > 100) == 5
+    noise = noise_of(wide | {"scale": 10})[1]
+    assert noise.var() == pytest.approx(4 * (0.95 + 0.05 * 100), rel=0.06)
+
+
+def test_lognormal_noise_is_centred_and_scaled():
+    law = stats.lognorm(0.8)
+    noise = noise_of({"kind": "lognormal", "shape": 0.8})[1]
+    assert stats.kstest(noise / 2 * law.std() + law.mean(), law.cdf).pvalue > 1e-4
+
+
+def test_heteroscedastic_noise_follows_the_mean():
+    kind = {"kind": "heteroscedastic", "strength": 0.5}
+    mean, noise = noise_of(kind)
+    slope = np.polyfit(mean / mean.std(), np.log(np.abs(noise)), 1)[0]
+    assert (slope, noise.var()) == pytest.approx((0.5, 4), rel=0.03)
+    assert noise_of(kind, signal=[])[1].var() == pytest.approx(4, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("noise", "message"),
+    [
+        ({"kind": "contaminated", "share": 0.1}, "needs 'scale'"),
+        ({"kind": "contaminated", "share": 5, "scale": 2}, "share"),
+        ({"kind": "lognormal", "shape": None}, "needs a value"),
+        ({"kind": "lognormal", "shape": 1, "df": 3}, "'df' does not apply"),
+        ("absent.py:draw", "absent.py"),
+    ],
+)
+def test_bad_noise_is_refused(noise, message):
+    with pytest.raises(InputError, match=message):
+        load_study(study(["lasso"], defaults={"noise": noise}), Overrides())
+
+
+@pytest.mark.parametrize(("shortfall", "covers"), [(1.6, True), (1.7, False)])
+def test_bound_coverage_is_that_of_the_sum_of_the_first_and_last_five(shortfall, covers):
+    """With every φ at 1 the sum is normal, and its 95% bound is 1.645 SDs above its mean."""
+    drawn = data(n=30, p=None, shuffle_columns=True)
+    is_summed = (drawn.origin < 5) | (drawn.origin >= 25)
+    means = drawn.coef - np.where(is_summed, shortfall / np.sqrt(10), 50.0)
+    fit = Estimates(means, drawn.support, mean_field=MeanField(np.ones(30), means, np.ones(30)))
+    assert bound_coverage(fit, drawn) == covers

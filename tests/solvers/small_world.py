@@ -73,7 +73,7 @@ def summaries(coef, level, noise):
 
 
 def enumerated(count, rng):
-    """The posterior means of ``summaries`` given Y, over every support and labelling."""
+    """The posterior means of ``summary_of`` given Y, over every support and labelling."""
     prior, gram = hyperparameters(count, rng), COLUMNS @ COLUMNS.T
     estimate = np.linalg.solve(gram, COLUMNS @ Y)
     rss = np.sum((Y - estimate @ COLUMNS) ** 2)
@@ -92,6 +92,7 @@ def enumerated(count, rng):
             )
             values = summaries(mean + variance * pull, prior.level, prior.noise)
             values[:, 2 * P : 3 * P] += variance - variance**2 * np.einsum("djj->dj", inverse)
+            values = np.column_stack([values, prior.shares[:, labels] @ support])
             total, sums = total + weight.sum(), sums + weight @ values
     return sums / total
 
@@ -149,4 +150,5 @@ def chain_at(world):
 
 def summary_of(state):
     level = state.level[0]
-    return summaries(state.coef[None], level, state.noise_variance[0] / STRETCH[level])[0]
+    found = summaries(state.coef[None], level, state.noise_variance[0] / STRETCH[level])
+    return np.append(found, state.shares[state.component] @ (state.coef != 0))

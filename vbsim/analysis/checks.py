@@ -45,13 +45,13 @@ def check_data(fit: DataFit) -> Findings:
     data, X = _prepared(fit), fit.sample.design()
     first = np.unique(data.row_of, return_index=True)[1]
     left = {name: 1 - share for name, share in fit.explained.items()}
-    exact = any(share < _EXACT_FIT for share in left.values())
-    is_numeric = len(np.unique(data.response)) > 2 and not data.has_nothing_to_fit
-    outliers, skew = _residual_faults(fit, data, first) if is_numeric and not exact else ([], 0)
+    close = [name for name in left if left[name] < _CLOSE_FIT and _is_flexible(fit, name, data)]
+    exact = any(left[name] < _EXACT_FIT for name in left if name not in close)
+    is_judged = len(np.unique(data.response)) > 2 and not data.has_nothing_to_fit and not exact
+    outliers, skew = _residual_faults(fit, data, first, close) if is_judged else ([], 0)
     cells = _wild_cells(X)
     high = [i for i in first[_high_leverage(fit, X, first)] if i not in dict(cells)]
-    close = [name for name in left if left[name] < _CLOSE_FIT and _is_flexible(fit, name, data)]
-    found = first[outliers], skew, cells, np.array(high, dtype=int), close, exact and not close
+    found = first[outliers], skew, cells, np.array(high, dtype=int), close, exact
     return Findings(data.cautions(), data.row_of, data.lost, *found)
 
 
@@ -61,11 +61,14 @@ def _prepared(fit: DataFit) -> Prepared:
         return next(iter(sample.prepared.values()), None) or Prepared(sample.design(), sample.y)
 
 
-def _residual_faults(fit: DataFit, data: Prepared, first: Ints) -> tuple[list[int], int]:
+def _residual_faults(
+    fit: DataFit, data: Prepared, first: Ints, close: list[str]
+) -> tuple[list[int], int]:
     """From a fit that outliers cannot bend, or else from the first method's and a rough one."""
     resistant = [name for name, each in fit.estimates.items() if each.spread and each.spread.law]
-    sources = [fit.rows[[*resistant, *fit.rows][0]].residuals[first]]
-    if not resistant and shows_tails(data, starting_lasso(data)):
+    usable = resistant or [name for name in fit.rows if name not in close]
+    sources = [fit.rows[name].residuals[first] for name in usable[:1]]
+    if not usable or (not resistant and shows_tails(data, starting_lasso(data))):
         sources.insert(0, resistant_fit(data).residuals)
     free = np.flatnonzero(data.free_share)
     sources = [each[free] / np.sqrt(data.free_share[free]) for each in sources]

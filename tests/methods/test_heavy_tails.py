@@ -1,0 +1,131 @@
+"""VB-Adaptive with outliers, skew and ties. solvers/test_adaptive_posterior.py has the sampler."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests.helpers import regression, uneven_regression
+from vbsim import VBAdaptive
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+SIGNAL = np.linspace(0.6, 2, 8)
+
+
+def error(fit):
+    return np.linalg.norm(fit.coef_ - np.pad(SIGNAL, (0, len(fit.coef_) - 8)))
+
+
+def with_noise(draw, n=100, p=400, seed=0):
+    X = regression(n, p, seed=seed)[0]
+    return X, X[:, :8] @ SIGNAL + draw(np.random.default_rng([seed, 1]), n)
+
+
+def test_gaussian_noise_nearly_always_gets_the_gaussian_fit():
+    same = 0
+    for seed in range(20):
+        X, y = regression(60, 100, seed=seed)
+        auto, plain = VBAdaptive().fit(X, y), VBAdaptive(noise="gaussian").fit(X, y)
+        same += np.array_equal(auto.coef_, plain.coef_)
+        assert_allclose(auto.coef_, plain.coef_, atol=0.15)
+        assert_array_equal(plain.outlier_probability_, np.zeros(60))
+    assert same >= 15
+
+
+@pytest.mark.parametrize("slip", [-30, 1e4, 1e36])
+def test_one_typing_error_costs_little_and_is_named(slip):
+    errors = []
+    for seed in range(5):
+        X, y = regression(100, 400, SIGNAL, seed=seed)
+        clean, fit = VBAdaptive().fit(X, y), VBAdaptive().fit(X, y + slip * (np.arange(100) == 7))
+        errors.append([error(clean), error(fit)])
+        assert np.flatnonzero(fit.outlier_probability_ > 0.9).tolist() == [7]
+        assert fit.intercept_ == pytest.approx(clean.intercept_, abs=0.1)
+        assert fit.noise_variance_ == pytest.approx(clean.noise_variance_, rel=0.3)
+    assert np.mean(errors, axis=0)[1] < 1.25 * np.mean(errors, axis=0)[0]
+
+
+def test_five_gross_errors_cost_less_than_half():
+    data = [
+        with_noise(lambda rng, n: rng.standard_normal(n) + 15 * (np.arange(n) < 5), seed=seed)
+        for seed in range(6)
+    ]
+    auto, plain = (
+        np.mean([error(VBAdaptive(noise=noise).fit(*each)) for each in data])
+        for noise in ("auto", "gaussian")
+    )
+    assert auto < plain / 2
+
+
+@pytest.mark.parametrize("columns", ["rare", "skewed"])
+def test_an_unrelated_skewed_response_gives_no_findings(columns):
+    false = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X = rng.binomial(2, rng.uniform(0.005, 0.1, 500), (150, 500))
+        X = X if columns == "rare" else rng.lognormal(size=(100, 500))
+        false += np.sum(VBAdaptive().fit(X, rng.lognormal(size=len(X))).pip_ > 0.9)
+    assert false <= 1
+
+
+@pytest.mark.parametrize("effect", [12, 1000])
+def test_a_real_effect_of_a_rare_column_is_no_outlier(effect):
+    X, y = regression(150, 300)
+    X[:, 5] = np.arange(150) < 4
+    fit = VBAdaptive().fit(X, y + effect * X[:, 5])
+    assert fit.pip_[5] > 0.9
+    assert fit.coef_[5] == pytest.approx(effect, abs=2)
+
+
+def test_with_skewed_noise_predictions_are_of_the_mean_and_intervals_lean():
+    X, y = with_noise(lambda rng, n: rng.exponential(2, n), n=6000, p=12)
+    fit = VBAdaptive().fit(X[:1000], y[:1000])
+    (lower, upper), predicted = fit.predict_interval(X[1000:], 0.9).T, fit.predict(X[1000:])
+    assert fit.intercept_ == pytest.approx(2, abs=0.25)
+    assert fit.noise_variance_ == pytest.approx(4, rel=0.3)
+    assert np.mean(lower - X[1000:, :8] @ SIGNAL) == pytest.approx(0.1, abs=0.4)
+    assert np.mean(y[1000:] > upper) == pytest.approx(0.05, abs=0.03)
+    assert np.mean(upper - predicted) > 1.5 * np.mean(predicted - lower)
+
+
+@pytest.mark.parametrize("level", [0.5, 0.95])
+def test_intervals_cover_with_t_noise(level):
+    X, y = with_noise(lambda rng, n: rng.standard_t(2, n), n=6000, p=12)
+    lower, upper = VBAdaptive().fit(X[:1000], y[:1000]).predict_interval(X[1000:], level).T
+    covered = np.mean((lower < y[1000:]) & (y[1000:] < upper))
+    assert covered == pytest.approx(level, abs=0.11 * (level * (1 - level)) ** 0.5)
+
+
+@pytest.mark.parametrize("share", [0.15, 0.6, 0.9])
+@pytest.mark.parametrize("slip", [0, 300])
+def test_many_tied_responses_do_not_collapse_the_fit(share, slip):
+    X, y = regression(2400, 12, SIGNAL)
+    y = np.maximum(y - np.quantile(y, share), 0)
+    plain = VBAdaptive(noise="gaussian").fit(X[:400], y[:400])
+    fit = VBAdaptive().fit(X[:400], y[:400] + slip * (np.arange(400) == 0))
+    assert fit.score(X[400:], y[400:]) > plain.score(X[400:], y[400:]) - 0.05
+    assert fit.noise_variance_ > 0.6 * plain.noise_variance_
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_outliers_go_with_weights_covariates_copies_and_a_background(fit_intercept):
+    X, y, weights = uneven_regression(120, 150)
+    X[:, 0], weights[3] = np.arange(120) == 9, 0
+    X[:, 20:] += 2 * X[:, [20]]
+    y += 0.05 * X[:, 20:].sum(axis=1) + 500 * X[:, 0]
+    model = VBAdaptive(always=[0, 1], fit_intercept=fit_intercept)
+    clean = model.fit(X, y, weights).predict_interval(X)
+    rows = np.r_[:120, 7]
+    with pytest.warns(UserWarning, match="1 repeated row"):
+        model.fit(X[rows], (y + 80 * (np.arange(120) == 7))[rows], weights[rows])
+    assert np.flatnonzero(model.outlier_probability_ > 0.9).tolist() == [7, 120]
+    assert model.outlier_probability_[3] == model.outlier_probability_[9] == 0
+    assert model.background_probability_ > 0.5
+    assert np.abs(model.predict_interval(X) - clean).mean() < 0.15 * np.diff(clean).mean()
+
+
+def test_a_heavy_tailed_fit_does_not_depend_on_units_order_or_threads():
+    X, y = with_noise(lambda rng, n: rng.standard_t(1.5, n), n=150, p=3400)
+    one = VBAdaptive(max_iter=600).fit(X, y)
+    two = VBAdaptive(max_iter=600, n_jobs=2).fit(3 * X[:, ::-1], 1000 * y + 5)
+    assert one.outlier_probability_.max() > 0.9
+    assert_allclose(two.coef_[::-1] * 3 / 1000, one.coef_, atol=1e-6)
