@@ -150,7 +150,7 @@ def test_prediction_intervals_cover(method):
         ({"always": [80]}, {}, "position from 0 to 79"),
         ({"always": [True, False]}, {}, "neither a column's name"),
         ({"always": 1.5}, {}, "neither a column's name"),
-        ({"always": range(48)}, {}, "needs 51 distinct rows"),
+        ({"always": range(48)}, {}, "needs 51 rows"),
         ({"fit_intercept": "false"}, {}, "not the text"),
         ({"n_jobs": 0}, {}, "number of threads"),
         ({}, {"sample_weight": np.arange(50) - 1}, r"sample_weight\[0\] is -1"),

@@ -52,9 +52,9 @@ LAWS = [(0.0, 1.0, 0)] + [  # the share of wide rows, the tail index and the sid
 ]
 
 
-def hyperparameters(count, rng):
+def hyperparameters(count, rng, odds=ODDS):
     """By rejection, so fewer than ``count`` come back."""
-    level = rng.choice(2, count, p=ODDS * STRETCH / SCALE / np.sum(ODDS * STRETCH / SCALE))
+    level = rng.choice(2, count, p=odds * STRETCH / SCALE / np.sum(odds * STRETCH / SCALE))
     noise = FURTHER[1] / 2 / rng.gamma(FURTHER[0] / 2 - 1, size=count)
     m = np.sqrt(SCALE[level]) * rng.standard_normal(count)
     v, t = rng.choice(2.0 ** np.arange(-10, 6, 0.5), (2, count))
@@ -97,9 +97,9 @@ def enumerated(count, rng):
     return sums / total
 
 
-def worlds(laws, rng):
+def worlds(laws, rng, odds=ODDS):
     """For each law's number, a draw of every unknown, and of y."""
-    prior = hyperparameters(60 * len(laws), rng)
+    prior = hyperparameters(60 * len(laws), rng, odds)
     for k, law in enumerate(laws):
         world = SimpleNamespace(law=law, **{name: a[k] for name, a in vars(prior).items()})
         world.component = rng.choice(3, P, p=world.shares / world.shares.sum())

@@ -98,12 +98,12 @@ def test_the_row_step_leaves_the_posterior_as_it_is():
     """Started at a draw from the joint law, it must end at one, however slowly it mixes."""
     rng, strata = np.random.default_rng(SEED), []
     seed_kernels(SEED)
-    for laws in (np.zeros(8000, dtype=int), rng.integers(1, len(world.LAWS), 6000)):
+    for laws in (np.zeros(10_000, dtype=int), rng.integers(1, len(world.LAWS), 10_000)):
         changes = []
-        for truth in world.worlds(laws, rng):
+        for truth in world.worlds(laws, rng, odds=[1, 10]):  # this step holds the level fixed
             chain = world.chain_at(truth)
             before, model = about_rows(chain, truth), chain.rows.begin(world.MODEL)
-            for _ in range(3):
+            for _ in range(15):
                 step_rows(model, chain.state, chain.rows.tails, chain.rows.state)
             changes.append(np.subtract(about_rows(chain, truth), before))
         strata.append(mean_and_error(changes))

@@ -49,7 +49,7 @@ class Prepared:
         started = perf_counter()
         announce("standardizing")
         self.fit_intercept, given = fit_intercept, (X, y, weights, groups)
-        kept, self.row_of = _kept_rows(X, y, weights)
+        kept, self.row_of = _kept_rows(X, y, weights, len(always) + FEWEST_ROWS)
         self._take(given, kept, always)
         if self.lost:
             first, place = np.unique(near_copies(self.basis[-self.lost :]), return_inverse=True)
@@ -85,7 +85,7 @@ class Prepared:
         basis = transform @ fixed
         if len(y) - len(basis) < FEWEST_ROWS - 1:
             raise ValueError(
-                f"the fit needs {len(basis) + FEWEST_ROWS - 1} distinct rows of positive weight, "
+                f"the fit needs {len(basis) + FEWEST_ROWS - 1} rows of positive weight, "
                 f"two more than the terms that are always in the model, and has {len(y)}"
             )
         if len(basis) < len(always) + self.fit_intercept:
@@ -203,13 +203,17 @@ class Prepared:
         return Problem(columns, y, start, lasso.noise_variance / unit**2, sweep), unit
 
 
-def _kept_rows(X: np.ndarray, y: np.ndarray, weights: Floats | None) -> tuple[Ints, Ints]:
+def _kept_rows(
+    X: np.ndarray, y: np.ndarray, weights: Floats | None, fewest: int
+) -> tuple[Ints, Ints]:
     """Their positions, and each row's place among them, which is −1 for a weight of 0."""
     used, row_of = np.arange(len(y)), np.full(len(y), -1)
     if weights is not None and not weights.all():
         used = np.flatnonzero(weights)
         X, y, weights = X[used], y[used], weights[used]
     first, row_of[used] = np.unique(first_occurrences(X, y, weights), return_inverse=True)
+    if len(first) < fewest:  # a toy example, which could not be fitted without its copies
+        first = row_of[used] = np.arange(len(used))
     return used[first], row_of
 
 

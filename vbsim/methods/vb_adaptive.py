@@ -80,8 +80,10 @@ class VBAdaptive(BayesianRegressor):
     def _solve_with_tails(self, data: Prepared, rotation: Rotation, gaussian: Start) -> Fit:
         announce("allowing for heavy tails")
         rough = resistant_fit(data)
+        mended = (rough.offset + rough.fitted + rough.clipped) / data.roots
+        if data.with_response(mended).has_nothing_to_fit:  # no noise to measure an outlier by
+            return _recorded(data, self._sample(data, rotation, starting_lasso(data)))
         if (is_gross := gross_errors_among_ties(data, rough, gaussian)) is not None:
-            mended = (rough.offset + rough.fitted + rough.clipped) / data.roots
             calm = data.with_response(np.where(is_gross, mended, data.response))
             return _recorded(
                 calm, self._sample(calm, *_rotation_and_lasso(calm)), is_gross.astype(float)
