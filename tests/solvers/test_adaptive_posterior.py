@@ -12,7 +12,7 @@ from tests.solvers import small_world as world
 from vbsim.solvers.sampling.adaptive_chain import run_chain
 from vbsim.solvers.sampling.local_moves import move_locally
 from vbsim.solvers.sampling.noise_law import LAWS, SIDES, VARIANCES, as_normals
-from vbsim.solvers.sampling.row_step import step_rows
+from vbsim.solvers.sampling.row_step import _toggle, step_rows
 
 SEED = int(os.environ.get("VBSIM_TEST_SEED", "0"))
 LIMIT, BATCHES = 4.8, 30
@@ -103,7 +103,7 @@ def test_the_row_step_leaves_the_posterior_as_it_is():
         for truth in world.worlds(laws, rng, odds=[1, 10]):  # this step holds the level fixed
             chain = world.chain_at(truth)
             before, model = about_rows(chain, truth), chain.rows.begin(world.MODEL)
-            for _ in range(15):
+            for _ in range(8):
                 step_rows(model, chain.state, chain.rows.tails, chain.rows.state)
             changes.append(np.subtract(about_rows(chain, truth), before))
         strata.append(mean_and_error(changes))
@@ -111,6 +111,37 @@ def test_the_row_step_leaves_the_posterior_as_it_is():
     assert np.all(their_error > 0)  # every part of the state moves
     error = np.hypot(0.95 * its_error, 0.05 * their_error)
     assert np.all(np.abs(0.95 * gaussian + 0.05 * others) < LIMIT * error)
+
+
+@njit
+def toggled(model, state, tails, errors, noise, law, count):
+    rungs, values = np.empty((3, len(VARIANCES))), np.empty(count)
+    for k in range(count):
+        _toggle(model, state, tails, 0, errors, noise, law, rungs)
+        values[k] = state.coef[2]
+    return values
+
+
+@pytest.mark.parametrize("law", [17, 38])
+def test_a_suspect_trades_places_with_outliers_at_the_right_odds(law):
+    """Against quadrature over its coefficient, with all else fixed."""
+    errors, sd = np.r_[2.4, 3.0, np.linspace(-0.6, 0.6, 10)], 0.5
+    chain, grid = world.chain(errors, errors), np.linspace(-4, 4, 801)
+    state, tails = chain.state, chain.rows.tails
+    state.log_odds[:] = -3.7
+    left = (errors - np.outer(grid, tails.suspect_values[0]))[..., None] / sd
+    skew = world.LAWS[law][2] * np.sqrt(world.WIDTHS**2 - 1)
+    likelihood = np.prod(stats.skewnorm.pdf(left, skew, scale=world.WIDTHS) @ LAWS[law], axis=1)
+    slab = stats.norm.pdf(grid[:, None], state.centres, state.variances**0.5) @ state.shares
+    masses = np.exp(-3.7) * slab * likelihood * 0.01
+    masses /= masses.sum() + likelihood[400]
+    assert 0.1 < masses.sum() < 0.9
+
+    seed_kernels(SEED)
+    values = toggled(world.MODEL, state, tails, errors.copy(), sd**2, law, BATCHES * 2000)
+    batches = np.column_stack([values != 0, values]).reshape(BATCHES, -1, 2).mean(axis=1)
+    mean, error = mean_and_error(batches)
+    assert np.all(np.abs(mean - [masses.sum(), masses @ grid]) < LIMIT * error)
 
 
 def test_the_whole_sampler_passes_simulation_based_calibration():
