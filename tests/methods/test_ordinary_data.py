@@ -134,3 +134,10 @@ def test_weights_and_covariates_go_with_lost_dimensions():
     with pytest.warns(DataWarning, match="lost 10 dimensions"):
         fit = VBAdaptive(always=[0]).fit(X, y, weights)
     assert_allclose(fit.coef_[:3], [3, -2, 1.5], atol=0.45)
+
+
+@pytest.mark.parametrize("count", [0, 1, 12])
+@pytest.mark.parametrize("rho", [0.5, 0.999])
+def test_lost_dimensions_are_counted_among_correlated_columns(count, rho):
+    X, y, _ = adjusted(*regression(200, 3000, rho=rho), count)
+    assert Prepared(X.round(5), y.round(5)).lost == count

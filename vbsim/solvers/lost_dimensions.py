@@ -18,6 +18,7 @@ _LEAST_GAP = 50.0  # between two eigenvalues
 _QUIET = 2e-3  # y's mean square in the lost directions, over that in the weaker half of the rest
 _SIGNIFICANCE = 5e-3  # y can be small by chance in one or two directions
 _ROUNDING = 1e-13  # of the largest eigenvalue
+_PROBES = 96
 _LEAST_LOST = 0.95  # the share of a difference between two rows
 _LEAST_KEPT = 0.2  # of the rows; a lower rank is that of a factor model with an exact y
 BLUR = 0.02  # how far a lost direction may be off, where the data were rounded
@@ -59,19 +60,36 @@ def _clearly_has_full_rank(columns: Floats, basis: Floats) -> bool:
     p, n = columns.shape
     if 0.8 * n < p < 1.25 * n:
         return False
+    if p < n:
+        return _shifted_factor(lower_gram(columns) / n, -_SMALL) is not None
     some = columns[: 3 * n // 2]
-    gram = lower_gram(some) / n if p < n else lower_gram(some.T) / len(some) + basis.T @ basis
-    return _shifted_factor(gram, -_SMALL) is not None
+    gram = lower_gram(some.T) / len(some) + basis.T @ basis
+    if _shifted_factor(gram, -_SMALL) is not None:
+        return True
+    if (weak := _weakest(gram, _PROBES)) is None or n <= _PROBES:
+        return False
+    # Correlated columns leave directions that only the others reach. The probes must span them all.
+    weak = np.linalg.qr(weak)[0]
+    reached = np.vstack([columns @ weak / np.sqrt(p), basis @ weak])
+    spans_them = np.linalg.norm(some @ weak, 2) ** 2 > 2 * _SMALL * len(some)
+    return bool(spans_them and np.linalg.eigvalsh(reached.T @ reached)[0] > _SMALL)
 
 
 def _may_be_quiet(gram: Floats, y: Floats) -> bool:
-    """Whether y is small in the weakest directions, which inverse iteration finds."""
-    if (factor := _shifted_factor(gram, 1e-9)) is None:
+    """Whether y is small in the weakest directions."""
+    if (weak := _weakest(gram, 8)) is None:
         return True
-    probes = np.random.default_rng(0).standard_normal((len(y), 8))
-    for _ in range(3):
+    return bool(np.sum((y @ weak) ** 2) < 2 * _QUIET * np.mean(y**2) * np.sum(weak**2))
+
+
+def _weakest(gram: Floats, count: int) -> Floats | None:
+    """Random vectors, which inverse iteration has turned towards the least eigenvalues."""
+    if (factor := _shifted_factor(gram, 1e-7)) is None:
+        return None
+    probes = np.random.default_rng(0).standard_normal((len(gram), count))
+    for _ in range(2):
         probes = cho_solve((factor, True), probes, check_finite=False)
-    return bool(np.sum((y @ probes) ** 2) < 2 * _QUIET * np.mean(y**2) * np.sum(probes**2))
+    return probes
 
 
 def _shifted_factor(gram: Floats, shift: float) -> Floats | None:

@@ -64,7 +64,7 @@ def step_rows(model: Model, state: State, tails: Tails, rows: RowState) -> float
         fitted = dot(tails.directions[i], spare)
         errors[i] = tails.observed[i] - fitted
         gain += (rows.z[i] - fitted) ** 2 / (2 * noise)
-    gain += _draw_law(rows.law, errors, noise, rungs, LOG_PRIOR.copy())
+    gain += _draw_law(rows.law, errors, noise, rungs, LOG_PRIOR.copy(), np.ones(len(LAWS)))
     for slot in range(len(tails.suspects) if rows.law[0] else 0):
         change = _toggle(model, state, tails, slot, errors, noise, rows.law[0], rungs)
         add_scaled(sparse[:r], change, model.data.columns[tails.suspects[slot]])
@@ -105,23 +105,26 @@ def _rung_densities(error: float, doubt: float, out: Floats) -> None:
 
 @inner
 def _mixed(densities: Floats, law: int) -> float:
-    total = 0.0
-    for k in range(len(VARIANCES)):
-        total += LAWS[law, k] * densities[SIDES[law], k]
-    return total
+    return dot(LAWS[law], densities[SIDES[law]])
 
 
 @inner
-def _draw_law(law: Ints, errors: Floats, noise: float, rungs: Floats, logs: Floats) -> float:
+def _draw_law(
+    law: Ints, errors: Floats, noise: float, rungs: Floats, logs: Floats, products: Floats
+) -> float:
     """``logs`` starts as the prior. Returns the errors' log density, but for its part in σ."""
     for error in errors:
         _rung_densities(error / math.sqrt(noise), 1.0, rungs)
         logs[0] -= error**2 / (2 * noise)
         for each in range(1, len(LAWS)):
-            logs[each] += math.log(_mixed(rungs, each))
+            products[each] *= _mixed(rungs, each)
+            if products[each] < 1e-80:  # a logarithm for every row would take most of the time
+                logs[each] += math.log(products[each])
+                products[each] = 1.0
     top = -np.inf
-    for value in logs:
-        top = max(top, value)
+    for each in range(len(LAWS)):
+        logs[each] += math.log(products[each])
+        top = max(top, logs[each])
     law[0] = draw_from_logs(logs)
     return top + math.log(logs[-1])
 
