@@ -31,7 +31,7 @@ LAYERS = [
 ]
 
 
-@pytest.mark.parametrize("page", ["real-data.md", "your-own-study.md"])
+@pytest.mark.parametrize("page", ["real-data.md", "ordinary-data.md", "your-own-study.md"])
 def test_the_examples_of_a_docs_page_run(page, tmp_path):
     """In order, in one folder. A block that starts with a file's name in a comment is that file."""
     if page == "your-own-study.md":
@@ -42,7 +42,7 @@ def test_the_examples_of_a_docs_page_run(page, tmp_path):
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     }
-    assert len(blocks) >= 2
+    assert blocks
     for language, code in blocks:
         if re.match(r"# \w+\.\w+\n", code):
             (tmp_path / code.split()[1]).write_text(code)

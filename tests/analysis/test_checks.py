@@ -1,5 +1,7 @@
 """What `vbsim fit` says of ordinary faults in a data set."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,7 +54,9 @@ def test_an_outlier_is_named_by_its_label_whatever_the_method(fit, method):
 def test_rows_are_numbered_as_in_the_file(fit):
     X, y = regression(80, 5)
     y[2], y[7], y[30] = np.nan, 70, -50
-    assert "rows 8, 31 are far" in fit(X, y, "--missing", "drop").err
+    done = fit(X, y, "--missing", "drop")
+    assert "rows 8, 31 are far" in done.err
+    assert re.search(r"R² without the far rows +0\.9", done.out)
     ids = [f"m{k}" for k in range(80)]
     assert "8 (id 'm7'), " in fit(X, y, "--missing", "drop", "--ignore", "id", id=ids).err
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.helpers import DATA, frozen, read_csv
 from vbsim import VBAdaptive
 
 FIT = ("fit", "train.csv", "--response", "y", "--dummy", "site", "--missing", "impute")
@@ -195,3 +196,11 @@ def test_a_save_replaces_a_saved_fit_and_nothing_else(saved, here):
 def test_a_level_needs_intervals(saved):
     refusal = saved("predict", "fit.vbsim", "new.csv", "--level", "0.9", status=2)
     assert "Add --intervals" in refusal.err
+
+
+def test_a_fit_saved_in_format_1_predicts_as_it_did(cli, here):
+    """It has covariates, a dummy, weights, a background, heavy tails and three methods."""
+    kept = frozen("saved-1.json")
+    (here / "new.csv").write_text(kept["rows"])
+    found = cli("predict", DATA / "saved-1.vbsim", "new.csv", "--intervals", "--level", "0.8").out
+    pd.testing.assert_frame_equal(read_csv(found), read_csv(kept["predictions"]), rtol=1e-9)

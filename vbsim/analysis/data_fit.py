@@ -36,6 +36,11 @@ class DataFit(Predictor):
         """None if no built-in method ran."""
         return next((prepared.design for prepared in self.sample.prepared.values()), None)
 
+    def explained_without(self, rows: np.ndarray) -> list[float]:
+        y, weights = self.sample.y, self.sample.weights
+        kept = ~np.isin(np.arange(len(y)), rows)
+        return [_explained(each, y, weights, kept) for each in self.rows.values()]
+
     def close_correlates(self, method: str) -> list[Correlate]:
         """Of a mean-field fit, whose independent coefficients cannot share a probability."""
         fit, design = self.estimates[method], self.design
@@ -67,12 +72,14 @@ def fit_all(methods: Mapping[str, Method], data: Sample) -> DataFit:
             raise InputError(f"{name} failed: {described(error)}") from None
     observed = sample.design(), sample.y, sample.weights
     rows = {name: FittedRows.of(fit, *observed) for name, fit in estimates.items()}
-    explained = {name: _explained(each.residuals, sample) for name, each in rows.items()}
+    explained = {name: _explained(each, *observed[1:], slice(None)) for name, each in rows.items()}
     return DataFit(estimates, means, explained, rows, sample)
 
 
-def _explained(residuals: np.ndarray, data: Sample) -> float:
-    total = np.average(
-        (data.y - np.average(data.y, weights=data.weights)) ** 2, weights=data.weights
-    )
-    return float(1 - np.mean(residuals**2) / total) if np.ptp(data.y) else np.nan
+def _explained(
+    fit: FittedRows, y: np.ndarray, weights: np.ndarray | None, kept: np.ndarray | slice
+) -> float:
+    y, weights = y[kept], None if weights is None else weights[kept]
+    errors = y - fit.fitted[kept], y - np.average(y, weights=weights)
+    left, total = np.average(np.square(errors), axis=1, weights=weights)
+    return float(1 - left / total) if np.ptp(y) else np.nan

@@ -136,9 +136,12 @@ def _methods_layout(report: FitReport) -> Layout:
         ["Converged", *("yes" if fit.converged else "NO" for fit in fits)],
         ["Iterations", *("–" if f.iterations is None else str(f.iterations) for f in fits)],
     ]
+    if len(far := report.findings.outliers):
+        explained = report.fit.explained_without(far)
+        rows.insert(4, ["R² without the far rows", *(_number(r2, ".3f") for r2 in explained)])
     shares, notes = [fit.background_share for fit in fits], []
     if any((share or 0) >= 0.005 for share in shares):
-        rows.insert(4, ["Background", *(_number(share, ".1%") for share in shares)])
+        rows.insert(-3, ["Background", *(_number(share, ".1%") for share in shares)])
         notes.append(
             "Background: the share of the variance"
             f"{' left by the covariates' if len(report.covariates()) else ''} that is due to small "
