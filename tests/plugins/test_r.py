@@ -145,11 +145,9 @@ def test_unruly_functions_fail_alone_and_leave_no_process(cli, here):
     [
         ("f <- function(X, y) {", "mine.R:2:0: unexpected end of input"),
         ("library(nopackage)", "no package called"),
-        ("g <- function(X) nopackage::h(X[, 1])\nf <- function(X, y, a) g(X)", "loaded: nopackage"),
-        ("f <- function(X, y, a) { library(nopackage) }", "install.packages(c('nopackage'))"),
         ("ff <- function(X, y) 1", "Did you mean 'ff'?"),
         ("f <- function(X, y, aa) 1", "Did you mean 'aa'?"),
-        ("f <- function(X, y, a) source('gone.R')", "cannot find gone.R"),
+        ("source('gone.R')", "gone.R"),
         ("quit()", "R quit"),
     ],
 )

@@ -14,6 +14,7 @@ from vbsim.analysis.data_fit import DataFit
 from vbsim.methods.noise_check import shows_tails
 from vbsim.methods.prepared import Prepared
 from vbsim.methods.starts import resistant_fit, starting_lasso
+from vbsim.rounding import is_constant
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.threads import blocks
 
@@ -109,7 +110,8 @@ def _wild_cells(X: Floats) -> list[tuple[int, int]]:
     for block in blocks(p, n):
         squares = (X[:, block] - X[:, block].mean(axis=0)) ** 2
         rows, totals = squares.argmax(axis=0), squares.sum(axis=0)
-        for j in np.flatnonzero(squares.max(axis=0) * n / (n - 1) > limit * totals):
+        is_wild = squares.max(axis=0) * n / (n - 1) > limit * totals
+        for j in np.flatnonzero(is_wild & ~is_constant(X[:, block])):
             if not _is_mostly_one_value(X[:, block.start + j]):
                 found.append((int(rows[j]), int(block.start + j)))
     return found
@@ -127,7 +129,8 @@ def _high_leverage(fit: DataFit, X: Floats, first: Ints) -> Ints:
         used = np.flatnonzero(np.all([each.support for each in fit.estimates.values()], axis=0))
     if not 0 < len(used) <= min(n / 3, _MOST_HAT_COLUMNS):
         return np.arange(0)
-    columns = X[np.ix_(first, used)] - X[np.ix_(first, used)].mean(axis=0)
+    columns = X[np.ix_(first, used)]
+    columns = (columns - columns.mean(axis=0)) * ~is_constant(columns)
     basis = orth(columns / np.maximum(np.abs(columns).max(axis=0), np.finfo(float).tiny), 1e-7)
     leverage, rank = np.sum(basis**2, axis=1) * n / (n - 1), max(basis.shape[1], 1)
     limit = max(_HIGH_LEVERAGE, betainccinv(rank / 2, (n - rank - 1) / 2, _SIGNIFICANCE / n))

@@ -11,6 +11,7 @@ from vbsim.errors import InputError, described
 from vbsim.fitted.estimates import FittedRows
 from vbsim.methods.interface import Method, Sample, estimate
 from vbsim.methods.registry import label_of
+from vbsim.rounding import is_constant
 from vbsim.solvers.standardize import Standardized
 from vbsim.stages import within
 
@@ -63,6 +64,8 @@ def fit_all(methods: Mapping[str, Method], data: Sample) -> DataFit:
     X = data.design()
     observed = ~np.isnan(X)
     means = X.sum(axis=0, where=observed) / np.maximum(observed.sum(axis=0), 1)
+    # A long sum's rounding error must not make a constant column vary.
+    means = np.nan_to_num(np.clip(means, np.fmin.reduce(X), np.fmax.reduce(X)))
     sample, estimates = replace(data, X=imputed(X, means), prepared={}), {}
     for name, method in methods.items():
         try:
@@ -82,4 +85,4 @@ def _explained(
     y, weights = y[kept], None if weights is None else weights[kept]
     errors = y - fit.fitted[kept], y - np.average(y, weights=weights)
     left, total = np.average(np.square(errors), axis=1, weights=weights)
-    return float(1 - left / total) if np.ptp(y) else np.nan
+    return np.nan if is_constant(y) else float(1 - left / total)

@@ -86,6 +86,10 @@ def fit(
     join: Annotated[
         Path | None, option("FILE", "Add its columns, matching rows by their labels.")
     ] = None,
+    on: Annotated[
+        list[str] | None,
+        option("A,B", "The key columns of --join: in both files, or one in each."),
+    ] = None,
 ) -> None:
     """Fit methods to your own data."""
     check_numbers(level, header_line)
@@ -99,6 +103,8 @@ def fit(
         raise InputError("--predictions needs --predict FILE, with the rows to predict.")
     if intervals and not predict:
         raise InputError("--intervals needs --predict FILE, with the rows to predict.")
+    if on and not join:
+        raise InputError("--on names the key columns of --join FILE. Add that, or leave --on out.")
     check_jobs(jobs)
     outputs = {"--predictions": predictions, "--save": save, "--plot": plot, "--report": report}
     asked = all_names(method)
@@ -119,7 +125,9 @@ def fit(
             reading = ReadOptions(
                 encoding, delimiter, decimal, header_line, sheet, all_names(na), transpose
             )
-            roles = Roles(response, ignore or (), dummy or (), always or (), weights, groups)
+            roles = Roles(
+                response, ignore or (), dummy or (), always or (), weights, groups, on or ()
+            )
             data, impute = (
                 fit_steps.read_data(file, roles, reading, missing, join),
                 missing == "impute",

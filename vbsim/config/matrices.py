@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.variables import read_matrix
 from vbsim.errors import InputError
+from vbsim.rounding import is_constant
 from vbsim.simulate.scenario import Design
 
 _ROUNDING = 1e-6  # of a correlation, from the digits that a file holds
@@ -32,7 +33,7 @@ def read_design_file(design: Design, folder: Path) -> DesignFile:
     if design.kind == "covariance":
         return DesignFile(_square_root(matrix, path), content, {"p": p}, notes)
     if design.standardize:
-        spread = np.where(np.ptp(matrix, axis=0) > 0, matrix.std(axis=0), np.inf)
+        spread = np.where(is_constant(matrix), np.inf, matrix.std(axis=0))
         matrix, content = (matrix - matrix.mean(axis=0)) / spread, f"{content} standardized"
     return DesignFile(matrix, content, {"n": n, "p": p}, notes)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vbsim.datafiles.formats.limits import CELL_BYTES, check_room
-from vbsim.datafiles.formats.table import Table, find_columns
+from vbsim.datafiles.formats.table import Table, find_columns, spelt
 from vbsim.errors import InputError, suggest
 
 MOST_LEVELS = 5_000
@@ -84,6 +84,6 @@ def _plain(table: Table, column: int) -> list[str | None]:
     """The column's labels, with 1.0 and 01 as 1."""
     pairs = zip(table.written(column), table.values[:, column], strict=True)
     return [
-        text if not text or text.isalpha() or np.isnan(value) else f"{value:.15g}"
+        text if not text or text.isalpha() or np.isnan(value) else spelt(value)
         for text, value in pairs
     ]

@@ -60,11 +60,12 @@ def _read(
     if kind == "xlsx":
         with workbook_rows(path, expected, options, notes) as rows:
             return from_rows(rows, "", expected, as_text, options, notes)
-    from vbsim.datafiles.formats.frames import from_parquet, from_r
+    from vbsim.datafiles.formats.frames import from_parquet
+    from vbsim.datafiles.formats.r_files import from_r
 
     if kind == "parquet":
         return from_parquet(path, as_text, options, notes)
-    return from_r(path, kind, expected, as_text, options, notes)
+    return from_r(path, expected, as_text, options, notes)
 
 
 def _blank_codes(table: Table, codes: Collection[str]) -> None:

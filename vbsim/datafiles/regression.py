@@ -10,8 +10,8 @@ import numpy as np
 from vbsim.datafiles.coding import Coding, encode, levels_of
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.formats.table import Table, find_columns
+from vbsim.datafiles.joining import PLINK_KEYS, joined
 from vbsim.datafiles.reading import read_table
-from vbsim.datafiles.reshaping import joined
 from vbsim.datafiles.suspects import suspect_notes
 from vbsim.datafiles.variables import refuse_gaps, require_numbers
 from vbsim.errors import InputError, counted
@@ -30,6 +30,7 @@ class Roles:
     always: Sequence[str] = ()
     weights: str | None = None
     groups: str | None = None
+    on: Sequence[str] = ()  # the key of a join
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,12 @@ def read_regression(
     """``missing`` is error, drop or impute. A response, weight or group is never imputed."""
     as_text = [name for item in roles.dummy for name in (item, *item.split(","))]
     as_text += [roles.groups] if roles.groups else []
+    on = [name.strip() for item in roles.on for name in item.split(",")]
+    as_text += [*on, *PLINK_KEYS] if join else []
     table = read_table(path, options, [roles.response], as_text)
     if join:  # its layout is its own
         shared = ReadOptions(options.encoding, decimal=options.decimal, na=options.na)
-        table = joined(table, read_table(join, shared, [roles.response], as_text))
+        table = joined(table, read_table(join, shared, [roles.response], as_text), on)
     notes, (target,) = list(table.notes), find_columns(table, [roles.response])
     ignored, factors, always = (
         set(find_columns(table, _names(table, given)))
@@ -65,6 +68,11 @@ def read_regression(
     weight, group = (find_columns(table, [n] if n else []) for n in (roles.weights, roles.groups))
     if target in ignored | factors:
         raise InputError(f"{table.path}: the response cannot be ignored or dummy-coded.")
+    if target in table.keys:
+        raise InputError(
+            f"{table.path}: the response '{table.names[target]}' was taken as the key of --join. "
+            "Name the key columns with --on."
+        )
     if target in {*always, *weight, *group}:
         raise InputError(f"{table.path}: the response cannot be --always, --weights or --groups.")
     for j in sorted(always):
@@ -75,7 +83,7 @@ def read_regression(
         if j not in factors and j in table.words and not np.isfinite(table.values[:, j]).any():
             factors.add(j)
             notes.append(f"coded the text column '{table.names[j]}' as 0/1 indicators")
-    left_out = ignored | ({*weight, *group} - always - factors)
+    left_out = ignored | ({*weight, *group, *table.keys} - always - factors)
     predictors = [j for j in range(len(table.names)) if j != target and j not in left_out]
     numeric, required = [j for j in predictors if j not in factors], [target, *weight, *group]
     require_numbers(table, [target], "The response must be numeric.", options)

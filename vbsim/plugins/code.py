@@ -11,6 +11,13 @@ from pathlib import Path
 from typing import Any, Protocol
 
 SCRATCH_VARIABLE = "VBSIM_SCRATCH"
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
 
 
 class Code(Protocol):

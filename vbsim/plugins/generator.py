@@ -9,6 +9,7 @@ from scipy.sparse import issparse
 from vbsim.errors import described
 from vbsim.methods.base import FEWEST_ROWS
 from vbsim.plugins.code import Code
+from vbsim.plugins.labels import in_order, labels_of
 from vbsim.plugins.method import Plugin
 from vbsim.plugins.returned import as_vector
 
@@ -62,7 +63,9 @@ def _checked(returned: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         raise ValueError(
             f"X has shape {X.shape}, not that of a matrix with {FEWEST_ROWS} rows or more"
         )
-    y, coef = as_vector(returned[1], "y", len(X)), as_vector(returned[2], "its coef", X.shape[1])
+    y = as_vector(in_order(returned[1], "y", labels_of(returned[0], "index") or []), "y", len(X))
+    coef = in_order(returned[2], "its coef", labels_of(returned[0], "columns"))
+    coef = as_vector(coef, "its coef", X.shape[1])
     for name, values in {"X": X, "y": y, "coef": coef}.items():
         if not np.isfinite(values).all():
             raise ValueError(f"{name} holds NaN, NA or infinity")

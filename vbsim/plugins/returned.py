@@ -11,6 +11,7 @@ from vbsim.errors import suggest
 from vbsim.fitted.estimates import GIVEN_FIELDS, CredibleSet, Estimates
 from vbsim.methods.base import SparseRegressor
 from vbsim.methods.interface import Sample
+from vbsim.plugins.labels import Labelled, in_order, labels_of
 
 _ATTRIBUTES = ("coef", "intercept", "pip", "support", "converged")
 _RETURNED = (*GIVEN_FIELDS, "sets")
@@ -24,10 +25,13 @@ def read_estimator(estimator: Any, sample: Sample) -> Estimates:
     if hasattr(estimator, "support_vectors_"):  # an SVM's support_ lists rows
         given["support"] = None
     if sample.level and hasattr(estimator, "credible_interval"):
-        bounds = np.asarray(estimator.credible_interval(sample.level), dtype=float)
+        table = estimator.credible_interval(sample.level)
+        bounds = np.asarray(table, dtype=float)
         if bounds.shape != (sample.p, 2):
             raise ValueError(f"credible_interval gave shape {bounds.shape}, not ({sample.p}, 2)")
-        given["lower"], given["upper"] = bounds.T
+        given["lower"], given["upper"] = (
+            Labelled.of(end, labels_of(table, "index"), None) for end in bounds.T
+        )
     fit = _checked(given, sample.p, first_column=0, suffix="_")
     if isinstance(estimator, SparseRegressor):
         if estimator._record is None:  # a subclass with a `fit` of its own
@@ -53,6 +57,13 @@ def read_returned(returned: Any, p: int, first_column: int) -> Estimates:
 
 
 def _checked(given: Mapping[str, Any], p: int, first_column: int, suffix: str) -> Estimates:
+    given = {
+        name: value
+        if name in ("sets", "support") and not _is_flags(value)
+        else in_order(value, name)
+        for name, value in given.items()
+    }
+
     def finite(name: str, length: int) -> Any:
         if given.get(name) is None:
             return None
@@ -81,6 +92,11 @@ def _checked(given: Mapping[str, Any], p: int, first_column: int, suffix: str) -
         raise ValueError(f"converged{suffix} should be true or false, not {given['converged']!r}")
     offset = 0.0 if intercept is None else float(intercept[0])
     return Estimates(coef, support, offset, pip, lower, upper, bool(converged.all()))
+
+
+def _is_flags(value: Any) -> bool:
+    """Whether it has a value for each column, and does not list some."""
+    return hasattr(value, "dtype") and not issparse(value) and bool(np.isin(value, (0, 1)).all())
 
 
 def as_vector(value: Any, name: str, length: int) -> np.ndarray:

@@ -3,10 +3,12 @@
 from vbsim.config.study import Study
 from vbsim.errors import InputError
 from vbsim.machine import available_bytes, process_limits
+from vbsim.plugins.r.code import RCode
 from vbsim.running.options import RunOptions
 
 _COPIES_OF_X = 3  # the data set, its standardized copy, and a plug-in's or a shuffle's
 _WORKER_BYTES = 250e6
+_R_BYTES, _R_COPIES_OF_X = 200e6, 2  # for each R file, which has its own process in each worker
 
 
 def check_memory(study: Study, options: RunOptions) -> None:
@@ -16,6 +18,7 @@ def check_memory(study: Study, options: RunOptions) -> None:
     has_plugin = any(entrant.is_plugin for entrant in study.entrants)
     workers = min(options.workers, len(study.cases) * study.plan.replicates)
     available = available_bytes()
+    shared = [*(each.method for each in study.entrants), *(each.scorer for each in study.metrics)]
     for case in study.cases:
         n, p = case.shape
         columns = p or (n if has_plugin else 0)
@@ -29,7 +32,8 @@ def check_memory(study: Study, options: RunOptions) -> None:
                     f"process, and `ulimit {flag}` allows {limit / 1e9:,.1f} GB. Raise that limit, "
                     "or make n or p smaller."
                 )
-        each = _WORKER_BYTES + data
+        r_files = len(_r_files([*shared, *case.recipe.plugins.values()]))
+        each = _WORKER_BYTES + data + r_files * (_R_BYTES + 8 * _R_COPIES_OF_X * n * columns)
         if each * workers > available:
             fits = int(available // each)
             raise InputError(
@@ -37,3 +41,8 @@ def check_memory(study: Study, options: RunOptions) -> None:
                 f"memory, and {available / 1e9:,.1f} GB is available. "
                 + (f"Use --jobs {fits}." if fits else "Make n or p smaller.")
             )
+
+
+def _r_files(users: list[object]) -> set[str]:
+    codes = (getattr(each, "code", None) for each in users)
+    return {code.origin for code in codes if isinstance(code, RCode)}

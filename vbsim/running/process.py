@@ -14,18 +14,9 @@ from typing import Any
 import psutil
 
 from vbsim.errors import InputError, exit_cause
-from vbsim.plugins.code import SCRATCH_VARIABLE
+from vbsim.plugins.code import SCRATCH_VARIABLE, THREAD_VARIABLES
 
-_ONE_THREAD = dict.fromkeys(
-    (
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-        "NUMBA_NUM_THREADS",
-    ),
-    "1",
-)
+_ONE_THREAD = dict.fromkeys(THREAD_VARIABLES, "1")
 _WATCH_SECONDS = 0.2
 
 

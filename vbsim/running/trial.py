@@ -8,11 +8,12 @@ from vbsim.metrics.built_in import covered, score
 from vbsim.metrics.details import pack_covered, pack_inclusion
 from vbsim.plugins.metric import Scorer
 from vbsim.simulate.dataset import Dataset
-from vbsim.store.outcome import Outcome, pack_estimates, unpack_estimates
+from vbsim.store.outcome import FINGERPRINT, Outcome, pack_estimates, unpack_estimates
 
 
 class Trial:
-    def __init__(self, data: Dataset) -> None:
+    def __init__(self, data: Dataset, may_repeat: bool = False) -> None:
+        self._marks = {FINGERPRINT: data.fingerprint} if may_repeat else {}
         self._data = data
         self._sample = Sample(
             data.X, data.y, data.fit_seed, noise_sd=data.noise_sd, true_support=data.support
@@ -23,7 +24,7 @@ class Trial:
         data, fit = self._data, estimate(method, self._sample)
         covers = covered(fit, data) if data.X is None else None
         return Outcome(
-            score(fit, data),
+            score(fit, data) | self._marks,
             warning=one_line(" | ".join(fit.warnings)) or None,
             inclusion=None if fit.pip is None else pack_inclusion(fit.pip),
             covered=None if covers is None else pack_covered(covers[np.argsort(data.origin)]),

@@ -43,7 +43,7 @@ class _Requests:
     def generate(self, recipe: Recipe, replicate: int) -> str | None:
         self._trial = None  # free the last data set first
         try:
-            self._trial = Trial(recipe.draw(replicate))
+            self._trial = Trial(recipe.draw(replicate), may_repeat=bool(recipe.plugins))
         except GeneratorError as error:
             return str(error)
         return None

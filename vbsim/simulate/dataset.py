@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,13 @@ class Dataset:
     @cached_property
     def support(self) -> np.ndarray:
         return self.coef != 0
+
+    @cached_property
+    def fingerprint(self) -> float:
+        """A whole number that two replicates share only if they have the same data."""
+        row = b"" if self.X is None else np.sort(self.X[0]).tobytes()  # whatever the shuffle
+        content = np.sort(self.y).tobytes() if self.X is None else self.y.tobytes() + row
+        return float(int.from_bytes(blake2b(content, digest_size=6).digest()))
 
     def prediction_error(self, coef: np.ndarray, intercept: float) -> float:
         """The expected squared error in the mean response at a new row; the noise is not in it.

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from vbsim.rounding import is_constant
 from vbsim.simulate.scenario import Noise
 
 OwnNoise = Callable[[np.random.Generator, np.ndarray, np.ndarray], np.ndarray]  # of X and the mean
@@ -21,7 +22,7 @@ def draw_noise(noise: Noise, mean: np.ndarray, rng: np.random.Generator) -> np.n
     if noise.shape is not None:
         square = noise.shape**2
         return np.expm1(noise.shape * normal - square / 2) / np.sqrt(np.expm1(square))
-    if noise.strength is not None and np.ptp(mean):
+    if noise.strength is not None and not is_constant(mean):
         logs = noise.strength * (mean - mean.mean()) / mean.std()
         sds = np.exp(logs - logs.max())
         return normal * sds / np.sqrt(np.mean(sds**2))

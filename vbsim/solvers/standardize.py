@@ -10,12 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
+from vbsim.rounding import rounding_share
 from vbsim.solvers.compiled import Floats, Ints, inner, kernel
 from vbsim.solvers.loops import aligned_zeros, dot
 from vbsim.solvers.threads import blocks, each
 
-# A column that varies by a few units in its last place is constant but for rounding.
-_CONSTANT_SPREAD = 4 * float(np.finfo(np.float64).eps)
 # Standardized columns that differ by less than this in every row are copies.
 _COPY_DISTANCE = 1e-6
 _TILE = 256  # rows that are transposed at a time, so that they stay in the cache
@@ -73,7 +72,8 @@ def standardize(X: np.ndarray, centre: bool = True) -> Standardized:
     def fill(block: slice) -> None:
         for first in range(0, n, _TILE):
             columns[block, first : first + _TILE] = X[first : first + _TILE, block].T
-        _standardize_rows(columns[block], centre, probe, means[block], scales[block], keys[block])
+        found = means[block], scales[block], keys[block]
+        _standardize_rows(columns[block], centre, rounding_share(X), probe, *found)
 
     each(fill, blocks(p, n, least=32))
     varying = np.flatnonzero(scales > 0)
@@ -100,14 +100,14 @@ def _orient(columns: Floats, keys: Floats, original: Ints, sign: Floats) -> None
 
 
 @inner
-def _standardize_row(row: Floats, centre: bool) -> tuple[float, float]:
+def _standardize_row(row: Floats, centre: bool, rounding: float) -> tuple[float, float]:
     """In place. Returns the mean, and the scale, which is 0 if nothing is left."""
     n = len(row)
     origin, largest = row[0] if centre else 0.0, 0.0
     for i in range(n):
         row[i] -= origin  # first, so that a large offset does not swamp the sums
         largest = max(largest, abs(row[i]))
-    if largest <= _CONSTANT_SPREAD * abs(origin):
+    if largest <= rounding * abs(origin):
         for i in range(n):
             row[i] = 0.0
         return origin, 0.0
@@ -126,10 +126,16 @@ def _standardize_row(row: Floats, centre: bool) -> tuple[float, float]:
 
 @kernel
 def _standardize_rows(
-    columns: Floats, centre: bool, probe: Floats, means: Floats, scales: Floats, keys: Floats
+    columns: Floats,
+    centre: bool,
+    rounding: float,
+    probe: Floats,
+    means: Floats,
+    scales: Floats,
+    keys: Floats,
 ) -> None:
     for j in range(len(columns)):
-        means[j], scales[j] = _standardize_row(columns[j], centre)
+        means[j], scales[j] = _standardize_row(columns[j], centre, rounding)
         keys[j] = dot(columns[j], probe)
 
 

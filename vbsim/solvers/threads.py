@@ -7,11 +7,11 @@ answer never depends on their number.
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from threading import Lock
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -36,22 +36,34 @@ class _SerialBlas:
     """The limit is the whole process's, so only the last of several concurrent fits lifts it."""
 
     def __init__(self) -> None:
-        self._lock, self._fits, self._limit = Lock(), 0, ExitStack()
+        self._lock, self._fits, self._before = Lock(), 0, list[int]()
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._fits:
-                self._limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+                self._before = [library.num_threads for library in _blas()]
+                _set_threads([1] * len(self._before))
             self._fits += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._fits -= 1
             if not self._fits:
-                self._limit.close()
+                _set_threads(self._before)
 
 
-_libraries = cache(ThreadpoolController)
+@cache
+def _blas() -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+def _set_threads(counts: list[int]) -> None:
+    for library, count in zip(_blas(), counts, strict=True):
+        library.set_num_threads(count)
+        # From threadpoolctl 3.8 the thread that sets a limit owns it, and another must lift ours.
+        getattr(library, "clear_controlling_thread", lambda: None)()
+
+
 _SERIAL_BLAS = _SerialBlas()
 
 

@@ -8,6 +8,9 @@ import numpy as np
 
 from vbsim.fitted.estimates import GIVEN_FIELDS, Estimates
 
+# Stored as a metric is, for the data sets that users' code makes. No metric's key ends in @.
+FINGERPRINT = "data@"
+
 
 @dataclass(frozen=True)
 class Outcome:

@@ -11,6 +11,7 @@ from vbsim.metrics.built_in import METRICS, YIELDING
 from vbsim.metrics.metric import Best, Kind, Metric
 from vbsim.store.database import Run, Store
 from vbsim.store.files import reading
+from vbsim.store.outcome import FINGERPRINT
 from vbsim.store.plan import Plan, value_text
 
 _METRICS_BEFORE_ERROR = 16  # later ones follow it, so that no released column moves
@@ -26,6 +27,7 @@ class Cell:
     values: dict[str, np.ndarray]  # by metric; NaN where the fit failed or it does not apply
     problems: dict[str, dict[int, str]]  # by metric: its errors, for each of the user's
     details: dict[int, bytes]
+    fingerprints: dict[int, float]  # of the data sets that a user's code made
 
     def remarks(self) -> list[str | None]:
         """Each fit's warnings, and the errors of its metrics."""
@@ -134,11 +136,11 @@ def load_results(path: Path, details: str | None = None, plan: Plan | None = Non
 
 
 def _load_cell(store: Store, plan: Plan, key: str, details: str | None) -> Cell:
-    wanted = ["error", "warning", *METRICS, *(metric.key for metric in plan.metrics)]
+    wanted = ["error", "warning", FINGERPRINT, *METRICS, *(metric.key for metric in plan.metrics)]
     table = np.array(store.fits(key, plan.replicates, wanted), dtype=object)
     table = table.reshape(-1, 1 + len(wanted))
-    replicates, errors, warnings = table[:, :3].T
-    numbers, problems = table[:, 3:], {}
+    replicates, errors, warnings, marks = table[:, :4].T
+    numbers, problems = table[:, 4:], {}
 
     def texts(column: np.ndarray) -> dict[int, str]:
         return {r: v for r, v in zip(replicates, column, strict=True) if v and isinstance(v, str)}
@@ -154,4 +156,5 @@ def _load_cell(store: Store, plan: Plan, key: str, details: str | None) -> Cell:
         values=dict(zip(names, numbers.astype(float).T, strict=True)),
         problems=problems,
         details=store.details(key, range(1, plan.replicates + 1), details) if details else {},
+        fingerprints={r: v for r, v in zip(replicates, marks, strict=True) if v is not None},
     )

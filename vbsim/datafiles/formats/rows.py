@@ -9,7 +9,7 @@ import numpy as np
 from vbsim.datafiles.formats.numbers import Numbers, TypedNumber
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.formats.sniff import MISSING, Row, detect_decimal, find_header
-from vbsim.datafiles.formats.table import Table, positions_of
+from vbsim.datafiles.formats.table import Table, positions_of, spelt
 from vbsim.errors import InputError, counted, listing
 
 
@@ -68,7 +68,7 @@ def from_rows(
         for j, column_texts in texts.items():
             cell = cells[named[j]]
             if isinstance(cell, TypedNumber):
-                column_texts.append(f"{cell.value:.15g}")
+                column_texts.append(spelt(cell.value))
             else:
                 column_texts.append(None if cell.strip().casefold() in MISSING else cell.strip())
         parsed.append(values)

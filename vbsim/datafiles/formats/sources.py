@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import lzma
+import re
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -23,10 +24,9 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
 _KINDS = {
     b"PK\x03\x04": "xlsx",
     b"PAR1": "parquet",
-    b"X\n\0\0": "rds",
-    b"RDX2": "rdata",
-    b"RDX3": "rdata",
 }
+# An .rds file or a workspace, in XDR, native binary or ASCII, up to its format's number.
+_R_START = re.compile(rb"(RD[XBA][23]\n)?(X\n\0\0\0|B\n[\2\3]\0\0\0|A\n[23]\n\d{6}\n\d{6}\n)")
 
 
 @contextmanager
@@ -54,12 +54,12 @@ def open_bytes(path: Path) -> Any:
 
 
 def file_kind(path: Path) -> str:
-    """By its first bytes, since a name may mislead: text, xlsx, parquet, rds or rdata."""
+    """By its first bytes, since a name may mislead: text, xlsx, parquet, or R."""
     with open_bytes(path) as stream:
-        start = stream.read(4)
-    if start == b"\xd0\xcf\x11\xe0":
+        start = stream.read(32)
+    if start[:4] == b"\xd0\xcf\x11\xe0":
         raise InputError("this is an old or locked Excel file. Save it as .xlsx or CSV.")
-    return _KINDS.get(start, "text")
+    return "R" if _R_START.match(start) else _KINDS.get(start[:4], "text")
 
 
 def _decompressor(path: Path) -> Any:

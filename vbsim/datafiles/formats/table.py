@@ -18,6 +18,8 @@ class Table:
     lines: list[int] | None  # each row's line in the file
     row_names: list[str] | None
     notes: list[str]  # what was skipped or assumed
+    row_title: str = ""  # what the file calls its row names, if anything
+    keys: tuple[int, ...] = ()  # the columns that it was joined on, which are no predictors
 
     def place(self, row: int, column: int) -> str:
         where = f" (line {self.lines[row]})" if self.lines else ""
@@ -29,7 +31,7 @@ class Table:
         if column in self.texts:
             return self.texts[column]
         words = self.words.get(column, {})
-        numbers = (None if np.isnan(value) else f"{value:.15g}" for value in self.values[:, column])
+        numbers = (None if np.isnan(value) else spelt(value) for value in self.values[:, column])
         return [words.get(row, number) for row, number in enumerate(numbers)]
 
     def gaps(self, columns: Sequence[int]) -> np.ndarray:
@@ -37,6 +39,11 @@ class Table:
         for j, words in self.words.items():
             gaps[list(words), j] = False
         return gaps[:, columns]
+
+
+def spelt(value: float) -> str:
+    """With every digit of a long id, and none of a fraction's rounding error."""
+    return f"{value:.0f}" if 1e15 <= abs(value) < 1e19 else f"{value:.15g}"
 
 
 def positions_of(names: Sequence[object], wanted: Collection[str]) -> list[int]:

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, issparse, vstack
 
+from vbsim.errors import described
 from vbsim.fitted.estimates import Estimates
+from vbsim.methods.base import SparseRegressor
 from vbsim.methods.interface import Sample
-from vbsim.plugins.returned import read_estimator
+from vbsim.plugins.returned import as_vector, read_estimator
+from vbsim.rounding import is_constant
 
 _PROBE_VALUES = 4_000_000  # transformed at a time
 
@@ -19,7 +22,29 @@ def read_fitted(estimator: Any, sample: Sample) -> Estimates:
             return read_fitted(estimator.best_estimator_, sample)
         if hasattr(estimator, "named_steps"):
             return _read_pipeline(estimator, sample)
-    return read_estimator(estimator, sample)
+    fit = read_estimator(estimator, sample)
+    predict = getattr(type(estimator), "predict", None)
+    if predict in (None, SparseRegressor.predict):
+        return fit
+    try:
+        predicted = estimator.predict(sample.design().copy())
+    except Exception as error:  # nothing else here needs it
+        said = f"predict() failed ({described(error)}), so coef_ and intercept_ are unchecked"
+        return replace(fit, warnings=(*fit.warnings, said))
+    what = f"{type(estimator).__name__}.predict(X) is not X @ coef_ plus a constant"
+    intercept, tolerance = _intercept(predicted, fit.coef, sample, what)
+    return fit if abs(intercept - fit.intercept) <= tolerance else replace(fit, intercept=intercept)
+
+
+def _intercept(predicted: Any, coef: np.ndarray, sample: Sample, what: str) -> tuple[float, float]:
+    """The one that the predictions imply, and its rounding error."""
+    precision = 1e-5 if np.asarray(predicted).dtype == np.float32 else 1e-10
+    predicted = as_vector(predicted, "predict(X)", len(sample.y))
+    offsets = predicted - sample.design() @ coef
+    size = max(np.abs(offsets).max(), np.abs(predicted).max())
+    if not np.ptp(offsets) <= (tolerance := 1e-6 * np.ptp(predicted) + precision * size):
+        raise ValueError(f"{what}, so it has no coefficients to score")
+    return float(offsets.mean()), tolerance
 
 
 def _read_pipeline(pipeline: Any, sample: Sample) -> Estimates:
@@ -29,15 +54,13 @@ def _read_pipeline(pipeline: Any, sample: Sample) -> Estimates:
     inner = read_fitted(pipeline[-1], Sample(_transformed(steps, X), sample.y, level=sample.level))
     slopes = _slopes(steps, X)
     coef = slopes @ inner.coef
-    predicted = np.ravel(pipeline.predict(X.copy()))
-    offsets = predicted - X @ coef
-    if np.ptp(offsets) > 1e-6 * np.ptp(predicted) + 1e-10 * np.abs(offsets).max():
-        raise ValueError("the pipeline is not linear in X, so it has no coefficients to score")
+    predicted = pipeline.predict(X.copy())
+    intercept, _ = _intercept(predicted, coef, sample, "the pipeline is not linear in X")
     feeds = (slopes != 0).astype(float)
     fit = replace(
         inner,
         coef=coef,
-        intercept=float(offsets.mean()),
+        intercept=intercept,
         support=feeds @ inner.support > 0,
         pip=None,
         lower=None,
@@ -62,7 +85,7 @@ def _read_pipeline(pipeline: Any, sample: Sample) -> Estimates:
 def _slopes(steps: Any, X: np.ndarray) -> csr_array:
     """How each transformed column moves with each of X's, found by moving one at a time."""
     p, centre = X.shape[1], X.mean(axis=0)
-    sizes, blocks = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 1.0), []
+    sizes, blocks = np.where(is_constant(X), 1.0, X.std(axis=0)), []
     for columns in np.array_split(np.arange(p), min(p * p // _PROBE_VALUES + 1, p)):
         probes = np.tile(centre, (len(columns) + 1, 1))
         probes[np.arange(len(columns)), columns] += sizes[columns]

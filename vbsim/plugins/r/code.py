@@ -1,15 +1,24 @@
 """A user's R function."""
 
+import re
+import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from vbsim.errors import InputError, listing, one_line, suggest
 from vbsim.plugins.code import content_digest
-from vbsim.plugins.r.session import RError, RKilled, RWarning, ask, prepared_code
+from vbsim.plugins.r.session import RError, RKilled, RWarning, Session, session_for
+
+_UNSEEN = (
+    "{} was sourced only as the function ran, so editing it makes no fit stale. Source it at the "
+    "top of the file."
+)
 
 
 def r_seed(seed: int) -> int:
@@ -21,7 +30,8 @@ def r_seed(seed: int) -> int:
 class RCode:
     origin: str
     attribute: str
-    texts: dict[str, str]  # of the file and what it sources, by the paths as they are written
+    files: dict[str, bytes]  # the file and what it sources, by their paths
+    folders: list[str]  # where source() looks
     formals: list[str]
     packages: list[str]
 
@@ -29,15 +39,22 @@ class RCode:
 
     @classmethod
     def read(cls, path: Path, attribute: str, folder: Path) -> Self:
-        """Sources the file, and checks that the function and its packages are there."""
+        """Sources the file, and checks that the function is there."""
         folders = [str(each.resolve()) for each in (path.parent, folder, Path.cwd())]
-        found = _ask_first("inspect", str(path), name=attribute, folders=folders)
+        unread = cls(str(path), attribute, {}, folders, [], [])
+        found = unread._ask_first("inspect", name=attribute)
         if attribute not in found["functions"]:
             hint = suggest(attribute, found["functions"])
             raise InputError(f"{path} has no function '{attribute}'. {hint}")
-        texts = {given: text for given, (text,) in found["texts"].items()}
-        code = cls(str(path), attribute, texts, found["formals"], found["packages"])
-        code._load_packages()
+        files = {name: values.astype(np.uint8).tobytes() for name, values in found["files"].items()}
+        code = replace(unread, files=files, formals=found["formals"], packages=found["packages"])
+        versions = code._ask_first("prepare", known={}, packages=code.packages)
+        if missing := [name for name in code.packages if name not in versions]:
+            print(
+                f"Note: {code.name} names R packages that cannot be loaded: {listing(missing)}. If "
+                f"it needs them, run install.packages(c({', '.join(map(repr, missing))})) in R.",
+                file=sys.stderr,
+            )
         return code
 
     @property
@@ -45,12 +62,12 @@ class RCode:
         return f"{Path(self.origin).name}:{self.attribute}"
 
     def revision(self) -> str:
-        return content_digest(*(text.encode() for text in self.texts.values()))
+        return content_digest(*map(_as_keyed, self.files.values()))
 
     def prepare(self) -> dict[str, str]:
-        _ask_first("load", self.origin, id=self._id(), texts=self.texts)
-        prepared_code().add(self._id() + self.attribute)
-        return self._load_packages()
+        versions = self._ask_first("prepare", known=self._known(), packages=self.packages)
+        session_for(self.origin).prepared.add(self.attribute)
+        return {name if name == "R" else f"R {name}": text for name, (text,) in versions.items()}
 
     def parameters(self, positional: int) -> list[str] | None:
         return None if "..." in self.formals else self.formals[positional:]
@@ -61,37 +78,53 @@ class RCode:
 
     def call(self, args: Sequence[Any], params: Mapping[str, Any], seed: int) -> tuple[Any, float]:
         def attempt() -> tuple[Any, float]:
-            if self._id() + self.attribute not in prepared_code():
+            if self.attribute not in self._session().prepared:
                 self.prepare()
             given = {"args": tuple(args) or None, "params": params, "seed": r_seed(seed)}
-            reply = ask("call", id=self._id(), name=self.attribute, **given)
+            reply = self._session().ask("call", name=self.attribute, **given)
+            for path in reply["unseen"]:
+                warnings.warn(_UNSEEN.format(Path(path).name), RWarning, stacklevel=2)
             return reply["returned"], reply["seconds"].item()
 
         with suppress(RKilled):  # as with a worker, a fit fails only if it dies twice
             return attempt()
         return attempt()
 
-    def _id(self) -> str:
-        return f"{self.origin} {self.revision()}"
+    def _known(self) -> dict[str, np.ndarray]:
+        return {path: np.frombuffer(content, np.uint8) for path, content in self.files.items()}
 
-    def _load_packages(self) -> dict[str, str]:
-        versions = _ask_first("versions", self.origin, packages=self.packages)
-        if missing := [name for name in self.packages if name not in versions]:
-            raise InputError(
-                f"{self.name} needs R packages that cannot be loaded: {listing(missing)}. "
-                f"In R: install.packages(c({', '.join(map(repr, missing))}))"
-            )
-        return {name if name == "R" else f"R {name}": text for name, (text,) in versions.items()}
+    def _session(self) -> Session:
+        """A cluster's worker may outlive an edit, and then needs a new one."""
+        session = session_for(self.origin)
+        if any(session.files.setdefault(path, text) != text for path, text in self.files.items()):
+            session.close()
+            return self._session()
+        return session
+
+    def _ask_first(self, action: str, **arguments: Any) -> Any:
+        """For what comes before any fit. Its warnings belong to no fit."""
+        session = self._session()
+        try:
+            with warnings.catch_warnings(action="ignore", category=RWarning):
+                if not session.is_loaded:
+                    session.ask(
+                        "load", origin=self.origin, known=self._known(), places=self.folders
+                    )
+                    session.is_loaded = True
+                return session.ask(action, **arguments)
+        except RKilled:
+            problem = f"R died while it loaded {self.origin}. Try source() on it in R."
+            raise InputError(problem) from None
+        except RError as error:
+            session.close()
+            problem = f"sourcing {self.origin} failed: {one_line(str(error))}"
+            raise InputError(f"{problem}. Fix that, or install what it needs.") from error
 
 
-def _ask_first(action: str, origin: str, **arguments: Any) -> Any:
-    """For what comes before any fit. Its warnings belong to no fit."""
+def _as_keyed(content: bytes) -> bytes:
+    """Neither the encoding nor the line endings make a fit stale."""
     try:
-        with warnings.catch_warnings(action="ignore", category=RWarning):
-            return ask(action, origin=origin, **arguments)
-    except RKilled:
-        raise InputError(f"R died while it loaded {origin}. Try source() on it in R.") from None
-    except RError as error:
-        raise InputError(
-            f"sourcing {origin} failed: {one_line(str(error))}. Fix that, or install what it needs."
-        ) from error
+        text = content.decode("utf-8-sig")
+    except UnicodeError:
+        text = content.decode("latin-1")
+    return re.sub(r"\r\n?", "\n", text).removesuffix("\n").encode()

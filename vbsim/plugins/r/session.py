@@ -1,4 +1,4 @@
-"""This process's one Rscript process, which starts when it is first needed."""
+"""An Rscript process for each of the user's files, so that none can change another's results."""
 
 import atexit
 import os
@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from vbsim.errors import InputError, exit_cause, require_posix
-from vbsim.plugins.code import scratch_folder
+from vbsim.plugins.code import THREAD_VARIABLES, scratch_folder
 from vbsim.plugins.r.wire import decoded, encoded
 
 _PIPE_BYTES = 1 << 20
@@ -36,7 +36,7 @@ class RKilled(RError):
     """By a signal, which may have come from outside."""
 
 
-class _Session:
+class Session:
     def __init__(self) -> None:
         require_posix("R code")
         if not (rscript := shutil.which("Rscript")):
@@ -51,20 +51,41 @@ class _Session:
             with suppress(OSError):
                 fcntl.fcntl(our_out, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
         self._requests = os.fdopen(our_out, "wb")
+        limits = [
+            f"{name}={value}" for name, value in os.environ.items() if name in THREAD_VARIABLES
+        ]
+        settings = [str(Path(__file__).parent), str(their_in), str(their_out), *limits]
+        # A killed R leaves its temporary files behind.
+        ours = {"TMPDIR": str(scratch_folder()), "VBSIM_BRIDGE": "\n".join(settings)}
         self._process = subprocess.Popen(
-            [rscript, Path(__file__).with_name("bridge.R"), str(their_in), str(their_out)],
+            [rscript, Path(__file__).with_name("bridge.R")],
             stdin=subprocess.DEVNULL,
             stdout=2,  # standard output is for results
             pass_fds=(their_in, their_out),
-            # A killed R leaves its temporary files behind.
-            env={**_REUSE_MEMORY, **os.environ, "TMPDIR": str(scratch_folder())},
+            env={**_REUSE_MEMORY, **os.environ, **ours},
         )
         os.close(their_in)
         os.close(their_out)
-        self.owner = os.getpid()
-        self.prepared: set[str] = set()
+        self.owner, self.is_open = os.getpid(), True
+        self.is_loaded = False
+        self.files: dict[str, bytes] = {}  # the copies that it was given
+        self.prepared: set[str] = set()  # functions
 
-    def exchange(self, request: dict[str, Any]) -> Any:
+    def ask(self, action: str, **arguments: Any) -> Any:
+        """Run one of bridge.R's actions. R's warnings and errors become Python's."""
+        try:
+            reply = self._exchange({"action": action, "arguments": arguments})
+        except BaseException:  # it is dead, or in mid-answer
+            self.close()
+            raise
+        for message in reply.get("warnings", ()):
+            warnings.warn(message, RWarning, stacklevel=2)
+        if "error" in reply:
+            calls = RTraceback("\n".join(["", *reply["calls"]]))
+            raise RError(" ".join(reply["error"])) from calls
+        return reply["value"]
+
+    def _exchange(self, request: dict[str, Any]) -> Any:
         parts = list(encoded(request))
         try:
             self._requests.writelines(parts)
@@ -79,6 +100,9 @@ class _Session:
             raise RError(f"R quit ({exit_cause(code)})") from None
 
     def close(self) -> None:
+        if not self.is_open:
+            return
+        self.is_open = False
         self._process.kill()
         self._process.wait()
         os.close(self._replies)
@@ -100,33 +124,18 @@ class _Session:
         return b"".join(chunks)
 
 
-_session: _Session | None = None
+_sessions: dict[str, Session] = {}
 
 
-def prepared_code() -> set[str]:
-    """The names of what the running R has loaded, for the caller to keep up. A new R has none."""
-    return _session.prepared if _session else set()
-
-
-def ask(action: str, **arguments: Any) -> Any:
-    """Run one of bridge.R's actions. R's warnings and errors become Python's."""
-    global _session
-    _session = _session or _Session()
-    try:
-        reply = _session.exchange({"action": action, "arguments": arguments})
-    except BaseException:  # it is dead, or in mid-answer
-        close_r()
-        raise
-    for message in reply.get("warnings", ()):
-        warnings.warn(message, RWarning, stacklevel=2)
-    if "error" in reply:
-        raise RError(" ".join(reply["error"])) from RTraceback("\n".join(["", *reply["calls"]]))
-    return reply["value"]
+def session_for(origin: str) -> Session:
+    """It starts when it is first needed, and again after it has died."""
+    if origin not in _sessions or not _sessions[origin].is_open:
+        _sessions[origin] = Session()
+    return _sessions[origin]
 
 
 @atexit.register
 def close_r() -> None:
-    global _session
-    if _session and _session.owner == os.getpid():
-        _session.close()
-    _session = None
+    while _sessions:
+        if (session := _sessions.popitem()[1]).owner == os.getpid():
+            session.close()

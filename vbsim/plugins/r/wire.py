@@ -1,7 +1,8 @@
-"""The binary form in which values pass between Python and R. bridge.R has the other half.
+"""The binary form in which values pass between Python and R. wire.R has the other half.
 
 A value is three doubles (its kind, its length, and its rows if it is a matrix) and then its
 content. Numbers and logicals are doubles, by column. A list is its names and then its items.
+Numbers with labels are two texts, for the rows and the columns, and then the numbers.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -10,6 +11,8 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+
+from vbsim.plugins.labels import Labelled
 
 _VECTORS: list[set[type]] = [set(), {bool}, {int}, {float}, {int, float}]
 
@@ -20,6 +23,7 @@ class _Kind(IntEnum):
     NUMERIC = 2
     CHARACTER = 3
     LIST = 4
+    LABELLED = 5
 
 
 def encoded(value: Any) -> Iterator[bytes | memoryview]:
@@ -58,6 +62,9 @@ def decoded(read: Callable[[int], bytes]) -> Any:
         case _Kind.LIST:
             names, items = decoded(read), [decoded(read) for _ in range(length)]
             return items if names is None else dict(zip(names, items, strict=True))
+        case _Kind.LABELLED:
+            labels = [text.split("\n") if text else None for text in decoded(read)]
+            return Labelled.of(decoded(read), *labels)
     values = np.frombuffer(read(8 * length))
     values = values.reshape((rows, -1), order="F") if rows > 0 and length else values
     return values != 0 if kind == _Kind.LOGICAL else values

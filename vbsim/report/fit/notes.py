@@ -8,6 +8,7 @@ from vbsim.errors import DataWarning, counted, listing, one_line
 from vbsim.methods.registry import label_of
 from vbsim.report.fit.findings import finding_notes
 from vbsim.report.fit.report import FitReport
+from vbsim.rounding import is_constant
 
 
 def fit_notes(report: FitReport) -> list[str]:
@@ -15,7 +16,7 @@ def fit_notes(report: FitReport) -> list[str]:
     names = np.array(report.data.coding.predictors, dtype=object)
     source = report.fit.design.source if report.fit.design else np.arange(len(names))
     notes = finding_notes(report)
-    if np.ptp(report.data.y) == 0:
+    if is_constant(report.data.y):
         notes.append("the response is constant, so there is nothing to explain")
     unused = (source < 0) & ~np.any([f.support for f in report.fit.estimates.values()], axis=0)
     if unused.any():

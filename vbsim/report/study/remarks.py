@@ -11,13 +11,27 @@ from vbsim.store.results import Results
 
 
 def warning_remarks(results: Results) -> list[str]:
-    plan, remarks = results.plan, []
+    plan, remarks = results.plan, _repeated_data(results)
     for method in plan.methods:
         cells = [results.cells[case.name, method.name] for case in plan.cases]
         remarks += _counted(f"{method.label} warned", (cell.warnings for cell in cells))
     for metric in plan.metrics:
         errors = (cell.problems[metric.name] for cell in results.cells.values())
         remarks += _counted(f"The metric {metric.name} failed", errors)
+    return remarks
+
+
+def _repeated_data(results: Results) -> list[str]:
+    remarks = []
+    for case in results.plan.cases:
+        cells = (results.cells[case.name, method.name] for method in results.plan.methods)
+        marks = {r: mark for cell in cells for r, mark in cell.fingerprints.items()}
+        if (distinct := len(set(marks.values()))) < len(marks):
+            remarks.append(
+                f"Data sets repeat in case '{case.name}': its {len(marks):,} replicates hold "
+                f"{counted(distinct, 'distinct data set')}, so its standard errors are too small. "
+                "Draw from the rng that your function is given, and in R set no seed."
+            )
     return remarks
 
 

@@ -1,0 +1,123 @@
+"""Finds the one table in an .rds file or an R workspace."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+import pandas as pd
+
+from vbsim.datafiles.formats.frames import from_frame
+from vbsim.datafiles.formats.limits import check_expansion
+from vbsim.datafiles.formats.options import ReadOptions
+from vbsim.datafiles.formats.r_frames import as_frame, described, is_data_frame, named_parts
+from vbsim.datafiles.formats.r_objects import RObject, unserialize
+from vbsim.datafiles.formats.sources import open_bytes
+from vbsim.datafiles.formats.table import Table, positions_of
+from vbsim.errors import InputError, counted, listing, one_line, suggest
+
+Parts = list[tuple[str, RObject]]
+Frames = list[tuple[str, pd.DataFrame]]
+
+
+def from_r(
+    path: Path,
+    expected: Collection[str],
+    as_text: Collection[str],
+    options: ReadOptions,
+    notes: list[str],
+) -> Table:
+    """A data frame, a matrix, or a list or workspace of vectors and matrices."""
+    with open_bytes(path) as stream:
+        check_expansion(stream, copies=5)
+    try:
+        with open_bytes(path) as stream:
+            content = unserialize(stream.read())
+        parts = named_parts(content) if _is_plain_list(content) else [("x", content)]
+        frame = _one_table(_chosen(parts, expected, options, notes), options, notes)
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"cannot read it as R data ({one_line(str(error))[:100]}). Save it again."
+        ) from None
+    return from_frame(frame, as_text, None, notes)
+
+
+def _is_plain_list(part: RObject) -> bool:
+    return part.kind == "list" and not is_data_frame(part)
+
+
+def _chosen(
+    parts: Parts, expected: Collection[str], options: ReadOptions, notes: list[str]
+) -> Parts:
+    if options.sheet is not None:
+        if options.sheet not in (names := [name for name, _ in parts]):
+            hint = suggest(options.sheet, names)
+            raise InputError(f"there is no object '{options.sheet}'. {hint}")
+        parts = [parts[names.index(options.sheet)]]
+    parts = [(name, part) for name, part in parts if name != ".Random.seed"]
+    likely = [
+        (name, part)
+        for name, part in parts
+        if is_data_frame(part) and positions_of(part.attribute("names"), expected)
+    ]
+    if len(parts) > 1 and len(likely) == 1:
+        others = [name for name, part in parts if part is not likely[0][1]]
+        notes.append(f"read the object '{likely[0][0]}', and not {listing(others)}")
+        return likely
+    data = [part for _, part in parts if part.kind not in ("function", "environment")]
+    return named_parts(data[0]) if len(data) == 1 and _is_plain_list(data[0]) else parts
+
+
+def _one_table(parts: Parts, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+    frames, others = [], []
+    for name, part in parts:
+        frame = as_frame(name, part)
+        if frame is None or (len(frame) <= 1 and len(parts) > 1):
+            others.append(f"{name} ({described(part) if frame is None else 'no rows of data'})")
+        else:
+            frames.append((name, frame))
+    is_ragged = len({len(frame) for _, frame in frames}) > 1
+    is_matched = all(_has_names(frame) for _, frame in frames)
+    if (
+        not frames
+        or sum(is_data_frame(part) for _, part in parts) > 1
+        or (is_ragged and not is_matched)
+    ):
+        raise InputError(
+            "it does not hold one table, but "
+            f"{listing([*(name for name, _ in frames), *others]) or 'nothing'}. "
+            f"Choose a data frame or a matrix with {options.spelt('sheet')}, or save one."
+        )
+    if others:
+        notes.append(f"left out {listing(others)}")
+    return _side_by_side(frames, notes)
+
+
+def _has_names(frame: pd.DataFrame) -> bool:
+    return not isinstance(frame.index, pd.RangeIndex)
+
+
+def _side_by_side(frames: Frames, notes: list[str]) -> pd.DataFrame:
+    """By the rows' names, wherever those differ among the parts."""
+    named = [(name, frame.index) for name, frame in frames if _has_names(frame)]
+    if all(labels.equals(named[0][1]) for _, labels in named):
+        joined = pd.concat([frame.reset_index(drop=True) for _, frame in frames], axis=1)
+        return joined.set_axis(named[0][1]) if named else joined
+    which, shared = listing([name for name, _ in named]), named[0][1]
+    for _, labels in named:
+        shared = shared[shared.isin(labels)]
+    if not len(shared) and len({len(frame) for _, frame in frames}) == 1:
+        notes.append(f"{which} share no row name, so their rows were paired by position")
+        return _side_by_side([(n, f.reset_index(drop=True)) for n, f in frames], notes)
+    if len(named) < len(frames) or not len(shared) or any(i.has_duplicates for _, i in named):
+        raise InputError(
+            f"{which} have different row names. To be matched by them, every part needs names "
+            "that are distinct, and that the others have too. Name the rows, or sort them alike."
+        )
+    notes.append(f"matched the rows of {which} by their names")
+    for name, labels in named:
+        if len(alone := labels[~labels.isin(shared)]):
+            notes.append(
+                f"left out {counted(len(alone), 'row')} only in {name}: {listing(list(alone))}"
+            )
+    return pd.concat([frame.loc[shared] for _, frame in frames], axis=1)

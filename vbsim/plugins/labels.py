@@ -1,0 +1,59 @@
+"""Puts values that carry names, from R or pandas, in the order that the names say."""
+
+import re
+import warnings
+from typing import Any, Self
+
+import numpy as np
+
+_NUMBERED = re.compile(r"(.*?)(\d+)(\D*)")
+
+
+class Labelled(np.ndarray):
+    """An R vector or matrix with names, under the attributes that pandas has for them."""
+
+    index: list[str] | None = None
+    columns: list[str] | None = None
+
+    @classmethod
+    def of(cls, values: np.ndarray, index: list[str] | None, columns: list[str] | None) -> Self:
+        labelled = values.view(cls)
+        labelled.index, labelled.columns = index, columns
+        return labelled
+
+
+def labels_of(value: Any, axis: str) -> list[str] | None:
+    """``axis`` is index or columns."""
+    labels = getattr(value, axis, None)
+    return None if labels is None or callable(labels) else [str(label) for label in labels]
+
+
+def in_order(value: Any, name: str, wanted: list[str] | None = None) -> Any:
+    """Values for X's columns, or its rows: by the ``wanted`` names, or else by numbered ones.
+
+    Users' code gets X with no names, so its own are X1, V1, x0 or the like.
+    """
+    shape: Any = getattr(value, "shape", ())
+    is_row = len(shape) == 2 and shape[0] == 1
+    labels = labels_of(value, "columns" if is_row else "index")
+    if not labels or len(labels) != np.size(value) or len(set(labels)) < len(labels):
+        return value
+    if wanted is not None:
+        place = {label: k for k, label in enumerate(labels)}
+        order = [place[label] for label in wanted] if sorted(labels) == sorted(wanted) else None
+    else:
+        order = _order_by_number(labels, name)
+    return value if order is None else np.asarray(value).ravel()[order]
+
+
+def _order_by_number(labels: list[str], name: str) -> Any:
+    parts = [found.groups() for found in map(_NUMBERED.fullmatch, labels) if found]
+    if len(parts) < len(labels) or len({(before, after) for before, _, after in parts}) > 1:
+        return None
+    numbers = np.array([float(number) for _, number, _ in parts])
+    if numbers.min() <= 1 and np.ptp(numbers) == len(numbers) - 1:
+        return np.argsort(numbers)
+    if np.any(np.diff(numbers) < 0):
+        message = f"the names of {name} are out of order ({labels[0]}, {labels[1]}, …)"
+        warnings.warn(f"{message}, and it was read by position", stacklevel=2)
+    return None
