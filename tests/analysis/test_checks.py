@@ -116,3 +116,5 @@ def test_folds_that_must_leak_give_no_number(fit):
     assert "lost 10 dimensions" in done.err
     assert "cannot be estimated" in done.out
     assert "Mean squared error" not in done.out
+    for form in ("latex", "markdown"):
+        assert "cannot be" in fit(rest @ X[:, :-10], rest @ y, "--cv", "5", "--format", form).out

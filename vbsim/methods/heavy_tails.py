@@ -45,26 +45,21 @@ def gross_errors_among_ties(data: Prepared, rough: ResistantFit, gaussian: Start
     """
     tied, counted = large_ties(data.response)
     found = _are_concentrated(data.design.columns[gaussian.coef != 0])
-    if tied < _MANY_TIED * len(counted) or (
-        found.sum() > len(found) / 2 and not rough.lasso.coef.any()
-    ):
+    is_fragile = found.sum() > len(found) / 2 and not rough.lasso.coef.any()
+    if tied < _MANY_TIED * len(counted) or is_fragile:
         return None
     return np.abs(rough.residuals) > _GROSS * robust_sd(rough.residuals[counted])
 
 
 def make_pilot(data: Prepared, rough: ResistantFit, rotation: Rotation, gaussian: Start) -> Pilot:
     offset, fitted, residuals, clipped, lasso = rough
-    y, z, basis, tied = (
-        fitted + residuals,
-        fitted + clipped,
-        data.basis,
-        large_ties(data.response)[0],
-    )
+    y, z, basis = fitted + residuals, fitted + clipped, data.basis
     unit = float(np.linalg.norm(z - basis @ z @ basis) / np.sqrt(len(data.y)))
 
     observed, widening = np.clip(y / unit, -_FARTHEST, _FARTHEST), float(data.y.var()) / unit**2
     directions = np.vstack([data.in_rows(row_directions(*rotation, data.design.columns)), basis])
     # A tie can pass for rows with no noise among outliers, unless a prior holds σ up.
+    tied = large_ties(data.response)[0]
     ties = _TIE_WEIGHT * tied * np.array([1.0, lasso.noise_variance / unit**2])
     suspects, values = _suspects(data, observed - z / unit, gaussian.coef)
     heavy = HeavyTails(

@@ -156,13 +156,14 @@ def _prediction_layout(
     errors: dict[str, PredictionError], baseline: PredictionError | None, folds: int
 ) -> Layout:
     title = f"{folds}-fold prediction error"
+    headings = [Heading("Method", is_text=True), Heading("Mean squared error"), Heading("SE")]
     if baseline is None:
         leak = (
             "It cannot be estimated from these rows. They have lost dimensions, so the training "
             "rows give the held-out ones away. Cross-validate the unadjusted data, with the "
             "covariates in --always."
         )
-        return Layout(title, [], [], [leak])
+        return Layout(title, headings, [], [leak])
     named = {label_of(name): error for name, error in errors.items()} | {"The mean": baseline}
     rows = [
         [label, f"{e.mean_squared:.4g}", f"{e.standard_error:.2g}"] for label, e in named.items()
@@ -172,7 +173,6 @@ def _prediction_layout(
         for label, error in named.items()
         if error.unconverged
     ]
-    headings = [Heading("Method", is_text=True), Heading("Mean squared error"), Heading("SE")]
     return Layout(title, headings, [rows], notes)
 
 
