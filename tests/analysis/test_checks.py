@@ -51,6 +51,11 @@ def test_an_outlier_is_named_by_its_label_whatever_the_method(fit, method):
     assert "skewed" not in told
 
 
+def test_an_outlier_is_named_where_all_predictors_are_covariates(fit):
+    X, y = regression(60, 1, signal=[2])
+    assert "row 8 is far" in fit(X, y + 100 * (np.arange(60) == 7), "--always", "x0").err
+
+
 def test_rows_are_numbered_as_in_the_file(fit):
     X, y = regression(80, 5)
     y[2], y[7], y[30] = np.nan, 70, -50
@@ -92,6 +97,7 @@ def test_a_fault_of_the_rows_is_said_once(fit):
     X, y = (a[np.r_[:50, :10]] for a in regression(50, 100))
     for methods in ("vb-adaptive,lasso", "mine.py:shortest"):
         assert fit(X, y, "--method", methods).err.count("10 repeated rows") == 1
+    assert "50 of 60" in fit(X, y).out
 
 
 @pytest.mark.parametrize("groups", [None, np.arange(80) // 2])

@@ -155,6 +155,14 @@ def test_a_lists_parts_are_matched_by_name_and_none_is_lost():
         from_r("array(1:8, c(2, 2, 2))")
 
 
+def test_an_id_column_names_its_rows_and_several_objects_can_be_chosen():
+    table = from_r("list(X = data.frame(id = c('a', 'b'), x = 1:2), y = c(b = 20, a = 10))")
+    assert table.values[:, 1:].tolist() == [[1, 10], [2, 20]]
+    from_r("list(geno = cbind(g = 1:2), pheno = data.frame(real = 3:4, age = 5:6), beta = 1:3)")
+    both = read_table(Path("d.rds"), ReadOptions(sheet="geno,pheno"), ["real"])
+    assert both.names == ["g", "real", "age"]
+
+
 def test_a_damaged_r_file_is_refused_or_read_and_never_crashes():
     require_r()
     parts = "d = data.frame(a = 1:3, f = gl(3, 1), t = as.Date('2020-01-01')), g = sd"

@@ -69,3 +69,14 @@ def test_a_column_that_is_constant_but_for_gaps_or_rounding_has_no_effect(cli):
     done = cli("fit", "d.csv", "--response", "y", "--missing", "impute", "--format", "csv")
     assert read_csv(done.out)["estimate"].tolist()[4:] == [0, 0]
     assert "the coefficient 0: dose, total" in done.err
+
+
+def test_numeric_keys_match_in_any_spelling():
+    data = joined({"id": ["1e+05", "2", "03", "4"]}, {"id": [1e5, 2.0, 3.0, 4.0]})
+    assert data.X[:, 0].tolist() == data.y.tolist() == VALUES.tolist()
+    assert "as numbers" in data.notes[0]
+
+
+def test_plinks_pedigree_columns_get_a_note():
+    pedigree = {"IID": IDS, "PAT": 0, "MAT": 0, "PHENOTYPE": VALUES}
+    assert "--ignore PAT,MAT,PHENOTYPE" in " ".join(joined(pedigree, {"IID": IDS}).notes)

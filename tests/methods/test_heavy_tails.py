@@ -129,3 +129,22 @@ def test_a_heavy_tailed_fit_does_not_depend_on_units_order_or_threads():
     two = VBAdaptive(max_iter=600, n_jobs=2).fit(3 * X[:, ::-1], 1000 * y + 5)
     assert one.outlier_probability_.max() > 0.9
     assert_allclose(two.coef_[::-1] * 3 / 1000, one.coef_, atol=1e-6)
+
+
+@pytest.mark.parametrize("always", [None, [0]])
+@pytest.mark.parametrize("kind", ["a spread that differs", "a third respond"])
+def test_a_tail_in_one_group_is_an_effect(kind, always):
+    rng, X = np.random.default_rng(0), regression(600, 3)[0]
+    X[:, 0] = group = np.arange(600) % 2
+    y = rng.standard_normal(600) + 10 * group * (rng.random(600) < 1 / 3)
+    y = y if kind == "a third respond" else rng.lognormal(group)
+    difference = y[group == 1].mean() - y[group == 0].mean()
+    assert VBAdaptive(always=always).fit(X, y).coef_[0] == pytest.approx(difference, rel=0.15)
+
+
+def test_with_only_covariates_a_gross_error_is_still_pulled_in():
+    X, y = regression(60, 2, signal=[2, 1])
+    clean = VBAdaptive(always=[0, 1]).fit(X, y)
+    fit = VBAdaptive(always=[0, 1]).fit(X, y + 100 * (np.arange(60) == 7))
+    assert np.flatnonzero(fit.outlier_probability_).tolist() == [7]
+    assert_allclose(fit.credible_interval(), clean.credible_interval(), atol=0.2)

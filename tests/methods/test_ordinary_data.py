@@ -97,6 +97,9 @@ def ordinary_rows():
     yield "ties by chance", levels, np.round(levels[:, 0] + rng.standard_normal(2000))
     answers = np.clip(np.round(rng.normal(size=(500, 1)) + rng.normal(0, 0.3, (500, 12))), -2, 2)
     yield "ties among dependent columns", answers[:, 1:], answers[:, 0]
+    ratings = rng.integers(1, 6, 200)
+    slips = rng.choice([-1, 0, 1], 200, p=[0.02, 0.96, 0.02])
+    yield "ratings that agree", ratings[:, None], np.clip(ratings + slips, 1, 5)
     yield "iris", load_iris().data[:, 1:], load_iris().data[:, 0]
     waves = np.exp(-(np.subtract.outer(np.linspace(0, 20, 40), np.linspace(0, 20, 300)) ** 2) / 8)
     spectra = X[:, :40] @ waves
@@ -114,9 +117,10 @@ def test_independent_rows_all_stay(case):
 
 def test_copies_are_found_in_every_kind_of_data():
     rng = np.random.default_rng(0)
-    tall, wide, levels = regression(300, 3), regression(50, 200), rng.integers(3, size=(31, 3))
+    tall, wide, levels = regression(300, 3), regression(50, 200), rng.integers(3, size=(60, 3))
     assert len(Prepared(*(a[np.r_[:300, 7]] for a in tall)).y) == 300
-    assert len(Prepared(np.tile(levels[:, 1:], (2, 1)), np.tile(levels[:, 0], 2)).y) <= 31
+    assert len(Prepared(np.tile(levels[:, 1:], (2, 1)), np.tile(levels[:, 0], 2)).y) == 60
+    assert len(Prepared(*(a[np.r_[:300, 7]] for a in tall), groups=np.arange(301)).y) == 301
     rounded = (np.concatenate([a, a[:10].round(4)]) for a in wide)
     assert "10 repeated rows" in " ".join(Prepared(*rounded).cautions())
 

@@ -48,7 +48,7 @@ def check_data(fit: DataFit) -> Findings:
     left = {name: 1 - share for name, share in fit.explained.items()}
     close = [name for name in left if left[name] < _CLOSE_FIT and _is_flexible(fit, name, data)]
     exact = any(left[name] < _EXACT_FIT for name in left if name not in close)
-    is_judged = len(np.unique(data.response)) > 2 and not data.has_nothing_to_fit and not exact
+    is_judged = len(np.unique(data.response)) > 2 and data.y.any() and not exact
     outliers, skew = _residual_faults(fit, data, first, close) if is_judged else ([], 0)
     cells = _wild_cells(X)
     high = [i for i in first[_high_leverage(fit, X, first)] if i not in dict(cells)]
@@ -69,7 +69,9 @@ def _residual_faults(
     resistant = [name for name, each in fit.estimates.items() if each.spread and each.spread.law]
     usable = resistant or [name for name in fit.rows if name not in close]
     sources = [fit.rows[name].residuals[first] for name in usable[:1]]
-    if not usable or (not resistant and shows_tails(data, starting_lasso(data))):
+    if not usable or (
+        not resistant and (data.has_nothing_to_fit or shows_tails(data, starting_lasso(data)))
+    ):
         sources.insert(0, resistant_fit(data).residuals)
     free = np.flatnonzero(data.free_share)
     sources = [each[free] / np.sqrt(data.free_share[free]) for each in sources]

@@ -1,8 +1,10 @@
 """Joins two tables by a key. Row numbers are a key only if the user says so."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 
@@ -13,6 +15,7 @@ ROW_NAMES = "row.names"  # as in R's merge
 PLINK_KEYS = ("FID", "#FID", "IID", "#IID")
 _REREAD_NUMBERS = ("x", "x.1", "...1", "unnamed: 0", "index")  # what readers call such a column
 _MOST_DROPPED = 10  # rows of a frame for each that a filter kept, as its row numbers then show
+_NUMBER = re.compile(r"-?\d{1,20}(\.\d{0,8})?([eE]\+?\d\d?)?")
 Key = list[int]  # of columns; −1 is the row names
 
 
@@ -25,6 +28,9 @@ def joined(first: Table, second: Table, on: Sequence[str] = ()) -> Table:
     said = [
         f"{_described(table, key)} of {table.path}" for table, key in zip(tables, keys, strict=True)
     ]
+    by_value = [_as_numbers(own) for own in labels]
+    if len(by_value[0].keys() & by_value[1].keys()) > len(labels[0].keys() & labels[1].keys()):
+        labels, said[1] = by_value, f"{said[1]}, as numbers"
     if not (shared := [label for label in labels[0] if label in labels[1]]):
         examples = " and ".join(f"'{next(iter(own))}'" for own in labels)
         raise InputError(
@@ -99,11 +105,11 @@ def _usual_key(table: Table) -> Key:
         # Whole numbers with wide gaps may be ids, unless the first column holds better ones.
         if not is_whole or not (_count_rows(names) or (has_ids and start in table.words)):
             return [-1]
-    if not has_ids:
+    if not has_ids and start not in table.words:  # repeated words get their own message
         asked = ROW_NAMES if names else table.names[0]
         raise InputError(
             f"{table.path}: its rows are only numbered, and numbers can pair the wrong samples. "
-            f"Name the key columns with --on, or to match the numbers, pass --on {asked}."
+            f"Name the id column with --on NAME, or to match the numbers, pass --on {asked}."
         )
     return [start]
 
@@ -137,6 +143,14 @@ def _labels(table: Table, key: Key) -> dict[str, int]:
             "Make the labels distinct, or name the key columns with --on."
         )
     return {label: row for row, label in enumerate(labels)}
+
+
+def _as_numbers(labels: dict[str, int]) -> dict[str, int]:
+    """With 1e+05, 100000.0 and 0100000 alike. Nothing, unless they are all distinct numbers."""
+    if not all(map(_NUMBER.fullmatch, labels)):
+        return {}
+    numbers = {f"{Decimal(label).normalize():f}": row for label, row in labels.items()}
+    return numbers if len(numbers) == len(labels) else {}
 
 
 def _described(table: Table, key: Key) -> str:

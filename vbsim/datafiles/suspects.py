@@ -9,6 +9,7 @@ from vbsim.datafiles.formats.table import Table
 from vbsim.errors import counted, listing
 
 _CODES = (-9, -99, -999, -9999)
+_PEDIGREE = ("PAT", "MAT", "PHENOTYPE")
 _ID_NAME = re.compile(r"(?i:(^|[\W_])([fi]?id|index|row|no|nr|number)$)|[a-z]I[Dd]$")
 
 
@@ -24,12 +25,20 @@ def suspect_notes(table: Table, response: int, predictors: Sequence[int]) -> lis
                 f"for a missing value, and was read as a number; if it is one, pass --na {code}"
             )
     may_be_id = (highest - lowest >= len(table.values) - 1) & (lowest % 1 == 0) & (highest % 1 == 0)
+    may_be_id &= len(predictors) > 1
     if ids := [
         j for j in predictors if may_be_id[j] and _is_id(table.values[:, j], table.names[j])
     ]:
         notes.append(
             f"{_named(table, ids)} looks like an id or a count of the rows, and was fitted as a "
             "predictor; if it should not be one, use --ignore on it"
+        )
+    if {"PAT", "MAT", "PHENOTYPE"} <= {*table.names} and (
+        pedigree := [table.names[j] for j in predictors if table.names[j] in _PEDIGREE]
+    ):
+        notes.append(
+            "PLINK's pedigree columns were fitted as predictors; to leave them out, pass "
+            f"--ignore {','.join(pedigree)}"
         )
     if set(table.values[:, response][~np.isnan(table.values[:, response])]) == {0, 1}:
         notes.append(

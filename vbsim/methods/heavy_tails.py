@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from vbsim.fitted.record import BayesianFit
 from vbsim.fitted.spread import NoiseLaw
@@ -19,12 +20,14 @@ from vbsim.solvers.sampling.noise_law import as_normals
 from vbsim.solvers.sampling.row_step import Tails
 from vbsim.solvers.sampling.vb_adaptive import AdaptiveFit, HeavyTails
 from vbsim.solvers.spectrum import Rotation, row_directions
+from vbsim.solvers.threads import blocks
 from vbsim.solvers.variational.message_passing import Start
 
 _FARTHEST = 1e6  # SDs of the pilot; the ladder of widths reaches no further
 _MOST_WIDENING = 1e6
 _SUSPECTS, _LEAST_KURTOSIS = 12, 6.0  # a column that a tenth of the rows carry has about 8
 _TIE_WEIGHT, _MANY_TIED = 2.0, 0.25  # set by trial, with 10% to 90% of the responses at 0
+_SIGNIFICANCE = 0.002
 _GROSS = 8.0  # SDs of the other rows: Gaussian noise never gets there, and lognormal noise seldom
 
 
@@ -37,18 +40,50 @@ class Pilot(NamedTuple):
     heavy: HeavyTails
 
 
-def gross_errors_among_ties(data: Prepared, rough: ResistantFit, gaussian: Start) -> Flags | None:
+def ties_rule_out_tails(data: Prepared, rough: ResistantFit, gaussian: Start) -> bool:
     """Where many rows tie, wide tails would take all the others, and the signal with them.
 
-    The Gaussian model then stays, with these rows clipped. None means that tails are right: few
-    rows tie, or the Gaussian fit has found mostly columns that outliers could explain.
+    That is right only if the Gaussian fit has found mostly columns that outliers could explain.
     """
-    tied, counted = large_ties(data.response)
     found = _are_concentrated(data.design.columns[gaussian.coef != 0])
     is_fragile = found.sum() > len(found) / 2 and not rough.lasso.coef.any()
-    if tied < _MANY_TIED * len(counted) or is_fragile:
-        return None
-    return np.abs(rough.residuals) > _GROSS * robust_sd(rough.residuals[counted])
+    return large_ties(data.response)[0] >= _MANY_TIED * len(data.roots) and not is_fragile
+
+
+def without_gross_errors(data: Prepared, rough: ResistantFit) -> tuple[Prepared, Floats]:
+    """For the Gaussian model: the data with those rows clipped, and 1 for each of them."""
+    counted = large_ties(data.response)[1] & (data.free_share > 0)
+    is_gross, errors = np.zeros(len(counted), dtype=bool), rough.residuals[counted]
+    if len(errors):
+        is_gross[counted] = ~_all_but_gross(errors, robust_sd(errors) ** 2)
+    calm = data.with_response(np.where(is_gross, rough.mended(data), data.response))
+    return calm, is_gross.astype(float)
+
+
+def tails_follow_x(data: Prepared, pilot: Pilot, fit: AdaptiveFit) -> bool:
+    """Whether the noise that the tails took has a mean that moves with the predictors.
+
+    It is then an effect, as when only some treated rows respond. The test is of the lesser of the
+    usual t and one with a sandwich variance, which neither a few rows nor skew can make large.
+    """
+    assert fit.rows is not None
+    roots, design = data.roots, data.design.columns
+    wide = pilot.heavy.tails.observed - fit.rows.z
+    wide -= roots * (wide @ roots) / (roots @ roots)
+    sure = fit.sample.mean * (fit.sample.inclusion > 0.9)  # the rest has been fitted to this noise
+    fitted = data.in_rows(data.fitted(sure)[None])
+    summaries = np.vstack([fitted, data.basis[: len(data.fixed.start)]])  # with the covariates
+    summaries -= np.outer(summaries @ roots, roots) / (roots @ roots)
+    summaries = summaries[np.linalg.norm(summaries, axis=1) > 1e-7]
+
+    def largest_t(columns: Floats) -> float:
+        squares = columns**2
+        variances = np.maximum(squares @ wide**2, squares.sum(axis=1) * np.mean(wide**2))
+        return float(np.max(np.abs(columns @ wide) / np.sqrt(variances + 1e-300), initial=0.0))
+
+    each = max(largest_t(data.in_rows(design[block])) for block in blocks(*design.shape))
+    limits = -ndtri(_SIGNIFICANCE / (2 * np.array([len(design), max(len(summaries), 1)])))
+    return bool(each > limits[0] or largest_t(summaries) > limits[1])
 
 
 def make_pilot(data: Prepared, rough: ResistantFit, rotation: Rotation, gaussian: Start) -> Pilot:

@@ -49,7 +49,7 @@ class Prepared:
         started = perf_counter()
         announce("standardizing")
         self.fit_intercept, given = fit_intercept, (X, y, weights, groups)
-        kept, self.row_of = _kept_rows(X, y, weights, len(always) + FEWEST_ROWS)
+        kept, self.row_of = _kept_rows(X, y, weights, groups, len(always) + FEWEST_ROWS)
         self._take(given, kept, always)
         if self.lost:
             first, place = np.unique(near_copies(self.basis[-self.lost :]), return_inverse=True)
@@ -155,7 +155,7 @@ class Prepared:
             found.append(
                 f"Left out {counted(copies, 'repeated row')}, equal to an earlier row in y and in "
                 "every predictor, since copies pass for proof that there is no noise; if they are "
-                "separate measurements, keep one of each and give it their number as its weight."
+                "separate measurements, give each its own label in `groups`."
             )
         if self.lost:
             found.append(
@@ -204,14 +204,16 @@ class Prepared:
 
 
 def _kept_rows(
-    X: np.ndarray, y: np.ndarray, weights: Floats | None, fewest: int
+    X: np.ndarray, y: np.ndarray, weights: Floats | None, groups: np.ndarray | None, fewest: int
 ) -> tuple[Ints, Ints]:
     """Their positions, and each row's place among them, which is −1 for a weight of 0."""
     used, row_of = np.arange(len(y)), np.full(len(y), -1)
     if weights is not None and not weights.all():
         used = np.flatnonzero(weights)
         X, y, weights = X[used], y[used], weights[used]
-    first, row_of[used] = np.unique(first_occurrences(X, y, weights), return_inverse=True)
+    others: list[np.ndarray] = [] if weights is None else [weights]
+    others += [] if groups is None else [group_numbers(groups)[used]]
+    first, row_of[used] = np.unique(first_occurrences(X, y, others), return_inverse=True)
     if len(first) < fewest:  # a toy example, which could not be fitted without its copies
         first = row_of[used] = np.arange(len(used))
     return used[first], row_of

@@ -23,6 +23,10 @@ class ResistantFit(NamedTuple):
     clipped: Floats  # the residuals, with the outliers pulled in
     lasso: Start
 
+    def mended(self, data: Prepared) -> Floats:
+        """y, with the outliers pulled in."""
+        return (self.offset + self.fitted + self.clipped) / data.roots
+
 
 def starting_lasso(data: Prepared) -> CrossValidatedLasso:
     return data.lasso(_FOLDS_IF_LARGE) if is_large(data.design.columns) else data.lasso()
@@ -40,7 +44,10 @@ def resistant_fit(data: Prepared) -> ResistantFit:
     offset = np.median(data.response) * data.fit_intercept * roots
     offset += huber_fit(data.response * roots - offset, basis, counted)
     y = data.response * roots - offset
-    lasso = start_from(starting_lasso(data.with_response(clipped(y, counted) / roots)))
+    calm = data.with_response(clipped(y, counted) / roots)
+    lasso = Start(np.zeros(len(data.design.columns)), float(calm.y.var()))
+    if not calm.has_nothing_to_fit:
+        lasso = start_from(starting_lasso(calm))
     fitted = data.in_rows(data.fitted(lasso.coef)[None])[0]
     fitted += huber_fit(y - fitted, basis, counted)
     return ResistantFit(offset, fitted, y - fitted, clipped(y - fitted, counted), lasso)

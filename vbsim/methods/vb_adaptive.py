@@ -6,7 +6,13 @@ import numpy as np
 
 from vbsim.fitted.record import Fit
 from vbsim.methods.bayesian import BayesianRegressor
-from vbsim.methods.heavy_tails import gross_errors_among_ties, make_pilot, tailed_fit
+from vbsim.methods.heavy_tails import (
+    make_pilot,
+    tailed_fit,
+    tails_follow_x,
+    ties_rule_out_tails,
+    without_gross_errors,
+)
 from vbsim.methods.noise_check import needs_tails, outlier_scores, shows_tails
 from vbsim.methods.parameters import Columns, DrawCount, Jobs, Seed, Sweeps, seed_of
 from vbsim.methods.prepared import Prepared
@@ -80,19 +86,17 @@ class VBAdaptive(BayesianRegressor):
     def _solve_with_tails(self, data: Prepared, rotation: Rotation, gaussian: Start) -> Fit:
         announce("allowing for heavy tails")
         rough = resistant_fit(data)
-        mended = (rough.offset + rough.fitted + rough.clipped) / data.roots
-        if data.with_response(mended).has_nothing_to_fit:  # no noise to measure an outlier by
-            return _recorded(data, self._sample(data, rotation, starting_lasso(data)))
-        if (is_gross := gross_errors_among_ties(data, rough, gaussian)) is not None:
-            calm = data.with_response(np.where(is_gross, mended, data.response))
-            return _recorded(
-                calm, self._sample(calm, *_rotation_and_lasso(calm)), is_gross.astype(float)
-            )
-        pilot, run = make_pilot(data, rough, rotation, gaussian), (self.draws, self.max_iter)
-        seed = seed_of(self.random_state)
-        fit = fit_vb_adaptive(rotation[0], data.design.copies, pilot.lasso, *run, seed, pilot.heavy)
-        own = _about(data, fit.background, fit.rows.outlying if fit.rows else None)
-        return tailed_fit(data, pilot, fit, own)
+        # With no noise in the other rows, there is none to measure an outlier by.
+        if not data.with_response(rough.mended(data)).has_nothing_to_fit:
+            if ties_rule_out_tails(data, rough, gaussian):
+                calm, is_gross = without_gross_errors(data, rough)
+                return _recorded(calm, self._sample(calm, *_rotation_and_lasso(calm)), is_gross)
+            pilot = make_pilot(data, rough, rotation, gaussian)
+            run = self.draws, self.max_iter, seed_of(self.random_state)
+            fit = fit_vb_adaptive(rotation[0], data.design.copies, pilot.lasso, *run, pilot.heavy)
+            if fit.rows and not tails_follow_x(data, pilot, fit):
+                return tailed_fit(data, pilot, fit, _about(data, fit.background, fit.rows.outlying))
+        return _recorded(data, self._sample(data, rotation, starting_lasso(data)))
 
     def _sample(
         self,
@@ -107,7 +111,10 @@ class VBAdaptive(BayesianRegressor):
         return fit_vb_adaptive(rotation[0], data.design.copies, start, *run, seed)
 
     def _solve_nothing(self, data: Prepared) -> Fit:
-        return empty_fit(data, **_about(data, None))
+        outlying = None
+        if self.noise == "auto" and needs_tails(data, np.zeros(len(data.design.columns))):
+            data, outlying = without_gross_errors(data, resistant_fit(data))
+        return empty_fit(data, **_about(data, None, outlying))
 
 
 def _rotation_and_lasso(data: Prepared) -> tuple[Rotation, CrossValidatedLasso]:

@@ -21,7 +21,10 @@ def read_estimator(estimator: Any, sample: Sample) -> Estimates:
     """From a fitted estimator, of which only ``coef_`` is required."""
     given = {name: getattr(estimator, f"{name}_", None) for name in _ATTRIBUTES}
     if given["coef"] is None:
-        raise AttributeError(f"{type(estimator).__name__}.fit did not set coef_")
+        raise AttributeError(
+            f"{type(estimator).__name__}.fit did not set coef_. Wrap it in a function f(X, y) "
+            "that returns p coefficients"
+        )
     if hasattr(estimator, "support_vectors_"):  # an SVM's support_ lists rows
         given["support"] = None
     if sample.level and hasattr(estimator, "credible_interval"):

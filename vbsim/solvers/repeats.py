@@ -8,21 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainc
 
-from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.compiled import Ints
 from vbsim.solvers.threads import blocks
 
 Keys = NDArray[np.uint64]
-_LEAST_EXCESS = 2.0  # over the tied pairs that chance gives, which are known only roughly
+_FEW_COLUMNS, _FEW_STEPS = 10, 25
+_LEAST_EXCESS = 10.0  # over the tied pairs that chance gives, which are known only roughly
 _SIGNIFICANCE = 1e-3
 _FEWEST_MULTIPLES = 10  # distinct rows, whose counts are all even by chance once in 2¹⁰ times
 
 
-def first_occurrences(X: np.ndarray, y: np.ndarray, weights: Floats | None = None) -> Ints:
-    """For each row, the first that it is a copy of: itself, unless chance cannot explain it."""
-    n, responses = len(y), np.column_stack([y] if weights is None else [y, weights])
+def first_occurrences(X: np.ndarray, y: np.ndarray, others: list[np.ndarray]) -> Ints:
+    """For each row, the first that it is a copy of: itself, unless chance cannot explain it.
+
+    Copies are also equal in the ``others``, such as their weights.
+    """
+    n = len(y)
     if len(np.unique(y)) == n:
         return np.arange(n)
-    keys = _mixed(responses, -2).sum(axis=1)
+    keys = _mixed(np.column_stack([*others, y]), -1 - len(others)).sum(axis=1)
     for block in (slice(0, 8), *(slice(b.start + 8, b.stop + 8) for b in blocks(X.shape[1], n))):
         keys += _mixed(X[:, block], block.start).sum(axis=1)
         if len(np.unique(keys)) == n:
@@ -30,11 +34,22 @@ def first_occurrences(X: np.ndarray, y: np.ndarray, weights: Floats | None = Non
     distinct, first, row_of, counts = np.unique(
         keys, return_index=True, return_inverse=True, return_counts=True
     )
-    is_stacked = len(counts) >= _FEWEST_MULTIPLES and np.gcd.reduce(counts) > 1
-    columns = {-2: y, **dict(enumerate(X.T))}
-    if is_stacked or _exceed_chance(columns, distinct, first, counts):
+    columns = {-1: y, **dict(enumerate(X.T))}
+    if not _are_coarse(columns) and _exceed_chance(columns, distinct, first, counts):
         return first[row_of]
-    return np.arange(n)
+    # The whole table may be there several times over, with its own ties.
+    times = int(np.gcd.reduce(counts)) if len(counts) >= _FEWEST_MULTIPLES else 1
+    order, found = np.argsort(row_of, kind="stable"), np.empty(n, dtype=np.int64)
+    found[order] = np.repeat(order[::times], times)
+    return found
+
+
+def _are_coarse(columns: dict[int, np.ndarray]) -> bool:
+    """A few columns of a few steps each, such as ratings, can tie as often as they like."""
+    if len(columns) > _FEW_COLUMNS:
+        return False
+    steps = (np.diff(np.unique(column)) for column in columns.values())
+    return all(each.sum() <= _FEW_STEPS * each.min() for each in steps if len(each))
 
 
 def _mixed(values: np.ndarray, first_column: int) -> Keys:

@@ -45,7 +45,7 @@ def from_frame(
         raise InputError("it has no rows of data.")
     row_names, title = None, " ".join(str(name) for name in frame.index.names if name is not None)
     if title or not isinstance(frame.index, pd.RangeIndex) or frame.index[-1] != len(frame) - 1:
-        notes.append("took the saved index as row names, not as a predictor")
+        notes.append("took its saved row labels as row names, not as a predictor")
         row_names = [_label(label) for label in frame.index]
     names = [str(name).strip() or f"column{j + 1}" for j, name in enumerate(frame.columns)]
     values, words, texts = np.full(frame.shape, np.nan), {}, {}

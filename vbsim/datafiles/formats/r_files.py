@@ -50,19 +50,27 @@ def _chosen(
     parts: Parts, expected: Collection[str], options: ReadOptions, notes: list[str]
 ) -> Parts:
     if options.sheet is not None:
-        if options.sheet not in (names := [name for name, _ in parts]):
-            hint = suggest(options.sheet, names)
-            raise InputError(f"there is no object '{options.sheet}'. {hint}")
-        parts = [parts[names.index(options.sheet)]]
+        names = [name for name, _ in parts]
+        asked = [options.sheet] if options.sheet in names else options.sheet.split(",")
+        for name in asked:
+            if name not in names:
+                raise InputError(f"there is no object '{name}'. {suggest(name, names)}")
+        parts = [parts[names.index(name)] for name in asked]
+        if len(parts) > 1:
+            return parts
     parts = [(name, part) for name, part in parts if name != ".Random.seed"]
     likely = [
         (name, part)
         for name, part in parts
         if is_data_frame(part) and positions_of(part.attribute("names"), expected)
     ]
+    likely = [(name, part) for name, part in likely if len(part.values) > 1]  # else y alone
     if len(parts) > 1 and len(likely) == 1:
         others = [name for name, part in parts if part is not likely[0][1]]
-        notes.append(f"read the object '{likely[0][0]}', and not {listing(others)}")
+        notes.append(
+            f"read the object '{likely[0][0]}', and not {listing(others)}; to read several side "
+            f"by side, list them in {options.spelt('sheet')}"
+        )
         return likely
     data = [part for _, part in parts if part.kind not in ("function", "environment")]
     return named_parts(data[0]) if len(data) == 1 and _is_plain_list(data[0]) else parts
@@ -80,27 +88,44 @@ def _one_table(parts: Parts, options: ReadOptions, notes: list[str]) -> pd.DataF
     is_matched = all(_has_names(frame) for _, frame in frames)
     if (
         not frames
-        or sum(is_data_frame(part) for _, part in parts) > 1
+        or (sum(is_data_frame(part) for _, part in parts) > 1 and "," not in (options.sheet or ""))
         or (is_ragged and not is_matched)
     ):
         raise InputError(
             "it does not hold one table, but "
             f"{listing([*(name for name, _ in frames), *others]) or 'nothing'}. "
-            f"Choose a data frame or a matrix with {options.spelt('sheet')}, or save one."
+            f"Choose the objects to read with {options.spelt('sheet')}, as in X,y."
         )
     if others:
         notes.append(f"left out {listing(others)}")
-    return _side_by_side(frames, notes)
+    return _side_by_side(_named_by_ids(frames), notes)
 
 
 def _has_names(frame: pd.DataFrame) -> bool:
     return not isinstance(frame.index, pd.RangeIndex)
 
 
+def _named_by_ids(frames: Frames) -> Frames:
+    """A tibble has no row names, but one of its columns may hold those of another part."""
+    known = next((frame.index for _, frame in frames if _has_names(frame)), None)
+
+    def named(frame: pd.DataFrame) -> pd.DataFrame:
+        for _, column in () if known is None or _has_names(frame) else frame.items():
+            if column.dtype.kind == "O" and column.is_unique and column.isin(known).mean() > 0.5:
+                return frame.set_axis(pd.Index(column.tolist()))
+        return frame
+
+    return [(name, named(frame)) for name, frame in frames]
+
+
 def _side_by_side(frames: Frames, notes: list[str]) -> pd.DataFrame:
     """By the rows' names, wherever those differ among the parts."""
     named = [(name, frame.index) for name, frame in frames if _has_names(frame)]
     if all(labels.equals(named[0][1]) for _, labels in named):
+        if named and (bare := [name for name, frame in frames if not _has_names(frame)]):
+            notes.append(
+                f"the rows of {listing(bare)} have no names, so they were paired by position"
+            )
         joined = pd.concat([frame.reset_index(drop=True) for _, frame in frames], axis=1)
         return joined.set_axis(named[0][1]) if named else joined
     which, shared = listing([name for name, _ in named]), named[0][1]

@@ -16,7 +16,7 @@ from vbsim.report.style import house_style, image_bytes, method_styles, wrapped
 
 _SET_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MOST_LABELLED_SETS, _MOST_NAMED_MEMBERS = 12, 4
-_MOST_MARKED = 5
+_MOST_MARKED = 3
 _SETS_HEIGHT, _RESIDUALS_HEIGHT, _LEGEND_LINE = 2.0, 2.4, 0.17  # inches
 
 
@@ -67,7 +67,7 @@ def _draw_sets(axes: Axes, shown: Shown, name: str) -> None:
     axes.plot(others + 1, pip[others], ".", color="#AAAAAA", ms=3, rasterized=len(pip) > 2000)
     for k, found in enumerate(sets):
         colour, marker = _SET_COLOURS[k % len(_SET_COLOURS)], "os^D"[k // len(_SET_COLOURS) % 4]
-        label = f"{k + 1}: {_members(found, shown.names)}" if k < _MOST_LABELLED_SETS else None
+        label = f"Set {k + 1}: {_members(found, shown.names)}" if k < _MOST_LABELLED_SETS else None
         axes.plot(found.columns + 1, pip[found.columns], marker, color=colour, ms=4, label=label)
     if sets:
         axes.legend(
@@ -81,7 +81,8 @@ def _draw_sets(axes: Axes, shown: Shown, name: str) -> None:
     if len(sets) > _MOST_LABELLED_SETS:
         title += f", of which the first {_MOST_LABELLED_SETS} are named"
     axes.set(ylim=(-0.04, 1.04), yticks=[0, 0.5, 1], xlabel="Predictor, in order", ylabel="PIP")
-    axes.locator_params(axis="x", integer=True)
+    axes.set_xlim(0.5 - 0.02 * len(pip), 0.5 + 1.02 * len(pip))
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.set_title(visible(title))
 
 

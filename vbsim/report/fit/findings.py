@@ -8,16 +8,22 @@ from vbsim.errors import listing
 from vbsim.methods.registry import label_of
 from vbsim.report.fit.report import FitReport
 
-_MOST_NAMED = 5
+_MOST_NAMED, _MANY_OUTLIERS = 5, 0.05
 
 
 def finding_notes(report: FitReport) -> list[str]:
     found, data = report.findings, report.data
     notes = [
-        each[0].lower() + each[1:].rstrip(".").replace("`always`", "--always")
+        each[0].lower()
+        + each[1:].rstrip(".").replace("`always`", "--always").replace("`groups`", "--groups")
         for each in found.cautions
     ]
-    if len(found.outliers):
+    if len(found.outliers) > max(_MOST_NAMED, _MANY_OUTLIERS * len(data.y)):
+        notes.append(
+            f"{_rows(report, found.outliers)} are far from the fit, too many for typing errors; "
+            f"look for what they share, or transform {data.response}{_resistance(report)}"
+        )
+    elif len(found.outliers):
         are, them = ("is", "it") if len(found.outliers) == 1 else ("are", "them")
         values = listing([f"{value:.6g}" for value in data.y[found.outliers]], _MOST_NAMED)
         notes.append(

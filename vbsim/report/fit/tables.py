@@ -1,5 +1,7 @@
 """The tables that ``vbsim fit`` prints."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from vbsim.analysis.cross_validation import PredictionError
@@ -15,7 +17,7 @@ _NOTABLE_SHARE = 0.05  # of the variance
 def sets_layouts(report: FitReport, most: int = 3) -> list[Layout]:
     """One table, if some method gives credible sets. It names the ``most`` probable members."""
     fits = {name: fit for name, fit in report.fit.estimates.items() if fit.sets is not None}
-    if not fits:
+    if not fits or len(report.covariates()) == len(report.data.coding.predictors):
         return []
     several, groups = len(report.summaries) > 1, []
     for name, fit in fits.items():
@@ -104,7 +106,11 @@ def _baselines(report: FitReport) -> list[str]:
     order, count = report.ranked()
     coding, shown = report.data.coding, set(order[:count].tolist())
     named = [f"{n}={ls[0]}" for n, ls in coding.levels.items() if shown & {*coding.positions([n])}]
-    return [f"A level's estimate is its difference from {listing(named)}."] if named else []
+    return (
+        [f"A level is compared with {listing(named)}, and with any level left out."]
+        if named
+        else []
+    )
 
 
 def _nearest_misses(report: FitReport) -> list[str]:
@@ -120,19 +126,31 @@ def _nearest_misses(report: FitReport) -> list[str]:
 
 
 def overall_layouts(report: FitReport) -> list[Layout]:
-    validated = [_prediction_layout(*report.cross_validation)] if report.cross_validation else []
-    return [_methods_layout(report), *validated]
+    if not report.cross_validation:
+        return [_methods_layout(report)]
+    validated = _prediction_layout(*report.cross_validation)
+    if validated.groups and len(report.findings.outliers):
+        said = "The rows that are far from the fit count in these errors, and may swamp them."
+        validated = replace(validated, notes=[*validated.notes, said])
+    return [_methods_layout(report), validated]
 
 
 def _methods_layout(report: FitReport) -> Layout:
     fits = report.fit.estimates.values()
     variances = [fit.noise_variance for fit in fits]
+    distinct = report.findings.copy_of.max() + 1  # users' methods get the copies too
     rows = [
         ["Selected", *(str(report.selected(name).sum()) for name in report.summaries)],
         ["Intercept", *(f"{fit.intercept:.4g}" for fit in fits)],
         ["Noise SD", *("–" if each is None else f"{each**0.5:.4g}" for each in variances)],
         ["R² in these rows", *(_number(each, ".3f") for each in report.fit.explained.values())],
-        ["Rows used", *(f"{len(report.data.y)} of {report.data.rows_read}" for _ in fits)],
+        [
+            "Rows used",
+            *(
+                f"{distinct if f.spread else len(report.data.y)} of {report.data.rows_read}"
+                for f in fits
+            ),
+        ],
         ["Converged", *("yes" if fit.converged else "NO" for fit in fits)],
         ["Iterations", *("–" if f.iterations is None else str(f.iterations) for f in fits)],
     ]

@@ -11,6 +11,8 @@ from vbsim.solvers.sampling.noise_law import LAWS, SIDES, VARIANCES
 from vbsim.solvers.sampling.row_step import RowState, Tails, step_rows
 
 _MANY_ROWS = 2000
+# The laws are too few to fit a far tail, so for a new row one counts as this many of the rows seen.
+_LAW_WEIGHT = 30
 
 
 class RowMeans(NamedTuple):
@@ -51,7 +53,8 @@ class RowChain:
         latest = rows.z, rows.outlying, 1 / VARIANCES[rows.rung]
         for total, values in zip(self._sums[:3], latest, strict=True):
             total += values
-        self._sums.shares[SIDES[rows.law[0]]] += LAWS[rows.law[0]]
+        counts = np.bincount(rows.rung, minlength=len(VARIANCES)) + _LAW_WEIGHT * LAWS[rows.law[0]]
+        self._sums.shares[SIDES[rows.law[0]]] += counts / counts.sum()
 
     def means(self) -> RowMeans:
         return RowMeans(*(total / len(self._steps) for total in self._sums))
