@@ -106,6 +106,12 @@ def test_encodings_change_neither_the_answer_nor_the_key(here, encoding):
     assert code_of().revision() == "6aea09b4fc15aa77"  # as in the release with store format 2
 
 
+def test_a_packages_own_files_do_not_count_as_sourced(here):
+    write(here, m_R="library(splines)\nf <- function(X, y) stats4::mle\ng <- function(X, y) 1")
+    for name in "fg":
+        assert [Path(path).name for path in code_of(name=name).files] == ["m.R"]
+
+
 def test_a_missing_package_is_named_at_once(here, capfd):
     write(here, m_R="g <- function() nopackage::h()\nf <- function(X, y) g()")
     code_of()

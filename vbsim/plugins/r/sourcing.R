@@ -46,6 +46,7 @@ keep_file <- function(path, bytes = bytes_of(path)) {
 watched <- function(given) {
   if (is.na(path <- find_file(given))) return(given)
   if (startsWith(path, dirname(mirror)) || startsWith(path, tempdir())) return(path)
+  if (dir.exists(file.path(dirname(dirname(path)), "Meta"))) return(given) # a package is loading
   folders <<- union(folders, dirname(path))
   if (!path %in% order) {
     if (is_loading) keep_file(path) else if (file.mtime(path) < launched) unseen <<- union(unseen, path)
