@@ -62,7 +62,7 @@ stress: $(USER_READY)
 	mkdir -p $(OUT)/stress
 	$(TABLE) stress --metrics l2 --layout wide --bold-best > $(OUT)/stress/error.md
 	$(TABLE) stress --metrics false_sure --layout wide > $(OUT)/stress/false.md
-	$(TABLE) stress --metrics l2,false_sure,tpr,coverage,converged,time > $(OUT)/stress/all.md
+	$(TABLE) stress --metrics l2,false_sure,tpr,coverage,converged > $(OUT)/stress/all.md
 
 test: $(DEV_READY)
 	$(BIN)/pytest -n 2 -q -rs
