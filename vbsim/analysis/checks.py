@@ -11,7 +11,8 @@ from scipy.linalg import orth
 from scipy.special import betainccinv, stdtrit
 
 from vbsim.analysis.data_fit import DataFit
-from vbsim.methods.noise_check import shows_tails
+from vbsim.methods.heavy_tails import GROSS
+from vbsim.methods.noise_check import has_two_values, on_one_scale, shows_tails
 from vbsim.methods.prepared import Prepared
 from vbsim.methods.starts import resistant_fit, starting_lasso
 from vbsim.rounding import is_constant
@@ -20,7 +21,6 @@ from vbsim.solvers.threads import blocks
 
 _SIGNIFICANCE = 0.005  # of each test, over all the rows
 _MOST_OUTLYING = 0.15  # of the rows
-_GROSS = 8.0  # SDs of the other rows; skew does not explain that
 _HIGH_LEVERAGE = 0.4  # the share of a row's fitted value that its own y sets
 _WILD_SHARE = 0.8  # of a column's sum of squares, in one cell
 _MOST_HAT_COLUMNS = 500  # beyond which leverage is that of the selected columns, for speed
@@ -48,7 +48,7 @@ def check_data(fit: DataFit) -> Findings:
     left = {name: 1 - share for name, share in fit.explained.items()}
     close = [name for name in left if left[name] < _CLOSE_FIT and _is_flexible(fit, name, data)]
     exact = any(left[name] < _EXACT_FIT for name in left if name not in close)
-    is_judged = len(np.unique(data.response)) > 2 and data.y.any() and not exact
+    is_judged = not has_two_values(data) and data.y.any() and not exact
     outliers, skew = _residual_faults(fit, data, first, close) if is_judged else ([], 0)
     cells = _wild_cells(X)
     high = [i for i in first[_high_leverage(fit, X, first)] if i not in dict(cells)]
@@ -73,13 +73,12 @@ def _residual_faults(
         not resistant and (data.has_nothing_to_fit or shows_tails(data, starting_lasso(data)))
     ):
         sources.insert(0, resistant_fit(data).residuals)
-    free = np.flatnonzero(data.free_share)
-    sources = [each[free] / np.sqrt(data.free_share[free]) for each in sources]
+    sources = [on_one_scale(data, each) for each in sources]
     found = [_outliers(each) for each in sources]
-    gross = [i for i, distance in found[0].items() if distance > _GROSS]
+    gross = [i for i, distance in found[0].items() if distance > GROSS]
     skew = _skew(np.delete(sources[0], gross))
     rows = gross if skew else list(dict.fromkeys(i for each in found for i in each))
-    return free[rows].tolist(), skew
+    return np.flatnonzero(data.free_share)[rows].tolist(), skew
 
 
 def _outliers(residuals: Floats) -> dict[int, float]:

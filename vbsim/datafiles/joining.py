@@ -122,8 +122,7 @@ def _count_rows(labels: Sequence[str | None]) -> bool:
 
 
 def _is_id(table: Table, column: int) -> bool:
-    is_measured = np.any(np.nan_to_num(table.values[:, column]) % 1)
-    return not is_measured and len(set(table.written(column))) == len(table.values)
+    return not table.has_fractions(column) and len(set(table.written(column))) == len(table.values)
 
 
 def _labels(table: Table, key: Key) -> dict[str, int]:

@@ -172,8 +172,7 @@ def _row_labels(table: Table, ignored: set[int], keep: np.ndarray) -> list[str]:
     if names := table.row_names:
         return [names[i] if names[i] == str(i + 1) else f"'{names[i]}'" for i in rows]
     for j in sorted(ignored):
-        is_measured = np.any(np.nan_to_num(table.values[:, j]) % 1)
-        if not is_measured and len(set(ids := table.written(j)) - {None}) == len(keep):
+        if not table.has_fractions(j) and len(set(ids := table.written(j)) - {None}) == len(keep):
             return [f"{i + 1} ({table.names[j]} '{ids[i]}')" for i in rows]
     return [str(i + 1) for i in rows]
 

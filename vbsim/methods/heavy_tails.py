@@ -28,7 +28,7 @@ _MOST_WIDENING = 1e6
 _SUSPECTS, _LEAST_KURTOSIS = 12, 6.0  # a column that a tenth of the rows carry has about 8
 _TIE_WEIGHT, _MANY_TIED = 2.0, 0.25  # set by trial, with 10% to 90% of the responses at 0
 _SIGNIFICANCE = 0.002
-_GROSS = 8.0  # SDs of the other rows: Gaussian noise never gets there, and lognormal noise seldom
+GROSS = 8.0  # SDs of the other rows: Gaussian noise never gets there, and lognormal noise seldom
 
 
 class Pilot(NamedTuple):
@@ -144,8 +144,8 @@ def tailed_fit(data: Prepared, pilot: Pilot, fit: AdaptiveFit, own: dict[str, An
 
 
 def _all_but_gross(errors: Floats, narrow: float) -> Flags:
-    count, is_kept = 0, errors**2 <= max(_GROSS**2 * narrow, np.median(errors**2))
+    count, is_kept = 0, errors**2 <= max(GROSS**2 * narrow, np.median(errors**2))
     while is_kept.sum() > count:
         count = int(is_kept.sum())
-        is_kept |= errors**2 < _GROSS**2 * np.mean(errors[is_kept] ** 2)
+        is_kept |= errors**2 < GROSS**2 * np.mean(errors[is_kept] ** 2)
     return is_kept

@@ -15,23 +15,27 @@ def shows_tails(data: Prepared, lasso: CrossValidatedLasso) -> bool:
 
 
 def needs_tails(data: Prepared, coef: Floats) -> bool:
-    return doubts_gaussian(_residuals(data, coef)) and not _has_two_values(data)
+    return doubts_gaussian(_residuals(data, coef)) and not has_two_values(data)
 
 
 def outlier_scores(data: Prepared, coef: Floats) -> Floats:
     """For each kept row, the probability that its noise is from a wide rung."""
     scores = np.zeros(len(data.roots))
-    if not _has_two_values(data):
+    if not has_two_values(data):
         scores[data.free_share > 0] = judge(_residuals(data, coef)).outlying
     return scores
 
 
-def _has_two_values(data: Prepared) -> bool:
+def has_two_values(data: Prepared) -> bool:
     """Then neither is an outlier, however rare it is."""
     return len(np.unique(data.response)) <= 2
 
 
+def on_one_scale(data: Prepared, residuals: Floats) -> Floats:
+    """From those of the kept rows, for the rows that the covariates leave free."""
+    free = data.free_share
+    return residuals[free > 0] / np.sqrt(free[free > 0])
+
+
 def _residuals(data: Prepared, coef: Floats) -> Floats:
-    """Of the rows that the covariates leave free, on one scale."""
-    left, free = data.in_rows((data.y - data.fitted(coef))[None])[0], data.free_share
-    return left[free > 0] / np.sqrt(free[free > 0])
+    return on_one_scale(data, data.in_rows((data.y - data.fitted(coef))[None])[0])

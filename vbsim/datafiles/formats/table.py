@@ -34,6 +34,10 @@ class Table:
         numbers = (None if np.isnan(value) else spelt(value) for value in self.values[:, column])
         return [words.get(row, number) for row, number in enumerate(numbers)]
 
+    def has_fractions(self, column: int) -> bool:
+        """Then it holds measurements, and not ids."""
+        return bool(np.any(np.nan_to_num(self.values[:, column]) % 1))
+
     def gaps(self, columns: Sequence[int]) -> np.ndarray:
         gaps = np.isnan(self.values)
         for j, words in self.words.items():
