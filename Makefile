@@ -13,7 +13,7 @@ OLDEST_PINS = $(shell sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -o
 USER_READY := $(VENV)/.installed
 DEV_READY := $(VENV)/.installed-dev
 
-.PHONY: $(PAPER) readings install paper beyond rivals stress test test-oldest lint bench bench-scale bench-commands
+.PHONY: $(PAPER) readings install paper beyond rivals stress manuscript test test-oldest lint bench bench-scale bench-commands
 
 $(PAPER) readings: $(USER_READY)
 	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
@@ -63,6 +63,40 @@ stress: $(USER_READY)
 	$(TABLE) stress --metrics l2 --layout wide --bold-best > $(OUT)/stress/error.md
 	$(TABLE) stress --metrics false_sure --layout wide > $(OUT)/stress/false.md
 	$(TABLE) stress --metrics l2,false_sure,tpr,coverage,converged > $(OUT)/stress/all.md
+
+PAGES = $(OUT)/manuscript
+TEX = $(VBSIM) table manuscript --out $(OUT) --format latex
+PDF = $(VBSIM) plot manuscript --out $(OUT) --format pdf --to $(PAGES)
+ONE_SETTING := "simulated n=80 rho=0.5"
+
+# Needs R and pdflatex.
+manuscript: $(USER_READY) configs/manuscript/diabetes.csv
+	$(VBSIM) run configs/manuscript/study.yaml --out $(OUT) $(ARGS)
+	mkdir -p $(PAGES)
+	$(TEX) --cases simulated --metrics l2 --layout wide --factors --bold-best --span \
+	    --caption "Mean ℓ2 error." --label tab:errors > $(PAGES)/errors.tex
+	$(TEX) --cases "simulated n=80 rho=0.9,simulated n=160 rho=0.9" --factors --bold-best --span \
+	    --metrics fdr,tpr,average_precision,test_mse,test_coverage \
+	    --caption "Selection and prediction." --label tab:selection > $(PAGES)/selection.tex
+	$(TEX) --cases $(ONE_SETTING) --coefficients --factors --digits 2 --span \
+	    --caption "Each coefficient, at n = 80 and ρ = 0.5." --label tab:coefficients > $(PAGES)/coefficients.tex
+	$(TEX) --cases diabetes --metrics test_r2,size --bold-best \
+	    --caption "The diabetes data." --label tab:diabetes > $(PAGES)/diabetes.tex
+	$(TEX) --cases diabetes --against lasso --digits 1 \
+	    --caption "Differences from the lasso." --label tab:paired > $(PAGES)/paired.tex
+	$(PDF) --cases simulated --kind grid --x rho --metrics l2,coverage --width 3.35
+	$(PDF) --cases simulated --kind power --width 7
+	$(PDF) --cases simulated --kind calibration --width 7
+	$(PDF) --cases $(ONE_SETTING) --kind coefficients --width 3.35
+	$(PDF) --cases diabetes --kind stability --width 3.35
+	cp configs/manuscript/paper.tex $(PAGES)
+	cd $(PAGES) && for pass in 1 2; do pdflatex -interaction=batchmode -halt-on-error paper || exit; done
+	$(VBSIM) report manuscript --out $(OUT)
+	$(VBSIM) archive manuscript --out $(OUT) --to $(PAGES)/supplement.zip
+
+configs/manuscript/diabetes.csv: | $(USER_READY)
+	$(BIN)/python -c "from sklearn.datasets import load_diabetes as load; \
+	load(as_frame=True, scaled=False).frame.to_csv('$@', index=False)"
 
 test: $(DEV_READY)
 	$(BIN)/pytest -n 2 -q -rs

@@ -3,8 +3,9 @@
 import numpy as np
 
 from benchmarks.genotypes import simulate_genotypes, simulate_trait
+from vbsim.simulate.folds import assign_folds
 from vbsim.solvers.lasso.cross_validation import cross_validate_lasso
-from vbsim.solvers.lasso.rows import Rows, assign_folds
+from vbsim.solvers.lasso.rows import Rows
 from vbsim.solvers.standardize import standardize
 
 TRIALS = 200

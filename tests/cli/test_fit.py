@@ -16,7 +16,7 @@ from vbsim import VBEmpirical
 from vbsim.analysis.cross_validation import prediction_errors
 from vbsim.methods.built_in import built_in
 from vbsim.methods.interface import Sample
-from vbsim.solvers.lasso.rows import assign_folds
+from vbsim.simulate.folds import assign_folds
 
 NAMES = ["=SUM(A1)", "a_b & c%", "[red]$x^$", *(f"g{j}" for j in range(17))]
 FIT = ["fit", "data.csv", "--response", "y"]

@@ -7,7 +7,7 @@ import tempfile
 import numpy as np
 
 from tests.helpers import DATA, regression, small_problem, uneven_regression
-from vbsim.solvers.lasso.rows import assign_folds
+from vbsim.simulate.folds import assign_folds
 
 GLMNET = """
 suppressMessages(library(glmnet))

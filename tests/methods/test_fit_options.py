@@ -8,8 +8,8 @@ from scipy import stats
 
 from tests.helpers import frozen, quick, regression, study, uneven_regression
 from vbsim import EBMCMC, Lasso, Varbvs, VBAdaptive, VBEmpirical, VBGaussian, VBLaplace, run_study
+from vbsim.simulate.folds import assign_folds
 from vbsim.solvers.fixed_effects import rotated_away
-from vbsim.solvers.lasso.rows import assign_folds
 
 BAYESIAN = [VBEmpirical, VBGaussian, VBLaplace, Varbvs, VBAdaptive, EBMCMC]
 every_method = pytest.mark.parametrize("method", [Lasso, *BAYESIAN])

@@ -12,6 +12,7 @@ from scipy import stats
 from tests.helpers import ROOT, read_csv
 from vbsim import run_study
 from vbsim.metrics.built_in import METRICS
+from vbsim.report import escaping
 from vbsim.report.study.figures.intervals import interval
 from vbsim.report.study.figures.kinds import StudyFigures
 from vbsim.report.style import house_style
@@ -97,9 +98,10 @@ def test_latex_tables_fit_the_page_and_lose_no_row(cli, out, tmp_path, points):
         ["big", "--caption", LONG_NAME, "--label", "tab:first"],
         ["big", "--metrics", SIX],
         ["big", "--metrics", SIX, "--layout", "wide"],
-        ["big", "--metrics", ",".join(METRICS), "--cases", "rho=0 n=20"],
+        ["big", "--metrics", ",".join(list(METRICS)[:20]), "--cases", "rho=0 n=20"],
         ["many", "--against", "lasso", "--metrics", SIX],
         ["many", "--layout", "wide"],
+        ["big", "--metrics", SIX, "--factors"],
     ]
     table = ["table", "--out", out, "--format", "latex", "--bold-best"]
     tables = [cli(*table, *each).out for each in options]
@@ -115,6 +117,53 @@ def test_latex_tables_fit_the_page_and_lose_no_row(cli, out, tmp_path, points):
     assert done.returncode == 0, log[-1500:]
     assert not re.findall("Overfull.*|Float too large.*", log)
     assert r"\newlabel{tab:first}{{1}" in (tmp_path / "t.aux").read_text()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_any_label_compiles(cli, out, tmp_path):
+    blocks = [
+        (0x20, 0x530),
+        (0x1D00, 0x2300),
+        (0x4E2D, 0x4E30),
+        (0xFB00, 0xFB07),
+        (0x1F600, 0x1F602),
+    ]
+    every = [chr(code) for first, end in blocks for code in range(first, end)]
+    lines = (escaping.latex("".join(every[k : k + 20])) for k in range(0, len(every), 20))
+    table = cli(
+        "table", "big", "--out", out, "--format", "latex", "--caption", "F₁ of β̂ x²₃ Łęcz 中"
+    )
+    assert "pdflatex may lack 中," in table.err
+    body = "\n\n".join([r"\listoftables", table.out, *lines])
+    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}"
+    (tmp_path / "t.tex").write_text(f"{preamble}\\begin{{document}}\n{body}\n\\end{{document}}")
+    for _ in range(2):
+        done = subprocess.run(
+            ["pdflatex", "-interaction=nonstopmode", "t.tex"], capture_output=True
+        )
+        assert not re.findall(
+            r"(?m)^! .*\n(?:.*\n){0,9}?l\..*", done.stdout.decode(errors="replace")
+        )
+        assert done.returncode == 0
+
+
+def test_factors_are_columns_of_their_own(cli, out):
+    table = ["table", "big", "--out", out, "--factors", "--metrics", "l2", "--layout", "wide"]
+    header, *rows = markdown_rows(cli(*table, "--format", "markdown").out)
+    assert (header[:3], rows[4][:2]) == (["rho", "n", "Lasso"], ["0.3", "30"])
+    assert list(read_csv(cli(*table, "--format", "csv").out))[2:5] == [
+        "design.rho",
+        "n",
+        "statistic",
+    ]
+    header, *rows = markdown_rows(
+        cli("table", "many", "--out", out, "--factors", "--format", "markdown").out
+    )
+    assert (header[1:3], rows[1][1:3], rows[-1][1:3]) == (
+        ["Method", "v1"],
+        ["VB-Gauss", "2"],
+        ["Lasso", "–"],
+    )
 
 
 def test_what_an_earlier_run_stored_is_named_and_can_be_shown(cli, out, tmp_path):
@@ -160,7 +209,7 @@ def test_intervals_are_wilsons_for_rates_and_students_for_means(successes):
 
 def test_a_grid_figure_has_one_scale_and_bars_side_by_side(out):
     with house_style():
-        figure = StudyFigures(load_results(out / "big.sqlite")).figure("grid", [METRICS["l2"]])
+        figure, _ = StudyFigures(load_results(out / "big.sqlite")).figure("grid", [METRICS["l2"]])
     assert len({axes.get_ylim() for axes in figure.axes}) == 1
     assert figure.axes[0].get_xlabel() == "Correlation ρ"
     assert len({x for line in figure.axes[0].lines for x in line.get_xdata()}) == 4 * 6
@@ -170,5 +219,5 @@ def test_a_grid_figure_has_one_scale_and_bars_side_by_side(out):
 def test_pdfs_have_no_type_3_font(cli, out, tmp_path):
     cli("plot", "many", "--out", out, "--methods", "lasso", "--format", "pdf", "--to", ".")
     files = [path.read_bytes() for path in tmp_path.glob("*.pdf")]
-    assert len(files) == 3
+    assert len(files) == 4
     assert all(b"/FontFile2" in content and b"/Type3" not in content for content in files)

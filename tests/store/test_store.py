@@ -143,7 +143,7 @@ def test_any_metric_a_warning_and_the_estimates_are_stored(tmp_path):
         store.record_fit(key, 1, Outcome({odd: 0.25}, warning="careful", estimates=blob))
     with reading(tmp_path / "s.sqlite") as store:
         assert store.fits(key, 1, [odd, "warning", "absent"]) == [(1, 0.25, "careful", None)]
-        fit, truth = unpack_estimates(store.details(key, range(1, 2), "estimates")[1])
+        fit, truth, _ = unpack_estimates(store.details(key, range(1, 2), "estimates")[1])
     assert_array_equal([fit.coef, fit.pip, truth], [coef, coef / 2, coef + 1])
     assert (fit.intercept, fit.lower) == (2.5, None)
 

@@ -12,8 +12,8 @@ from vbsim.analysis.data_fit import fit_all
 from vbsim.errors import InputError
 from vbsim.methods.interface import Method, Sample
 from vbsim.methods.prepared import FEWEST_ROWS
+from vbsim.simulate.folds import assign_folds, group_numbers
 from vbsim.solvers.compiled import Floats, Ints
-from vbsim.solvers.lasso.rows import assign_folds, group_numbers
 from vbsim.stages import within
 
 _FOLD_SEED = 1
@@ -40,7 +40,7 @@ def prediction_errors(
     copy_of: Ints | None = None,
 ) -> CrossValidation:
     """Every step sees its training rows only. Rows with the same ``copy_of`` share a fold."""
-    data = replace(data, level=None, groups=_joined(data.groups, copy_of))
+    data = replace(data, level=None, groups=joined_groups(data.groups, copy_of))
     check_folds(data, folds)
     X, y = data.design(), data.y
     fold_of = assign_folds(len(y), folds, _FOLD_SEED if seed is None else seed, data.groups)
@@ -61,7 +61,7 @@ def prediction_errors(
     return CrossValidation(errors, _error(data, baseline, 0), folds)
 
 
-def _joined(labels: np.ndarray | None, copy_of: Ints | None) -> Ints | None:
+def joined_groups(labels: np.ndarray | None, copy_of: Ints | None) -> Ints | None:
     """The groups, where two that hold copies of one row become one."""
     groups = None if labels is None else group_numbers(labels)
     if copy_of is None or copy_of.max() == (n := len(copy_of)) - 1:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbsim.analysis.predictor import Predictor, imputed
+from vbsim.analysis.predictor import Predictor
+from vbsim.datafiles.imputing import imputed, observed_means
 from vbsim.errors import InputError, described
 from vbsim.fitted.estimates import FittedRows
 from vbsim.methods.interface import Method, Sample, estimate
@@ -62,10 +63,7 @@ class DataFit(Predictor):
 def fit_all(methods: Mapping[str, Method], data: Sample) -> DataFit:
     """The methods share one lasso. NaN in X is replaced by its column's mean."""
     X = data.design()
-    observed = ~np.isnan(X)
-    means = X.sum(axis=0, where=observed) / np.maximum(observed.sum(axis=0), 1)
-    # A long sum's rounding error must not make a constant column vary.
-    means = np.nan_to_num(np.clip(means, np.fmin.reduce(X), np.fmax.reduce(X)))
+    means = observed_means(X)
     sample, estimates = replace(data, X=imputed(X, means), prepared={}), {}
     for name, method in methods.items():
         try:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from vbsim.analysis.predictor import Predictor, imputed
+from vbsim.analysis.predictor import Predictor
+from vbsim.datafiles.imputing import imputed
 from vbsim.errors import counted
 from vbsim.methods.registry import label_of
 from vbsim.solvers.compiled import Floats

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vbsim.datafiles.imputing import imputed
 from vbsim.fitted.estimates import Estimates
 from vbsim.solvers.compiled import Floats
 
@@ -24,8 +25,3 @@ class Predictor:
                     bounds = fit.spread.prediction_bounds(X, columns[name], level)
                 columns[f"{name}_lower"], columns[f"{name}_upper"] = bounds.T
         return columns
-
-
-def imputed(X: Floats, means: Floats) -> Floats:
-    gaps = np.isnan(X)
-    return np.where(gaps, means, X) if gaps.any() else X

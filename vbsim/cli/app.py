@@ -12,7 +12,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from vbsim import __version__
-from vbsim.cli import fit, predict, replay, run, show, start
+from vbsim.cli import archive, draw, fit, predict, replay, run, show, start
 from vbsim.cli.common import tell
 from vbsim.cli.waiting import INTERRUPTED
 from vbsim.errors import InputError
@@ -29,9 +29,10 @@ for command in (
     start.methods,
     run.run,
     show.table,
-    show.plot,
-    show.report,
+    draw.plot,
+    draw.report,
     show.export,
+    archive.archive,
     replay.replay,
     run.merge,
     fit.fit,

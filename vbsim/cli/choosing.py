@@ -7,6 +7,7 @@ from pathlib import Path
 from vbsim.cli.common import split_names, tell
 from vbsim.config.finding import find_stores
 from vbsim.errors import InputError, listing, suggest
+from vbsim.report.study.staleness import changed_code
 from vbsim.store.files import reading
 from vbsim.store.results import Results, load_results
 from vbsim.store.selection import Catalogue, known_names, read_catalogue
@@ -57,3 +58,8 @@ def tell_of_others(catalogue: Catalogue, cases: bool = True, methods: bool = Tru
                 f"{catalogue.last.name}: also stored, from earlier runs: {listing(others)}. "
                 f"Show them with `vbsim table --{kind} {names if len(names) < 100 else 'A,B'}`."
             )
+
+
+def tell_of_changes(results: Results) -> None:
+    for sentence in changed_code(results.plan):
+        tell(f"{results.plan.name}: {sentence}")

@@ -33,7 +33,7 @@ class RunProgress:
 
     def start(self, work: Work) -> None:
         tell(str(work))
-        self._bar.update(self._id, total=work.to_fit + work.to_score)
+        self._bar.reset(self._id, total=work.to_fit + work.to_score)
         self._bar.start()
 
     def advance(self) -> None:

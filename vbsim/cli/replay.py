@@ -23,7 +23,8 @@ def replay(
     out: Out = RESULTS,
     methods: Methods = None,
     save: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write X.csv, y.csv and beta.csv here.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the data here, as X.csv, y.csv and so on."),
     ] = None,
 ) -> None:
     """Refit one data set in this process, with full tracebacks. Stores nothing."""
@@ -35,6 +36,7 @@ def replay(
     from vbsim.plugins.r.code import r_seed
     from vbsim.plugins.r.session import close_r
     from vbsim.report.cells import Heading, Layout
+    from vbsim.report.escaping import csv_cell
     from vbsim.report.layout import render
     from vbsim.running.replay import find_replicate, save_dataset
     from vbsim.running.trial import Trial
@@ -49,14 +51,17 @@ def replay(
             traceback.print_exc()
             raise typer.Exit(1) from None
         if save:
-            for path in save_dataset(data, save):
+            for path in save_dataset(data, save, csv_cell):
                 tell(f"Wrote {path}")
             tell(f"In R, each fit of these data follows set.seed({r_seed(data.fit_seed)}).")
         trial = Trial(data)
-        rows = [_row(trial, entrant, loaded.metrics) for entrant in loaded.entrants]
+        errors = {"l2": "ℓ2 error"} if data.coef is not None else {}
+        errors |= {"test_mse": "Test MSE"} if data.y_test is not None else {}
+        entrants = [e for e in loaded.entrants if "l2" in errors or not e.planned.sees_truth]
+        rows = [_row(trial, entrant, list(errors), loaded.metrics) for entrant in entrants]
     headings = [
         Heading("Method", is_text=True),
-        *map(Heading, ("Status", "ℓ2 error", "|Ŝ|", "Seconds")),
+        *map(Heading, ("Status", *errors.values(), "|Ŝ|", "Seconds")),
         *(Heading(metric.planned.label) for metric in loaded.metrics),
     ]
     print(
@@ -66,7 +71,9 @@ def replay(
     raise typer.Exit(1 if any(row[1] == "failed" for row in rows) else 0)
 
 
-def _row(trial: "Trial", entrant: "Entrant", metrics: "list[UserMetric]") -> list[str]:
+def _row(
+    trial: "Trial", entrant: "Entrant", errors: list[str], metrics: "list[UserMetric]"
+) -> list[str]:
     name, label = entrant.planned.name, entrant.planned.label
     try:
         entrant.method.prepare()
@@ -74,12 +81,13 @@ def _row(trial: "Trial", entrant: "Entrant", metrics: "list[UserMetric]") -> lis
     except (Exception, SystemExit):
         tell(f"{name} failed:")
         traceback.print_exc()
-        return [label, "failed", *[""] * (3 + len(metrics))]
+        return [label, "failed", *[""] * (2 + len(errors) + len(metrics))]
     if outcome.warning:
         tell(f"{name} warned: {outcome.warning}")
     measures = outcome.measures
     row = [label, "ok" if measures["converged"] else "unconverged"]
-    row += [f"{measures['l2']:.6f}", f"{measures['size']:.0f}", f"{measures['seconds']:.3f}"]
+    row += [f"{measures[name]:.6f}" for name in errors]
+    row += [f"{measures['size']:.0f}", f"{measures['seconds']:.3f}"]
     for metric in metrics:
         try:
             value = trial.score(metric.scorer, outcome.estimates or b"")

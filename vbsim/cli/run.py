@@ -46,18 +46,28 @@ def run(
     redo: Annotated[
         str | None, typer.Option(metavar="A,B", help="Drop these methods' fits, and run them anew.")
     ] = None,
+    precision: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="METRIC=SE",
+            help="Add replicates to each case until every method's standard error is at most SE. "
+            "--reps is then the cap, by default 10,000.",
+        ),
+    ] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="List the work and what is stored; write nothing.")
+        bool, typer.Option("--dry-run", help="List the work, with a rough time; fit nothing.")
     ] = False,
 ) -> None:
     """Run studies and print their tables. Stored fits are reused."""
     from vbsim.cli.choosing import catalogue_of, tell_of_others
     from vbsim.cli.progress import RunProgress
-    from vbsim.config.study import Overrides, load_study
+    from vbsim.config.study import Overrides
     from vbsim.report.layout import render
-    from vbsim.report.study.tables import TableOptions, table_layout
+    from vbsim.report.study.options import TableOptions
+    from vbsim.report.study.tables import table_layout
     from vbsim.running.memory import check_memory
     from vbsim.running.options import RunOptions
+    from vbsim.running.precision import load_to_run, shortfalls
     from vbsim.running.runner import execute, open_backend
     from vbsim.store.folder import store_path
     from vbsim.store.results import load_results
@@ -66,7 +76,13 @@ def run(
         jobs, _parse_shard(shard), scheduler, timeout, retry_failed, split_names(redo) or ()
     )
     overrides = Overrides(reps, seed, split_names(methods), split_names(cases), shuffle_columns)
-    studies = [load_study(config, overrides) for config in dict.fromkeys(configs)]
+    wanted = _parse_precision(precision or [])
+    if wanted and options.shard.count > 1:
+        raise InputError(
+            "--precision needs every replicate, and a shard has only some. Run the shards with "
+            "--reps, merge them, and then use --precision on the merged folder."
+        )
+    studies = [load_to_run(config, overrides, wanted) for config in dict.fromkeys(configs)]
     options.check_redo([study.plan for study in studies])
     for k, study in enumerate(studies):
         if any(other.plan.name == study.plan.name for other in studies[:k]):
@@ -90,6 +106,8 @@ def run(
             table = render(table_layout(results, TableOptions()), "plain")
             print("\n" + table if k else table, end="", flush=True)
             tell_of_others(catalogue_of(path))
+            for shortfall in shortfalls(results):
+                tell(f"{study.plan.name}: {shortfall}")
             failed += _tell_failures(results)
     raise typer.Exit(1 if failed else 0)
 
@@ -122,6 +140,16 @@ def _parse_shard(text: str) -> "Shard":
     return Shard(int(match[1]), int(match[2]))
 
 
+def _parse_precision(given: list[str]) -> dict[str, float]:
+    wanted = {}
+    for item in (item for text in given for item in text.split(",")):
+        name, _, error = item.rpartition("=")
+        if not name or not re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", error):
+            raise InputError(f"--precision takes METRIC=SE, such as l2=0.01, not '{item}'.")
+        wanted[name.strip()] = float(error)
+    return wanted
+
+
 def _tell_failures(results: "Results") -> int:
     import shlex
 
@@ -144,13 +172,21 @@ def _work_list(study: "Study", out: Path, options: "RunOptions") -> str:
 
     from vbsim.report.cells import Heading, Layout
     from vbsim.report.layout import render
+    from vbsim.running.forecast import forecast
     from vbsim.running.pending import pending_work
+    from vbsim.running.precision import as_far_as_stored
     from vbsim.store.files import reading
     from vbsim.store.folder import store_path
 
     path = store_path(out, study.plan.name)
+    study = study if options.redo else as_far_as_stored(study, path)
     with reading(path) if path.exists() else nullcontext() as store:
         work = pending_work(study, store, options)
+        notes = [forecast(work, store, options.workers)]
+    if study.plan.precision and work.to_fit:
+        notes.append(
+            "This is the next step of --precision. Its results decide whether more follow."
+        )
     groups = [
         [
             [
@@ -165,5 +201,6 @@ def _work_list(study: "Study", out: Path, options: "RunOptions") -> str:
     headings = [Heading(text, is_text=True) for text in ("Case", "Method")]
     headings += map(Heading, ("Stored", "Failed", "To run"))
     repeats = len(study.cases) * len(study.entrants) - len(work.cells)
-    notes = [f"Not listed: {counted(repeats, 'row')} with the same settings as one above."]
-    return render(Layout(f"{work} in {path}", headings, groups, notes if repeats else []), "plain")
+    if repeats:
+        notes.append(f"Not listed: {counted(repeats, 'row')} with the same settings as one above.")
+    return render(Layout(f"{work} in {path}", headings, groups, [*filter(None, notes)]), "plain")

@@ -1,9 +1,8 @@
-"""``vbsim table``, ``export``, ``plot`` and ``report``."""
+"""``vbsim table`` and ``vbsim export``."""
 
 import re
 from dataclasses import replace
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,23 +10,14 @@ import typer
 from vbsim.cli.common import (
     RESULTS,
     Format,
-    ImageFormat,
     Out,
     Studies,
     TableFormat,
     split_names,
     tell,
-    write_file,
 )
+from vbsim.cli.stored_options import Cases, Methods
 from vbsim.errors import InputError, counted, listing
-
-
-class Kind(StrEnum):
-    error = "error"
-    selection = "selection"
-    grid = "grid"
-    time = "time"
-    coverage = "coverage"
 
 
 class Arrangement(StrEnum):
@@ -35,13 +25,6 @@ class Arrangement(StrEnum):
     wide = "wide"
 
 
-To = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. Default: --out.")]
-Methods = Annotated[
-    str | None, typer.Option(metavar="A,B", help="Any stored ones. Default: as last run.")
-]
-Cases = Annotated[
-    str | None, typer.Option(metavar="X,Y", help="Any stored ones. Default: as last run.")
-]
 _MOST_DIGITS = 12
 
 
@@ -58,7 +41,8 @@ def table(
             metavar="A,B",
             help="Show these with their standard errors: l2, size, superset, exact, fdr, tpr, "
             "prediction, coverage, length, converged, time, prediction_rate, l2_rate, size_ratio, "
-            "q_true, bound_coverage, set_coverage, set_power, set_size, false_sure, pip_gap, "
+            "q_true, bound_coverage, set_coverage, set_power, set_size, false_sure, "
+            "signal_length, average_precision, test_mse, test_r2, test_coverage, pip_gap, "
             "or your own.",
         ),
     ] = None,
@@ -76,10 +60,25 @@ def table(
         str | None, typer.Option(metavar="TEXT", help="Replaces the title. Plain text.")
     ] = None,
     label: Annotated[str | None, typer.Option(metavar="TEXT", help="For LaTeX's \\ref.")] = None,
+    span: Annotated[
+        bool, typer.Option("--span", help="Set the LaTeX table across both columns of a page.")
+    ] = False,
+    coefficients: Annotated[
+        bool,
+        typer.Option(
+            "--coefficients",
+            help="For each true coefficient: bias, empse, rmse, modse, coverage, length and "
+            "selected, or those in --metrics. Needs keep_estimates.",
+        ),
+    ] = False,
+    factors: Annotated[bool, typer.Option("--factors", help="A column for each grid key.")] = False,
 ) -> None:
     """Print each study's table."""
-    if paper and against is not None:
-        raise InputError("--paper and --against make different tables. Ask for one at a time.")
+    given = {"--paper": paper, "--against": against is not None, "--coefficients": coefficients}
+    if len(kinds := [flag for flag in given if given[flag]]) > 1:
+        raise InputError(f"{' and '.join(kinds)} make different tables. Ask for one at a time.")
+    if span and form != TableFormat.latex:
+        raise InputError("--span is for LaTeX. Add --format latex.")
     if digits is not None and not 0 <= digits <= _MOST_DIGITS:
         raise InputError(f"--digits must be from 0 to {_MOST_DIGITS}, not {digits}.")
     if label is not None and not re.fullmatch(r"[A-Za-z0-9:._/+-]+", label):
@@ -89,19 +88,27 @@ def table(
 
     import pandas as pd
 
-    from vbsim.cli.choosing import chosen_results
+    from vbsim.cli.choosing import chosen_results, tell_of_changes
+    from vbsim.report.latex import unusual_characters
     from vbsim.report.layout import as_csv, render
-    from vbsim.report.study.tables import TableOptions, table_frame, table_layout
+    from vbsim.report.study.coefficient_table import coefficient_frame, coefficient_layout
+    from vbsim.report.study.options import TableOptions
+    from vbsim.report.study.tables import table_frame, table_layout
 
     names, is_wide = split_names(metrics) or (), layout == Arrangement.wide
-    options = TableOptions(paper, names, against, bold_best, is_wide, digits, caption, label)
+    options = TableOptions(
+        paper, names, against, bold_best, is_wide, digits, caption, label, factors
+    )
     details = "inclusion" if "pip_gap" in names else None
     chosen = dict(chosen_results(out, studies, cases, methods, details, against))
     for results in chosen.values():
         if results.missing and not (cases or methods) and (shards := results.missing_shards()):
             tell(f"{results.plan.name}: missing or unfinished shards: {listing(shards)}")
+        if form in (TableFormat.csv, TableFormat.latex):  # the others say it under the table
+            tell_of_changes(results)
     if form == TableFormat.csv:
-        print(as_csv(pd.concat(table_frame(each, options) for each in chosen.values())), end="")
+        numbers = coefficient_frame if coefficients else table_frame
+        print(as_csv(pd.concat(numbers(each, options) for each in chosen.values())), end="")
         return
     texts = []
     for path, results in chosen.items():
@@ -112,7 +119,13 @@ def table(
                 caption=caption and f"{caption} ({results.plan.name})",
                 label=label and f"{label}-{path.stem}",
             )
-        texts.append(render(table_layout(results, own), form))
+        laid_out = coefficient_layout(results, own) if coefficients else table_layout(results, own)
+        texts.append(render(replace(laid_out, spans_columns=span), form))
+    if form == TableFormat.latex and (unusual := unusual_characters("".join(texts))):
+        tell(
+            f"Note: pdflatex may lack {listing(unusual)}, and then prints a code such as "
+            f"[U+{ord(unusual[0]):04X}]. Use XeLaTeX or LuaLaTeX, or change the label."
+        )
     print("\n".join(texts), end="")
 
 
@@ -128,78 +141,22 @@ def export(
     """Print one CSV row for each fit."""
     import pandas as pd
 
-    from vbsim.cli.choosing import chosen_results
+    from vbsim.cli.choosing import chosen_results, tell_of_changes
     from vbsim.report.layout import as_csv
+    from vbsim.report.study.coefficients import KEEP_THEM
     from vbsim.report.study.estimates import count_estimates, estimate_frames
 
     chosen = dict(chosen_results(out, studies, cases, methods))
+    for results in chosen.values():
+        tell_of_changes(results)
     if not estimates:
         print(as_csv(pd.concat(results.frame() for results in chosen.values())), end="")
         return
-    counts = {path: count_estimates(path, results.plan) for path, results in chosen.items()}
-    fix = "Set `keep_estimates: true` in the config, and run it again."
+    counts = {path: count_estimates(results) for path, results in chosen.items()}
     if not any(counts.values()):
-        raise InputError(f"no estimates are stored. {fix}")
+        raise InputError(f"no estimates are stored. {KEEP_THEM}")
     for path, results in chosen.items():
         if lacking := results.stored - results.failed - counts[path]:
-            tell(f"{results.plan.name}: no estimates of {counted(lacking, 'fit')}. {fix}")
-    frames = (f for path, results in chosen.items() for f in estimate_frames(path, results.plan))
-    for k, frame in enumerate(frames):
+            tell(f"{results.plan.name}: no estimates of {counted(lacking, 'fit')}. {KEEP_THEM}")
+    for k, frame in enumerate(estimate_frames(list(chosen.values()))):
         print(as_csv(frame, header=k == 0), end="")
-
-
-def plot(
-    studies: Studies = None,
-    out: Out = RESULTS,
-    methods: Methods = None,
-    cases: Cases = None,
-    kind: Annotated[Kind | None, typer.Option(help="Default: all that apply.")] = None,
-    metrics: Annotated[
-        str | None,
-        typer.Option(
-            "--metrics",
-            "--metric",
-            metavar="A,B",
-            help="In place of l2. A grid figure takes several.",
-        ),
-    ] = None,
-    x: Annotated[
-        str | None, typer.Option("--x", metavar="KEY", help="The grid figure's parameter.")
-    ] = None,
-    form: Annotated[
-        ImageFormat, typer.Option("--format", help="The kind of file.")
-    ] = ImageFormat.png,
-    to: To = None,
-) -> None:
-    """Draw each study's figures, as STUDY-KIND.png."""
-    from vbsim.cli.choosing import chosen_results
-    from vbsim.report.study.figures.kinds import StudyFigures
-
-    names = split_names(metrics) or []
-    kind = kind or (Kind.grid if x or len(names) > 1 else None)
-    if len(names) > 1 and kind != Kind.grid:
-        raise InputError(f"the {kind} figure shows one metric. Give one, or use --kind grid.")
-    for path, results in chosen_results(out, studies, cases, methods, "covered"):
-        figures = StudyFigures(results)
-        for each in [kind] if kind else figures.kinds():
-            image = figures.draw(each, form.value, names, x)
-            write_file((to or out) / f"{path.stem}-{each}.{form}", image)
-
-
-def report(
-    studies: Studies = None,
-    out: Out = RESULTS,
-    methods: Methods = None,
-    cases: Cases = None,
-    against: Annotated[
-        str | None,
-        typer.Option(metavar="METHOD", help="For the paired differences. Default: the first."),
-    ] = None,
-    to: To = None,
-) -> None:
-    """Write each study's self-contained report, as STUDY.html."""
-    from vbsim.cli.choosing import chosen_results
-    from vbsim.report.study.html import html_report
-
-    for path, results in chosen_results(out, studies, cases, methods, "covered", against):
-        write_file((to or out) / f"{path.stem}.html", html_report(results, against).encode())

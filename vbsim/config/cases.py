@@ -1,52 +1,56 @@
-"""A config's cases: defaults filled in, grids crossed, design files read."""
+"""A config's cases: defaults filled in, grids crossed, and each handed to its kind's reader."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from vbsim.config.case import Case, Locate, Resolved
 from vbsim.config.document import Config, checked_name, refuse_duplicates
-from vbsim.config.generated import GeneratedCase, generated_recipe, with_own_noise
+from vbsim.config.generated import GeneratedCase, generated_recipe
 from vbsim.config.grid import MOST_CELLS, Axis, grid_size, points, read_axes, with_point
-from vbsim.config.matrices import DesignFile, read_design_file
-from vbsim.config.validation import validated
+from vbsim.config.plugins import code_files
+from vbsim.config.real_data import DataCase, RealDataReader
+from vbsim.config.simulated import ScenarioReader
 from vbsim.config.yaml_source import Place, Source
-from vbsim.errors import InputError
-from vbsim.simulate.dataset import Recipe
-from vbsim.simulate.designs import block_width
-from vbsim.simulate.drawing import ScenarioRecipe
-from vbsim.simulate.scenario import Design, Scenario
+from vbsim.simulate.scenario import Scenario
 from vbsim.store.plan import PlannedCase, point_name
 
-_MOST_LISTED_SIGNALS = 5_000_000
-Shape = tuple[int, int | None]  # n and p; a generator's are 0 until it is tried
-
-
-@dataclass(frozen=True)
-class Case:
-    planned: PlannedCase
-    recipe: Recipe
-    shape: Shape
+# Each kind of case, by the key that marks it: what messages call it, and its keys.
+_KINDS = {
+    "data": ("a case with real data", set(DataCase.model_fields)),
+    "generator": ("a case with a generator", set(GeneratedCase.model_fields)),
+    "signal": ("a simulated case", set(Scenario.model_fields)),
+}
+_KEYS = {key for _, keys in _KINDS.values() for key in keys}
+_FIXES = {
+    ("generator", "test_rows"): "Let the generator return X_test and y_test.",
+    ("data", "test_rows"): "Hold rows out with split: {test: 0.2}.",
+}
 
 
 def is_case_axis(axis: Axis) -> bool:
-    keys = Scenario.model_fields | GeneratedCase.model_fields
-    return axis.key.partition(".")[0] in keys or "." not in axis.key
+    return axis.key.partition(".")[0] in _KEYS or "." not in axis.key
 
 
 class CaseReader:
     def __init__(self, config: Config, source: Source) -> None:
         self._config, self._source = config, source
-        self._files: dict[Design, DesignFile] = {}
-        self._listed_signals = 0
         self.notes: list[str] = []
+        self._scenarios = ScenarioReader(config, source, self.notes)
+        self._real_data = RealDataReader(config.seed, source, self.notes)
 
     def read(self, shuffle_columns: bool = False) -> list[Case]:
         config, source = self._config, self._source
         shared = [axis for axis in read_axes(config.grid, source, ("grid",)) if is_case_axis(axis)]
         crossed = []
+        kinds = [
+            _kind_of(entry, (a.key for a in shared), config.defaults) for entry in config.cases
+        ]
         for k, entry in enumerate(config.cases):
             own = read_axes(entry.get("grid", {}), source, ("cases", k, "grid"))
-            crossed.append(list({axis.key: axis for axis in shared + own}.values()))
+            taken = [axis for axis in shared if not _passes_over(axis, kinds[k], kinds)]
+            crossed.append(list({axis.key: axis for axis in taken + own}.values()))
         if (count := sum(map(grid_size, crossed))) > MOST_CELLS:
             raise source.error(
                 ("grid",) if shared else ("cases",),
@@ -62,9 +66,13 @@ class CaseReader:
                 given = self._merge(own_keys, point)
                 if shuffle_columns:
                     given["shuffle_columns"] = True
-                recipe, shape = self._recipe(given, partial(self._locate, k, axes))
-                name = point_name(base, point)
-                cases.append(Case(PlannedCase(name, recipe.settings, base, point), recipe, shape))
+                found = self._resolve(given, partial(self._locate, k, axes))
+                recipe, name = found.recipe, point_name(base, point)
+                files = code_files([each.code for each in recipe.plugins.values()], source)
+                planned = PlannedCase(name, recipe.settings, base, point, files, found.data_file)
+                if found.columns:
+                    planned = replace(planned, columns=list(found.columns), rows=found.shape[0])
+                cases.append(Case(planned, recipe, found.shape))
                 named.append((name, ("cases", k)))
         refuse_duplicates(named, "case", source)
         return cases
@@ -72,9 +80,7 @@ class CaseReader:
     def _merge(self, own: dict[str, Any], point: dict[str, Any]) -> dict[str, Any]:
         """The case's own settings, over the defaults that apply to it."""
         defaults, given = self._config.defaults, {*own, *point}
-        built_in, generated = set(Scenario.model_fields), set(GeneratedCase.model_fields)
-        has_generator = "generator" in given or ("generator" in defaults and "signal" not in given)
-        unused = built_in - generated if has_generator else generated - built_in
+        unused = _KEYS - _KINDS[_kind_of(own, point, defaults)][1]
         if {"snr", "noise_sd"} & given:  # either one replaces the other
             unused |= {"snr", "noise_sd"}
         design = own.get("design")
@@ -95,70 +101,32 @@ class CaseReader:
             return ("defaults", *place)
         return ("cases", k, *place)
 
-    def _recipe(self, given: dict[str, Any], locate: "partial[Place]") -> tuple[Recipe, Shape]:
-        source = self._source
-        if "generator" in given:
-            if self._config.model != "regression":
-                raise source.error(
-                    locate(("generator",)), "needs the regression model. Remove one."
-                )
-            return generated_recipe(given, self._config.seed, source, locate), (0, 0)
-        if "params" in given:
-            raise source.error(
-                locate(("params",)), "is for a case with a generator. Move it there."
-            )
-        design = validated(
-            Design, given.get("design", {}), source, lambda at: locate(("design", *at))
-        )
-        matrix = content = None
-        if design.kind in ("file", "covariance"):
-            file = self._file(design, locate(("design", "path")))
-            matrix, content = file.matrix, file.content
-            for key, size in file.sizes.items():
-                if given.setdefault(key, size) != size:
-                    raise source.error(
-                        locate((key,)), f"the design file has {key} = {size}. Remove it."
-                    )
-        scenario = validated(
-            Scenario, given, source, locate, other_keys=("name", "grid", "generator")
-        )
-        if conflict := _conflict(scenario, self._config.model):
-            raise source.error(locate(conflict[0]), conflict[1])
-        self._listed_signals += scenario.signal.size
-        if self._listed_signals > _MOST_LISTED_SIGNALS:
-            limit = f"{_MOST_LISTED_SIGNALS:,} signals in all. Split the study."
-            raise source.error(locate(("signal",)), f"the cases have over {limit}")
-        recipe = ScenarioRecipe(self._config.seed, scenario.settings(content), scenario, matrix)
-        return with_own_noise(recipe, source, locate(("noise",))), (scenario.n, scenario.p)
-
-    def _file(self, design: Design, place: Place) -> DesignFile:
-        if design not in self._files:
-            try:
-                self._files[design] = read_design_file(design, self._source.folder)
-            except InputError as error:
-                raise self._source.error(place, str(error)) from None
-            self.notes += self._files[design].notes
-        return self._files[design]
+    def _resolve(self, given: dict[str, Any], locate: Locate) -> Resolved:
+        source, kind = self._source, _kind_of(given)
+        what, keys = _KINDS[kind]
+        for key in (key for key in given if key in _KEYS - keys):
+            if kind == "signal":
+                home = next(other for other, keys in _KINDS.values() if key in keys)
+                raise source.error(locate((key,)), f"is for {home}. Move it there.")
+            fix = f"Remove it{f', or pass it on as params.{key}' * (kind == 'generator')}."
+            fix = _FIXES.get((kind, key), fix)
+            raise source.error(locate((key,)), f"does not apply to {what}. {fix}")
+        if kind == "signal":
+            return self._scenarios.resolve(given, locate)
+        if self._config.model == "normal-means":
+            raise source.error(locate((kind,)), "needs the regression model. Remove one.")
+        if kind == "data":
+            return self._real_data.resolve(given, locate)
+        return Resolved(generated_recipe(given, self._config.seed, source, locate))
 
 
-def _conflict(scenario: Scenario, model: str) -> tuple[Place, str] | None:
-    """The first setting that the others rule out, and why."""
-    given, p, signal = scenario.model_fields_set, scenario.dimension, scenario.signal
-    if model == "normal-means" and (extra := given & {"p", "design"}):
-        return (min(extra),), "does not apply to the normal-means model. Remove it."
-    if model == "regression" and scenario.p is None:
-        return ("p",), "is missing. Give the number of predictors."
-    if signal.size > p:
-        bound = "n" if scenario.p is None else "p"
-        return (
-            "signal",
-        ), f"{signal.size} signals are more than {bound} = {p}. Use fewer, or raise {bound}."
-    if scenario.snr is not None and "noise_sd" in given:
-        return ("snr",), "snr and noise_sd both set the noise level. Keep one."
-    if scenario.snr and not (signal.size and (signal.distribution or any(signal.fixed_values()))):
-        return ("snr",), "there is no signal to take a ratio with. Use noise_sd."
-    width = block_width(scenario.design, p)
-    if scenario.design.kind != "ar1" and 1 + (width - 1) * scenario.design.rho <= 0:
-        fix = f"Keep it above {-1 / (width - 1):.3g}."
-        return ("design", "rho"), f"{width} columns cannot all have this correlation. {fix}"
-    return None
+def _kind_of(*layers: Iterable[str]) -> str:
+    """By the first of these sets of keys that marks one."""
+    return next((kind for keys in map(set, layers) for kind in _KINDS if kind in keys), "signal")
+
+
+def _passes_over(axis: Axis, kind: str, kinds: list[str]) -> bool:
+    """A shared grid over n leaves real data alone, and one over splits leaves simulations alone."""
+    key = axis.key.partition(".")[0]
+    takers = {each for each in kinds if key in _KINDS[each][1]}
+    return bool(takers) and kind not in takers and "data" in {kind, *takers}

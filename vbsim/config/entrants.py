@@ -8,7 +8,7 @@ from typing import Any
 from vbsim.config.cases import is_case_axis
 from vbsim.config.document import Config, checked_name, refuse_duplicates
 from vbsim.config.grid import MOST_CELLS, grid_size, points, read_axes
-from vbsim.config.plugins import resolve_code
+from vbsim.config.plugins import code_files, resolve_code
 from vbsim.config.validation import comma_hint
 from vbsim.config.yaml_source import Place, Source
 from vbsim.errors import InputError, suggest
@@ -17,7 +17,7 @@ from vbsim.methods.interface import Method
 from vbsim.methods.parameters import ParameterError
 from vbsim.methods.registry import METHODS, OFFERED, label_of
 from vbsim.plugins.finding import entry_points
-from vbsim.plugins.method import plugin_method
+from vbsim.plugins.method import Plugin, plugin_method
 from vbsim.store.plan import PlannedMethod, point_name
 
 _OWN_KEYS = ("name", "method", "label", "grid", "params")
@@ -77,7 +77,8 @@ def read_entrants(config: Config, source: Source) -> list[Entrant]:
             except InputError as error:
                 raise source.error(place, str(error)) from None
             name = point_name(base, point)
-            planned = PlannedMethod(name, point_name(label, point), method.settings(), base, point)
+            described = point_name(label, point), method.settings(), base, point
+            planned = PlannedMethod(name, *described, files=_files(method, source))
             entrants.append(Entrant(planned, method))
             named.append((name, place))
     for axis in shared:
@@ -91,11 +92,20 @@ def read_entrants(config: Config, source: Source) -> list[Entrant]:
     return entrants
 
 
-def default_entrant(reference: str, model: str, also_known: Iterable[str]) -> Entrant:
+def default_entrant(
+    reference: str, model: str, also_known: Iterable[str], config: Source
+) -> Entrant:
     method = find_method(reference, {}, model, command_line(), also_known).configured({})
     name = reference.rpartition(":")[2]
     label = label_of(name) if name == reference else name
-    return Entrant(PlannedMethod(name, label, method.settings(), name, {}, reference), method)
+    files = _files(method, config)
+    return Entrant(
+        PlannedMethod(name, label, method.settings(), name, {}, reference, files), method
+    )
+
+
+def _files(method: Method, source: Source) -> dict[str, str]:
+    return code_files([method.code], source) if isinstance(method, Plugin) else {}
 
 
 def command_line() -> Source:

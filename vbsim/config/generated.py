@@ -1,20 +1,20 @@
 """The cases whose data, or noise, come from a user's function."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from pydantic import Field
 
+from vbsim.config.case import Locate
 from vbsim.config.plugins import resolve_code
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Place, Source
 from vbsim.errors import InputError
 from vbsim.methods.parameters import ParameterError
 from vbsim.plugins.generator import Generator, GeneratorError, NoiseFunction
-from vbsim.simulate.dataset import GeneratedRecipe, Recipe
+from vbsim.simulate.dataset import Dataset, GeneratedRecipe, Recipe
 from vbsim.simulate.drawing import ScenarioRecipe
-from vbsim.simulate.scenario import Scenario, Section
+from vbsim.simulate.scenario import Section
 
 _TRIES = 3
 
@@ -26,12 +26,8 @@ class GeneratedCase(Section):
 
 
 def generated_recipe(
-    given: dict[str, Any], seed: int, source: Source, locate: Callable[[Place], Place]
+    given: dict[str, Any], seed: int, source: Source, locate: Locate
 ) -> GeneratedRecipe:
-    for key in given:
-        if key in Scenario.model_fields and key not in GeneratedCase.model_fields:
-            fix = f"Remove it, or pass it on as params.{key}."
-            raise source.error(locate((key,)), f"does not apply to a case with a generator. {fix}")
     case = validated(GeneratedCase, given, source, locate, other_keys=("name", "grid"))
     try:
         generator = Generator(resolve_code(case.generator, source)).configured(case.params)
@@ -55,12 +51,11 @@ def with_own_noise(recipe: ScenarioRecipe, source: Source, place: Place) -> Scen
     return replace(recipe, settings=recipe.settings | own, own_noise=noise)
 
 
-def tried_shape(recipe: Recipe) -> tuple[int, int]:
-    """n and p. A generator that fails now and then costs those fits; a broken one is refused."""
+def first_draw(recipe: Recipe, replay: str) -> Dataset:
+    """A generator that fails now and then costs those fits; a broken one is refused."""
     for replicate in range(1, _TRIES + 1):
         try:
-            data = recipe.draw(replicate)
-            return len(data.y), len(data.coef)
+            return recipe.draw(replicate)
         except GeneratorError as error:
             problem = str(error).rstrip(".")
-    raise InputError(f"{problem}. For a traceback: vbsim replay CONFIG CASE {_TRIES}")
+    raise InputError(f"{problem}. For a traceback: {replay} {_TRIES}")

@@ -11,7 +11,7 @@ from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.variables import read_matrix
 from vbsim.errors import InputError
 from vbsim.rounding import is_constant
-from vbsim.simulate.scenario import Design
+from vbsim.simulate.scenario import READING_KEYS, Design
 
 _ROUNDING = 1e-6  # of a correlation, from the digits that a file holds
 
@@ -26,8 +26,8 @@ class DesignFile:
 
 def read_design_file(design: Design, folder: Path) -> DesignFile:
     path = folder / design.path
-    given = design.model_dump(include={"encoding", "delimiter", "decimal", "header_line", "sheet"})
-    matrix, notes = read_matrix(path, ReadOptions(**given, in_config=True), design.ignore)
+    options = ReadOptions(**design.model_dump(include=READING_KEYS), in_config=True)
+    matrix, notes = read_matrix(path, options, design.ignore, design.kind == "file")
     notes = [f"{path}: {note}" for note in notes]
     content, (n, p) = hashlib.sha256(matrix.astype("<f8").tobytes()).hexdigest(), matrix.shape
     if design.kind == "covariance":

@@ -1,18 +1,24 @@
 """A config and the command line's overrides, resolved into what a run needs."""
 
+import os
+import shlex
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from vbsim.config.cases import Case, CaseReader
+import numpy as np
+
+from vbsim.config.case import Case
+from vbsim.config.cases import CaseReader
 from vbsim.config.document import MOST_REPLICATES, ConfigLike, read_config
 from vbsim.config.entrants import Entrant, default_entrant, read_entrants
-from vbsim.config.generated import tried_shape
+from vbsim.config.generated import first_draw
 from vbsim.config.grid import MOST_CELLS
 from vbsim.config.plugins import stored_objects
 from vbsim.config.user_metrics import UserMetric, read_metrics
+from vbsim.config.yaml_source import Source
 from vbsim.errors import InputError, suggest
 from vbsim.plugins.r.session import close_r
 from vbsim.store.plan import Plan
@@ -45,22 +51,25 @@ def load_study(given: ConfigLike, overrides: Overrides, try_generators: bool = T
         # Users' code may print, and standard output is for results.
         with redirect_stdout(sys.stderr):
             study = _resolved(given, overrides)
-            cases = [
-                _tried(case, study.plan.name) if try_generators else case for case in study.cases
-            ]
-            return replace(study, cases=cases)
+            cases = [_tried(case, study) if try_generators else case for case in study.cases]
+            return replace(study, cases=cases, notes=list(dict.fromkeys(study.notes)))
     finally:
         close_r()
 
 
-def _tried(case: Case, study: str) -> Case:
+def _tried(case: Case, study: Study) -> Case:
+    """With its shape. Adds to the study's notes."""
     if not case.recipe.plugins:
         return case
+    plan, where = study.plan, f"{study.plan.name}, case '{case.planned.name}'"
+    replay = shlex.join(["vbsim", "replay", os.path.relpath(plan.config_path), case.planned.name])
     try:
-        shape = tried_shape(case.recipe)
-        return case if case.shape[0] else replace(case, shape=shape)
+        data = first_draw(case.recipe, replay)
     except InputError as error:
-        raise InputError(f"{study}, case '{case.planned.name}': {error}") from None
+        raise InputError(f"{where}: {error}") from None
+    if len(np.unique(data.y)) == 2:
+        study.notes.append(f"{where}: y has only two values, and the fits are linear, not logistic")
+    return case if case.shape[0] else replace(case, shape=(len(data.y), len(data.origin)))
 
 
 def _resolved(given: ConfigLike, overrides: Overrides) -> Study:
@@ -82,7 +91,7 @@ def _resolved(given: ConfigLike, overrides: Overrides) -> Study:
         if overrides.cases is not None:
             cases = _chosen_cases(cases, overrides.cases)
         if overrides.methods is not None:
-            entrants = _chosen_entrants(entrants, overrides.methods, config.model)
+            entrants = _chosen_entrants(entrants, overrides.methods, config.model, source)
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
 
@@ -118,13 +127,15 @@ def _chosen_cases(cases: list[Case], names: Sequence[str]) -> list[Case]:
     return [case for case in cases if {case.planned.name, case.planned.base} & set(names)]
 
 
-def _chosen_entrants(entrants: list[Entrant], names: Sequence[str], model: str) -> list[Entrant]:
+def _chosen_entrants(
+    entrants: list[Entrant], names: Sequence[str], model: str, source: Source
+) -> list[Entrant]:
     chosen: dict[str, Entrant] = {}
     for name in names or [""]:
         if not isinstance(name, str):
             raise InputError(f"methods= takes names. Put {name!r} in the config's own 'methods'.")
         matching = [e for e in entrants if name in (e.planned.name, e.planned.base)]
         known = [entrant.planned.name for entrant in entrants]
-        for entrant in matching or [default_entrant(name, model, known)]:
+        for entrant in matching or [default_entrant(name, model, known, source)]:
             chosen[entrant.planned.name] = entrant
     return list(chosen.values())

@@ -2,10 +2,12 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any
+
+from pydantic import field_validator
 
 from vbsim.config.document import Config, checked_name, refuse_duplicates
-from vbsim.config.plugins import resolve_code
+from vbsim.config.plugins import code_files, resolve_code
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Source
 from vbsim.errors import InputError
@@ -22,7 +24,18 @@ class _Entry(Section):
     metric: str
     name: str | None = None
     label: str | None = None
-    best: Literal["lowest", "highest"] = "lowest"
+    best: Any = "lowest"
+
+    @field_validator("best")
+    @classmethod
+    def _way_or_number(cls, best: Any) -> Any:
+        if best not in ("lowest", "highest") and not (
+            type(best) in (int, float) and abs(best) < 1e50
+        ):
+            raise ValueError(
+                f"should be lowest, highest or the best value, such as 0, not {best!r}"
+            )
+        return best
 
 
 @dataclass(frozen=True)
@@ -55,4 +68,5 @@ def _read(k: int, config: Config, source: Source, taken: set[str]) -> UserMetric
         raise source.error(place, str(error)) from None
     key = f"{scorer.code.name.rpartition(':')[2]}@{digest(scorer.settings())[:12]}"
     label = checked_name(entry.label or name, source, place)
-    return UserMetric(PlannedMetric(name, label, key, entry.best), scorer)
+    files = code_files([scorer.code], source)
+    return UserMetric(PlannedMetric(name, label, key, entry.best, files), scorer)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -61,4 +61,5 @@ def _shown(value: Any) -> str:
 def _keys(model: Any, place: Place) -> list[str]:
     for key in place:
         model = model.model_fields[key].annotation
+        model = next(iter(get_args(model)), model)  # of one that may be None
     return [field.alias or name for name, field in model.model_fields.items()]

@@ -22,6 +22,7 @@ _DEEPEST = 30
 Place = tuple[str | int, ...]
 
 _TEXT_KEYS = {"name", "label", "path", "sheet", "ignore", "delimiter", "decimal"}
+_COLUMN_KEYS = {"response", "dummy", "groups", "na", "positive"}  # under `data`
 _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _INTEGER = re.compile(r"[+-]?[0-9]{1,30}(_[0-9]{3}){0,6}")
 _FLOAT = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -146,7 +147,9 @@ class _Builder:
                     merged |= part
             else:
                 self.lines[*place, key] = key_node.start_mark.line + 1
-                own[key] = self.build(value, (*place, key), as_text=key in _TEXT_KEYS)
+                is_of_data = place[-1:] == ("data",) and not {"methods", "params"} & {*place}
+                as_text = key in _TEXT_KEYS or (is_of_data and key in _COLUMN_KEYS)
+                own[key] = self.build(value, (*place, key), as_text=as_text)
         return merged | own
 
     def _refuse_decimal_commas(self, node: yaml.SequenceNode) -> None:

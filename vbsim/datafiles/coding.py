@@ -31,6 +31,23 @@ class Coding:
         origins = [*self.numeric, *(name for name, ls in self.levels.items() for _ in ls[1:])]
         return tuple(j for j, name in enumerate(origins) if name in columns)
 
+    def learnt_on(self, X: np.ndarray, X_test: np.ndarray) -> np.ndarray:
+        """The predictors that coding the rows of X alone would give.
+
+        A level that X lacks becomes a missing value in ``X_test``, which is changed in place.
+        """
+        kept, first = list(range(len(self.numeric))), len(self.numeric)
+        for levels in self.levels.values():
+            columns = np.arange(first, first := first + len(levels) - 1)
+            trained, tested = (
+                np.column_stack([rows[:, columns].sum(axis=1) == 0, rows[:, columns] == 1])
+                for rows in (X, X_test)
+            )
+            is_seen = trained.any(axis=0)
+            X_test[np.ix_(tested[:, ~is_seen].any(axis=1), columns)] = np.nan
+            kept += list(columns[np.flatnonzero(is_seen)[1:] - 1])  # the first is the baseline
+        return np.array(kept, dtype=np.int64)
+
 
 def levels_of(table: Table, column: int, keep: np.ndarray, notes: list[str]) -> list[str]:
     """Numbers go by their plain spelling, unless that would merge two that the file keeps apart."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from vbsim.errors import counted, listing
 _CODES = (-9, -99, -999, -9999)
 _PEDIGREE = ("PAT", "MAT", "PHENOTYPE")
 _ID_NAME = re.compile(r"(?i:(^|[\W_])([fi]?id|index|row|no|nr|number)$)|[a-z]I[Dd]$")
+_RESPONSE_NAME = re.compile(r"(?i)y|response|outcome|target|label|class|trait|pheno(type)?|status")
+_FEWEST_ALIKE = 10  # columns, before one that differs from them all is worth a note
 
 
 def suspect_notes(table: Table, response: int, predictors: Sequence[int]) -> list[str]:
     notes = []
-    lowest, highest = np.fmin.reduce(table.values), np.fmax.reduce(table.values)
+    lowest = np.fmin.reduce(table.values)
     for code in _CODES:
         holding = [j for j in (response, *predictors) if lowest[j] == code]
         if coded := [j for j in holding if _stands_apart(table.values[:, j], code)]:
@@ -24,11 +27,7 @@ def suspect_notes(table: Table, response: int, predictors: Sequence[int]) -> lis
                 f"{code} ({counted(count, 'cell')} of {_named(table, coded)}) looks like a code "
                 f"for a missing value, and was read as a number; if it is one, pass --na {code}"
             )
-    may_be_id = (highest - lowest >= len(table.values) - 1) & (lowest % 1 == 0) & (highest % 1 == 0)
-    may_be_id &= len(predictors) > 1
-    if ids := [
-        j for j in predictors if may_be_id[j] and _is_id(table.values[:, j], table.names[j])
-    ]:
+    if ids := _ids(table, predictors):
         notes.append(
             f"{_named(table, ids)} looks like an id or a count of the rows, and was fitted as a "
             "predictor; if it should not be one, use --ignore on it"
@@ -46,6 +45,41 @@ def suspect_notes(table: Table, response: int, predictors: Sequence[int]) -> lis
             "probability, and predictions may leave 0 to 1"
         )
     return notes
+
+
+def design_notes(table: Table, columns: Sequence[int]) -> list[str]:
+    """A study simulates its own response, so every column of a design file is a predictor."""
+    ids = _ids(table, columns)
+    rest = [j for j in columns if j not in ids]
+    responses = [j for j in rest if _RESPONSE_NAME.fullmatch(table.names[j])]
+    return [
+        f"{_named(table, found)} looks like {what}, and is used as a predictor; if it should not "
+        "be one, list it under the design's 'ignore' key"
+        for found, what in ((ids, "an id"), (responses or _odd_one(table, rest), "the response"))
+        if found
+    ]
+
+
+def _odd_one(table: Table, columns: Sequence[int]) -> list[int]:
+    """The first or last column, if all the others are named alike or hold whole numbers."""
+    if len(columns) <= _FEWEST_ALIKE:
+        return []
+    for j, others in ((columns[0], columns[1:]), (columns[-1], columns[:-1])):
+        shapes = [re.sub(r"\d+", "0", table.names[k]) for k in (j, *others)]
+        for own, *rest in (shapes, [shape[::-1] for shape in shapes]):
+            shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*rest, strict=False))
+            if not own.startswith("".join(letters[0] for letters in shared)):
+                return [j]
+        if table.has_fractions(j) and not any(map(table.has_fractions, others)):
+            return [j]
+    return []
+
+
+def _ids(table: Table, columns: Sequence[int]) -> list[int]:
+    lowest, highest = np.fmin.reduce(table.values), np.fmax.reduce(table.values)
+    may_be = (highest - lowest >= len(table.values) - 1) & (lowest % 1 == 0) & (highest % 1 == 0)
+    may_be &= len(columns) > 1
+    return [j for j in columns if may_be[j] and _is_id(table.values[:, j], table.names[j])]
 
 
 def _stands_apart(values: np.ndarray, code: int) -> bool:

@@ -11,6 +11,7 @@ from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.formats.table import Table, find_columns
 from vbsim.datafiles.formats.workbook import UNCOMPUTED
 from vbsim.datafiles.reading import read_table
+from vbsim.datafiles.suspects import design_notes
 from vbsim.errors import InputError, counted, listing
 
 _GROUPED = re.compile(r"[+-]?\d+(([.,\s']\d{3})+([.,]\d+)?|[.,]\d+)")
@@ -39,15 +40,16 @@ def read_new_rows(
 
 
 def read_matrix(
-    path: Path, options: ReadOptions, ignore: Sequence[str]
+    path: Path, options: ReadOptions, ignore: Sequence[str], is_design: bool
 ) -> tuple[np.ndarray, list[str]]:
-    """A design matrix with no gaps, and the reader's notes."""
+    """A design or covariance matrix with no gaps, and the reader's notes."""
     table = read_table(path, options, ignore)
     ignored = set(find_columns(table, ignore))
     used = [j for j in range(len(table.names)) if j not in ignored]
     require_numbers(table, used, "List it under the design's 'ignore' key.", options)
     refuse_gaps(table, table.gaps(used), used, "A design needs every value; fill them in.")
-    return np.ascontiguousarray(table.values[:, used]), table.notes
+    suspects = design_notes(table, used) if is_design else []
+    return np.ascontiguousarray(table.values[:, used]), table.notes + suspects
 
 
 def require_numbers(table: Table, columns: Sequence[int], fix: str, options: ReadOptions) -> None:

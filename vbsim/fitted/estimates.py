@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 LEVEL = 0.95
 # What a user's function may return, a user's metric is given, and `keep_estimates` keeps.
-GIVEN_FIELDS = ("coef", "intercept", "pip", "support", "lower", "upper", "converged")
+GIVEN_FIELDS = ("coef", "intercept", "pip", "support", "lower", "upper", "converged", "se")
 
 
 class CredibleSet(NamedTuple):
@@ -45,6 +45,7 @@ class Estimates:
     lower: np.ndarray | None = None  # NaN where a coefficient has no interval
     upper: np.ndarray | None = None
     converged: bool = True
+    se: np.ndarray | None = None  # NaN where a coefficient has none
     seconds: float = 0.0
     warnings: tuple[str, ...] = ()
     noise_variance: float | None = None

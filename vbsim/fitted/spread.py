@@ -53,6 +53,18 @@ class Covariance:
         within = combinations**2 @ self.scatter + inner**2 @ self.diagonal
         return between + np.maximum(within - rotated**2 @ self.learnt, 0.0)
 
+    def marginal_variances(self) -> Floats:
+        """Of each coefficient: ``variances`` of the identity matrix, without forming it."""
+        draws, count, pulls = self.draws, len(self.pulls), self.pulls - self.pulls.mean(axis=0)
+        between = (draws * draws).mean(axis=0) - draws.mean(axis=0) ** 2
+        shared = 2 * (draws.T @ pulls) + self.directions @ (pulls.T @ pulls)
+        between += np.sum(shared * self.directions, axis=1) / count
+        within = self.diagonal - self.directions**2 @ self.learnt
+        between, within = (
+            np.append(v, 0.0)[self.source] * self.factor**2 for v in (between, within)
+        )
+        return np.maximum(between, 0.0) + np.maximum(within + self.scatter, 0.0)
+
 
 @dataclass(frozen=True)
 class NoiseLaw:
@@ -94,6 +106,13 @@ class Spread:
         """Of wᵀβ for each row w, plus ``intercept`` times the fit at the means of X."""
         others, own = self.fixed.split(combinations, intercept)
         return self.inflation * self.covariance.variances(others) + self.excess + own * self.noise
+
+    def posterior_sds(self) -> Floats:
+        """Of each coefficient, under the distribution that its interval comes from."""
+        variances, always = self.covariance.marginal_variances(), self.fixed.columns
+        if len(always):
+            variances[always] = self.variances(1.0 * (always[:, None] == np.arange(len(variances))))
+        return np.sqrt(variances)
 
     def bounds(self, means: Floats, variances: Floats, probabilities: Floats) -> Floats:
         return means[:, None] + np.outer(np.sqrt(variances), stdtrit(self.freedom, probabilities))

@@ -44,8 +44,6 @@ class SparseRegressor(RegressorMixin, OpensOldPickles):
         n_jobs: Threads for a large fit: None is 1, and -1 is all. The answer is the same.
     """
 
-    # Raised whenever a change alters the method's numbers, so that stored fits are redone.
-    _revision = 1
     _remedy = "Raise max_iter."
     _record: Fit | None = None
 

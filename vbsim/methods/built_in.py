@@ -52,7 +52,7 @@ class _BuiltIn:
             for key, value in (defaults | self.params).items()
             if key in always or (value != defaults[key] and key != "n_jobs")  # it changes no result
         }
-        return {"method": self.name, "params": params, "revision": self._class._revision}
+        return {"method": self.name, "params": params, "revision": METHODS[self.name].revision}
 
     def prepare(self) -> dict[str, str]:
         rng, coef = np.random.default_rng(0), np.append([3.0, 2.0], np.zeros(22))

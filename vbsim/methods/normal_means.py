@@ -17,7 +17,6 @@ from vbsim.solvers.variational.vb_laplace import laplace_means
 class MeansEstimator(BaseEstimator):
     """Each mean is non-zero with prior probability n^−(1 + a)."""
 
-    _revision = 1
     a: float
 
     def solve(self, sample: Sample) -> Estimates:

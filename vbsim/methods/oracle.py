@@ -12,8 +12,6 @@ from vbsim.methods.interface import Sample
 class Oracle(BaseEstimator):
     """Least squares on the true support."""
 
-    _revision = 1
-
     def solve(self, sample: Sample) -> Estimates:
         X, y, support = sample.X, sample.y, sample.true_support
         assert support is not None

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from vbsim.errors import counted
+from vbsim.simulate.folds import assign_folds, group_numbers
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.fixed_effects import FixedEffects, orthonormalizer, rotated_away, rotated_back
 from vbsim.solvers.lasso.cross_validation import CrossValidatedLasso, cross_validate_lasso
-from vbsim.solvers.lasso.rows import Rows, assign_folds, group_numbers
+from vbsim.solvers.lasso.rows import Rows
 from vbsim.solvers.lost_dimensions import BLUR, lost_directions, near_copies
 from vbsim.solvers.repeats import first_occurrences
 from vbsim.solvers.standardize import standardize

@@ -13,6 +13,7 @@ class Entry:
     normal_means: str | None = None
     sees_truth: bool = False
     is_reading: bool = False  # imitates the published tables, and is not offered for use
+    revision: int = 1  # raised whenever a change alters its numbers, so that stored fits are redone
     # Parameters added since format 1 of the store are not listed. They are left out of a fit's
     # key while at their defaults, so that the fits stored without them stay current.
     always_keyed: str = ""
@@ -64,6 +65,7 @@ METHODS = {
         "VB-Adaptive",
         "learns its prior; not in the paper",
         "vb_adaptive:VBAdaptive",
+        revision=4,
         always_keyed="draws max_iter random_state",
     ),
     "eb-mcmc": Entry(

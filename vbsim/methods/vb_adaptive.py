@@ -50,7 +50,6 @@ class VBAdaptive(BayesianRegressor):
         always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
     """
 
-    _revision = 4
     _remedy = "Its run had not settled (see r_hat_); raise max_iter."
 
     def __init__(

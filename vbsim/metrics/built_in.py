@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vbsim.fitted.estimates import LEVEL, Estimates
-from vbsim.metrics.metric import Best, Formula, Kind, Metric
+from vbsim.metrics.metric import Formula, Kind, Metric, Needs
 
 if TYPE_CHECKING:
     from vbsim.fitted.posterior import MeanField
@@ -17,7 +17,14 @@ if TYPE_CHECKING:
 
 METRICS: dict[str, Metric] = {}
 # Users may have had metrics of these names before we did, so theirs take the place of ours.
-YIELDING = ("false_sure",)
+YIELDING = (
+    "false_sure",
+    "signal_length",
+    "average_precision",
+    "test_mse",
+    "test_r2",
+    "test_coverage",
+)
 
 
 def metric(*description: Any, **more: Any) -> Callable[[Formula], Formula]:
@@ -33,7 +40,9 @@ def metric(*description: Any, **more: Any) -> Callable[[Formula], Formula]:
 
 def score(fit: Estimates, data: Dataset) -> dict[str, float]:
     """Every metric that applies to the fit."""
-    values = {name: each.formula(fit, data) for name, each in METRICS.items() if each.formula}
+    lacking = {Needs.TRUTH: data.coef is None, Needs.TEST_ROWS: data.y_test is None}
+    applying = (each for each in METRICS.values() if not lacking.get(each.needs))
+    values = {each.name: each.formula(fit, data) for each in applying if each.formula}
     for name, value in values.items():
         if value is not None and not np.isfinite(value):
             raise FloatingPointError(f"the fit's {name} is {value}")
@@ -42,10 +51,18 @@ def score(fit: Estimates, data: Dataset) -> dict[str, float]:
 
 @metric("ℓ2 error", "ℓ2 error", latex=r"$\mathsf{E}\|\hat\beta-\beta^\star\|_2$")
 def l2(fit: Estimates, data: Dataset) -> Any:
-    return np.linalg.norm(fit.coef - data.coef)
+    return np.linalg.norm(fit.coef - data.truth)
 
 
-@metric("E|Ŝ|", "variables selected", Kind.COUNT, r"$\mathsf{E}|\hat S|$", best=None, digits=2)
+@metric(
+    "E|Ŝ|",
+    "variables selected",
+    Kind.COUNT,
+    r"$\mathsf{E}|\hat S|$",
+    best=None,
+    digits=2,
+    needs=Needs.NOTHING,
+)
 def size(fit: Estimates, data: Dataset) -> Any:
     return fit.support.sum()
 
@@ -55,7 +72,7 @@ def size(fit: Estimates, data: Dataset) -> Any:
     "every signal selected",
     Kind.EVENT,
     r"$\mathsf{P}(\hat S\supseteq S^\star)$",
-    Best.HIGHEST,
+    "highest",
     mean_prefix=True,
 )
 def superset(fit: Estimates, data: Dataset) -> Any:
@@ -67,7 +84,7 @@ def superset(fit: Estimates, data: Dataset) -> Any:
     "exactly the signals selected",
     Kind.EVENT,
     r"$\mathsf{P}(\hat S=S^\star)$",
-    Best.HIGHEST,
+    "highest",
     mean_prefix=True,
 )
 def exact(fit: Estimates, data: Dataset) -> Any:
@@ -79,7 +96,7 @@ def fdr(fit: Estimates, data: Dataset) -> Any:
     return np.sum(fit.support & ~data.support) / max(fit.support.sum(), 1)
 
 
-@metric("TPR", "true positive rate", Kind.SHARE, best=Best.HIGHEST)
+@metric("TPR", "true positive rate", Kind.SHARE, best="highest")
 def tpr(fit: Estimates, data: Dataset) -> Any:
     return _mean(fit.support[data.support])
 
@@ -89,13 +106,13 @@ def prediction(fit: Estimates, data: Dataset) -> Any:
     return data.prediction_error(fit.coef, fit.intercept)
 
 
-@metric("Coverage", "coverage of the signals by 95% intervals", Kind.SHARE, best=Best.NOMINAL)
+@metric("Coverage", "coverage of the signals by 95% intervals", Kind.SHARE, best=LEVEL)
 def coverage(fit: Estimates, data: Dataset) -> Any:
     covers = covered(fit, data)
     return None if covers is None else _mean(covers[data.support])
 
 
-@metric("Mean length", "length of the 95% intervals", best=None)
+@metric("Mean length (all)", "length of all 95% intervals", best=None, needs=Needs.NOTHING)
 def length(fit: Estimates, data: Dataset) -> Any:
     if fit.lower is None or fit.upper is None:
         return None
@@ -105,12 +122,14 @@ def length(fit: Estimates, data: Dataset) -> Any:
     return _mean(fit.upper[proper] - fit.lower[proper])
 
 
-@metric("Converged", "share of fits that converged", Kind.EVENT, best=Best.HIGHEST)
+@metric(
+    "Converged", "share of fits that converged", Kind.EVENT, best="highest", needs=Needs.NOTHING
+)
 def converged(fit: Estimates, data: Dataset) -> Any:
     return fit.converged
 
 
-@metric("Seconds", "seconds for a fit", digits=4)
+@metric("Seconds", "seconds for a fit", digits=4, needs=Needs.NOTHING)
 def seconds(fit: Estimates, data: Dataset) -> Any:
     return fit.seconds
 
@@ -123,14 +142,14 @@ def prediction_rate(fit: Estimates, data: Dataset) -> Any:
     if data.X is None or not (q := _approximation(fit, data)):
         return l2_rate(fit, data)
     spread = np.einsum("ij,ij->j", data.X, data.X) @ q.variance
-    return (np.sum((data.X @ (q.mean - data.coef)) ** 2) + spread) / _rate(data)
+    return (np.sum((data.X @ (q.mean - data.truth)) ** 2) + spread) / _rate(data)
 
 
 @metric("ℓ2² / rate", "squared ℓ2 error over its rate", latex=r"$\ell_2^2$ / rate")
 def l2_rate(fit: Estimates, data: Dataset) -> Any:
     if not (q := _approximation(fit, data)):
         return None
-    error, rows = q.mean - data.coef, 1 if data.X is None else len(data.y)
+    error, rows = q.mean - data.truth, 1 if data.X is None else len(data.y)
     return rows * (error @ error + q.variance.sum()) / _rate(data)
 
 
@@ -140,33 +159,33 @@ def size_ratio(fit: Estimates, data: Dataset) -> Any:
     return q and q.inclusion.sum() / data.support.sum()
 
 
-@metric("q(S*)", "posterior probability q(S*)", Kind.SHARE, r"$q(S^\star)$", Best.HIGHEST)
+@metric("q(S*)", "posterior probability q(S*)", Kind.SHARE, r"$q(S^\star)$", "highest")
 def q_true(fit: Estimates, data: Dataset) -> Any:
     q = _approximation(fit, data)
     return q and np.prod(np.where(data.support, q.inclusion, 1 - q.inclusion))
 
 
-@metric("Bound coverage", "coverage of the 95% upper bound", Kind.EVENT, best=Best.NOMINAL)
+@metric("Bound coverage", "coverage of the 95% upper bound", Kind.EVENT, best=LEVEL)
 def bound_coverage(fit: Estimates, data: Dataset) -> Any:
     if data.X is not None or not (q := _approximation(fit, data)):
         return None
-    weights = ((data.origin < 5) | (data.origin >= len(data.coef) - 5)).astype(float)
-    return weights @ data.coef <= q.combination_quantiles(weights, np.array([LEVEL]))[0]
+    weights = ((data.origin < 5) | (data.origin >= len(fit.coef) - 5)).astype(float)
+    return weights @ data.truth <= q.combination_quantiles(weights, np.array([LEVEL]))[0]
 
 
 # Credible sets. Their coverage and size are those of the fits that have any.
 
 
-@metric("Set coverage", "share of 95% sets that hold a signal", Kind.SHARE, best=Best.NOMINAL)
+@metric("Set coverage", "share of 95% sets that hold a signal", Kind.SHARE, best=LEVEL)
 def set_coverage(fit: Estimates, data: Dataset) -> Any:
     return _mean(np.array([data.support[each.columns].any() for each in fit.sets or ()]))
 
 
-@metric("Set power", "share of the signals in a 95% set", Kind.SHARE, best=Best.HIGHEST)
+@metric("Set power", "share of the signals in a 95% set", Kind.SHARE, best="highest")
 def set_power(fit: Estimates, data: Dataset) -> Any:
     if fit.sets is None:
         return None
-    is_held = np.zeros(len(data.coef), dtype=bool)
+    is_held = np.zeros(len(fit.coef), dtype=bool)
     for each in fit.sets:
         is_held[each.columns] = True
     return _mean(is_held[data.support])
@@ -182,22 +201,73 @@ def false_sure(fit: Estimates, data: Dataset) -> Any:
     return None if fit.pip is None else np.sum(fit.pip[~data.support] > 0.9)
 
 
+@metric("Mean length (signals)", "length of the signals' 95% intervals", best=None)
+def signal_length(fit: Estimates, data: Dataset) -> Any:
+    if fit.lower is None or fit.upper is None:
+        return None
+    lower, upper = fit.lower[data.support], fit.upper[data.support]
+    if np.isinf([lower, upper]).any():
+        return None
+    return _mean((upper - lower)[~np.isnan(upper - lower)])
+
+
+@metric("Average precision", "average precision of the ranking", Kind.SHARE, best="highest")
+def average_precision(fit: Estimates, data: Dataset) -> Any:
+    scores = np.abs(fit.coef) if fit.pip is None else fit.pip
+    signals = np.sort(scores[data.support])
+    # Columns that tie are selected together, so that their order in X plays no part.
+    true, every = (len(v) - np.searchsorted(v, signals) for v in (signals, np.sort(scores)))
+    return _mean(true / every)
+
+
+# On rows that the fit has not seen.
+
+
+@metric("Test MSE", "squared error on the test rows", needs=Needs.TEST_ROWS)
+def test_mse(fit: Estimates, data: Dataset) -> Any:
+    return np.mean((data.y_test - _predicted(fit, data)) ** 2)
+
+
+@metric("Test R²", "R² on the test rows", best="highest", needs=Needs.TEST_ROWS)
+def test_r2(fit: Estimates, data: Dataset) -> Any:
+    baseline = np.mean((data.y_test - data.y.mean()) ** 2)
+    return 1 - test_mse(fit, data) / baseline if baseline > 1e-20 * data.y.var() else None
+
+
+@metric(
+    "Test coverage",
+    "coverage by 95% prediction intervals",
+    Kind.SHARE,
+    best=LEVEL,
+    needs=Needs.TEST_ROWS,
+)
+def test_coverage(fit: Estimates, data: Dataset) -> Any:
+    if fit.spread is None or data.X_test is None:
+        return None
+    lower, upper = fit.spread.prediction_bounds(data.X_test, _predicted(fit, data), LEVEL).T
+    return np.mean((lower <= data.y_test) & (data.y_test <= upper))
+
+
+def _predicted(fit: Estimates, data: Dataset) -> np.ndarray:
+    return data.X_test @ fit.coef + fit.intercept
+
+
 def covered(fit: Estimates, data: Dataset) -> np.ndarray | None:
     """Whether each coefficient lies in its interval. One with no interval does not."""
     if fit.lower is None or fit.upper is None:
         return None
-    return (fit.lower <= data.coef) & (data.coef <= fit.upper)
+    return (fit.lower <= data.truth) & (data.truth <= fit.upper)
 
 
 def _approximation(fit: Estimates, data: Dataset) -> MeanField | None:
     """None where the theorems do not apply. A generator's noise level is not known."""
-    applies = 0 < data.support.sum() < len(data.coef) and not np.isnan(data.noise_sd)
+    applies = 0 < data.support.sum() < len(fit.coef) and not np.isnan(data.noise_sd)
     return fit.mean_field if applies else None
 
 
 def _rate(data: Dataset) -> Any:
     signals = data.support.sum()
-    return signals * np.log(len(data.coef) / signals) * data.noise_sd**2
+    return signals * np.log(len(data.origin) / signals) * data.noise_sd**2
 
 
 def _mean(values: np.ndarray) -> Any:

@@ -37,3 +37,12 @@ def pack_covered(covered: np.ndarray) -> bytes:
 
 def unpack_covered(blob: bytes, n: int) -> np.ndarray:
     return np.unpackbits(np.frombuffer(blob, dtype=np.uint8), count=plotted_count(n))
+
+
+def pack_selected(columns: np.ndarray, count: int) -> bytes:
+    """Which of a file's ``count`` predictors were selected."""
+    return np.packbits(np.isin(np.arange(count), columns)).tobytes()
+
+
+def unpack_selected(blob: bytes, count: int) -> np.ndarray:
+    return np.unpackbits(np.frombuffer(blob, dtype=np.uint8), count=count)

@@ -1,10 +1,12 @@
 """From the names that a user types to metrics."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from vbsim.errors import InputError, suggest
+from vbsim.metrics.built_in import METRICS
 from vbsim.metrics.details import PIP_GAP
-from vbsim.metrics.metric import Metric
+from vbsim.metrics.metric import Metric, Needs
 
 ALSO_CALLED = {
     "time": "seconds",
@@ -12,6 +14,15 @@ ALSO_CALLED = {
     "prediction_error": "prediction",
     "mspe": "prediction",
 }
+
+
+def known_metrics(own: Iterable[Any]) -> dict[str, Metric]:
+    """Ours and the user's, each of which has a name, a label and a best."""
+    found = dict(METRICS)
+    for each in own:
+        about = each.label.lower() if each.label[1:].islower() else each.label
+        found[each.name] = Metric(each.name, each.label, about, best=each.best, needs=Needs.NOTHING)
+    return found
 
 
 def find_metrics(

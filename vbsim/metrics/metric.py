@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from vbsim.fitted.estimates import LEVEL, Estimates
+from vbsim.fitted.estimates import Estimates
 
 if TYPE_CHECKING:
     from vbsim.simulate.dataset import Dataset
@@ -20,15 +20,21 @@ class Kind(Enum):
     EVENT = auto()  # 0 or 1
 
 
-class Best(Enum):
-    LOWEST = "lowest"
-    HIGHEST = "highest"
-    NOMINAL = "nearest to 0.95"
+class Needs(Enum):
+    """What a data set must have for the metric to apply."""
 
-    def badness(self, value: float) -> float:
-        if self is Best.NOMINAL:
-            return round(abs(value - LEVEL), 12)
-        return value if self is Best.LOWEST else -value
+    NOTHING = auto()
+    TRUTH = auto()  # its true coefficients
+    TEST_ROWS = auto()
+
+
+Best = Literal["lowest", "highest"] | float  # a number: the nearest to it
+
+
+def badness(value: float, best: Best) -> float:
+    if isinstance(best, str):
+        return value if best == "lowest" else -value
+    return round(abs(value - best), 12)
 
 
 @dataclass(frozen=True)
@@ -38,14 +44,19 @@ class Metric:
     about: str
     kind: Kind = Kind.AMOUNT
     latex: str | None = None
-    best: Best | None = Best.LOWEST
+    best: Best | None = "lowest"
     digits: int = 3
     mean_prefix: bool = False  # its mean is p_NAME in CSV, as in the paper, and not NAME_mean
+    needs: Needs = Needs.TRUTH
     formula: Formula | None = None
 
     @property
     def is_proportion(self) -> bool:
         return self.kind in (Kind.SHARE, Kind.EVENT)
+
+    @property
+    def target(self) -> float | None:
+        return None if isinstance(self.best, str) else self.best
 
     @property
     def axis_label(self) -> str:

@@ -33,6 +33,9 @@ class Code(Protocol):
     def revision(self) -> str:
         """Changes when the code does."""
 
+    def paths(self) -> list[Path]:
+        """The user's own files that it consists of."""
+
     def prepare(self) -> dict[str, str]:
         """Load it. Returns versions worth recording."""
 
@@ -48,6 +51,10 @@ class Code(Protocol):
 
 def content_digest(*contents: bytes) -> str:
     return hashlib.sha256(b"\0".join(contents).replace(b"\r\n", b"\n")).hexdigest()[:16]
+
+
+def file_digest(path: Path) -> str:
+    return content_digest(path.read_bytes().rstrip())
 
 
 @cache

@@ -6,12 +6,13 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import issparse
 
-from vbsim.errors import described
+from vbsim.errors import counted, described
 from vbsim.methods.base import FEWEST_ROWS
 from vbsim.plugins.code import Code
 from vbsim.plugins.labels import in_order, labels_of
 from vbsim.plugins.method import Plugin
 from vbsim.plugins.returned import as_vector
+from vbsim.simulate.dataset import Dataset
 
 
 class GeneratorError(Exception):
@@ -24,8 +25,7 @@ class Generator(Plugin[Code]):
             return self._checked(0, params, "f(...) with the params given")
         return self._checked(1, params, "f(rng) with the params given")
 
-    def __call__(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """X, y and the true coefficients."""
+    def __call__(self, rng: np.random.Generator) -> Dataset:
         seed = int(rng.integers(2**32))
         try:
             return _checked(self.code.call(() if self.code.is_r else (rng,), self.params, seed)[0])
@@ -52,21 +52,39 @@ class NoiseFunction(Plugin[Code]):
         return errors
 
 
-def _checked(returned: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    if isinstance(returned, Mapping):
-        returned = [returned.get(name) for name in ("X", "y", "coef")]
+def _checked(returned: Any) -> Dataset:
+    given = returned if isinstance(returned, Mapping) else {}
+    if given:
+        returned = [given.get(name) for name in ("X", "y", "coef")]
     is_whole = isinstance(returned, tuple | list) and len(returned) == 3
     if not is_whole or any(part is None for part in returned):
         raise ValueError("it should return (X, y, coef), or in R list(X = , y = , coef = )")
-    X = np.array(returned[0].toarray() if issparse(returned[0]) else returned[0], dtype=float)
-    if X.ndim != 2 or len(X) < FEWEST_ROWS or not X.size:
-        raise ValueError(
-            f"X has shape {X.shape}, not that of a matrix with {FEWEST_ROWS} rows or more"
-        )
-    y = as_vector(in_order(returned[1], "y", labels_of(returned[0], "index") or []), "y", len(X))
-    coef = in_order(returned[2], "its coef", labels_of(returned[0], "columns"))
-    coef = as_vector(coef, "its coef", X.shape[1])
-    for name, values in {"X": X, "y": y, "coef": coef}.items():
-        if not np.isfinite(values).all():
+    X, y = _rows(returned[0], returned[1], "", FEWEST_ROWS)
+    columns, X_test, y_test = (
+        labels_of(returned[0], "columns"),
+        given.get("X_test"),
+        given.get("y_test"),
+    )
+    coef = as_vector(in_order(returned[2], "its coef", columns), "its coef", X.shape[1])
+    if (X_test is None) != (y_test is None):
+        raise ValueError("test rows need both X_test and y_test")
+    if X_test is not None:
+        test_columns = labels_of(X_test, "columns")
+        X_test, y_test = _rows(X_test, y_test, "_test", 1)
+        if X_test.shape[1] != len(coef) or (columns and test_columns and columns != test_columns):
+            raise ValueError("X_test should have the columns of X, in the same order")
+    for name, values in {"X": X, "y": y, "coef": coef, "X_test": X_test, "y_test": y_test}.items():
+        if values is not None and not np.isfinite(values).all():
             raise ValueError(f"{name} holds NaN, NA or infinity")
-    return X, y, coef
+    return Dataset(X, y, coef, np.arange(len(coef)), X_test=X_test, y_test=y_test)
+
+
+def _rows(matrix: Any, response: Any, ending: str, fewest: int) -> tuple[np.ndarray, np.ndarray]:
+    X = np.array(matrix.toarray() if issparse(matrix) else matrix, dtype=float)
+    if X.ndim != 2 or len(X) < fewest or not X.size:
+        raise ValueError(
+            f"X{ending} has shape {X.shape}, not that of a matrix with "
+            f"{counted(fewest, 'row')} or more"
+        )
+    y = in_order(response, f"y{ending}", labels_of(matrix, "index") or [])
+    return X, as_vector(y, f"y{ending}", len(X))

@@ -62,8 +62,9 @@ class _FunctionMethod(Plugin[Code]):
         returned, seconds = self.code.call((sample.design(), sample.y), self.params, sample.seed)
         if hasattr(returned, "fit"):
             return replace(read_fitted(returned, sample), seconds=seconds)
-        fit = read_returned(returned, sample.p, first_column=int(self.code.is_r))
-        if (fit.lower is not None or fit.sets) and sample.level not in (LEVEL, None):
+        fit = read_returned(returned, sample.p, int(self.code.is_r), sample.level or LEVEL)
+        has_own_intervals = fit.lower is not None and returned.get("lower") is not None
+        if (has_own_intervals or fit.sets) and sample.level not in (LEVEL, None):
             said = "a function's intervals and sets are taken to be 95% ones, so they are left out"
             fit = replace(fit, lower=None, upper=None, sets=None, warnings=(said,))
         return replace(fit, seconds=seconds)

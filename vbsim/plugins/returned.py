@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
+from scipy.special import ndtri
 
 from vbsim.errors import suggest
-from vbsim.fitted.estimates import GIVEN_FIELDS, CredibleSet, Estimates
+from vbsim.fitted.estimates import GIVEN_FIELDS, LEVEL, CredibleSet, Estimates
 from vbsim.methods.base import SparseRegressor
 from vbsim.methods.interface import Sample
 from vbsim.plugins.labels import Labelled, in_order, labels_of
@@ -27,6 +28,8 @@ def read_estimator(estimator: Any, sample: Sample) -> Estimates:
         )
     if hasattr(estimator, "support_vectors_"):  # an SVM's support_ lists rows
         given["support"] = None
+    if np.size(errors := getattr(estimator, "se_", ())) == sample.p and errors is not None:
+        given["se"] = errors  # one of another size is something else
     if sample.level and hasattr(estimator, "credible_interval"):
         table = estimator.credible_interval(sample.level)
         bounds = np.asarray(table, dtype=float)
@@ -35,7 +38,7 @@ def read_estimator(estimator: Any, sample: Sample) -> Estimates:
         given["lower"], given["upper"] = (
             Labelled.of(end, labels_of(table, "index"), None) for end in bounds.T
         )
-    fit = _checked(given, sample.p, first_column=0, suffix="_")
+    fit = _checked(given, sample.p, 0, "_", sample.level)
     if isinstance(estimator, SparseRegressor):
         if estimator._record is None:  # a subclass with a `fit` of its own
             return fit
@@ -47,7 +50,9 @@ def read_estimator(estimator: Any, sample: Sample) -> Estimates:
     return fit
 
 
-def read_returned(returned: Any, p: int, first_column: int) -> Estimates:
+def read_returned(
+    returned: Any, p: int, first_column: int, level: float | None = LEVEL
+) -> Estimates:
     """From what a function returned: p coefficients, or a mapping that holds them."""
     given = returned if isinstance(returned, Mapping) else {"coef": returned}
     if given.get("coef") is None:
@@ -55,11 +60,13 @@ def read_returned(returned: Any, p: int, first_column: int) -> Estimates:
     for key in given:
         if key not in _RETURNED:
             raise ValueError(f"it returned the unknown name '{key}'. {suggest(key, _RETURNED)}")
-    fit = _checked(given, p, first_column, suffix="")
+    fit = _checked(given, p, first_column, "", level)
     return replace(fit, sets=_sets(given["sets"], p, first_column)) if "sets" in given else fit
 
 
-def _checked(given: Mapping[str, Any], p: int, first_column: int, suffix: str) -> Estimates:
+def _checked(
+    given: Mapping[str, Any], p: int, first_column: int, suffix: str, level: float | None
+) -> Estimates:
     given = {
         name: value
         if name in ("sets", "support") and not _is_flags(value)
@@ -78,10 +85,15 @@ def _checked(given: Mapping[str, Any], p: int, first_column: int, suffix: str) -
     coef, intercept, pip = finite("coef", p), finite("intercept", 1), finite("pip", p)
     if pip is not None and not np.all((pip > -1e-9) & (pip < 1 + 1e-9)):
         raise ValueError(f"pip{suffix} holds values outside 0 to 1")
-    lower, upper = (
+    lower, upper, se = (
         None if given.get(name) is None else as_vector(given[name], name, p)
-        for name in ("lower", "upper")
+        for name in ("lower", "upper", "se")
     )
+    if se is not None and np.any((se < 0) | np.isinf(se)):
+        raise ValueError(f"se{suffix} holds a negative or infinite value")
+    if se is not None and lower is None and upper is None and level:
+        half = round(ndtri((1 + level) / 2), 2) * se  # 1.96, as a reader would compute it
+        lower, upper = coef - half, coef + half
     if (lower is None) != (upper is None):
         raise ValueError("an interval needs both 'lower' and 'upper'")
     if lower is not None and upper is not None and np.any(lower > upper):
@@ -94,7 +106,7 @@ def _checked(given: Mapping[str, Any], p: int, first_column: int, suffix: str) -
     if converged.dtype.kind not in "biuf" or not np.isin(converged, (0, 1)).all():
         raise ValueError(f"converged{suffix} should be true or false, not {given['converged']!r}")
     offset = 0.0 if intercept is None else float(intercept[0])
-    return Estimates(coef, support, offset, pip, lower, upper, bool(converged.all()))
+    return Estimates(coef, support, offset, pip, lower, upper, bool(converged.all()), se)
 
 
 def _is_flags(value: Any) -> bool:

@@ -24,6 +24,7 @@ class Layout:
     notes: list[str] = field(default_factory=list)  # for the table's readers
     remarks: list[str] = field(default_factory=list)  # for its author; comments in LaTeX
     label: str | None = None  # for LaTeX's \ref
+    spans_columns: bool = False  # of a two-column LaTeX page
 
     @property
     def cells(self) -> list[list[list[Cell]]]:

@@ -27,11 +27,27 @@ _LATEX = {
     "≈": r"$\approx$",
     "∞": r"$\infty$",
     "ℓ": r"$\ell$",
-    "₂": "$_2$",
     "≠": r"$\ne$",
     "⊇": r"$\supseteq$",
     "Ŝ": r"$\hat S$",
-    "²": "$^2$",
+    "µ": r"$\mu$",
+    "ϵ": r"$\epsilon$",
+    "ϕ": r"$\phi$",
+    "ς": r"$\varsigma$",
+    "‖": r"$\|$",
+    "√": r"$\surd$",
+    "∑": r"$\sum$",
+    "∈": r"$\in$",
+    "⊆": r"$\subseteq$",
+    "≪": r"$\ll$",
+    "≫": r"$\gg$",
+    "∼": r"$\sim$",
+    "′": "$'$",
+    "→": r"$\to$",
+    "·": r"$\cdot$",
+    "…": r"\ldots{}",
+    "\u00a0": "~",
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
     "‘": "`",
     "“": "``",
     "”": "''",
@@ -40,6 +56,14 @@ _LATEX = {
     "’": "'",
 }
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+_IN_NO_ENCODING = "ĦħĸĿŀŉŦŧ"  # of Latin Extended-A
+_ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"}
+# Sets a character if the engine or the preamble can, and else its code, so that nothing stops.
+ANY_CHARACTER = (
+    r"\providecommand{\vbsimchar}[2]{\ifdefined\Umathchar#1\else"
+    r"\ifcsname u8:\detokenize{#1}\endcsname#1\else{[U+#2]}\fi\fi}"
+)
+_ONLY_IN_T1 = "ÐÞðþĄąĐđĘęĮįŊŋŲų«»‹›„‚˛ǪǫǬǭ"
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
@@ -53,7 +77,8 @@ def markdown(text: str) -> str:
 
 
 def latex(text: str) -> str:
-    spelt = "".join(map(_latex_character, visible(text)))
+    clusters = re.findall(r".[\u0302-\u0304]?", unicodedata.normalize("NFC", visible(text)))
+    spelt = "".join(map(_latex_cluster, clusters))
     return spelt.replace(r"$\ell$2", r"$\ell_2$").replace("S{*})", "$S^\\star$)")
 
 
@@ -63,8 +88,28 @@ def csv_cell(text: str) -> str:
     return f"'{text}" if is_live and not _PLAIN_NUMBER.fullmatch(text) else text
 
 
+def _latex_cluster(cluster: str) -> str:
+    """A character, and perhaps an accent over it, as in β̂."""
+    base = _latex_character(cluster[0])
+    if len(cluster) == 1:
+        return base
+    return rf"$\{_ACCENTS[cluster[1]]}{{\mbox{{{base}}}}}$"
+
+
 def _latex_character(character: str) -> str:
+    if character in _LATEX or character.isascii():
+        return _LATEX.get(character, character)
     if character in _GREEK:
         name = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
         return f"$\\{name.title() if character.isupper() else name}$"
-    return _LATEX.get(character, character)
+    how, *codes = unicodedata.decomposition(character).split() or [""]
+    if how in ("<sub>", "<super>"):
+        plain = "".join(_latex_character(chr(int(code, 16))) for code in codes)
+        if plain.isdigit():
+            return f"${'_' if how == '<sub>' else '^'}{plain}$"
+        return rf"\text{how.strip('<>')}script{{{plain}}}"
+    if character in _ONLY_IN_T1:
+        return rf"{{\ifdefined\Umathchar\else\fontencoding{{T1}}\selectfont\fi {character}}}"
+    if "À" <= character <= "ž" and character not in _IN_NO_ENCODING:
+        return character
+    return rf"\vbsimchar{{{character}}}{{{ord(character):04X}}}"

@@ -38,7 +38,9 @@ def latex_table(layout: Layout) -> str:
     parts = [
         _tabular(layout, page, chosen)
         for chosen in _column_sets(layout, widths)
-        for page in _pages(groups, max(_PAGE_LINES - 1 - _height(layout.headings) - text_lines, 10))
+        for page in _pages(
+            layout, groups, max(_PAGE_LINES - 1 - _height(layout.headings) - text_lines, 10)
+        )
     ]
 
     lines = [r"% Needs \usepackage{booktabs}" + r" and \usepackage{graphicx}" * is_wide + "."]
@@ -56,15 +58,22 @@ def latex_table(layout: Layout) -> str:
         caption += rf"\label{{{layout.label}}}" if layout.label else ""
         lines += [r"\clearpage"] if k and k % _MOST_WAITING_FLOATS == 0 else []
         lines += [
-            r"\begin{table}[htbp]",
+            r"\begin{table*}[tp]" if layout.spans_columns else r"\begin{table}[htbp]",
             r"\centering",
             r"\tablename~\thetable\ (continued)\par" if k else caption,
             r"\smallskip\linespread{1}\footnotesize\setlength{\tabcolsep}{4pt}",
             *tabular,
             *([rf"\par\smallskip\parbox{{\linewidth}}{{\raggedright {notes}}}"] if notes else []),
-            r"\end{table}",
+            r"\end{table*}" if layout.spans_columns else r"\end{table}",
         ]
+    if any(r"\vbsimchar" in line for line in lines):
+        lines.insert(1, escaping.ANY_CHARACTER)
     return "\n".join(lines) + "\n"
+
+
+def unusual_characters(table: str) -> list[str]:
+    """Those in a table's LaTeX that plain pdflatex may print as their codes."""
+    return list(dict.fromkeys(re.findall(r"\\vbsimchar\{(.)\}", table)))
 
 
 def _widths(layout: Layout, groups: list[Group]) -> list[int]:
@@ -96,10 +105,10 @@ def _column_sets(layout: Layout, widths: list[int]) -> list[list[int]]:
     return [sorted(names + numbers[k : k + each]) for k in range(0, len(numbers) or 1, each)]
 
 
-def _pages(groups: list[Group], room: float) -> list[list[Group]]:
+def _pages(layout: Layout, groups: list[Group], room: float) -> list[list[Group]]:
     """A group is broken only if it is longer than a page, and its name is then repeated."""
     pages: list[list[Group]] = [[]]
-    used = 0.0
+    used, names = 0.0, sum(heading.is_text for heading in layout.headings)
     for group in groups:
         if pages[-1] and used + sum(map(_height, group)) > room:
             pages, used = [*pages, []], 0.0
@@ -107,8 +116,9 @@ def _pages(groups: list[Group], room: float) -> list[list[Group]]:
         used += _RULE_LINES * (len(group) > 1)
         for row in group:
             # Parentheses that were set beneath their means stay with them.
-            if pages[-1][-1] and used + _height(row) > room and row[1].text:
-                pages, used, row = [*pages, [[]]], 0.0, [group[0][0], *row[1:]]
+            if pages[-1][-1] and used + _height(row) > room and any(c.text for c in row[:names]):
+                named = next(j for j, cell in enumerate(row) if cell.text)
+                pages, used, row = [*pages, [[]]], 0.0, [*group[0][:named], *row[named:]]
             pages[-1][-1].append(row)
             used += _height(row)
     return pages
@@ -129,6 +139,7 @@ def _tabular(layout: Layout, groups: list[Group], chosen: list[int]) -> list[str
 
 def _cell(cell: Cell, is_number: bool) -> str:
     text = re.sub(r"(?<!e)-(?=\d)", "−", cell.text) if is_number else cell.text
+    text = re.sub(r"^-(?=[\d.]+$)", "−", text)
     spelt = cell.latex or escaping.latex(text)
     if len(text) > _NAME_CHARACTERS and " " in text and not is_number:
         spelt = rf"\parbox[t]{{{_NAME_CHARACTERS / 2:g}em}}{{\raggedright {spelt}\strut}}"

@@ -3,7 +3,6 @@
 import io
 import textwrap
 import warnings
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -13,10 +12,22 @@ from matplotlib.figure import Figure
 
 from vbsim.methods.registry import OFFERED
 
-# From the colour-blind safe palettes of Okabe and Ito, and of Paul Tol. Markers differ as well.
-_BUILT_IN = ["#E69F00", "#56B4E9", "#009E73", "#CC79A7", "#0072B2", "#D55E00", "#332288", "#000000"]
-_OTHERS = ["#882255", "#999933", "#44AA99", "#777777", "#AA4499", "#117733", "#CC6677", "#DDCC77"]
-_MARKERS = "os^vDP<*Xph>d"
+# Five of Okabe and Ito's colours and Paul Tol's indigo; the others were searched for, to lie far
+# from all of these under protanopia and deuteranopia too. Markers and dashes serve grey print.
+_BUILT_IN = ["#E69F00", "#56B4E9", "#009E73", "#CC79A7", "#0072B2", "#332288", "#99CC77", "#000000"]
+_OTHERS = ["#BB1122", "#0066EE", "#663355", "#FFAABB", "#3399FF"]
+_BUILT_IN_MARKERS, _OTHER_MARKERS = "os^v<DxP", "*X>hdp+"
+_BUILT_IN_DASHES = [
+    (4, 1.5),
+    (1, 1.5),
+    (4, 1.5, 1, 1.5),
+    (2, 2),
+    (4, 1, 1, 1, 1, 1),
+    (8, 1.5),
+    (2, 1, 1, 1),
+    (1, 3),
+]
+_OTHER_DASHES = [(), (6, 3), (8, 1, 2, 1), (1, 0.7), (3, 1, 3, 3), (1, 1, 1, 4)]
 _SETTINGS: Any = {
     "text.parse_math": False,  # a $ in a user's name is a dollar sign
     "axes.spines.top": False,
@@ -34,31 +45,54 @@ _SETTINGS: Any = {
     "pdf.fonttype": 42,  # TrueType: journals refuse the usual Type 3
     "svg.hashsalt": "vbsim",
 }
+# A study's figures are drawn at their printed size. Journals ask for type of 7 points or more.
+_IN_PRINT = {
+    **dict.fromkeys(("font.size", "axes.titlesize", "axes.labelsize", "legend.fontsize"), 8),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize"), 7),
+    "lines.markersize": 4,
+    "lines.linewidth": 1.0,
+    "axes.linewidth": 0.6,
+    "grid.linewidth": 0.5,
+    "savefig.dpi": 300,
+}
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+def house_style(for_print: bool = False) -> Iterator[None]:
+    with (
+        matplotlib.rc_context(_SETTINGS | (_IN_PRINT if for_print else {})),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
 def method_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """By name, so that a method looks the same in every figure and, clashes aside, every study."""
-    styles: dict[str, dict[str, Any]] = {}
-    taken: set[int] = set()
-    for name in names:
-        if name in OFFERED:
-            k = list(OFFERED).index(name)
-            styles[name] = {"color": _BUILT_IN[k % len(_BUILT_IN)], "marker": _MARKERS[k % 8]}
-            continue
-        k = zlib.crc32(name.encode()) % len(_OTHERS)
-        taken = taken if len(taken) < len(_OTHERS) else set()
-        while k in taken:
-            k = (k + 1) % len(_OTHERS)
-        taken.add(k)
-        styles[name] = {"color": _OTHERS[k], "marker": _MARKERS[8 + len(styles) % 5]}
-    return styles
+    """A built-in method always looks the same. The user's first is red, with a solid line."""
+    styles, others = {}, (name for name in names if name not in OFFERED)
+    for k, name in enumerate(OFFERED):
+        styles[name] = _style(_BUILT_IN[k], _BUILT_IN_MARKERS[k], _BUILT_IN_DASHES[k])
+    for k, name in enumerate(dict.fromkeys(others)):
+        # The lists' lengths share no factor, so no two of 210 methods have the same style.
+        styles[name] = _style(
+            *(each[k % len(each)] for each in (_OTHERS, _OTHER_MARKERS, _OTHER_DASHES))
+        )
+    return {name: styles[name] for name in names}
+
+
+def _style(color: Any, marker: Any, dashes: Any) -> dict[str, Any]:
+    size = matplotlib.rcParams["lines.markersize"] * (1.6 if marker == "*" else 1)
+    return {
+        "color": color,
+        "marker": marker,
+        "markersize": size,
+        "linestyle": (0, dashes) if dashes else "-",
+    }
+
+
+def marks(style: dict[str, Any]) -> dict[str, Any]:
+    """With no line between the points."""
+    return style | {"linestyle": ""}
 
 
 def image_bytes(figure: Figure, form: str) -> bytes:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vbsim.config.cases import Case
+from vbsim.config.case import Case
 from vbsim.config.document import MOST_REPLICATES
 from vbsim.config.entrants import Entrant
 from vbsim.config.study import Study
@@ -93,11 +93,12 @@ def pending_work(study: Study, store: Store | None, options: RunOptions) -> Work
     cells: dict[str, CellWork] = {}
     for position, case in enumerate(study.cases):
         in_shard = options.shard.replicates(position, MOST_REPLICATES)
-        ours = np.zeros(len(numbers), dtype=bool)
-        ours[in_shard.start :: in_shard.step] = True
         for entrant in study.entrants:
             if (key := plan.key(case.planned.name, entrant.planned.name)) in cells:
                 continue
+            last = plan.replicates_of(case.planned, entrant.planned)
+            ours = np.zeros(len(numbers), dtype=bool)
+            ours[in_shard.start : last + 1 : in_shard.step] = True
             failed = ours & having(key, "error")
             good, lacking = ours & having(key) & ~failed, unscored(key)
             if plan.keep_estimates or lacking.any():

@@ -1,5 +1,8 @@
 """Finds again the data set and the methods behind stored fits."""
 
+import csv
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +10,11 @@ import numpy as np
 from vbsim.config.document import find_config
 from vbsim.config.finding import find_stores
 from vbsim.config.study import Overrides, Study, load_study
-from vbsim.errors import InputError, suggest
+from vbsim.errors import InputError, listing, suggest
 from vbsim.simulate.dataset import Dataset, Recipe
+from vbsim.simulate.digest import digest
 from vbsim.store.files import reading
-from vbsim.store.plan import Plan
+from vbsim.store.plan import Plan, PlannedCase, PlannedMethod, PlannedMetric
 
 
 def find_replicate(
@@ -38,34 +42,89 @@ def find_replicate(
     return recipes[case], loaded
 
 
+def as_stored(plan: Plan) -> tuple[Plan, list[str]]:
+    """The plan with the files that it uses today, and the options of `vbsim run` that give it.
+
+    Refuses a study whose code or data have changed since its fits.
+    """
+    whole = load_study(plan, Overrides(), try_generators=False).plan
+    cases, methods = ([each.name for each in items] for items in (plan.cases, plan.methods))
+    overrides = _overrides(plan, cases, methods, whole)
+    now = load_study(plan, overrides, try_generators=False).plan
+    then = {(type(item), item.name): _identity(item) for item in plan.with_code()}
+    if changed := [i.name for i in now.with_code() if _identity(i) != then.get((type(i), i.name))]:
+        raise InputError(
+            f"{plan.name}: the code or data of {listing(changed)} changed after the results were "
+            "stored, so they would not give these numbers. Run the study again, or undo the change."
+        )
+    options = {
+        "--seed": plan.seed != whole.seed and str(plan.seed),
+        "--reps": (plan.precision or plan.replicates != whole.replicates) and str(overrides.reps),
+        "--precision": ",".join(f"{name}={error}" for name, error in plan.precision.items()),
+        "--cases": cases != [each.name for each in whole.cases] and ",".join(cases),
+        "--methods": methods != [each.name for each in whole.methods]
+        and ",".join(overrides.methods or ()),
+    }
+    words = [word for flag, value in options.items() if value for word in (flag, str(value))]
+    return now, words + ["--shuffle-columns"] * overrides.shuffle_columns
+
+
+def _identity(item: PlannedCase | PlannedMethod | PlannedMetric) -> str:
+    return item.key if isinstance(item, PlannedMetric) else digest(item.settings)
+
+
+def _overrides(
+    plan: Plan, cases: list[str], methods: list[str] | None, whole: Plan | None = None
+) -> Overrides:
+    """Those that the plan was run with. ``whole`` is its config with none."""
+    spelt = {method.name: method.option or method.name for method in plan.methods}
+    own = (
+        {case.name for case in whole.cases if case.settings.get("shuffle_columns")}
+        if whole
+        else set()
+    )
+    shuffled = {case.name for case in plan.cases if case.settings.get("shuffle_columns")}
+    return Overrides(
+        reps=plan.most_replicates or plan.replicates,
+        seed=plan.seed,
+        methods=[spelt.get(name, name) for name in methods or spelt],
+        cases=cases,
+        shuffle_columns=bool(shuffled & set(cases) - own),
+    )
+
+
 def _as_last_run(plan: Plan, case: str, methods: list[str] | None) -> Study:
     """From the stored config. A plug-in's file is read afresh, so that a fix can be tried."""
     settings = {each.name: each.settings for each in plan.cases}
     if case not in settings:
         raise InputError(f"{plan.name}: no case is named '{case}'. {suggest(case, settings)}")
-    spelt = {method.name: method.option or method.name for method in plan.methods}
-    overrides = Overrides(
-        reps=plan.replicates,
-        seed=plan.seed,
-        methods=[spelt.get(name, name) for name in methods or spelt],
-        cases=[case],
-        shuffle_columns=settings[case].get("shuffle_columns", False),
-    )
+    overrides = replace(_overrides(plan, [case], methods), reps=plan.replicates)
     loaded = load_study(plan, overrides, try_generators=False)
     now = next(each for each in loaded.plan.cases if each.name == case).settings
-    if now.get("design") != settings[case].get("design"):
-        raise InputError(
-            f"{plan.name}: the design file of case '{case}' has changed. Run it again."
-        )
+    for key in ("design", "data"):
+        if now.get(key) != settings[case].get(key):
+            raise InputError(
+                f"{plan.name}: the {key} file of case '{case}' has changed. Run it again."
+            )
     return loaded
 
 
-def save_dataset(data: Dataset, folder: Path) -> list[Path]:
-    """CSV files that R's read.csv takes as they are, with every digit."""
-    tables = {"y": (data.y, "y"), "beta": (data.coef, "beta")}
-    if data.X is not None:
-        tables["X"] = (data.X, ",".join(f"x{j + 1}" for j in range(len(data.coef))))
+def save_dataset(data: Dataset, folder: Path, spell: Callable[[str], str]) -> list[Path]:
+    """CSV files that R's read.csv takes as they are, with every digit. ``spell`` escapes a name."""
+    columns = data.column_names or [f"x{j + 1}" for j in range(len(data.origin))]
+    tables = {
+        "y": (data.y, ["y"]),
+        "beta": (data.coef, ["beta"]),
+        "X": (data.X, columns),
+        "y_test": (data.y_test, ["y"]),
+        "X_test": (data.X_test, columns),
+    }
     folder.mkdir(parents=True, exist_ok=True)
+    written = []
     for name, (values, header) in tables.items():
-        np.savetxt(folder / f"{name}.csv", values, "%.17g", ",", header=header, comments="")
-    return [folder / f"{name}.csv" for name in tables]
+        if values is not None:
+            written.append(folder / f"{name}.csv")
+            with written[-1].open("w", encoding="utf-8") as file:
+                csv.writer(file, lineterminator="\n").writerow(map(spell, header))
+                np.savetxt(file, values, "%.17g", ",")
+    return written

@@ -1,12 +1,14 @@
 """Runs the fits that a store lacks, and stores each as it arrives."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from vbsim.config.study import Study
 from vbsim.running.local_backend import LocalBackend
 from vbsim.running.options import RunOptions
 from vbsim.running.pending import Work, pending_work
+from vbsim.running.precision import as_far_as_stored
 from vbsim.running.software import software
 from vbsim.running.task import Backend, Finished
 from vbsim.store.database import Store
@@ -30,10 +32,29 @@ def execute(
     on_start: Callable[[Work], None] = lambda work: None,
     on_fit: Callable[[], None] = lambda: None,
 ) -> None:
+    """Under --precision, step by step."""
+    path = store_path(folder, study.plan.name)
+    if not (options.redo or options.retry_failed):
+        study = as_far_as_stored(study, path)
+    while True:
+        _execute_step(study, path, options, backend, on_start, on_fit)
+        if (further := as_far_as_stored(study, path)) is study:
+            return
+        study, options = further, replace(options, redo=())
+
+
+def _execute_step(
+    study: Study,
+    path: Path,
+    options: RunOptions,
+    backend: Backend,
+    on_start: Callable[[Work], None],
+    on_fit: Callable[[], None],
+) -> None:
     def record_run(store: Store) -> None:
         store.record_run(study.plan, options.shard, software())
 
-    with writing(store_path(folder, study.plan.name), record_run) as store:
+    with writing(path, record_run) as store:
 
         def receive(fit: Finished) -> None:
             for each in fit.software:

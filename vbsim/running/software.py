@@ -8,7 +8,7 @@ from typing import Any
 
 from vbsim import __version__
 
-_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "joblib")
+_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "joblib", "pandas")
 
 
 @cache

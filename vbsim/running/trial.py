@@ -1,11 +1,14 @@
-"""Fits methods to one simulated data set, and scores them."""
+"""Fits methods to one data set, and scores them."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from vbsim.errors import one_line
 from vbsim.methods.interface import Method, Sample, estimate
 from vbsim.metrics.built_in import covered, score
-from vbsim.metrics.details import pack_covered, pack_inclusion
+from vbsim.metrics.details import pack_covered, pack_inclusion, pack_selected
+from vbsim.metrics.ranking import pack_ranking
 from vbsim.plugins.metric import Scorer
 from vbsim.simulate.dataset import Dataset
 from vbsim.store.outcome import FINGERPRINT, Outcome, pack_estimates, unpack_estimates
@@ -16,22 +19,37 @@ class Trial:
         self._marks = {FINGERPRINT: data.fingerprint} if may_repeat else {}
         self._data = data
         self._sample = Sample(
-            data.X, data.y, data.fit_seed, noise_sd=data.noise_sd, true_support=data.support
+            data.X,
+            data.y,
+            data.fit_seed,
+            noise_sd=data.noise_sd,
+            true_support=None if data.coef is None else data.support,
+            names=data.column_names,
+            groups=data.groups,
         )
 
     def run(self, method: Method, keep_estimates: bool = False) -> Outcome:
         """Raises what the method raises."""
         data, fit = self._data, estimate(method, self._sample)
         covers = covered(fit, data) if data.X is None else None
-        return Outcome(
+        outcome = Outcome(
             score(fit, data) | self._marks,
             warning=one_line(" | ".join(fit.warnings)) or None,
             inclusion=None if fit.pip is None else pack_inclusion(fit.pip),
             covered=None if covers is None else pack_covered(covers[np.argsort(data.origin)]),
-            estimates=pack_estimates(fit, data.coef) if keep_estimates else None,
+            ranking=None if data.coef is None else pack_ranking(fit, data.support),
+            selected=pack_selected(data.origin[fit.support], len(data.names))
+            if data.names
+            else None,
         )
+        if not keep_estimates:
+            return outcome
+        if fit.se is None and fit.pip is not None and fit.spread:
+            fit = replace(fit, se=fit.spread.posterior_sds())
+        origin = data.origin if data.names else None
+        return replace(outcome, estimates=pack_estimates(fit, data.coef, origin))
 
     def score(self, scorer: Scorer, estimates: bytes) -> float | str:
         """One of the user's metrics; "" where it does not apply. Raises what it raises."""
-        value = scorer(unpack_estimates(estimates)[0], self._data)
+        value = scorer(unpack_estimates(estimates).fit, self._data)
         return "" if np.isnan(value) else value

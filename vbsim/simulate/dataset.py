@@ -1,29 +1,57 @@
 """One replicate's data, which depends only on the seed, the case and the replicate's number."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import blake2b
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from vbsim.simulate.digest import digest
+
+# These change no seed: a shuffled case is the same data with its columns relabelled, an edited
+# generator keeps its random numbers, and test rows come on top of the same training rows.
+_UNSEEDED = ("shuffle_columns", "revision", "test_rows")
 
 
 @dataclass(frozen=True)
 class Dataset:
     X: np.ndarray | None  # None in the normal-means model
     y: np.ndarray
-    coef: np.ndarray
-    noise_sd: float  # NaN where it is not known
-    origin: np.ndarray  # each column's position before any shuffle
-    fit_seed: int  # for methods that draw from the global random state
-    signal_variance: Callable[[np.ndarray], float] | None  # βᵀΣβ before any shuffle, if Σ is known
+    coef: np.ndarray | None  # None for real data
+    origin: np.ndarray  # each column's position before any shuffle, or among a file's predictors
+    intercept: float = 0.0  # the true one
+    noise_sd: float = np.nan  # NaN where it is not known
+    X_test: np.ndarray | None = None
+    y_test: np.ndarray | None = None
+    groups: np.ndarray | None = None  # a number for each row
+    names: Sequence[str] | None = None  # by ``origin``
+    fit_seed: int = 0  # for methods that draw from the global random state
+    # βᵀΣβ before any shuffle, if Σ is known
+    signal_variance: Callable[[np.ndarray], float] | None = None
+
+    @property
+    def truth(self) -> np.ndarray:
+        """``coef``, where it is known to be there."""
+        assert self.coef is not None
+        return self.coef
 
     @cached_property
     def support(self) -> np.ndarray:
-        return self.coef != 0
+        return self.truth != 0
+
+    @property
+    def column_names(self) -> list[str] | None:
+        return None if self.names is None else [self.names[j] for j in self.origin]
+
+    def reordered(self, order: np.ndarray) -> Self:
+        """With its columns in this order."""
+        X, X_test, coef = (
+            a if a is None else a[..., order] for a in (self.X, self.X_test, self.coef)
+        )
+        y = self.y[order] if X is None else self.y
+        return replace(self, X=X, y=y, coef=coef, origin=self.origin[order], X_test=X_test)
 
     @cached_property
     def fingerprint(self) -> float:
@@ -37,16 +65,34 @@ class Dataset:
 
         Where the rows' distribution is not known, the row is one of X's.
         """
-        error = np.empty(len(coef))
-        error[self.origin] = coef - self.coef
+        error, offset = coef - self.truth, intercept - self.intercept
         if self.X is None:
-            return float(np.mean(error**2))
+            return float(np.mean(error[np.argsort(self.origin)] ** 2))
         if self.signal_variance is None:
-            return float(np.mean((self.X @ (coef - self.coef) + intercept) ** 2))
-        return self.signal_variance(error) + intercept**2
+            return float(np.mean((self.X @ error + offset) ** 2))
+        return self.signal_variance(error[np.argsort(self.origin)]) + offset**2
 
 
-Drawn = tuple[np.ndarray | None, np.ndarray, np.ndarray, float]  # X, y, coef and the noise's SD
+class Streams(NamedTuple):
+    """One replicate's independent random numbers. A new stream goes last, or all data change."""
+
+    fit_seed: int
+    design: np.random.Generator
+    signal: np.random.Generator
+    noise: np.random.Generator
+    shuffle: np.random.Generator
+    test: np.random.Generator
+
+
+def stream_maker(seed: int, settings: Mapping[str, Any]) -> Callable[[int], Streams]:
+    """From a replicate's number to its streams."""
+    case = int(digest({k: v for k, v in settings.items() if k not in _UNSEEDED}), 16)
+
+    def streams(replicate: int) -> Streams:
+        root = np.random.SeedSequence(seed, spawn_key=(case, replicate))
+        return Streams(int(root.generate_state(1)[0]), *map(np.random.default_rng, root.spawn(5)))
+
+    return streams
 
 
 @dataclass(frozen=True)
@@ -62,35 +108,23 @@ class Recipe:
         return {}
 
     def draw(self, replicate: int) -> Dataset:
-        # A shuffled case is the same data with its columns relabelled, so it shares the seed. So
-        # does a generator whose file was edited.
-        kept = {k: v for k, v in self.settings.items() if k not in ("shuffle_columns", "revision")}
-        root = np.random.SeedSequence(self.seed, spawn_key=(int(digest(kept), 16), replicate))
-        *streams, for_shuffle = map(np.random.default_rng, root.spawn(4))
-        X, y, coef, noise_sd = self._draw(*streams)
-        origin = np.arange(len(coef))
+        streams = stream_maker(self.seed, self.settings)(replicate)
+        data = replace(self._draw(streams, replicate), fit_seed=streams.fit_seed)
         if self.settings.get("shuffle_columns"):
-            origin = for_shuffle.permutation(len(coef))
-            coef = coef[origin]
-            X, y = (None, y[origin]) if X is None else (X[:, origin], y)
-        fit_seed = int(root.generate_state(1)[0])
-        return Dataset(X, y, coef, noise_sd, origin, fit_seed, self._signal_variance())
+            return data.reordered(streams.shuffle.permutation(len(data.origin)))
+        return data
 
-    def _draw(self, *streams: np.random.Generator) -> Drawn:
-        """From three independent streams: for the design, the signal and the noise."""
+    def _draw(self, streams: Streams, replicate: int) -> Dataset:
         raise NotImplementedError
-
-    def _signal_variance(self) -> Callable[[np.ndarray], float] | None:
-        return None
 
 
 @dataclass(frozen=True)
 class GeneratedRecipe(Recipe):
-    generator: Callable[[np.random.Generator], tuple[np.ndarray, np.ndarray, np.ndarray]]
+    generator: Callable[[np.random.Generator], Dataset]
 
     @property
     def plugins(self) -> dict[str, Any]:
         return {f"the generator {self.settings['generator']}": self.generator}
 
-    def _draw(self, *streams: np.random.Generator) -> Drawn:
-        return *self.generator(streams[0]), np.nan
+    def _draw(self, streams: Streams, replicate: int) -> Dataset:
+        return self.generator(streams.design)

@@ -1,13 +1,12 @@
 """Draws the data set that a scenario describes."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from vbsim.simulate.dataset import Drawn, Recipe
+from vbsim.simulate.dataset import Dataset, Recipe, Streams
 from vbsim.simulate.designs import draw_design, signal_variance
 from vbsim.simulate.noise import OwnNoise, draw_noise
 from vbsim.simulate.scenario import Scenario, Signal
@@ -24,24 +23,47 @@ class ScenarioRecipe(Recipe):
         name = self.settings.get("noise", {}).get("function")
         return {f"the noise function {name}": self.own_noise} if self.own_noise else {}
 
-    def _draw(self, *streams: np.random.Generator) -> Drawn:
-        (for_design, for_signal, for_noise), scenario, X = streams, self.scenario, self.matrix
-        if scenario.p is not None and scenario.design.kind != "file":
-            X = draw_design(scenario.design, scenario.n, scenario.p, self.matrix, for_design)
-        coef = _draw_coefficients(scenario, for_signal)
-        support, noise_sd = np.flatnonzero(coef), self._noise_sd(coef)
+    def _draw(self, streams: Streams, replicate: int) -> Dataset:
+        scenario = self.scenario
+        coef, _, _ = draw_coefficients(scenario, streams.signal)
+        X, X_test = self._designs(streams)
+        noise_sd = self._noise_sd(coef)
+        y = self._response(X, coef, noise_sd, streams.noise)
+        data = Dataset(X, y, coef, np.arange(len(coef)), noise_sd=noise_sd, X_test=X_test)
+        if X_test is not None:
+            data = replace(data, y_test=self._response(X_test, coef, noise_sd, streams.test))
+        if scenario.design.kind == "file":
+            return data
+        variance = partial(signal_variance, scenario.design, matrix=self.matrix)
+        return replace(data, signal_variance=variance)
+
+    def _designs(self, streams: Streams) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """Of the training rows and of the test rows."""
+        design, matrix, n, p = self.scenario.design, self.matrix, self.scenario.n, self.scenario.p
+        count = self.scenario.test_rows
+        if p is None:
+            return None, None
+        if design.kind != "file":
+            X = draw_design(design, n, p, matrix, streams.design)
+            return X, draw_design(design, count, p, matrix, streams.test) if count else None
+        assert matrix is not None
+        X, spare = matrix, np.arange(n)
+        if n < len(matrix):
+            trained, spare = np.split(streams.design.permutation(len(matrix)), [n])
+            X = matrix[np.sort(trained)]
+        tested = streams.test.choice(spare, count, replace=count > len(spare))
+        return X, matrix[tested] if count else None
+
+    def _response(
+        self, X: np.ndarray | None, coef: np.ndarray, noise_sd: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        support = np.flatnonzero(coef)
         mean = coef if X is None else X[:, support] @ coef[support]
         if self.own_noise:
-            noise = self.own_noise(for_noise, np.eye(len(mean)) if X is None else X, mean)
+            noise = self.own_noise(rng, np.eye(len(mean)) if X is None else X, mean)
         else:
-            noise = draw_noise(scenario.noise, mean, for_noise)
-        return X, mean + noise_sd * noise, coef, noise_sd
-
-    def _signal_variance(self) -> Callable[[np.ndarray], float] | None:
-        design = self.scenario.design
-        return (
-            None if design.kind == "file" else partial(signal_variance, design, matrix=self.matrix)
-        )
+            noise = draw_noise(self.scenario.noise, mean, rng)
+        return mean + noise_sd * noise
 
     def _noise_sd(self, coef: np.ndarray) -> float:
         scenario = self.scenario
@@ -52,18 +74,21 @@ class ScenarioRecipe(Recipe):
         return float(np.sqrt(signal_variance(scenario.design, coef, self.matrix) / scenario.snr))
 
 
-def _draw_coefficients(scenario: Scenario, rng: np.random.Generator) -> np.ndarray:
-    values = _draw_signal(scenario.signal, rng)
-    if scenario.signs == "random":
-        values = values * rng.choice([-1.0, 1.0], len(values))
-    coef = np.zeros(scenario.dimension)
+def draw_coefficients(
+    scenario: Scenario, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """β; and for each entry of the signal, its column and the sign that it was multiplied by."""
+    values, coef = _draw_signal(scenario.signal, rng), np.zeros(scenario.dimension)
+    count = len(values)
+    signs = rng.choice([-1.0, 1.0], count) if scenario.signs == "random" else np.ones(count)
     if scenario.support == "random":
-        coef[rng.choice(len(coef), len(values), replace=False)] = values
+        columns = rng.choice(len(coef), count, replace=False)
     elif scenario.support == "spaced":
-        coef[np.rint(np.linspace(1, len(coef), len(values))).astype(int) - 1] = values
+        columns = np.rint(np.linspace(1, len(coef), count)).astype(int) - 1
     else:
-        coef[: len(values)] = values
-    return coef
+        columns = np.arange(count)
+    coef[columns] = values * signs
+    return coef, columns, signs
 
 
 def _draw_signal(signal: Signal, rng: np.random.Generator) -> np.ndarray:

@@ -13,9 +13,19 @@ def _not_a_flag(value: Any) -> Any:
     return value
 
 
+def _as_text(given: Any) -> Any:
+    return str(given) if type(given) in (int, float) else given
+
+
+def _as_list(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [given]
+
+
 Number = Annotated[float, BeforeValidator(_not_a_flag), Field(ge=-1e50, le=1e50)]
 Scale = Annotated[float, BeforeValidator(_not_a_flag), Field(gt=0, le=1e50)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Name = Annotated[str, BeforeValidator(_as_text)]  # of a column, which may be a number
+Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
 
 
 class Section(BaseModel):
@@ -97,7 +107,7 @@ class Signal(Section):
         return [float(f"{value:.14g}") if abs(value) > tiny else 0.0 for value in values]
 
 
-_READING_KEYS = {"ignore", "encoding", "delimiter", "decimal", "header_line", "sheet"}
+READING_KEYS = {"encoding", "delimiter", "decimal", "header_line", "sheet"}
 _DESIGN_KEYS = {
     "independent": set(),
     "ar1": {"rho"},
@@ -106,23 +116,32 @@ _DESIGN_KEYS = {
     "file": {"path"},
     "covariance": {"path"},
 }
-_OPTIONAL_DESIGN_KEYS = {"file": {"standardize", *_READING_KEYS}, "covariance": _READING_KEYS}
+_OPTIONAL_DESIGN_KEYS = {
+    "file": {"standardize", "rows", "ignore", *READING_KEYS},
+    "covariance": {"ignore", *READING_KEYS},
+}
 
 
-class Design(Section):
-    kind: Literal["independent", "ar1", "equicorrelated", "block", "file", "covariance"] = (
-        "independent"
-    )
-    rho: Annotated[float, BeforeValidator(_not_a_flag), Field(gt=-1, lt=1)] = 0.0
-    size: Annotated[Whole, Field(ge=1)] = 1
+class FileSection(Section):
+    """Names a file, and says what its content leaves open."""
+
     path: str = ""
-    ignore: tuple[str, ...] = ()
-    standardize: bool = False
+    ignore: Names = ()
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
     header_line: Annotated[Whole, Field(ge=0, le=10_000)] | None = None
     sheet: str | None = None
+
+
+class Design(FileSection):
+    kind: Literal["independent", "ar1", "equicorrelated", "block", "file", "covariance"] = (
+        "independent"
+    )
+    rho: Annotated[float, BeforeValidator(_not_a_flag), Field(gt=-1, lt=1)] = 0.0
+    size: Annotated[Whole, Field(ge=1)] = 1
+    standardize: bool = False
+    rows: Annotated[Whole, Field(ge=3)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -184,6 +203,7 @@ class Scenario(Section):
     noise: Noise = Noise()
     noise_sd: Scale = 1.0
     snr: Scale | None = None
+    test_rows: Annotated[Whole, Field(ge=0, le=10**9)] = 0
     shuffle_columns: bool = False
 
     @property

@@ -4,7 +4,7 @@ import json
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -13,12 +13,14 @@ from typing import Any
 
 from vbsim.errors import InputError
 from vbsim.store.faults import damaged, explained
+from vbsim.store.moving import located, seen_from
 from vbsim.store.outcome import Outcome
 from vbsim.store.plan import Plan, Shard
-from vbsim.store.schema import columns, quoted
+from vbsim.store.schema import columns, quoted, upgrade
 
 _IN_CELL = "cell = (SELECT id FROM cells WHERE key = ?)"
-_DETAILS = ("inclusion", "covered", "estimates")
+_DETAILS = ("inclusion", "covered", "estimates", "ranking", "selected")
+_FITS_AT_A_TIME = 20
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Store:
             "SELECT plan FROM runs GROUP BY plan ORDER BY MAX(id) DESC LIMIT ?", most
         )
         try:
-            return [Plan.from_json(text) for (text,) in rows]
+            return [located(Plan.from_json(text), self.path) for (text,) in rows]
         except (ValueError, TypeError, KeyError) as error:
             raise damaged(self.path, error) from None
 
@@ -60,13 +62,20 @@ class Store:
         return self._query(f"{query} ORDER BY replicate", key, replicates)
 
     def details(self, key: str, replicates: range, name: str) -> dict[int, bytes]:
-        """``name`` is inclusion, covered or estimates."""
+        """``name`` is one of _DETAILS."""
         column = self._column("details", name)
         query = (
             f"SELECT replicate, {column} FROM details WHERE {_IN_CELL} "
             f"AND replicate >= ? AND replicate < ? AND {column} IS NOT NULL ORDER BY replicate"
         )
         return dict(self._query(query, key, replicates.start, replicates.stop))
+
+    def streamed(self, key: str, replicates: int, name: str) -> Iterator[dict[int, bytes]]:
+        """``details`` for a few fits at a time, since all of them may not fit in memory."""
+        every = range(1, replicates + 1)
+        for first in range(0, replicates, _FITS_AT_A_TIME):
+            if blobs := self.details(key, every[first : first + _FITS_AT_A_TIME], name):
+                yield blobs
 
     def having(self, key: str, *names: str, table: str = "fits") -> list[int]:
         """The cell's replicates that have a value in all these columns."""
@@ -80,8 +89,9 @@ class Store:
 
     def record_run(self, plan: Plan, shard: Shard, provenance: dict[str, Any]) -> None:
         started = datetime.now(UTC).isoformat(timespec="microseconds")
+        text = seen_from(plan, self.path).to_json()
         with self._transaction() as db:
-            row = (started, shard.index, shard.count, plan.to_json(), json.dumps(provenance))
+            row = (started, shard.index, shard.count, text, json.dumps(provenance))
             db.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?)", row)
             keys = ((key,) for _, _, key in plan.cells())
             db.executemany("INSERT OR IGNORE INTO cells (key) VALUES (?)", keys)
@@ -156,6 +166,18 @@ class Store:
                 )
             db.execute("DROP TABLE taken")
         self._query("DETACH other")
+
+    def copy_to(self, path: Path, change: Callable[[Plan], Plan]) -> None:
+        """Write one whole file, with each run's plan changed."""
+        with self._lock, explained(self.path), closing(sqlite3.connect(path)) as copy:
+            self._connection.backup(copy)
+            copy.execute("PRAGMA journal_mode = DELETE")
+            with copy:
+                for run, text in copy.execute("SELECT id, plan FROM runs").fetchall():
+                    text = change(Plan.from_json(text)).to_json()
+                    copy.execute("UPDATE runs SET plan = ? WHERE id = ?", (text, run))
+            upgrade(copy)  # an older release could not read the plans
+            copy.execute("VACUUM")  # so that no trace of the old paths is left
 
     def close(self) -> bool:
         """Fold the log into the file. Returns whether the file alone now holds every fit."""

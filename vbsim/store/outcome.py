@@ -3,6 +3,7 @@
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,19 +22,31 @@ class Outcome:
     inclusion: bytes | None = None
     covered: bytes | None = None
     estimates: bytes | None = None
+    ranking: bytes | None = None
+    selected: bytes | None = None
 
 
-def pack_estimates(fit: Estimates, truth: np.ndarray) -> bytes:
+class Kept(NamedTuple):
+    fit: Estimates
+    truth: np.ndarray | None
+    origin: np.ndarray | None  # for real data: each column's position among the file's predictors
+
+
+def pack_estimates(
+    fit: Estimates, truth: np.ndarray | None, origin: np.ndarray | None = None
+) -> bytes:
     """As NumPy's .npz, with every digit."""
-    arrays = {name: getattr(fit, name) for name in GIVEN_FIELDS if getattr(fit, name) is not None}
+    arrays = {"truth": truth, "origin": origin} | {
+        name: getattr(fit, name) for name in GIVEN_FIELDS
+    }
     buffer = io.BytesIO()
-    np.savez_compressed(buffer, truth=truth, **arrays)
+    given: dict[str, Any] = {name: array for name, array in arrays.items() if array is not None}
+    np.savez_compressed(buffer, **given)
     return buffer.getvalue()
 
 
-def unpack_estimates(blob: bytes) -> tuple[Estimates, np.ndarray]:
-    """The estimates and the true coefficients."""
+def unpack_estimates(blob: bytes) -> Kept:
     with np.load(io.BytesIO(blob)) as archive:
         parts = {name: array if array.ndim else array.item() for name, array in archive.items()}
-    truth = parts.pop("truth")
-    return Estimates(**parts), truth
+    truth, origin = parts.pop("truth", None), parts.pop("origin", None)
+    return Kept(Estimates(**parts), truth, origin)

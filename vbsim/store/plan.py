@@ -6,10 +6,12 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
+from vbsim.methods.registry import METHODS
 from vbsim.simulate.digest import digest
 
 # What `export` has beside the metrics and the grid keys.
 FIT_COLUMNS = ("study", "case", "method", "replicate", "status", "error", "warning")
+Files = dict[str, str]  # a digest of each file of the user's code, by its path from the config
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,27 @@ class PlannedCase:
     settings: dict[str, Any]
     base: str  # the name without its grid point
     point: dict[str, Any]
+    files: Files = field(default_factory=dict)
+    data_file: str | None = None  # as the config spells it
+    columns: list[str] = field(default_factory=list)  # the predictors of real data
+    rows: int = 0  # of real data
+    replicates: int | None = None  # where --precision gave the case a number of its own
+
+    @property
+    def label(self) -> str:
+        return self.name
+
+    @property
+    def stem(self) -> str:
+        return self.base
+
+    @property
+    def has_truth(self) -> bool:
+        return "data" not in self.settings or "permute" in self.settings
+
+    @property
+    def folds(self) -> int | None:
+        return self.settings.get("split", {}).get("folds")
 
 
 @dataclass(frozen=True)
@@ -28,6 +51,17 @@ class PlannedMethod:
     base: str
     point: dict[str, Any]
     option: str | None = None  # how --methods named it, if the config does not have it
+    files: Files = field(default_factory=dict)
+
+    @property
+    def stem(self) -> str:
+        """Its label without its grid point."""
+        return self.label.removesuffix(point_name("", self.point)).strip()
+
+    @property
+    def sees_truth(self) -> bool:
+        entry = METHODS.get(self.settings["method"])
+        return bool(entry and entry.sees_truth)
 
 
 @dataclass(frozen=True)
@@ -37,7 +71,8 @@ class PlannedMetric:
     name: str
     label: str
     key: str  # its column in the store, which changes with its code
-    best: str
+    best: Any  # lowest, highest or a number
+    files: Files = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -63,6 +98,9 @@ class Plan:
     keep_estimates: bool = False
     metrics: list[PlannedMetric] = field(default_factory=list)
     objects: dict[str, str] = field(default_factory=dict)  # those in a dict config, pickled
+    precision: dict[str, float] = field(default_factory=dict)  # by metric: the SE asked for
+    most_replicates: int | None = None  # the cap under --precision
+    config_from_store: str | None = None  # the config's folder, as a path from the store's
 
     @cached_property
     def _keys(self) -> dict[tuple[str, str], str]:
@@ -79,6 +117,15 @@ class Plan:
             for method in self.methods:
                 yield case, method, self.key(case.name, method.name)
 
+    def replicates_of(self, case: PlannedCase, method: PlannedMethod | None = None) -> int:
+        """None at all for the oracle on real data."""
+        if method and method.sees_truth and not case.has_truth:
+            return 0
+        return min(case.replicates or self.replicates, self.replicates)
+
+    def with_code(self) -> list[PlannedCase | PlannedMethod | PlannedMetric]:
+        return [*self.cases, *self.methods, *self.metrics]
+
     def to_json(self) -> str:
         return json.dumps(asdict(self))
 
@@ -93,10 +140,15 @@ class Plan:
 
 def point_name(base: str, point: Mapping[str, Any]) -> str:
     """Such as ``ramp n=100 rho=0.5``: no commas, so that it can be given to --cases."""
-    short = [key.rpartition(".")[2] for key in point]
-    keys = short if len(set(short)) == len(short) else list(point)
+    keys = short_keys(list(point))
     parts = [f"{key}={value_text(value)}" for key, value in zip(keys, point.values(), strict=True)]
     return " ".join([base, *parts]).strip()
+
+
+def short_keys(keys: list[str]) -> list[str]:
+    """rho for design.rho, unless that would make two keys alike."""
+    short = [key.rpartition(".")[2] for key in keys]
+    return short if len(set(short)) == len(short) else keys
 
 
 def value_text(value: Any) -> str:

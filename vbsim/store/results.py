@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from vbsim.metrics.built_in import METRICS, YIELDING
-from vbsim.metrics.metric import Best, Kind, Metric
+from vbsim.metrics.lookup import known_metrics
+from vbsim.metrics.metric import Kind, Metric
 from vbsim.store.database import Run, Store
 from vbsim.store.files import reading
 from vbsim.store.outcome import FINGERPRINT
-from vbsim.store.plan import Plan, value_text
+from vbsim.store.plan import Plan, PlannedCase, value_text
 
 _METRICS_BEFORE_ERROR = 16  # later ones follow it, so that no released column moves
 
@@ -40,18 +41,14 @@ class Cell:
 
 @dataclass(frozen=True)
 class Results:
+    path: Path
     plan: Plan
     runs: list[Run]
     cells: dict[tuple[str, str], Cell]  # by case and method
 
     @cached_property
     def metrics(self) -> dict[str, Metric]:
-        return METRICS | {
-            each.name: Metric(
-                each.name, each.label, _in_a_sentence(each.label), best=Best(each.best)
-            )
-            for each in self.plan.metrics
-        }
+        return known_metrics(self.plan.metrics)
 
     @property
     def stored(self) -> int:
@@ -63,15 +60,20 @@ class Results:
 
     @property
     def missing(self) -> int:
-        return self.plan.replicates * len(self.cells) - self.stored
+        planned = sum(self.plan.replicates_of(case, m) for case, m, _ in self.plan.cells())
+        return planned - self.stored
+
+    def has_values(self, metric: str, case: PlannedCase) -> bool:
+        cells = (self.cells[case.name, method.name] for method in self.plan.methods)
+        return any(not np.isnan(cell.values[metric]).all() for cell in cells)
 
     def missing_shards(self) -> list[str]:
         """The shards, as last split, that lack a fit."""
         count = self.runs[-1].shard.count
         lacking: set[int] = set()
-        every = np.arange(1, self.plan.replicates + 1)
         for position, case in enumerate(self.plan.cases):
             for method in self.plan.methods:
+                every = np.arange(1, self.plan.replicates_of(case, method) + 1)
                 absent = np.setdiff1d(every, self.cells[case.name, method.name].replicates)
                 lacking.update(np.unique((absent + position - 1) % count + 1).tolist())
         return [f"{index}/{count}" for index in sorted(lacking)] if count > 1 else []
@@ -98,30 +100,27 @@ class Results:
                 **values,
             }
         )
-        for name, column in self._grid_columns(taken=set(frame)).items():
+        for name, column in grid_columns(self.plan, taken=set(frame)).items():
             frame[name] = column.repeat(lengths).array
         whole = [name for name, m in self.metrics.items() if m.kind in (Kind.COUNT, Kind.EVENT)]
         frame = frame.assign(**{name: last[name] for name in last if name not in frame})
         return frame.astype(dict.fromkeys(whole, "Int64"))
 
-    def _grid_columns(self, taken: set[str]) -> dict[str, pd.Series]:
-        """Each grid key's value in each cell. A method's key that is taken becomes method.KEY."""
-        taken = taken | {key for case in self.plan.cases for key in case.point}
-        points = [
-            case.point | {f"method.{k}" if k in taken else k: v for k, v in method.point.items()}
-            for case, method, _ in self.plan.cells()
-        ]
-        columns = {}
-        for key in dict.fromkeys(key for point in points for key in point):
-            values = [point.get(key) for point in points]
-            values = [value_text(v) if isinstance(v, list | dict) else v for v in values]
-            is_whole = all(v is None or (type(v) is int and abs(v) < 2**63) for v in values)
-            columns[key] = pd.Series(values, dtype="Int64" if is_whole else None)
-        return columns
 
-
-def _in_a_sentence(label: str) -> str:
-    return label.lower() if label[1:].islower() else label
+def grid_columns(plan: Plan, taken: set[str]) -> dict[str, pd.Series]:
+    """Each grid key's value in each cell. A method's key that is taken becomes method.KEY."""
+    taken = taken | {key for case in plan.cases for key in case.point}
+    points = [
+        case.point | {f"method.{k}" if k in taken else k: v for k, v in method.point.items()}
+        for case, method, _ in plan.cells()
+    ]
+    columns = {}
+    for key in dict.fromkeys(key for point in points for key in point):
+        values = [point.get(key) for point in points]
+        values = [value_text(v) if isinstance(v, list | dict) else v for v in values]
+        is_whole = all(v is None or (type(v) is int and abs(v) < 2**63) for v in values)
+        columns[key] = pd.Series(values, dtype="Int64" if is_whole else None)
+    return columns
 
 
 def load_results(path: Path, details: str | None = None, plan: Plan | None = None) -> Results:
@@ -129,15 +128,17 @@ def load_results(path: Path, details: str | None = None, plan: Plan | None = Non
     with reading(path) as store:
         plan = plan or store.last_plan()
         cells = {
-            (case.name, method.name): _load_cell(store, plan, key, details)
+            (case.name, method.name): _load_cell(
+                store, plan, key, plan.replicates_of(case, method), details
+            )
             for case, method, key in plan.cells()
         }
-        return Results(plan, store.runs(), cells)
+        return Results(path, plan, store.runs(), cells)
 
 
-def _load_cell(store: Store, plan: Plan, key: str, details: str | None) -> Cell:
+def _load_cell(store: Store, plan: Plan, key: str, count: int, details: str | None) -> Cell:
     wanted = ["error", "warning", FINGERPRINT, *METRICS, *(metric.key for metric in plan.metrics)]
-    table = np.array(store.fits(key, plan.replicates, wanted), dtype=object)
+    table = np.array(store.fits(key, count, wanted), dtype=object)
     table = table.reshape(-1, 1 + len(wanted))
     replicates, errors, warnings, marks = table[:, :4].T
     numbers, problems = table[:, 4:], {}
@@ -155,6 +156,6 @@ def _load_cell(store: Store, plan: Plan, key: str, details: str | None) -> Cell:
         warnings=texts(warnings),
         values=dict(zip(names, numbers.astype(float).T, strict=True)),
         problems=problems,
-        details=store.details(key, range(1, plan.replicates + 1), details) if details else {},
+        details=store.details(key, range(1, count + 1), details) if details else {},
         fingerprints={r: v for r, v in zip(replicates, marks, strict=True) if v is not None},
     )

@@ -3,7 +3,8 @@
 runs: the config as written and as resolved, and the machines and package versions of a run.
 cells: a hash of the seed, the model, the case's settings and the method's settings and revision.
 fits: a cell's replicate, its error or warnings, when it was stored, and a column for each metric.
-details: its inclusion probabilities from 0.005 up, which means were covered, and its estimates.
+details: its inclusion probabilities from 0.005 up, which means were covered, its estimates, how it
+    ranks the true coefficients, and which columns of real data it selects.
 
 A step only adds, so an older store is read as it is, with what it lacks as NULL.
 """
@@ -32,6 +33,10 @@ _STEPS = [
         "ALTER TABLE fits ADD COLUMN warning TEXT",
         "ALTER TABLE fits ADD COLUMN stored_at REAL",
         "ALTER TABLE details ADD COLUMN estimates BLOB",
+    ],
+    [
+        "ALTER TABLE details ADD COLUMN ranking BLOB",
+        "ALTER TABLE details ADD COLUMN selected BLOB",
     ],
 ]
 FORMAT_VERSION = len(_STEPS)

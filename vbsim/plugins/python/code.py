@@ -21,7 +21,14 @@ from vbsim.methods.interface import seeded
 from vbsim.plugins.code import content_digest
 from vbsim.plugins.python.files import Helpers, imported_file
 from vbsim.plugins.python.fingerprint import fingerprint
-from vbsim.plugins.python.helpers import imported_files, local_roots, module_revision
+from vbsim.plugins.python.helpers import (
+    imported_files,
+    imported_names,
+    local_files,
+    local_roots,
+    module_revision,
+)
+from vbsim.plugins.python.versions import package_versions
 
 OBJECT = "<object>"
 
@@ -39,6 +46,9 @@ class PythonCode:
 
     def revision(self) -> str:
         raise NotImplementedError
+
+    def paths(self) -> list[Path]:
+        return []
 
     @contextmanager
     def loaded(self) -> Iterator[Any]:
@@ -61,8 +71,12 @@ class PythonCode:
             yield target
 
     def prepare(self) -> dict[str, str]:
-        with self.loaded():
-            return {}
+        with self.loaded() as target:
+            home = str(getattr(target, "__module__", None) or "")
+        return package_versions({home, *self._imported()})
+
+    def _imported(self) -> set[str]:
+        return set()
 
     def signature(self) -> inspect.Signature:
         with self.loaded() as target:
@@ -111,12 +125,21 @@ class ModuleCode(PythonCode):
     def prepare(self) -> dict[str, str]:
         if self._digest_here() != self.digest:
             raise InputError(f"its copy of {self.origin} differs. Install the same one everywhere.")
-        return {}
+        return super().prepare()
+
+    def paths(self) -> list[Path]:
+        return sorted({*local_files(self._home()), *local_files(sys.modules[self.origin])})
+
+    def _imported(self) -> set[str]:
+        return {self.origin, *imported_names(path.read_bytes() for path in self.paths())}
 
     def _digest_here(self) -> str:
+        return module_revision(self._home(), self.origin.partition(".")[0])
+
+    def _home(self) -> ModuleType:
         with self.loaded() as target:
             home = inspect.getmodule(target) if callable(target) else None
-        return module_revision(home or sys.modules[self.origin], self.origin.partition(".")[0])
+        return home or sys.modules[self.origin]
 
     def _module(self) -> AbstractContextManager[ModuleType]:
         return nullcontext(import_module(self.origin))
@@ -127,6 +150,7 @@ class FileCode(PythonCode):
     source: bytes
     helpers: Helpers
     elsewhere: tuple[str, ...] = ()  # digests of its helpers in other folders, which do not travel
+    every_path: tuple[Path, ...] = ()
 
     @classmethod
     def read(cls, path: Path, attribute: str) -> Self:
@@ -141,11 +165,17 @@ class FileCode(PythonCode):
         with code.loaded():  # it may have added to sys.path
             every = imported_files(path, [folder, *local_roots()])
         others = (content_digest(every[file]) for file in every if file not in beside)
-        return replace(code, elsewhere=tuple(sorted(others)))
+        return replace(code, elsewhere=tuple(sorted(others)), every_path=(path, *every))
 
     def revision(self) -> str:
         contents = (content for _, content in self.helpers)
         return content_digest(self.source, *contents, *map(str.encode, self.elsewhere))
+
+    def paths(self) -> list[Path]:
+        return list(self.every_path)
+
+    def _imported(self) -> set[str]:
+        return imported_names([self.source, *(content for _, content in self.helpers)])
 
     def _module(self) -> AbstractContextManager[ModuleType]:
         return imported_file(self.origin, self.source, self.helpers).active()

@@ -3,7 +3,7 @@
 import ast
 import sys
 import sysconfig
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
 
@@ -41,6 +41,19 @@ def module_revision(module: ModuleType, package: str) -> str:
     return content_digest(version + file.read_bytes(), *helpers.values())
 
 
+def local_files(module: ModuleType) -> list[Path]:
+    """Its file and those that it uses, unless it is installed."""
+    file = Path(getattr(module, "__file__", None) or "").resolve()
+    is_ours = module.__name__.partition(".")[0] in _NEVER_LOCAL
+    if is_ours or not file.is_file() or _is_installed(file):
+        return []
+    return [file, *imported_files(file, local_roots())]
+
+
+def imported_names(sources: Iterable[bytes]) -> set[str]:
+    return {name for source in sources for level, name in _imports(source) if not level}
+
+
 def _is_installed(path: Path) -> bool:
     library = Path(sysconfig.get_path("stdlib")).resolve()
     return bool({"site-packages", "dist-packages"} & set(path.parts)) or path.is_relative_to(
@@ -49,11 +62,7 @@ def _is_installed(path: Path) -> bool:
 
 
 def _candidates(file: Path, source: bytes, roots: Sequence[Path]) -> Iterator[Path]:
-    try:
-        tree = ast.parse(source)
-    except (SyntaxError, ValueError):  # importing it will say so
-        return
-    for level, dotted in _imports(tree):
+    for level, dotted in _imports(source):
         parts = dotted.strip(".").split(".")
         if level or parts[0] not in _NEVER_LOCAL:
             for root in file.parents[level - 1 : level] if level else roots:
@@ -62,8 +71,12 @@ def _candidates(file: Path, source: bytes, roots: Sequence[Path]) -> Iterator[Pa
                     yield root.joinpath(*parts[:depth], "__init__.py")
 
 
-def _imports(tree: ast.AST) -> Iterator[tuple[int, str]]:
+def _imports(source: bytes) -> Iterator[tuple[int, str]]:
     """Each one's count of leading dots, and its name."""
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):  # importing it will say so
+        return
     for node in ast.walk(tree):
         match node:
             case ast.Import(names):

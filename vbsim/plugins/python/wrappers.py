@@ -65,6 +65,7 @@ def _read_pipeline(pipeline: Any, sample: Sample) -> Estimates:
         pip=None,
         lower=None,
         upper=None,
+        se=None,
         mean_field=None,
         sets=None,
         spread=None,
@@ -79,6 +80,7 @@ def _read_pipeline(pipeline: Any, sample: Sample) -> Estimates:
     if inner.lower is not None and inner.upper is not None:
         lower, upper = np.sort([slopes @ inner.lower, slopes @ inner.upper], axis=0)
         fit = replace(fit, lower=lower, upper=upper)
+    fit = replace(fit, se=None if inner.se is None else abs(slopes) @ inner.se)
     return replace(fit, pip=None if inner.pip is None else feeds @ inner.pip)
 
 

@@ -15,6 +15,7 @@ local(envir = new.env(parent = baseenv()), {
 
   generator <- NULL
   usual_packages <- search()
+  part_of_r <- c(loadedNamespaces(), "grid", "parallel", "splines", "stats4", "tcltk", "tools")
 
   actions <- list(
     load = function(origin, known, places) {
@@ -42,6 +43,7 @@ local(envir = new.env(parent = baseenv()), {
     prepare = function(known, packages) {
       for (path in names(known)) keep_file(path, as.raw(known[[path]]))
       found <- Filter(function(name) requireNamespace(name, quietly = TRUE), as.character(packages))
+      found <- union(found, setdiff(sort(loadedNamespaces()), part_of_r)) # with those that they need
       c(list(R = format(getRversion())), sapply(found, getNamespaceVersion, simplify = FALSE))
     },
     call = function(name, args, params, seed) {

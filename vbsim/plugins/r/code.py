@@ -64,6 +64,9 @@ class RCode:
     def revision(self) -> str:
         return content_digest(*map(_as_keyed, self.files.values()))
 
+    def paths(self) -> list[Path]:
+        return [path for path in map(Path, self.files) if path.is_file()]
+
     def prepare(self) -> dict[str, str]:
         versions = self._ask_first("prepare", known=self._known(), packages=self.packages)
         session_for(self.origin).prepared.add(self.attribute)

@@ -12,7 +12,7 @@ from vbsim.fitted.estimates import CredibleSet, Estimates, FittedRows
 from vbsim.methods.registry import label_of
 from vbsim.report.escaping import visible
 from vbsim.report.fit.report import FitReport, ranked
-from vbsim.report.style import house_style, image_bytes, method_styles, wrapped
+from vbsim.report.style import house_style, image_bytes, marks, method_styles, wrapped
 
 _SET_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MOST_LABELLED_SETS, _MOST_NAMED_MEMBERS = 12, 4
@@ -90,7 +90,7 @@ def _draw_residuals(axes: Axes, shown: Shown) -> None:
     styles = method_styles(list(shown.fits))
     for name, (fitted, residuals) in shown.rows.items():
         faint: dict[str, Any] = {"markersize": 3, "alpha": 0.6, "rasterized": len(fitted) > 2000}
-        axes.plot(fitted, residuals, linestyle="", **(styles[name] | faint))
+        axes.plot(fitted, residuals, **(marks(styles[name]) | faint))
     fitted, residuals = next(iter(shown.rows.values()))
     for i, label in shown.marked.items():
         place, text = (fitted[i], residuals[i]), visible(f"row {label}")
@@ -113,11 +113,11 @@ def _draw_leaders(left: Axes, right: Axes, shown: Shown, leaders: np.ndarray) ->
     for k, (name, fit) in enumerate(shown.fits.items()):
         places = np.arange(count) + 0.8 * ((k + 0.5) / len(shown.fits) - 0.5)
         if fit.pip is not None:
-            left.plot(fit.pip[leaders], places, linestyle="", **styles[name])
+            left.plot(fit.pip[leaders], places, **marks(styles[name]))
         if fit.lower is not None and fit.upper is not None:
             right.hlines(places, fit.lower[leaders], fit.upper[leaders], styles[name]["color"])
         label = visible(label_of(name))
-        right.plot(fit.coef[leaders], places, linestyle="", label=label, **styles[name])
+        right.plot(fit.coef[leaders], places, label=label, **marks(styles[name]))
     for axes, reference in ((left, 0.5), (right, 0.0)):
         axes.axvline(reference, color="#555555", linestyle="--", linewidth=0.8)
         axes.grid(axis="y", visible=False)

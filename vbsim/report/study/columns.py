@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from vbsim.metrics.metric import Best, Metric
+from vbsim.metrics.metric import Best, Metric, badness
 from vbsim.report.cells import Heading
 
 Row = dict[str, Any]
 DIFFERS = "≠"
+_MOST_PLACES = 6  # past this an entry is written as 1.2e-07
 
 
 @dataclass(frozen=True)
@@ -31,26 +32,53 @@ def figure_column(
     metric: Metric,
     mean: str,
     spread: str | None,
-    digits: int | None,
-    usual_digits: int,
+    places: int,
+    may_round_away: bool,
     best: Best | None = None,
 ) -> Column:
-    """``mean`` and ``spread`` are keys of a row. ``digits`` is the user's choice, if any."""
+    """``mean`` and ``spread`` are keys of a row."""
 
     def parts(row: Row) -> tuple[str, str]:
         value, width = row[mean], row[spread] if spread else math.nan
-        places = usual_digits if digits is None else digits
-        # A figure in the data's units keeps three digits where decimals would round it away.
-        is_tiny = 0 < abs(value) < 10 ** (1 - places) / 2 and not width > 10**-places
-        if is_tiny and digits is None and spread and not metric.is_proportion:
+        if not may_round_away and _is_lost(value, width, places):
             return f"{value:.3g}", "" if math.isnan(width) else f" ({width:.2g})"
         return number(value, places), "" if math.isnan(width) else f" ({number(width, places)})"
 
-    def badness(row: Row) -> float:
-        return math.nan if math.isnan(row[mean]) or not best else best.badness(float(parts(row)[0]))
+    def score(row: Row) -> float:
+        return (
+            math.nan
+            if math.isnan(row[mean]) or best is None
+            else badness(float(parts(row)[0]), best)
+        )
 
     heading = Heading(metric.heading, metric.latex)
-    return Column(heading, lambda row: "".join(parts(row)), badness if best else None)
+    return Column(heading, lambda row: "".join(parts(row)), None if best is None else score)
+
+
+def fitted_column(
+    metric: Metric,
+    rows: Sequence[Row],
+    mean: str,
+    spread: str | None,
+    digits: int | None,
+    best: Best | None,
+) -> Column:
+    """With the same decimals throughout: ``digits``, or else as many as its small entries need."""
+    if digits is not None or metric.is_proportion or not spread:
+        return figure_column(
+            metric, mean, spread, metric.digits if digits is None else digits, True, best
+        )
+    usable = range(metric.digits, _MOST_PLACES + 1)
+    needed = (
+        next((k for k in usable if not _is_lost(row[mean], row[spread], k)), metric.digits)
+        for row in rows
+    )
+    return figure_column(metric, mean, spread, max(needed, default=metric.digits), False, best)
+
+
+def _is_lost(value: float, width: float, places: int) -> bool:
+    """Whether these decimals leave it under two digits, where its error is smaller still."""
+    return 0 < abs(value) < 10 ** (1 - places) and not width > 10**-places
 
 
 def count_column(heading: str, key: str) -> Column:

@@ -1,7 +1,7 @@
 """The stored estimates, with a row for each coefficient of each fit."""
 
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,32 +9,44 @@ import pandas as pd
 from vbsim.fitted.estimates import GIVEN_FIELDS
 from vbsim.store.files import reading
 from vbsim.store.outcome import unpack_estimates
-from vbsim.store.plan import Plan
+from vbsim.store.results import Results, grid_columns
 
-_FITS_AT_A_TIME = 20
-
-
-def count_estimates(path: Path, plan: Plan) -> int:
-    with reading(path, verify=False) as store:
-        cells = (store.having(key, "estimates", table="details") for *_, key in plan.cells())
-        return sum(replicate <= plan.replicates for cell in cells for replicate in cell)
+_COLUMNS = ["study", "case", "method", "replicate", "column", "truth", *GIVEN_FIELDS, "variable"]
 
 
-def estimate_frames(path: Path, plan: Plan) -> Iterator[pd.DataFrame]:
-    """A few fits at a time, since all of them may not fit in memory. Columns count from 1."""
-    every = range(1, plan.replicates + 1)
-    with reading(path, verify=False) as store:
-        for case, method, key in plan.cells():
-            names = {"study": plan.name, "case": case.name, "method": method.name}
-            for first in range(0, len(every), _FITS_AT_A_TIME):
-                blobs = store.details(key, every[first : first + _FITS_AT_A_TIME], "estimates")
-                if blobs:
-                    yield pd.concat(_frame(names, *pair) for pair in blobs.items())
+def count_estimates(results: Results) -> int:
+    plan = results.plan
+    with reading(results.path, verify=False) as store:
+        return sum(
+            replicate <= plan.replicates_of(case)
+            for case, _, key in plan.cells()
+            for replicate in store.having(key, "estimates", table="details")
+        )
 
 
-def _frame(names: dict[str, str], replicate: int, blob: bytes) -> pd.DataFrame:
-    fit, truth = unpack_estimates(blob)
-    place = {"replicate": replicate, "column": np.arange(1, len(truth) + 1), "truth": truth}
-    given = {name: getattr(fit, name) for name in GIVEN_FIELDS}
-    filled = {name: np.nan if value is None else value for name, value in given.items()}
-    return pd.DataFrame(names | place | filled).astype({"support": int, "converged": int})
+def estimate_frames(studies: Sequence[Results]) -> Iterator[pd.DataFrame]:
+    """A few fits at a time, all with the same columns."""
+    grids = [grid_columns(results.plan, taken=set(_COLUMNS)) for results in studies]
+    columns = [*_COLUMNS, *dict.fromkeys(key for grid in grids for key in grid)]
+    for results, grid in zip(studies, grids, strict=True):
+        plan = results.plan
+        with reading(results.path, verify=False) as store:
+            for k, (case, method, key) in enumerate(plan.cells()):
+                shared = {"study": plan.name, "case": case.name, "method": method.name}
+                shared |= {name: values.iloc[k] for name, values in grid.items()}
+                names = np.array(case.columns, dtype=object)
+                for blobs in store.streamed(key, plan.replicates_of(case), "estimates"):
+                    frames = (
+                        _frame(shared | {"replicate": r}, blob, names) for r, blob in blobs.items()
+                    )
+                    yield pd.concat(frames).reindex(columns=columns)
+
+
+def _frame(shared: dict[str, Any], blob: bytes, names: np.ndarray) -> pd.DataFrame:
+    """Columns count from 1: in X, or for real data among the file's predictors."""
+    fit, truth, origin = unpack_estimates(blob)
+    given = {"truth": truth} | {name: getattr(fit, name) for name in GIVEN_FIELDS}
+    given["column"] = 1 + (np.arange(len(fit.coef)) if origin is None else origin)
+    given["variable"] = None if origin is None else names[origin]
+    filled = {name: value for name, value in given.items() if value is not None}
+    return pd.DataFrame(shared | filled).astype({"support": int, "converged": int})

@@ -3,38 +3,60 @@
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from vbsim.errors import InputError
+from vbsim.report.cells import Layout
 from vbsim.report.page import embedded, page
+from vbsim.report.study.applying import usual_metrics
+from vbsim.report.study.coefficient_table import coefficient_layout
+from vbsim.report.study.coefficients import coefficient_summary
 from vbsim.report.study.figures.kinds import CAPTIONS, StudyFigures
+from vbsim.report.study.options import TableOptions
 from vbsim.report.study.settings import settings_layout
-from vbsim.report.study.tables import TableOptions, table_frame, table_layout
+from vbsim.report.study.staleness import changed_code
+from vbsim.report.study.tables import table_frame, table_layout
 from vbsim.store.results import Results
 
-_FURTHER = (("l2", "prediction", "fdr", "tpr"), ("coverage", "length", "seconds"))
-_MOST_GRID_FIGURES = 6
+_PAIRED = ("l2", "prediction", "fdr", "tpr", "test_mse")
+_FURTHER = (
+    ("prediction", "fdr", "tpr", "average_precision", "false_sure"),
+    ("coverage", "signal_length", "length", "seconds"),
+    ("test_mse", "test_r2", "test_coverage"),
+)
+_OF_COEFFICIENTS = (("bias", "empse", "rmse"), ("modse", "coverage", "length", "selected"))
+_MOST_METRICS = 5  # in one table, which then fits a laptop's screen
+_MOST_GRID_FIGURES, _MOST_COEFFICIENT_ROWS = 6, 2000
 
 
 def html_report(results: Results, against: str | None = None) -> str:
     """Paired differences are from ``against``, or from the first method."""
-    own, paired = tuple(metric.name for metric in results.plan.metrics), None
-    if against is not None or len(results.plan.methods) > 1:
-        against = against or results.plan.methods[0].name
-        paired = table_layout(results, TableOptions(metrics=_FURTHER[0] + own, against=against))
+    plan, paired = results.plan, []
+    usual, own = (
+        [each.name for each in usual_metrics(results)],
+        [each.name for each in plan.metrics],
+    )
+    if against is not None or len(plan.methods) > 1:
+        paired = _tables(results, [*_PAIRED, *own], against or plan.methods[0].name)
     paper = bool(table_frame(results, TableOptions(paper=True))["paper_l2_mean"].notna().any())
     figures = StudyFigures(results)
     drawn = []
 
     def draw(kind: str, caption: str, metrics: Sequence[str] = (), x: str | None = None) -> None:
         with suppress(InputError):  # too many panels; the tables hold it all
-            image = figures.draw(kind, "svg", metrics, x)
-            drawn.append((embedded(image), caption))
+            image, omissions = figures.draw(kind, "svg", metrics, x)
+            drawn.append((embedded(image), " ".join([caption, *omissions])))
 
     for kind in figures.kinds():
         for key in figures.grid_keys[:_MOST_GRID_FIGURES] if kind == "grid" else [None]:
             draw(kind, CAPTIONS[kind].replace("the grid", key or ""), x=key)
-    for metric in results.plan.metrics[:_MOST_GRID_FIGURES]:
+    if "l2" in usual and "test_mse" in usual:
+        draw("error", "Error on the test rows.", ["test_mse"])
+    for metric in plan.metrics[:_MOST_GRID_FIGURES]:
         draw("grid" if figures.grid_keys else "error", f"{metric.label}.", [metric.name])
+    further = (
+        _tables(results, [name for name in names if name not in usual]) for names in _FURTHER
+    )
     failures = [
         (case, method, error, count, next(r for r, e in cell.errors.items() if e == error))
         for (case, method), cell in results.cells.items()
@@ -47,11 +69,34 @@ def html_report(results: Results, against: str | None = None) -> str:
         plan=results.plan,
         settings=settings_layout(results.plan),
         paired=paired,
-        main=table_layout(results, TableOptions()),
+        main=_tables(results, usual) or [table_layout(results, TableOptions(metrics=usual))],
         paper=table_layout(results, TableOptions(paper=True)) if paper else None,
-        further=[
-            table_layout(results, TableOptions(metrics=each)) for each in (*_FURTHER, own) if each
-        ],
+        further=[replace(layout, remarks=[]) for layouts in further for layout in layouts],
+        coefficients=_coefficient_tables(results),
+        changed=changed_code(plan),
         figures=drawn,
         failures=failures,
     )
+
+
+def _tables(results: Results, names: Sequence[str], against: str | None = None) -> list[Layout]:
+    """Of those metrics that have a value."""
+    cases, layouts = results.plan.cases, []
+    names = [n for n in dict.fromkeys(names) if any(results.has_values(n, case) for case in cases)]
+    count = -(-len(names) // _MOST_METRICS)
+    for k in range(count):
+        some = names[k * len(names) // count : (k + 1) * len(names) // count]
+        layout = table_layout(results, TableOptions(metrics=some, against=against))
+        layouts.append(layout if k + 1 == count and not against else replace(layout, remarks=[]))
+    return layouts
+
+
+def _coefficient_tables(results: Results) -> list[Layout]:
+    with suppress(InputError):  # no estimates were kept, or there is no truth
+        if len(summary := coefficient_summary(results)) <= _MOST_COEFFICIENT_ROWS:
+            layouts = (
+                coefficient_layout(results, TableOptions(metrics=m), summary)
+                for m in _OF_COEFFICIENTS
+            )
+            return [replace(layout, remarks=[]) for layout in layouts]
+    return []

@@ -43,7 +43,9 @@ class _Counterpart:
 
 def with_paper(summary: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     """Adds PAPER_COLUMNS. A figure agrees when within three standard errors of the difference."""
-    found = [_counterpart(digest([plan.model, c.settings]), m) for c, m, _ in plan.cells()]
+    found = [
+        _counterpart(digest([plan.model, _trained_on(c.settings)]), m) for c, m, _ in plan.cells()
+    ]
     rows = [_figures()[each.row] if each else {} for each in found]
     table = summary.assign(
         **{f"paper_{name}": [float(row.get(name) or "nan") for row in rows] for name in _FIGURES},
@@ -86,6 +88,10 @@ def paper_notes(table: pd.DataFrame) -> list[str]:
     if len(compared) < len(table):
         notes.append("–: the case or the method does not have the paper's settings.")
     return notes
+
+
+def _trained_on(settings: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if key != "test_rows"}
 
 
 def _counterpart(case_digest: str, method: PlannedMethod) -> _Counterpart | None:

@@ -1,4 +1,4 @@
-"""What a table says about warnings, and about metrics that some fits lack."""
+"""What is said under a table: to its readers in notes, and to its author in remarks."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -7,18 +7,47 @@ import numpy as np
 
 from vbsim.errors import counted
 from vbsim.metrics.metric import Metric
+from vbsim.report.study.staleness import changed_code
+from vbsim.store.plan import Plan
 from vbsim.store.results import Results
 
 
-def warning_remarks(results: Results) -> list[str]:
-    plan, remarks = results.plan, _repeated_data(results)
+def author_remarks(results: Results) -> list[str]:
+    plan, remarks = results.plan, changed_code(results.plan) + _repeated_data(results)
     for method in plan.methods:
         cells = [results.cells[case.name, method.name] for case in plan.cases]
         remarks += _counted(f"{method.label} warned", (cell.warnings for cell in cells))
     for metric in plan.metrics:
         errors = (cell.problems[metric.name] for cell in results.cells.values())
         remarks += _counted(f"The metric {metric.name} failed", errors)
-    return remarks
+    return remarks + ["`vbsim export` gives the errors of the failed fits."] * bool(results.failed)
+
+
+def count_notes(results: Results) -> list[str]:
+    notes = [f"Incomplete: {counted(results.missing, 'fit')} not stored yet."] * bool(
+        results.missing
+    )
+    if results.failed:
+        notes.append("Failed fits are left out of the means.")
+    if any((cell.values["converged"] == 0).any() for cell in results.cells.values()):
+        notes.append("Unconverged fits are included in the means.")
+    return notes
+
+
+def split_notes(plan: Plan) -> list[str]:
+    notes = []
+    if any("split" in case.settings and not case.has_truth for case in plan.cases):
+        notes.append(
+            "Splits of one data set are not independent: their standard errors describe that data "
+            "set, and not new ones."
+        )
+    for case in plan.cases:
+        if case.folds and (count := plan.replicates_of(case)) % case.folds:
+            notes.append(
+                f"Case {case.name} holds some rows out more often than others, since {count:,} "
+                f"replicates are no multiple of its {case.folds:,} folds."
+            )
+    return notes
 
 
 def _repeated_data(results: Results) -> list[str]:
@@ -38,6 +67,8 @@ def _repeated_data(results: Results) -> list[str]:
 def gap_notes(results: Results, metrics: Sequence[Metric]) -> list[str]:
     """A row with no value at all shows a dash. One with some would hide that it lacks others."""
     notes = []
+    if results.plan.model != "normal-means" and "length" in (metric.name for metric in metrics):
+        notes.append("Mean length (all) takes in the intervals of zero coefficients too.")
     for metric in (each for each in metrics if each.name in results.metrics):
         lacking = sum(
             int(np.isnan(cell.values[metric.name]).sum()) - len(cell.errors)

@@ -2,21 +2,34 @@
 
 import json
 from itertools import groupby
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from vbsim.errors import listing
 from vbsim.report.cells import Heading, Layout
-from vbsim.store.plan import Plan
+from vbsim.store.plan import Plan, PlannedCase
 
 _HEADINGS = ("Case", "n", "p", "Signals", "Placed", "Design", "Noise")
 
 
 def settings_layout(plan: Plan) -> Layout:
-    rows = [[case.name, *_described(case.settings)] for case in plan.cases]
+    rows = [
+        [case.name, *(_real(case) if case.columns else _described(case.settings))]
+        for case in plan.cases
+    ]
     headings = [Heading(text, is_text=text not in ("n", "p")) for text in _HEADINGS]
     return Layout("The cases", headings, [rows])
+
+
+def _real(case: PlannedCase) -> list[str]:
+    split, how = case.settings.get("split", {}), [PurePath(case.data_file or "").name]
+    how += ["response permuted"] * case.has_truth
+    how += [f"{split['folds']} folds"] if "folds" in split else []
+    how += [f"{100 * split['test']:g}% of the rows held out"] if "test" in split else []
+    signals = "none" if case.has_truth else "unknown"
+    return [f"{case.rows:,}", f"{len(case.columns):,}", signals, "–", ", ".join(how), "–"]
 
 
 def _described(settings: dict[str, Any]) -> list[str]:
@@ -29,7 +42,8 @@ def _described(settings: dict[str, Any]) -> list[str]:
         f"SNR {settings['snr']:g}" if "snr" in settings else f"SD {settings.get('noise_sd', 1):g}"
     )
     return [
-        f"{settings['n']:,}",
+        f"{settings['n']:,}"
+        + f" + {settings.get('test_rows', 0):,} test" * ("test_rows" in settings),
         f"{settings['p']:,}" if "p" in settings else "–",
         _signal(settings["signal"]) + signs,
         settings.get("support", "leading") + shuffled,

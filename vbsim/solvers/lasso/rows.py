@@ -1,6 +1,5 @@
-"""The rows that a lasso is cross-validated on, and their folds."""
+"""The rows that a lasso is cross-validated on."""
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -22,28 +21,6 @@ class Rows(NamedTuple):
     @classmethod
     def plain(cls, columns: Floats, y: Floats) -> "Rows":
         return cls(columns, y, np.ones((1, len(y))), np.ones(len(y)))
-
-
-def group_numbers(labels: np.ndarray) -> Ints:
-    """From 0, in the order of first appearance."""
-    numbers: dict[object, int] = {}
-    return np.array([numbers.setdefault(label, len(numbers)) for label in labels.tolist()])
-
-
-def assign_folds(n: int, folds: int, seed: int, groups: Ints | None = None) -> Ints:
-    """Balanced folds in a seeded random order. With too few rows or groups, each is a fold.
-
-    ``groups`` count from 0, with none skipped.
-    """
-    rng = np.random.default_rng(seed)
-    if groups is None:
-        return rng.permutation(n) % folds
-    sizes = np.bincount(groups)
-    fold_of, loads = np.empty_like(sizes), [(0, fold) for fold in range(folds)]
-    for group in np.lexsort((rng.permutation(len(sizes)), -sizes)):
-        load, fold_of[group] = loads[0]
-        heapq.heapreplace(loads, (load + int(sizes[group]), loads[0][1]))
-    return fold_of[groups]
 
 
 def condensed(rows: Rows, fold_of: Ints) -> tuple[Rows, Ints]:

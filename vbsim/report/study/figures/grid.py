@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from vbsim.metrics.metric import Metric
+from vbsim.report.study.applying import lack
+from vbsim.report.study.figures.facets import Facet
 from vbsim.report.study.figures.intervals import bars, bars_note
-from vbsim.report.study.figures.panels import add_legend, add_note, one_scale, panel_grid, wrapped
-from vbsim.report.style import method_styles
-from vbsim.store.plan import Plan, point_name, value_text
+from vbsim.report.study.figures.panels import LETTERS_AN_INCH, Sheet, one_scale
+from vbsim.report.study.figures.subject import Subject
+from vbsim.report.style import wrapped
+from vbsim.store.plan import PlannedCase, PlannedMethod, point_name, value_text
 
 Lines = dict[str, list[tuple[Any, dict[str, Any]]]]  # by method: the key's values and their rows
 
@@ -28,42 +29,66 @@ _AXIS_LABELS = {
     "signal.count": "Number of signals",
     "signal.value": "Signal size",
 }
-_MOST_TICKS = 8
 
 
 def axis_label(key: str) -> str:
     return _AXIS_LABELS.get(key, key.removeprefix("params.").replace(".", " "))
 
 
-def grid_figure(plan: Plan, summary: pd.DataFrame, metrics: Sequence[Metric], key: str) -> Figure:
+def line_name(method: PlannedMethod, key: str, name: str | None = None) -> str:
+    """Of the line that joins the method's results along ``key``."""
+    return point_name(name or method.base, {k: v for k, v in method.point.items() if k != key})
+
+
+def grid_figure(subject: Subject, metrics: Sequence[Metric], key: str) -> Sheet:
     """A panel for each metric and setting of the other parameters; a line for each method."""
+    plan = subject.plan
+    is_of_methods = any(key in method.point for method in plan.methods)
 
-    def without_key(base: str, point: dict[str, Any]) -> str:
-        return point_name(base, {k: v for k, v in point.items() if k != key})
+    def reason_against(case: PlannedCase) -> str | None:
+        if key not in case.point and not is_of_methods:
+            return f"not on the grid over {key}"
+        lacks = [lack(subject.results, metric, case) for metric in metrics]
+        return f"no {lacks[0]}" if all(lacks) else None
 
-    by_panel: dict[str, Lines] = {}
-    labels = {}
-    for (case, method, _), row in zip(plan.cells(), summary.to_dict("records"), strict=True):
-        if key in (point := case.point | method.point):
-            line = without_key(method.base, method.point)
-            label = method.label.removesuffix(point_name("", method.point)).strip()
-            labels[line] = without_key(label, method.point)
-            lines = by_panel.setdefault(without_key(case.base, case.point), {})
-            lines.setdefault(line, []).append((point[key], row))
-    styles = method_styles(list(labels)) | method_styles([each.name for each in plan.methods])
-    titles = [title for title in by_panel for _ in metrics]
-    figure, panels = panel_grid(titles, 2.7, len(metrics) if len(metrics) > 1 else None)
+    settings: dict[str, tuple[Facet, Lines]] = {}
+    labels, drawn = {}, set()
+    for case in subject.cases(reason_against):
+        facet = Facet(case.base, {k: v for k, v in case.point.items() if k != key})
+        _, lines = settings.setdefault(facet.title(), (facet, {}))
+        for method in plan.methods:
+            if key in (point := case.point | method.point):
+                labels[line := line_name(method, key)] = line_name(method, key, method.stem)
+                lines.setdefault(line, []).append(
+                    (point[key], subject.rows[case.name, method.name])
+                )
+                drawn.add(method.name)
+    subject.omit(
+        [m.label for m in plan.methods if m.name not in drawn], f"not on the grid over {key}"
+    )
+    sheet = _sheet([facet for facet, _ in settings.values()], metrics, subject.width)
     for k, metric in enumerate(metrics):
-        for axes, lines in zip(panels[k :: len(metrics)], by_panel.values(), strict=True):
-            _draw_lines(axes, lines, metric, styles)
-            axes.set(xlabel=axis_label(key), ylabel=wrapped(metric.axis_label, 32))
-        one_scale(panels[k :: len(metrics)], "y", metric.is_proportion)
-    add_note(figure, bars_note(metrics))
-    add_legend(figure, labels, styles)
-    return figure
+        panels = sheet.panels[k * len(settings) : (k + 1) * len(settings)]
+        for axes, (_, lines) in zip(panels, settings.values(), strict=True):
+            _draw_lines(axes, lines, metric, subject.styles, sheet.panel_width)
+        one_scale(panels, "y", metric.is_proportion, metric.target)
+        sheet.label_scale(panels, metric.axis_label)
+    sheet.label(x=axis_label(key))
+    sheet.note(bars_note(metrics))
+    sheet.legend(labels, subject.styles)
+    return sheet
 
 
-def _draw_lines(axes: Axes, lines: Lines, metric: Metric, styles: dict[str, Any]) -> None:
+def _sheet(settings: list[Facet], metrics: Sequence[Metric], width: float | None) -> Sheet:
+    """Metric by metric. Several metrics make rows, and the settings columns, if they fit."""
+    if len(metrics) == 1 or len(settings) == 1:
+        return Sheet(settings * len(metrics), width, narrowest=1.3 if len(metrics) == 1 else 1.6)
+    return Sheet(settings, width, narrowest=0.8, repeats=len(metrics))
+
+
+def _draw_lines(
+    axes: Axes, lines: Lines, metric: Metric, styles: dict[str, Any], width: float
+) -> None:
     given = [value for points in lines.values() for value, _ in points]
     is_numeric = all(type(value) in (int, float) for value in given)
     if is_numeric:
@@ -74,18 +99,20 @@ def _draw_lines(axes: Axes, lines: Lines, metric: Metric, styles: dict[str, Any]
     places = np.log(list(ticks)) if is_log else np.array(list(ticks))
     # Methods stand side by side at each value, so that no bar hides another.
     gap = np.diff(places).min() if len(places) > 1 else 1
-    step = min(0.5 * gap, 0.1 * (np.ptp(places) or 1)) / max(len(lines), 4)
+    step = min(0.4 * gap, 0.08 * (np.ptp(places) or 1)) / max(len(lines), 4)
     for k, (line, points) in enumerate(lines.items()):
         x = np.array(
             [v if is_numeric else [*ticks.values()].index(value_text(v)) for v, _ in points]
         )
         order, shift = np.argsort(x), step * (k - (len(lines) - 1) / 2)
         x = x[order] * np.exp(shift) if is_log else x[order] + shift
-        axes.errorbar(x, *bars((points[i][1] for i in order), metric), markersize=4, **styles[line])
+        axes.errorbar(x, *bars((points[i][1] for i in order), metric), **styles[line])
+    letters = int(width * LETTERS_AN_INCH)
     if is_log:
         axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:,.8g}")
         axes.xaxis.set_minor_locator(NullLocator())
-    if not is_numeric or len(ticks) <= _MOST_TICKS:
+    if not is_numeric or sum(len(text) + 1 for text in ticks.values()) <= letters:
         axes.set_xticks(
-            list(ticks), [wrapped(text, max(40 // len(ticks), 8)) for text in ticks.values()]
+            list(ticks), [wrapped(text, max(letters // len(ticks), 6)) for text in ticks.values()]
         )

@@ -1,4 +1,4 @@
-"""Panels, legends and scales, as the figures of a study share them."""
+"""A sheet of panels at its printed size, with their legend, labels and scales."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,29 +7,140 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from vbsim.errors import InputError
+from vbsim.report.study.figures.facets import Facet, Slot, arrange
 from vbsim.report.style import wrapped
 
-LINE_INCHES = 0.16
+LINE_INCHES = 0.135
+LETTERS_AN_INCH = 14  # at 8 points
+TEXT_WIDTH = 6.5  # of a page, in inches
+GUIDE: dict[str, Any] = {"color": "#555555", "linestyle": "--", "linewidth": 0.7, "zorder": 1}
 _MOST_PANELS = 60
+_NARROWEST_IN_GRID, _WIDEST = 0.7, 3.0  # panels, in inches
 
 
-def panel_grid(
-    titles: Sequence[str], height: float, across: int | None = None, sharey: bool = False
-) -> tuple[Figure, list[Axes]]:
-    count, titles = len(titles), [wrapped(title) for title in titles]
-    check_count(count)
-    across = across or (2 if count == 4 else min(count, 3 if count <= 12 else 4))
-    down = math.ceil(count / across)
-    height += LINE_INCHES * (line_count(titles) - 1)
-    figure = Figure(figsize=(max(3.0 * across + 1, 6), height * down + 0.9))
-    grid = list(figure.subplots(down, across, squeeze=False, sharey=sharey).flat)
-    for unused in grid[count:]:
-        unused.set_visible(False)
-    for axes, title in zip(grid, titles, strict=False):
-        axes.set_title(title)
-    return figure, grid[:count]
+class Sheet:
+    """In inches: ``height`` and ``narrowest`` are a panel's, and ``margin`` is to their left."""
+
+    def __init__(
+        self,
+        facets: Sequence[Facet],
+        width: float | None,
+        height: float | None = None,
+        margin: float = 0.55,
+        narrowest: float = 1.3,
+        repeats: int = 1,
+    ) -> None:
+        """With ``repeats``, the facets come so many times, each time in new rows."""
+        check_count(len(facets) * repeats)
+        room = (width or TEXT_WIDTH) - margin
+        limits = (max(int(room / each), 1) for each in (_NARROWEST_IN_GRID, narrowest))
+        once = arrange(facets, *limits)
+        rows = max(slot.row for slot in once) + 1
+        self._slots = slots = [
+            slot._replace(row=k * rows + slot.row, title=slot.title * (k == 0 or rows > 1))
+            for k in range(repeats)
+            for slot in once
+        ]
+        down, across = (max(places) + 1 for places in list(zip(*slots, strict=True))[:2])
+        width = width or min(TEXT_WIDTH, margin + _WIDEST * across)
+        self.panel_width = (width - margin - 0.2 * any(slot.side for slot in slots)) / across
+        self._height = height or min(max(0.8 * self.panel_width, 1.1), 1.9)
+        titles = [self.fitted(slot.title) for slot in slots]
+        lines = [
+            max(len(t.splitlines()) for t, s in zip(titles, slots, strict=True) if s.row == row)
+            for row in range(down)
+        ]
+        tall = (self._height + 0.15) * down + LINE_INCHES * sum(lines) + 0.2
+        self.figure = Figure(figsize=(width, tall))
+        grid = self.figure.add_gridspec(down, across)
+        self.panels = [self.figure.add_subplot(grid[slot.row, slot.column]) for slot in slots]
+        for axes, slot, title in zip(self.panels, slots, titles, strict=True):
+            axes.set_title(title, pad=3)
+            axes.xaxis.set_major_locator(_ticks(self.panel_width * 2.6))
+            axes.yaxis.set_major_locator(_ticks(self._height * 3.5))
+            if slot.side:
+                side = wrapped(slot.side, int(self._height * LETTERS_AN_INCH))
+                where: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+                axes.annotate(
+                    side, (1, 0.5), (3, 0), rotation=-90, va="center", ma="center", **where
+                )
+
+    def fitted(self, text: str) -> str:
+        """Wrapped to a panel's width."""
+        return wrapped(text, max(int(self.panel_width * LETTERS_AN_INCH), 10))
+
+    def label(self, x: str | None = None, y: str | None = None) -> None:
+        """Under the last panel of each column, and beside the first of each row."""
+        for axes, slot in zip(self.panels, self._slots, strict=True):
+            if x and not self._neighbour(slot, 1, 0):
+                axes.set_xlabel(self.fitted(x))
+        if y:
+            self.label_scale(self.panels, y)
+        self.grow(self.fitted(x or "").count("\n"))
+
+    def label_scale(self, panels: Sequence[Axes], text: str) -> None:
+        """Beside the first of these in each row."""
+        for axes, slot in zip(self.panels, self._slots, strict=True):
+            if axes in panels and self._neighbour(slot, 0, -1) not in panels:
+                axes.set_ylabel(wrapped(text, int(self._height * LETTERS_AN_INCH) + 2))
+
+    def drop_repeated_ticks(self) -> None:
+        """A scale that the panel to the left or below has too is written out once."""
+        for axes, slot in zip(self.panels, self._slots, strict=True):
+            for axis, step, side in (("x", (1, 0), "labelbottom"), ("y", (0, -1), "labelleft")):
+                other = self._neighbour(slot, *step)
+                is_labelled = axis == "y" and axes.get_ylabel()
+                if other and not is_labelled and _scale(other, axis) == _scale(axes, axis):
+                    axes.tick_params(**{side: False})  # type: ignore[arg-type]
+
+    def note(self, text: str) -> None:
+        text = wrapped(text, int(self.figure.get_figwidth() * LETTERS_AN_INCH * 1.15))
+        self.figure.supxlabel(text, fontsize=7, color="#444444")
+        self.grow(line_count([text]))
+
+    def legend(self, labels: Mapping[str, str], styles: Mapping[str, Any]) -> None:
+        width, has_lines = (
+            self.figure.get_figwidth(),
+            any(styles[name]["linestyle"] for name in labels),
+        )
+        texts = [
+            wrapped(label, min(40, int((width - 0.6) * LETTERS_AN_INCH)))
+            for label in labels.values()
+        ]
+        widest = max(len(line) for text in texts for line in text.split("\n"))
+        fitting = max(int(width / (0.3 + 0.25 * has_lines + widest / LETTERS_AN_INCH)), 1)
+        down = math.ceil(len(texts) / fitting)
+        self.grow(1.3 * down * line_count(texts))
+        # The space keeps a name that starts with an underscore from being left out.
+        self.figure.legend(
+            [Line2D([], [], **styles[name]) for name in labels],
+            [f" {text}" for text in texts],
+            loc="outside upper center",
+            ncols=math.ceil(len(texts) / down),
+            handlelength=3.2 if has_lines else 1,
+            handletextpad=0.2,
+            columnspacing=1.0,
+            borderaxespad=0,
+        )
+
+    def grow(self, lines: float) -> None:
+        self.figure.set_figheight(self.figure.get_figheight() + LINE_INCHES * lines)
+
+    def _neighbour(self, slot: Slot, down: int, right: int) -> Axes | None:
+        places = {each[:2]: axes for each, axes in zip(self._slots, self.panels, strict=True)}
+        return places.get((slot.row + down, slot.column + right))
+
+
+def _ticks(count: float) -> MaxNLocator:
+    return MaxNLocator(max(round(count), 3), steps=[1, 2, 5, 10])
+
+
+def _scale(axes: Axes, axis: str) -> tuple[Any, list[str]]:
+    labels = getattr(axes, f"get_{axis}ticklabels")()
+    return getattr(axes, f"get_{axis}lim")(), [label.get_text() for label in labels]
 
 
 def check_count(count: int) -> None:
@@ -37,44 +148,26 @@ def check_count(count: int) -> None:
         raise InputError(f"{count} panels are too many to draw. Try --kind grid, or --cases.")
 
 
-def label_edges(panels: Sequence[Axes], x: str | None = None, y: str | None = None) -> None:
-    """Under the last panel of each column, and beside the first of each row."""
-    across = panels[0].get_gridspec().ncols  # type: ignore[union-attr]
-    for axes in panels[-across:] if x else ():
-        axes.set_xlabel(wrapped(x or "", 40))
-    for axes in panels[::across] if y else ():
-        axes.set_ylabel(wrapped(y or "", 32))
-
-
-def add_note(figure: Figure, text: str) -> None:
-    figure.supxlabel(text, fontsize=8, color="#555555")
-
-
-def add_legend(figure: Figure, labels: Mapping[str, str], styles: Mapping[str, Any]) -> None:
-    handles = [Line2D([], [], **({"linestyle": ""} | styles[name])) for name in labels]
-    texts = [wrapped(label, 40) for label in labels.values()]
-    widest = max(len(line) for text in texts for line in text.split("\n"))
-    fitting = max(int(figure.get_figwidth() / (0.7 + 0.07 * widest)), 1)
-    down = math.ceil(len(texts) / fitting)
-    figure.set_figheight(figure.get_figheight() + LINE_INCHES * (down * line_count(texts) - 1))
-    # The space keeps a name that starts with an underscore from being left out.
-    figure.legend(
-        handles,
-        [f" {text}" for text in texts],
-        loc="outside upper center",
-        ncols=math.ceil(len(texts) / down),
-        handletextpad=0.1,
-    )
-
-
-def one_scale(panels: Sequence[Axes], axis: str, is_proportion: bool) -> None:
-    """The same limits for all, which take in 0."""
+def one_scale(
+    panels: Sequence[Axes], axis: str, is_proportion: bool, target: float | None = None
+) -> None:
+    """The same limits for all, which take in 0. A line marks the ``target``."""
     ends = [end for axes in panels for end in getattr(axes.dataLim, f"interval{axis}")]
-    ends = [0, 1] if is_proportion else [0, *filter(math.isfinite, ends)]
-    margin = 0.04 * (max(ends) - min(ends)) or 1
+    ends = [0, 1] if is_proportion else [0, target or 0, *filter(math.isfinite, ends)]
+    margin = 0.05 * (max(ends) - min(ends)) or 1
     for axes in panels:
+        if target is not None:
+            (axes.axvline if axis == "x" else axes.axhline)(target, **GUIDE)
         axes.set(**{f"{axis}lim": (min(ends) - margin, max(ends) + margin)})
 
 
 def line_count(texts: Iterable[str]) -> int:
     return max(text.count("\n") for text in texts) + 1
+
+
+def room_for(labels: Iterable[str]) -> float:
+    """In inches, for these as tick labels."""
+    return (
+        0.2
+        + max(len(line) for label in labels for line in label.split("\n")) / LETTERS_AN_INCH / 1.1
+    )

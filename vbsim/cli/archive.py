@@ -1,0 +1,48 @@
+"""``vbsim archive``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vbsim.cli.common import RESULTS, Out, check_outputs, tell, writing
+from vbsim.errors import InputError, counted
+
+
+def archive(
+    study: Annotated[str, typer.Argument(help="A study in --out.")],
+    out: Out = RESULTS,
+    to: Annotated[
+        Path | None, typer.Option(metavar="FILE.zip", help="Default: STUDY.zip in --out.")
+    ] = None,
+    add: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Also pack this, such as a file that your code reads."),
+    ] = None,
+) -> None:
+    """Pack a study's config, code, data, results and report into one zip."""
+    from vbsim.config.finding import find_stores
+    from vbsim.report.study.html import html_report
+    from vbsim.report.study.supplement import readme, requirements, versions
+    from vbsim.running.replay import as_stored
+    from vbsim.store.archive import Archive
+    from vbsim.store.results import load_results
+
+    (path,) = find_stores(out, [study])
+    results, to = load_results(path, "covered"), to or path.with_suffix(".zip")
+    if to.suffix.lower() != ".zip":
+        raise InputError(f"{to}: an archive's name ends in .zip. Give --to such a name.")
+    plan, options = as_stored(results.plan)
+    packed = Archive(plan, path, add or [])
+    check_outputs({"--to": to}, [path, *packed.files.values()])
+    if results.missing:
+        tell(f"Note: {counted(results.missing, 'fit')} of {plan.name} are not stored yet.")
+    texts = {
+        "README.md": readme(plan, packed, options),
+        "versions.txt": versions(results.runs),
+        "requirements.txt": requirements(results.runs),
+    }
+    with writing(to) as file:
+        packed.write(file, texts, html_report(results), lambda what: tell(f"Added {what}"))
+    for caution in packed.cautions:
+        tell(f"Note: {caution}")

@@ -1,0 +1,142 @@
+"""The cases that split or permute a real data set."""
+
+import hashlib
+import re
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import model_validator
+
+from vbsim.analysis.cross_validation import joined_groups
+from vbsim.config.case import Locate, Resolved
+from vbsim.config.validation import validated
+from vbsim.config.yaml_source import Source
+from vbsim.datafiles.formats.options import ReadOptions
+from vbsim.datafiles.regression import RegressionData, Roles, read_regression
+from vbsim.errors import InputError, counted
+from vbsim.methods.prepared import FEWEST_ROWS
+from vbsim.simulate.folds import group_numbers
+from vbsim.simulate.scenario import READING_KEYS, FileSection, Name, Names, Section
+from vbsim.simulate.splits import Split, SplitRecipe
+from vbsim.solvers.repeats import first_occurrences
+
+
+class DataFile(FileSection):
+    path: str
+    response: Name
+    dummy: Names = ()
+    missing: Literal["error", "drop", "impute"] = "error"
+    groups: Name | None = None
+    na: Names = ()
+    transpose: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_a_bare_path(cls, given: Any) -> Any:
+        if isinstance(given, str):
+            raise ValueError(f"should name the response too: {{path: {given}, response: NAME}}")
+        return given
+
+
+class DataCase(Section):
+    data: DataFile
+    split: Split | None = None
+    permute: bool = False
+    shuffle_columns: bool = False
+
+
+class RealDataReader:
+    """Reads each file once."""
+
+    def __init__(self, seed: int, source: Source, notes: list[str]) -> None:
+        self._seed, self._source, self._notes = seed, source, notes
+        self._read: dict[DataFile, tuple[RegressionData, str]] = {}
+
+    def resolve(self, given: dict[str, Any], locate: Locate) -> Resolved:
+        source = self._source
+        case = validated(DataCase, given, source, locate, other_keys=("name", "grid"))
+        if not (case.split or case.permute):
+            fix = "Add split: {test: 0.2}, split: {folds: 5} or permute: true."
+            raise source.error(locate(("data",)), f"would be the same in every replicate. {fix}")
+        try:
+            data, content = self._file(case.data)
+        except InputError as error:
+            raise source.error(locate(("data",)), _in_keys(str(error))) from None
+        groups = None if data.groups is None else group_numbers(data.groups)
+        settings = case.model_dump(exclude_defaults=True) | {"data": {"content": content}}
+        units = self._units(data, groups, case.split) if case.split else None
+        recipe = SplitRecipe(
+            self._seed,
+            settings,
+            data.X,
+            data.y,
+            data.coding,
+            groups,
+            units,
+            case.split,
+            case.permute,
+        )
+        if problem := _unfit_split(recipe):
+            raise source.error(locate(("split",)), problem)
+        return Resolved(recipe, data.X.shape, case.data.path, data.coding.predictors)
+
+    def _file(self, file: DataFile) -> tuple[RegressionData, str]:
+        """With a digest of what was read, which keys the fits in place of the file's name."""
+        if file not in self._read:
+            roles = Roles(file.response, file.ignore, file.dummy, groups=file.groups)
+            options = ReadOptions(**file.model_dump(include={*READING_KEYS, "na", "transpose"}))
+            data = read_regression(self._source.folder / file.path, roles, options, file.missing)
+            self._notes += [f"{data.source}: {_in_keys(note)}" for note in data.notes]
+            groups = np.empty(0) if data.groups is None else group_numbers(data.groups)
+            levels = [len(each) for each in data.coding.levels.values()]
+            content = hashlib.sha256()
+            for part in (data.X.shape, data.X, data.y, groups, levels):
+                content.update(np.where(np.isnan(part), np.inf, part).astype("<f8").tobytes())
+            self._read[file] = data, content.hexdigest()
+        return self._read[file]
+
+    def _units(
+        self, data: RegressionData, groups: np.ndarray | None, split: Split
+    ) -> np.ndarray | None:
+        """A row's copy among the training rows would give its response away."""
+        copy_of = group_numbers(first_occurrences(data.X, data.y, []))
+        if not (copies := len(copy_of) - 1 - int(copy_of.max())):
+            return groups
+        is_one_out = split.folds == (len(data.y) if groups is None else groups.max() + 1)
+        self._notes.append(
+            f"{data.source}: {counted(copies, 'row')} repeat{'s' * (copies == 1)} an earlier one"
+            + (
+                ", so leaving one out flatters every method"
+                if is_one_out
+                else "; a split keeps each on the same side as its copy"
+            )
+        )
+        return groups if is_one_out else joined_groups(groups, copy_of)
+
+
+def _unfit_split(recipe: SplitRecipe) -> str | None:
+    if recipe.split is None:
+        return None
+    n, folds = len(recipe.y), recipe.split.folds
+    units = n if recipe.units is None else int(recipe.units.max()) + 1
+    if folds and folds > units:
+        what = "rows" if recipe.units is None else "groups of rows that stay together"
+        return f"{folds} folds are more than the {units} {what}. Use at most {units}."
+    if recipe.split.test and round(recipe.split.test * n) < 1:
+        return f"that share of {n} rows is no row. Raise it."
+    trained = ~recipe.held_out(recipe.y, 1)
+    fix = "Use more folds" if folds else "Lower the share"
+    if trained.sum() < FEWEST_ROWS:
+        return f"it leaves {trained.sum()} of {n} rows to train on, and a fit needs 3. {fix}."
+    if recipe.groups is not None and len(set(recipe.groups[trained])) < 2:
+        return f"it leaves one group to train on, and the lasso's own folds need two. {fix}."
+    return None
+
+
+def _in_keys(message: str) -> str:
+    """The reader names `vbsim fit`'s options, which here are keys under ``data``."""
+    message = re.sub(r"--(ignore|dummy) NAME", r"`\1: [NAME]`", message)
+    message = re.sub(r"--(missing|na) (drop|impute|-\d+)", r"`\1: \2`", message)
+    keys = "ignore|dummy|groups|transpose|encoding|delimiter|decimal|header-line|sheet"
+    message = re.sub(rf"--({keys})\b", lambda key: f"`{key[1].replace('-', '_')}`", message)
+    return message.replace("Pass `", "Set `").replace("pass `", "set `")

@@ -1,0 +1,73 @@
+"""Which metrics a study's cases can have, and why the others are left out."""
+
+from collections.abc import Sequence
+
+from vbsim.errors import InputError, listing
+from vbsim.metrics.lookup import find_metrics
+from vbsim.metrics.metric import Metric, Needs
+from vbsim.store.plan import PlannedCase
+from vbsim.store.results import Results
+
+_FIXES = {
+    "true coefficients": "Real data have none. Try --metrics test_mse,test_r2,size.",
+    "test rows": "Give a simulated case test_rows, or real data a split, and run it again.",
+}
+
+
+def lack(results: Results, metric: Metric, case: PlannedCase) -> str | None:
+    """What the metric needs and the case does not have."""
+    if metric.name not in results.metrics or results.has_values(metric.name, case):
+        return None
+    if metric.needs is Needs.TEST_ROWS:
+        return None if {"test_rows", "split"} & case.settings.keys() else "test rows"
+    cells = [results.cells[case.name, method.name] for method in results.plan.methods]
+    is_quiet = metric.formula is None and not any(cell.problems[metric.name] for cell in cells)
+    is_quiet &= any(len(cell.replicates) > len(cell.errors) for cell in cells)
+    return (
+        "true coefficients"
+        if not case.has_truth and (is_quiet or metric.needs is Needs.TRUTH)
+        else None
+    )
+
+
+def applies(results: Results, metric: Metric) -> bool:
+    return not all(lack(results, metric, case) for case in results.plan.cases)
+
+
+def chosen_metrics(results: Results, names: Sequence[str], paired: bool = False) -> list[Metric]:
+    """Refuses one that no case can have."""
+    metrics = find_metrics(names, results.metrics, paired)
+    for metric in metrics:
+        if not applies(results, metric):
+            what = lack(results, metric, results.plan.cases[0]) or ""
+            raise InputError(f"{results.plan.name}: {metric.name} needs {what}. {_FIXES[what]}")
+    return metrics
+
+
+def usual_metrics(results: Results, paired: bool = False) -> list[Metric]:
+    """The paper's, for simulations; then the error on any test rows, and the user's own."""
+    plan = results.plan
+    if plan.model == "normal-means":
+        names = ["l2", "length"]
+    elif any("data" not in case.settings for case in plan.cases):
+        names = ["l2", "size", "superset", "exact", "test_mse"]
+    else:
+        names = ["test_mse", "test_r2", "size", "false_sure"]
+    if paired:
+        names = [name for name in names if name in ("l2", "test_mse", "false_sure")]
+    found = (
+        results.metrics[name] for name in dict.fromkeys([*names, *(m.name for m in plan.metrics)])
+    )
+    return [metric for metric in found if applies(results, metric)]
+
+
+def dash_notes(results: Results, metrics: Sequence[Metric]) -> list[str]:
+    cases: dict[str, dict[str, None]] = {}
+    for case in results.plan.cases:
+        for what in filter(None, (lack(results, metric, case) for metric in metrics)):
+            cases.setdefault(what, {})[case.base or case.name] = None
+    return [f"–: needs {what}, which {_having(list(names))}." for what, names in cases.items()]
+
+
+def _having(names: list[str]) -> str:
+    return f"case {names[0]} lacks" if len(names) == 1 else f"cases {listing(names, 4)} lack"

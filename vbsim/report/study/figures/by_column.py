@@ -1,0 +1,132 @@
+"""The figures with a row for each column of X: the estimates around the truth, and stability."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from vbsim.errors import InputError
+from vbsim.metrics.details import unpack_selected
+from vbsim.report.study.coefficients import KEEP_THEM, kept_fits
+from vbsim.report.study.figures.by_case import name_rows, row_names, side_by_side
+from vbsim.report.study.figures.panels import LINE_INCHES, Sheet, line_count, one_scale, room_for
+from vbsim.report.study.figures.subject import Subject, comparable
+from vbsim.report.style import marks
+from vbsim.store.database import Store
+from vbsim.store.files import reading
+from vbsim.store.plan import PlannedCase
+
+_MOST_SIGNALS, _MOST_COLUMNS = 6, 12
+_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+# By a coefficient's number and then by method: each fit's truth and error.
+Errors = dict[int, dict[str, list[tuple[float, float]]]]
+
+
+def coefficients_figure(subject: Subject) -> Sheet:
+    def reason_against(case: PlannedCase) -> str | None:
+        if not case.has_truth:
+            return "no true coefficients"
+        return None if subject.results.has_values("tpr", case) else "no signal"
+
+    cases, methods = subject.cases(reason_against), subject.labels()
+    with reading(subject.results.path, verify=False) as store:
+        found = [_errors(store, subject, case) for case in cases]
+    if not any(found):
+        raise InputError(f"it needs each fit's estimates. {KEEP_THEM}")
+    names = [[_name(k, by_method) for k, by_method in errors.items()] for errors in found]
+    height = max(map(len, names)) * (0.05 + 0.06 * len(methods))
+    sheet = subject.sheet(cases, height=max(height, 0.6), margin=room_for(sum(names, [""])))
+    for axes, errors, own in zip(sheet.panels, found, names, strict=True):
+        for row, by_method in enumerate(errors.values()):
+            for method, pairs in by_method.items():
+                place, style = (
+                    row + side_by_side([*methods].index(method), len(methods)),
+                    subject.styles[method],
+                )
+                low, lower, median, upper, high = np.quantile(np.array(pairs)[:, 1], _QUANTILES)
+                axes.hlines(
+                    [place] * 2, [low, lower], [high, upper], style["color"], linewidths=[0.6, 1.8]
+                )
+                axes.plot(median, place, **marks(style))
+        name_rows(axes, own or [""], striped=True)
+    for alike in comparable(sheet.panels, cases):
+        one_scale(alike, "x", is_proportion=False, target=0.0)
+    sheet.label(x="Estimate less the truth")
+    sheet.note("Marks: medians. Thick and thin bars: the middle 50% and 95% of the estimates.")
+    sheet.legend(methods, {name: marks(subject.styles[name]) for name in methods})
+    return sheet
+
+
+def _errors(store: Store, subject: Subject, case: PlannedCase) -> Errors:
+    """Of a few signals, spread evenly over those of the first fit."""
+    errors: Errors = {}
+    for method in subject.labels():
+        for fit, truth, (numbers, columns, signs) in kept_fits(store, subject.plan, case, method):
+            if not errors and len(numbers):
+                chosen = np.sort(numbers)[
+                    np.linspace(0, len(numbers) - 1, _MOST_SIGNALS).round().astype(int)
+                ]
+                errors = {int(k): defaultdict(list) for k in chosen}
+                if len(errors) < len(numbers):
+                    subject.omit(
+                        [f"some signals of {case.base or case.name}"], f"{_MOST_SIGNALS} are shown"
+                    )
+            for k in np.flatnonzero(np.isin(numbers, list(errors))):
+                j, sign = columns[k], signs[k]
+                errors[numbers[k]][method].append(
+                    (sign * truth[j], sign * (fit.coef[j] - truth[j]))
+                )
+    return errors
+
+
+def _name(number: int, by_method: dict[str, list[tuple[float, float]]]) -> str:
+    first, *others = {truth for pairs in by_method.values() for truth, _ in pairs}
+    return f"β{number + 1}" + f" = {first:.3g}".replace("-", "−") * (not others)
+
+
+def selection_shares(store: Store, subject: Subject, case: PlannedCase) -> dict[str, np.ndarray]:
+    """By method: the share of the replicates in which each of the file's predictors is selected."""
+    shares, plan = {}, subject.plan
+    for method in subject.labels():
+        blobs = store.details(
+            plan.key(case.name, method), range(1, plan.replicates_of(case) + 1), "selected"
+        )
+        if blobs:
+            shares[method] = np.asarray(
+                sum(unpack_selected(b, len(case.columns)) / len(blobs) for b in blobs.values())
+            )
+    return shares
+
+
+def stability_figure(subject: Subject) -> Sheet:
+    with reading(subject.results.path, verify=False) as store:
+        found = {
+            c.name: selection_shares(store, subject, c) for c in subject.plan.cases if c.columns
+        }
+    cases = subject.cases(lambda case: None if found.get(case.name) else "no fit to real data")
+    leaders = [
+        np.argsort(-np.sum([*found[c.name].values()], axis=0), kind="stable")[:_MOST_COLUMNS]
+        for c in cases
+    ]
+    names = [
+        row_names(subject, [c.columns[j] for j in own])
+        for c, own in zip(cases, leaders, strict=True)
+    ]
+    methods, every = (
+        subject.labels({m for shares in found.values() for m in shares}),
+        sum(names, [""]),
+    )
+    height = max(map(len, names)) * max(0.02 + LINE_INCHES * line_count(every), 0.05 * len(methods))
+    margin = room_for(every)
+    sheet = subject.sheet(cases, height=max(height, 0.6), margin=margin, narrowest=1.2 + margin)
+    styles = {name: marks(subject.styles[name]) for name in methods}
+    for axes, case, columns, own in zip(sheet.panels, cases, leaders, names, strict=True):
+        for method, shares in found[case.name].items():
+            places = np.arange(len(own)) + side_by_side([*methods].index(method), len(methods))
+            axes.plot(shares[columns], places, **styles[method])
+        name_rows(axes, own, striped=True)
+    one_scale(sheet.panels, "x", is_proportion=True)
+    sheet.label(x="Share of the replicates that select it")
+    if any(len(case.columns) > _MOST_COLUMNS for case in cases):
+        sheet.note(f"The {_MOST_COLUMNS} columns that are selected most often.")
+    sheet.legend(methods, styles)
+    return sheet

@@ -1,0 +1,68 @@
+"""Where each panel goes: the points of a grid in rows by columns, and the rest below."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from vbsim.store.plan import short_keys, value_text
+
+_SYMBOLS = {"rho": "ρ", "snr": "SNR"}
+
+
+class Facet(NamedTuple):
+    """What one panel shows."""
+
+    base: str
+    point: Mapping[str, Any]
+
+    def title(self, without: str | None = None) -> str:
+        names = dict(zip(self.point, short_keys(list(self.point)), strict=True))
+        parts = [_setting(names[key], value) for key, value in self.point.items() if key != without]
+        is_terse = re.fullmatch(r"[IVX\d.-]+|\w", self.base)
+        return ", ".join(filter(None, [f"Case {self.base}" if is_terse else self.base, *parts]))
+
+
+class Slot(NamedTuple):
+    row: int
+    column: int
+    title: str  # above it
+    side: str = ""  # to its right
+
+
+def arrange(facets: Sequence[Facet], most_in_grid: int, most_wrapped: int) -> list[Slot]:
+    """At most so many panels go across."""
+    for key in reversed(dict.fromkeys(key for facet in facets for key in facet.point)):
+        inside = [facet for facet in facets if key in facet.point]
+        rows = list(dict.fromkeys(facet.title(without=key) for facet in inside))
+        columns = list(dict.fromkeys(value_text(facet.point[key]) for facet in inside))
+        is_full = 4 * len(inside) >= 3 * len(rows) * len(columns)
+        if is_full and len(rows) > 1 and 1 < len(columns) <= most_in_grid:
+            return _crossed(facets, key, rows, columns)
+    down = -(-len(facets) // most_wrapped)
+    across = -(-len(facets) // down)  # four panels make two rows of two, and not three and one
+    return [Slot(*divmod(k, across), facet.title()) for k, facet in enumerate(facets)]
+
+
+def _crossed(facets: Sequence[Facet], key: str, rows: list[str], columns: list[str]) -> list[Slot]:
+    places = {
+        k: (rows.index(facet.title(without=key)), columns.index(value_text(facet.point[key])))
+        for k, facet in enumerate(facets)
+        if key in facet.point
+    }
+    slots, after = [], len(rows) * len(columns)
+    for k, facet in enumerate(facets):
+        if k not in places:
+            slots.append(Slot(*divmod(after, len(columns)), facet.title()))
+            after += 1
+            continue
+        row, column = places[k]
+        is_top = not any(c == column and r < row for r, c in places.values())
+        is_last = not any(r == row and c > column for r, c in places.values())
+        title = _setting(short_keys([key])[0], facet.point[key])
+        slots.append(Slot(row, column, title * is_top, rows[row] * is_last))
+    return slots
+
+
+def _setting(key: str, value: Any) -> str:
+    """With spaces that a title does not break at."""
+    return f"{_SYMBOLS.get(key, key)}\u00a0=\u00a0{value_text(value)}"

@@ -1,0 +1,165 @@
+"""The figures of how the methods rank the columns: power and calibration."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from vbsim.metrics.ranking import NO_SCORE, PIP_LEVELS, pack_ranking, unpack_ranking
+from vbsim.report.study.figures.panels import GUIDE, Sheet, one_scale
+from vbsim.report.study.figures.subject import Subject
+from vbsim.report.style import marks
+from vbsim.store.database import Store
+from vbsim.store.files import reading
+from vbsim.store.outcome import unpack_estimates
+from vbsim.store.plan import PlannedCase
+
+BINS = 5  # of the PIPs; more would leave the middle ones with a handful of columns
+FEWEST_IN_BIN = 10
+_NOT_STORED = "its fits are from an earlier release; --redo them"
+
+
+class Curve(NamedTuple):
+    """Mean counts of the columns above each threshold, from the highest down."""
+
+    false: np.ndarray
+    true: np.ndarray
+
+
+class Calibration(NamedTuple):
+    """For each bin: the mean probability, the share that came true, and its error bar."""
+
+    stated: np.ndarray
+    observed: np.ndarray
+    ends: np.ndarray
+
+
+def rankings(
+    store: Store, subject: Subject, case: PlannedCase, method: str
+) -> Iterator[tuple[bool, np.ndarray]]:
+    """Each fit's. One that an earlier release stored may have estimates to make it from."""
+    key, count = subject.plan.key(case.name, method), subject.plan.replicates_of(case)
+    stored = store.details(key, range(1, count + 1), "ranking")
+    yield from map(unpack_ranking, stored.values())
+    cell = subject.results.cells[case.name, method]
+    if len(stored) < len(cell.replicates) - len(cell.errors):
+        for blobs in store.streamed(key, count, "estimates"):
+            for fit, truth, _ in (unpack_estimates(b) for r, b in blobs.items() if r not in stored):
+                yield unpack_ranking(pack_ranking(fit, np.asarray(truth) != 0))
+
+
+def power_curve(fits: list[tuple[bool, np.ndarray]]) -> Curve:
+    """A PIP of at most 0.01, or an estimate of 0, is never a discovery."""
+    rows = np.concatenate(
+        [each[each["level"] > (1 if is_pip else NO_SCORE)] for is_pip, each in fits]
+    )
+    _, step = np.unique(-rows["level"], return_inverse=True)
+    return Curve(
+        *(np.append(0, np.bincount(step, rows[k]).cumsum()) / len(fits) for k in ("zero", "true"))
+    )
+
+
+def pip_sums(rows: np.ndarray) -> np.ndarray:
+    """(3, BINS): one fit's count of columns, their PIPs' total, and the count of true ones."""
+    bins = (rows["level"].clip(1) - 1) * BINS // PIP_LEVELS
+    parts = rows["true"] + rows["zero"], rows["total"], rows["true"]
+    return np.array([np.bincount(bins, part, BINS) for part in parts])
+
+
+def calibration_of(sums: np.ndarray) -> Calibration:
+    """From each fit's sums. One fit's columns are not independent, so the error is over fits."""
+    counts, stated, true = sums[:, :, sums[:, 0].sum(axis=0) >= FEWEST_IN_BIN].transpose(1, 0, 2)
+    total, fits = counts.sum(axis=0), len(sums)
+    observed = true.sum(axis=0) / total
+    error = (
+        np.sqrt(np.sum((true - observed * counts) ** 2, axis=0) * fits / max(fits - 1, 1)) / total
+    )
+    half = stdtrit(fits - 1, 0.975) * error
+    return Calibration(
+        stated.sum(axis=0) / total, observed, np.minimum(half, [observed, 1 - observed])
+    )
+
+
+def _by_case(
+    subject: Subject, pips_only: bool
+) -> dict[str, dict[str, list[tuple[bool, np.ndarray]]]]:
+    with reading(subject.results.path, verify=False) as store:
+        return {
+            case.name: {
+                method: fits
+                for method in subject.labels()
+                if (
+                    fits := [
+                        f for f in rankings(store, subject, case, method) if f[0] or not pips_only
+                    ]
+                )
+            }
+            for case in subject.plan.cases
+            if case.has_truth
+        }
+
+
+def power_figure(subject: Subject) -> Sheet:
+    found = _by_case(subject, pips_only=False)
+
+    def reason_against(case: PlannedCase) -> str | None:
+        if not subject.results.has_values("tpr", case):
+            return "no signal" if case.has_truth else "no true coefficients"
+        return None if found[case.name] else _NOT_STORED
+
+    cases = subject.cases(reason_against)
+    sheet, drawn = subject.sheet(cases), set()
+    for axes, case in zip(sheet.panels, cases, strict=True):
+        signals = 1.0
+        for method, fits in found[case.name].items():
+            style, values = subject.styles[method], subject.results.cells[case.name, method].values
+            axes.plot(*power_curve(fits), color=style["color"], linestyle=style["linestyle"])
+            false = np.nanmean(values["size"] * values["fdr"])
+            axes.plot(false, np.nanmean(values["size"]) - false, **marks(style), zorder=3)
+            signals = max(signals, float(np.mean([rows["true"].sum() for _, rows in fits])))
+            drawn.add(method)
+        reach = max(signals, 2)
+        axes.set(xlim=(-0.04 * reach, reach), ylim=(-0.04 * signals, 1.06 * signals))
+    subject.omit(
+        [label for name, label in subject.labels().items() if name not in drawn], "no fit to draw"
+    )
+    sheet.label("False discoveries", "True discoveries")
+    sheet.note(
+        "Means, as a threshold on the PIP, or else on the size of the estimate, moves. "
+        "Marks: the methods' own choices."
+    )
+    sheet.legend(subject.labels(drawn), subject.styles)
+    return sheet
+
+
+def calibration_figure(subject: Subject) -> Sheet:
+    found = _by_case(subject, pips_only=True)
+
+    def reason_against(case: PlannedCase) -> str | None:
+        if not case.has_truth:
+            return "no true coefficients"
+        return None if found[case.name] else f"no method has PIPs, or {_NOT_STORED}"
+
+    cases = subject.cases(reason_against)
+    sheet, drawn = subject.sheet(cases), set()
+    for axes, case in zip(sheet.panels, cases, strict=True):
+        axes.plot([0, 1], [0, 1], **GUIDE)
+        for method, fits in found[case.name].items():
+            axes.errorbar(
+                *calibration_of(np.array([pip_sums(rows) for _, rows in fits])),
+                **subject.styles[method],
+            )
+            drawn.add(method)
+    subject.omit(
+        [label for name, label in subject.labels().items() if name not in drawn], "no PIPs"
+    )
+    for axis in "xy":
+        one_scale(sheet.panels, axis, is_proportion=True)
+    sheet.label("Mean PIP", "Share that is true")
+    sheet.note(
+        f"Bins of width {1 / BINS:g} with {FEWEST_IN_BIN} columns or more. "
+        "Bars: 95% Monte Carlo intervals."
+    )
+    sheet.legend(subject.labels(drawn), subject.styles)
+    return sheet

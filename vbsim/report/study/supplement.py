@@ -1,0 +1,64 @@
+"""What an archive tells its reader: how to run it, and with which software it was run."""
+
+import shlex
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+
+from vbsim.report.escaping import markdown
+from vbsim.store.archive import Archive
+from vbsim.store.database import Run
+from vbsim.store.folder import file_stem
+from vbsim.store.plan import Plan
+
+
+def readme(plan: Plan, archive: Archive, options: Sequence[str]) -> str:
+    """``options`` are those that the study was last run with."""
+    commands = [
+        *[["cd", str(archive.home)]] * (archive.home != PurePosixPath()),
+        ["vbsim", "table", plan.name],
+        ["vbsim", "replay", plan.name, plan.cases[0].name, "1"],
+        ["vbsim", "run", archive.config_name, *options, "--out", "again"],
+    ]
+    lines = list(map(shlex.join, commands))
+    origins = (
+        method.settings["method"].rpartition(":")[0] for method in plan.methods if method.files
+    )
+    if not all(
+        origin.endswith((".py", ".R", ".r")) for origin in origins
+    ):  # a module of the user's
+        lines.insert(-3, "export PYTHONPATH=.")
+    report = markdown(str(archive.home / "results" / f"{file_stem(plan.name)}.html"))
+    last = ", and run the whole study afresh."
+    if plan.objects:
+        lines, last = lines[:-1], ". The study was run from Python, so its config cannot be run."
+    paragraphs = [
+        f"# {markdown(plan.name)}",
+        f"A simulation study, made with vbsim. Its report is {report}.",
+        "versions.txt lists the software that it ran on. Install vbsim, the Python packages\n"
+        "(`pip install -r requirements.txt`) and any R packages. These commands then print the\n"
+        f"stored table and refit one data set{last}",
+        "\n".join(f"    {line}" for line in lines),
+        "Replaying and running execute the code in this archive.\n",
+    ]
+    return "\n\n".join(paragraphs)
+
+
+def versions(runs: Sequence[Run]) -> str:
+    """Every version that any run or worker had."""
+    return "".join(f"{name} {', '.join(found)}\n" for name, found in _versions(runs).items())
+
+
+def requirements(runs: Sequence[Run]) -> str:
+    """The Python packages, each as last used."""
+    found = _versions(runs)
+    names = (name for name in found if name not in ("Python", "vbsim", "R") and " " not in name)
+    return "".join(f"{name}=={found[name][-1]}\n" for name in names)
+
+
+def _versions(runs: Sequence[Run]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for run in runs:
+        for process in (run.provenance, *run.provenance.get("workers", ())):
+            for name, version in ({"Python": process["python"]} | process["packages"]).items():
+                found[name] = [*(each for each in found.get(name, ()) if each != version), version]
+    return found

@@ -1,0 +1,138 @@
+"""A study as one zip, laid out so that it runs wherever it is unpacked."""
+
+import os
+import re
+import tempfile
+import zipfile
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import BinaryIO
+
+from vbsim.errors import InputError
+from vbsim.store.files import reading
+from vbsim.store.plan import Plan
+
+_OUTSIDE = "files"  # beside the config, for what the config names by an absolute path
+
+
+class Archive:
+    """Files keep their places relative to the config, and the results go beside it."""
+
+    def __init__(self, plan: Plan, store: Path, more: Sequence[Path]) -> None:
+        self._plan, self._store, config = plan, store, Path(plan.config_path)
+        self._folder, self._spellings = config.parent, _absolute_paths(plan)
+        self.config_name = config.name if config.suffix else f"{store.stem}.yaml"
+        named = [name for item in plan.with_code() for name in item.files]
+        data = [case.data_file for case in plan.cases if case.data_file]
+        sources = [_tidy(self._folder / name) for name in (*named, *data)]
+        for path in more:
+            if not path.is_file():
+                raise InputError(f"{path}: --add takes a file, and there is none of that name.")
+            sources.append(path.resolve())
+        # By each file, where it goes, as a path from the config's folder.
+        self._places = self._placed(list(dict.fromkeys(sources)))
+        depth = max((Path(place).parts.count("..") for place in self._places.values()), default=0)
+        self.home = PurePosixPath(*self._folder.parts[len(self._folder.parts) - depth :])
+        self.files = {self._member(place): source for source, place in self._places.items()}
+        self._data = {_tidy(self._folder / name) for name in data}
+        self.cautions = [
+            f"{name} names a folder of this machine. Make that path relative, and run it again."
+            for name, source in self.files.items()
+            if source not in self._data
+            and source.suffix.lower() in (".py", ".r")
+            and _is_rooted(source)
+        ]
+
+    def write(
+        self, file: BinaryIO, texts: Mapping[str, str], report: str, on_add: Callable[[str], None]
+    ) -> None:
+        """``texts`` go at the top, by their names."""
+        results = f"results/{self._store.stem}"
+        made = {self._member(self.config_name): self._config_text(self._plan.config_text)}
+        made |= {self._member(f"{results}.html"): self._config_text(report)}
+        made |= {
+            f"vbsim-{name}" if name in self.files else name: text for name, text in texts.items()
+        }
+        with (
+            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive,
+            tempfile.TemporaryDirectory() as scratch,
+        ):
+            with reading(self._store) as store:
+                store.copy_to(copy := Path(scratch) / "store", self._moved)
+            for name, source in (self.files | {self._member(f"{results}.sqlite"): copy}).items():
+                if name not in made:
+                    archive.write(source, name)
+                    kind = "data, " * (source in self._data)
+                    on_add(f"{name} ({kind}{source.stat().st_size:,} bytes)")
+            for name, text in made.items():
+                archive.writestr(name, text)
+                on_add(name)
+
+    def _placed(self, sources: list[Path]) -> dict[Path, str]:
+        """A file named by an absolute path takes along those in or below its folder."""
+        far = {
+            path.parent
+            for path in self._spellings.values()
+            if not path.is_relative_to(self._folder)
+        }
+        roots = sorted(root for root in far if not self._folder.is_relative_to(root))
+        places = {}
+        for source in sources:
+            root = next((root for root in roots if source.is_relative_to(root)), None)
+            places[source] = os.path.relpath(source, self._folder)
+            if root and not self._is_named_relatively(source):
+                places[source] = f"{_OUTSIDE}/{roots.index(root) + 1}/{source.relative_to(root)}"
+        return places
+
+    def _is_named_relatively(self, source: Path) -> bool:
+        return os.path.relpath(source, self._folder) in self._plan.config_text
+
+    def _member(self, place: str) -> str:
+        return os.path.normpath(self.home / place)
+
+    def _config_text(self, text: str) -> str:
+        for spelt in sorted(self._spellings, key=len, reverse=True):
+            text = text.replace(spelt, self._places.get(self._spellings[spelt], spelt))
+        return text
+
+    def _moved(self, plan: Plan) -> Plan:
+        """With no path of this machine."""
+
+        def moved(files: Mapping[str, str]) -> dict[str, str]:
+            return {self._places.get(_tidy(self._folder / k), k): v for k, v in files.items()}
+
+        return replace(
+            plan,
+            config_path=self.config_name,
+            config_from_store="..",
+            config_text=self._config_text(plan.config_text),
+            cases=[
+                replace(
+                    c,
+                    files=moved(c.files),
+                    data_file=c.data_file and self._config_text(c.data_file),
+                )
+                for c in plan.cases
+            ],
+            methods=[replace(method, files=moved(method.files)) for method in plan.methods],
+            metrics=[replace(metric, files=moved(metric.files)) for metric in plan.metrics],
+        )
+
+
+def _absolute_paths(plan: Plan) -> dict[str, Path]:
+    """As the config spells them, and the files that they mean."""
+    spelt = {case.data_file or "" for case in plan.cases}
+    found = {name: _tidy(Path(name)) for name in spelt if os.path.isabs(name)}
+    for name in re.findall(r"""(?<![^\s"'\[{,])/[^\n"':]+\.(?:py|R|r)(?=:)""", plan.config_text):
+        found[name] = Path(name).resolve()
+    return found
+
+
+def _tidy(path: Path) -> Path:
+    """A link is packed as the file that it leads to, under its own name."""
+    return Path(os.path.normpath(path))
+
+
+def _is_rooted(source: Path) -> bool:
+    return bool(re.search(rb"""["'](~|/[\w.-]+)/[\w.-]""", source.read_bytes()))
