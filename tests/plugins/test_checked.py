@@ -75,7 +75,8 @@ def test_names_that_cannot_be_matched_keep_their_places():
 def test_a_generators_parts_are_matched_to_its_columns_and_rows():
     X = pd.DataFrame(np.eye(3), list("rst"), ["x3", "x1", "x2"])
     y, coef = pd.Series([3, 1, 2], list("trs")), pd.Series([5, 6, 4], ["x1", "x2", "x3"])
-    assert [part.tolist() for part in _checked((X, y, coef))[1:]] == [[1, 2, 3], [4, 5, 6]]
+    data = _checked((X, y, coef))
+    assert [data.y.tolist(), data.coef.tolist()] == [[1, 2, 3], [4, 5, 6]]
 
 
 def test_repeated_data_sets_are_said_under_the_table_across_runs(cli, here):

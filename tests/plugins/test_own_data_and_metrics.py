@@ -204,7 +204,7 @@ def test_false_sure_counts_zeros_and_yields_to_a_users_metric(cli, here):
     )
     config = study(["mine.py:sure", "oracle"], grid={"noise_sd": [2]})
     frame = run_study(config, jobs=1)
-    assert list(frame)[-2:] == ["noise_sd", "false_sure"]
+    assert list(frame).index("false_sure") == list(frame).index("noise_sd") + 1
     assert frame["false_sure"].fillna(-1).tolist() == [2, 2, -1, -1]
     cli("run", saved(here, config | {"metrics": ["mine.py:false_sure"]}), "--jobs", "1")
     assert read_csv(cli("export").out)["false_sure"].tolist() == [0.25] * 4

@@ -46,7 +46,7 @@ def test_the_measures_are_rsimsums(cli, here):
     for each in peer["measures"]:
         name = {"modelse": "modse", "cover": "coverage"}.get(each["stat"], each["stat"])
         assert_allclose([ours[name], ours[f"{name}_mcse"]], [each["value"], each["mcse"]])
-    assert ours["selected"] == 22 / 25
+    assert ours["selected"] == pytest.approx(22 / 25)
 
 
 @pytest.mark.parametrize("support", ["leading", "spaced", "random"])

@@ -69,7 +69,7 @@ def test_format_1_is_read_unchanged_and_upgraded_when_written_to(cli, tmp_path):
     assert path.read_bytes() == before
 
     assert "0 fits to run" in cli("run", CONFIG).err
-    assert ask(path, "PRAGMA user_version") == 2
+    assert ask(path, "PRAGMA user_version") == 3
     assert_whole(cli("export").out)
     assert "4 fits to run, 8 already" in cli("run", CONFIG, "--reps", 3, "--jobs", 1).err
 
@@ -95,7 +95,7 @@ def test_a_store_in_a_read_only_folder_is_read_and_merged(tmp_path, journal):
     assert list(path.parent.iterdir()) == [path]
 
 
-@pytest.mark.parametrize("moment", ["ADD COLUMN estimates", "user_version = 2", "COMMIT"])
+@pytest.mark.parametrize("moment", ["ADD COLUMN estimates", "user_version = 3", "COMMIT"])
 def test_a_kill_during_the_upgrade_leaves_format_1(cli, tmp_path, moment):
     path = format_1(tmp_path / "results")
     assert subprocess.run([sys.executable, "-c", KILLED_UPGRADE, path, moment]).returncode == -9

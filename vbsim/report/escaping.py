@@ -63,7 +63,7 @@ ANY_CHARACTER = (
     r"\providecommand{\vbsimchar}[2]{\ifdefined\Umathchar#1\else"
     r"\ifcsname u8:\detokenize{#1}\endcsname#1\else{[U+#2]}\fi\fi}"
 )
-_ONLY_IN_T1 = "ÐÞðþĄąĐđĘęĮįŊŋŲų«»‹›„‚˛ǪǫǬǭ"
+_ONLY_IN_T1 = "ÐÞðþĄąĐđĘęĮįŊŋŲų«»‹›„‚˛Ǫǫ"
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 

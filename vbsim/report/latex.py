@@ -24,12 +24,13 @@ _SURELY_FITS = 52  # characters, even if they are capitals and the line is short
 _STACKED_FROM = 105
 _NAME_CHARACTERS = 26  # a longer name is wrapped
 _MOST_CHARACTERS = 125  # past this scaling would make it illegible, so the columns are split
+_MORE_IF_SPANNING = 30  # a page of two columns has narrow margins
 _MOST_WAITING_FLOATS = 12
 
 
 def latex_table(layout: Layout) -> str:
-    groups = layout.cells
-    if sum(_widths(layout, groups)) > _STACKED_FROM:
+    groups, more = layout.cells, _MORE_IF_SPANNING * layout.spans_columns
+    if sum(_widths(layout, groups)) > _STACKED_FROM + more:
         groups = [[line for row in group for line in _stacked(layout, row)] for group in groups]
     widths = _widths(layout, groups)
     is_wide = sum(widths) > _SURELY_FITS
@@ -37,7 +38,7 @@ def latex_table(layout: Layout) -> str:
     text_lines = (len(" ".join(layout.notes)) + 1.5 * len(layout.title)) // _LINE_CHARACTERS
     parts = [
         _tabular(layout, page, chosen)
-        for chosen in _column_sets(layout, widths)
+        for chosen in _column_sets(layout, widths, _MOST_CHARACTERS + more)
         for page in _pages(
             layout, groups, max(_PAGE_LINES - 1 - _height(layout.headings) - text_lines, 10)
         )
@@ -95,11 +96,11 @@ def _height(row: Sequence[Cell]) -> int:
     return max(len(textwrap.wrap(cell.text, _NAME_CHARACTERS)) or 1 for cell in row)
 
 
-def _column_sets(layout: Layout, widths: list[int]) -> list[list[int]]:
+def _column_sets(layout: Layout, widths: list[int], most: int) -> list[list[int]]:
     """Each set repeats the columns of text."""
     names = [j for j, heading in enumerate(layout.headings) if heading.is_text]
     numbers = [j for j in range(len(widths)) if j not in names]
-    room = max(_MOST_CHARACTERS - sum(widths[j] for j in names), _LINE_CHARACTERS)
+    room = max(most - sum(widths[j] for j in names), _LINE_CHARACTERS)
     count = max(math.ceil(sum(widths[j] for j in numbers) / room), 1)
     each = math.ceil(len(numbers) / count) or 1
     return [sorted(names + numbers[k : k + each]) for k in range(0, len(numbers) or 1, each)]

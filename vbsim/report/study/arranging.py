@@ -80,7 +80,8 @@ def _names(
         for item in items
     }
     headings = [Heading(text, is_text=True) for text in (heading, *short_keys(keys))]
-    first = 0 if any(entries[0] for entries in names.values()) else 1
+    stems = {entries[0] for entries in names.values()}
+    first = int(not any(stems) or (heading == "Case" and bool(keys) and len(stems) == 1))
     return headings[first:], {name: entries[first:] for name, entries in names.items()}
 
 

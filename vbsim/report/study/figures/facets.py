@@ -31,6 +31,8 @@ class Slot(NamedTuple):
 
 def arrange(facets: Sequence[Facet], most_in_grid: int, most_wrapped: int) -> list[Slot]:
     """At most so many panels go across."""
+    if len({facet.base for facet in facets}) == 1 and all(facet.point for facet in facets):
+        facets = [facet._replace(base="") for facet in facets]  # it tells no two apart
     for key in reversed(dict.fromkeys(key for facet in facets for key in facet.point)):
         inside = [facet for facet in facets if key in facet.point]
         rows = list(dict.fromkeys(facet.title(without=key) for facet in inside))

@@ -53,7 +53,7 @@ class Sheet:
             max(len(t.splitlines()) for t, s in zip(titles, slots, strict=True) if s.row == row)
             for row in range(down)
         ]
-        tall = (self._height + 0.15) * down + LINE_INCHES * sum(lines) + 0.2
+        tall = (self._height + 0.15) * down + LINE_INCHES * sum(lines) + 0.45
         self.figure = Figure(figsize=(width, tall))
         grid = self.figure.add_gridspec(down, across)
         self.panels = [self.figure.add_subplot(grid[slot.row, slot.column]) for slot in slots]
