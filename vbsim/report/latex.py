@@ -24,7 +24,7 @@ _SURELY_FITS = 52  # characters, even if they are capitals and the line is short
 _STACKED_FROM = 105
 _NAME_CHARACTERS = 26  # a longer name is wrapped
 _MOST_CHARACTERS = 125  # past this scaling would make it illegible, so the columns are split
-_MORE_IF_SPANNING = 30  # a page of two columns has narrow margins
+_MORE_IF_SPANNING = 40  # a page of two columns has narrow margins
 _MOST_WAITING_FLOATS = 12
 
 
