@@ -89,11 +89,12 @@ class Sheet:
 
     def drop_repeated_ticks(self) -> None:
         """A scale that the panel to the left or below has too is written out once."""
+        scales = {(axes, axis): _scale(axes, axis) for axes in self.panels for axis in "xy"}
         for axes, slot in zip(self.panels, self._slots, strict=True):
             for axis, step, side in (("x", (1, 0), "labelbottom"), ("y", (0, -1), "labelleft")):
                 other = self._neighbour(slot, *step)
                 is_labelled = axis == "y" and axes.get_ylabel()
-                if other and not is_labelled and _scale(other, axis) == _scale(axes, axis):
+                if other and not is_labelled and scales[other, axis] == scales[axes, axis]:
                     axes.tick_params(**{side: False})  # type: ignore[arg-type]
 
     def note(self, text: str) -> None:
