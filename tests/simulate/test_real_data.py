@@ -40,10 +40,24 @@ def test_leave_one_out_error_is_the_closed_form(frame, cli):
     )
     shown = cli("table").out
     assert "not independent" in shown
-    assert not {"ℓ2", "Oracle", "Incomplete:"} & set(shown.split())
+    assert "5 test rows" in cli("table", "--metrics", "test_r2", status=2).err
+    assert not {"ℓ2", "R²", "Oracle", "Incomplete:"} & set(shown.split())
     assert "l2 needs true coefficients" in cli("table", "--metrics", "l2", status=2).err
     assert "Test MSE" in cli("replay", "study", "1", "3", "--save", "one").out
     assert list(pd.read_csv("one/X_test.csv")) == list("abcd")
+
+
+def test_an_edited_file_and_a_missing_intercept_are_told(frame, cli, here):
+    def slopes(X, y):
+        return least_squares(X, y)["coef"]
+
+    frame.assign(y=frame.y + 50).to_csv(DATA["path"], index=False)
+    run_study(study([slopes], cases=[{"data": DATA, "split": {"folds": 2}}]), jobs=1)
+    shown = cli("table").out
+    assert "has no intercept" in shown
+    assert "Out of date" not in shown
+    frame.to_csv(DATA["path"], index=False)
+    assert f"Out of date: {DATA['path']}" in cli("table").out
 
 
 def test_gaps_and_levels_are_learnt_from_the_training_rows(frame):

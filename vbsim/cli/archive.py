@@ -35,6 +35,11 @@ def archive(
     plan, options = as_stored(results.plan)
     packed = Archive(plan, path, add or [])
     check_outputs({"--to": to}, [path, *packed.files.values()])
+    if {"--cases", "--methods"} & {*options}:
+        tell(
+            f"Note: {plan.name} was last run with --cases or --methods, and the archive's report "
+            "has only those. For the whole study, run it once without them, and archive it again."
+        )
     if results.missing:
         tell(f"Note: {counted(results.missing, 'fit')} of {plan.name} are not stored yet.")
     texts = {

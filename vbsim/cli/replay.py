@@ -42,6 +42,8 @@ def replay(
     from vbsim.running.trial import Trial
 
     recipe, loaded = find_replicate(out, study, case, replicate, split_names(methods))
+    for note in loaded.notes:
+        tell(f"Note: {note}.")
     faulthandler.enable()  # a traceback even for a method that crashes the interpreter
     with threadpool_limits(1), redirect_stdout(sys.stderr), ExitStack() as stack:  # as in a run
         stack.callback(close_r)

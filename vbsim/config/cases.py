@@ -13,6 +13,7 @@ from vbsim.config.plugins import code_files
 from vbsim.config.real_data import DataCase, RealDataReader
 from vbsim.config.simulated import ScenarioReader
 from vbsim.config.yaml_source import Place, Source
+from vbsim.plugins.code import file_digest
 from vbsim.simulate.scenario import Scenario
 from vbsim.store.plan import PlannedCase, point_name
 
@@ -37,6 +38,7 @@ class CaseReader:
     def __init__(self, config: Config, source: Source) -> None:
         self._config, self._source = config, source
         self.notes: list[str] = []
+        self._digests: dict[str, str] = {}
         self._scenarios = ScenarioReader(config, source, self.notes)
         self._real_data = RealDataReader(config.seed, source, self.notes)
 
@@ -69,6 +71,7 @@ class CaseReader:
                 found = self._resolve(given, partial(self._locate, k, axes))
                 recipe, name = found.recipe, point_name(base, point)
                 files = code_files([each.code for each in recipe.plugins.values()], source)
+                files |= self._digest_of(found.data_file)
                 planned = PlannedCase(name, recipe.settings, base, point, files, found.data_file)
                 if found.columns:
                     planned = replace(planned, columns=list(found.columns), rows=found.shape[0])
@@ -76,6 +79,14 @@ class CaseReader:
                 named.append((name, ("cases", k)))
         refuse_duplicates(named, "case", source)
         return cases
+
+    def _digest_of(self, name: str | None) -> dict[str, str]:
+        """So that a table can tell of an edit to the file."""
+        if not name or not (path := self._source.folder / name).is_file():
+            return {}
+        if name not in self._digests:
+            self._digests[name] = file_digest(path)
+        return {name: self._digests[name]}
 
     def _merge(self, own: dict[str, Any], point: dict[str, Any]) -> dict[str, Any]:
         """The case's own settings, over the defaults that apply to it."""

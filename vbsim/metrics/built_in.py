@@ -25,6 +25,7 @@ YIELDING = (
     "test_r2",
     "test_coverage",
 )
+FEWEST_FOR_R2 = 5  # test rows; with fewer the ratio has no finite variance, and its mean misleads
 
 
 def metric(*description: Any, **more: Any) -> Callable[[Formula], Formula]:
@@ -230,8 +231,10 @@ def test_mse(fit: Estimates, data: Dataset) -> Any:
 
 @metric("Test R²", "R² on the test rows", best="highest", needs=Needs.TEST_ROWS)
 def test_r2(fit: Estimates, data: Dataset) -> Any:
-    baseline = np.mean((data.y_test - data.y.mean()) ** 2)
-    return 1 - test_mse(fit, data) / baseline if baseline > 1e-20 * data.y.var() else None
+    squares = (data.y_test - data.y.mean()) ** 2
+    if len(squares) < FEWEST_FOR_R2 or squares.mean() <= 1e-20 * data.y.var():
+        return None
+    return 1 - test_mse(fit, data) / squares.mean()
 
 
 @metric(

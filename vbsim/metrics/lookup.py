@@ -33,7 +33,10 @@ def find_metrics(
     for name in found:
         if name not in known:
             choices = ["time" if each == "seconds" else each for each in known]
-            raise InputError(f"unknown metric '{name}'. {suggest(name, choices)}")
+            hint = suggest(name, choices)
+            if name in ("bias", "empse", "rmse", "modse", "selected"):
+                hint = "It is a measure of `vbsim table --coefficients`."
+            raise InputError(f"unknown metric '{name}'. {hint}")
     if PIP_GAP.name in found and not paired:
         raise InputError("pip_gap compares two methods. Use it with `table --against METHOD`.")
     return [known[name] for name in found]

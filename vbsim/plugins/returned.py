@@ -93,6 +93,7 @@ def _checked(
         raise ValueError(f"se{suffix} holds a negative or infinite value")
     if se is not None and lower is None and upper is None and level:
         half = round(ndtri((1 + level) / 2), 2) * se  # 1.96, as a reader would compute it
+        half[np.isnan(half) & (coef == 0)] = 0.0  # a column that was left out
         lower, upper = coef - half, coef + half
     if (lower is None) != (upper is None):
         raise ValueError("an interval needs both 'lower' and 'upper'")
@@ -126,6 +127,7 @@ def as_vector(value: Any, name: str, length: int) -> np.ndarray:
         is_one_over = name.startswith("coef") and values.size == length + 1
         hint = ". Give the intercept apart" if is_one_over else ""
         raise ValueError(f"{name} has {values.size} values, not {length}{hint}")
+    values[np.isnan(values)] = np.nan  # arithmetic on R's NA would warn
     return values.ravel()
 
 

@@ -45,6 +45,8 @@ def latex_table(layout: Layout) -> str:
     ]
 
     lines = [r"% Needs \usepackage{booktabs}" + r" and \usepackage{graphicx}" * is_wide + "."]
+    if is_wide and not layout.spans_columns:
+        lines.append("% In a document of two columns, add --span, or this is scaled down to one.")
     lines += [f"% {escaping.visible(remark)}" for remark in layout.remarks]
     for k, tabular in enumerate(parts):
         if is_wide:

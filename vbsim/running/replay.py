@@ -51,8 +51,7 @@ def as_stored(plan: Plan) -> tuple[Plan, list[str]]:
     cases, methods = ([each.name for each in items] for items in (plan.cases, plan.methods))
     overrides = _overrides(plan, cases, methods, whole)
     now = load_study(plan, overrides, try_generators=False).plan
-    then = {(type(item), item.name): _identity(item) for item in plan.with_code()}
-    if changed := [i.name for i in now.with_code() if _identity(i) != then.get((type(i), i.name))]:
+    if changed := _changed(plan, now):
         raise InputError(
             f"{plan.name}: the code or data of {listing(changed)} changed after the results were "
             "stored, so they would not give these numbers. Run the study again, or undo the change."
@@ -67,6 +66,11 @@ def as_stored(plan: Plan) -> tuple[Plan, list[str]]:
     }
     words = [word for flag, value in options.items() if value for word in (flag, str(value))]
     return now, words + ["--shuffle-columns"] * overrides.shuffle_columns
+
+
+def _changed(stored: Plan, now: Plan) -> list[str]:
+    then = {(type(item), item.name): _identity(item) for item in stored.with_code()}
+    return [i.name for i in now.with_code() if _identity(i) != then.get((type(i), i.name))]
 
 
 def _identity(item: PlannedCase | PlannedMethod | PlannedMetric) -> str:
@@ -106,7 +110,10 @@ def _as_last_run(plan: Plan, case: str, methods: list[str] | None) -> Study:
             raise InputError(
                 f"{plan.name}: the {key} file of case '{case}' has changed. Run it again."
             )
-    return loaded
+    known = {item.name for item in plan.with_code()}
+    edited = [name for name in _changed(plan, loaded.plan) if name in known]
+    said = f"the code of {listing(edited or [''])} has changed, so these are not the stored numbers"
+    return replace(loaded, notes=[said] * bool(edited))
 
 
 def save_dataset(data: Dataset, folder: Path, spell: Callable[[str], str]) -> list[Path]:

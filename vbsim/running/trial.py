@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vbsim.errors import one_line
+from vbsim.fitted.estimates import Estimates
 from vbsim.methods.interface import Method, Sample, estimate
 from vbsim.metrics.built_in import covered, score
 from vbsim.metrics.details import pack_covered, pack_inclusion, pack_selected
@@ -12,6 +13,8 @@ from vbsim.metrics.ranking import pack_ranking
 from vbsim.plugins.metric import Scorer
 from vbsim.simulate.dataset import Dataset
 from vbsim.store.outcome import FINGERPRINT, Outcome, pack_estimates, unpack_estimates
+
+_NO_INTERCEPT = "its fit has no intercept and misses the mean of y, which spoils the test error"
 
 
 class Trial:
@@ -32,9 +35,10 @@ class Trial:
         """Raises what the method raises."""
         data, fit = self._data, estimate(method, self._sample)
         covers = covered(fit, data) if data.X is None else None
+        said = [*fit.warnings, *[_NO_INTERCEPT] * _lacks_intercept(fit, data)]
         outcome = Outcome(
             score(fit, data) | self._marks,
-            warning=one_line(" | ".join(fit.warnings)) or None,
+            warning=one_line(" | ".join(said)) or None,
             inclusion=None if fit.pip is None else pack_inclusion(fit.pip),
             covered=None if covers is None else pack_covered(covers[np.argsort(data.origin)]),
             ranking=None if data.coef is None else pack_ranking(fit, data.support),
@@ -53,3 +57,10 @@ class Trial:
         """One of the user's metrics; "" where it does not apply. Raises what it raises."""
         value = scorer(unpack_estimates(estimates).fit, self._data)
         return "" if np.isnan(value) else value
+
+
+def _lacks_intercept(fit: Estimates, data: Dataset) -> bool:
+    """On real data. A simulated y has the mean 0, so the slip does not show there."""
+    if fit.intercept or data.X_test is None or data.X is None or not data.names:
+        return False
+    return bool(abs(np.mean(data.y - data.X @ fit.coef)) > data.y.std() / 2)

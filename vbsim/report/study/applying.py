@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 from vbsim.errors import InputError, listing
+from vbsim.metrics.built_in import FEWEST_FOR_R2, METRICS
 from vbsim.metrics.lookup import find_metrics
 from vbsim.metrics.metric import Metric, Needs
 from vbsim.store.plan import PlannedCase
 from vbsim.store.results import Results
 
+_ENOUGH_ROWS = f"{FEWEST_FOR_R2} test rows in each fit"
 _FIXES = {
+    _ENOUGH_ROWS: "Use test_mse, or fewer folds.",
     "true coefficients": "Real data have none. Try --metrics test_mse,test_r2,size.",
     "test rows": "Give a simulated case test_rows, or real data a split, and run it again.",
 }
@@ -18,6 +21,8 @@ def lack(results: Results, metric: Metric, case: PlannedCase) -> str | None:
     """What the metric needs and the case does not have."""
     if metric.name not in results.metrics or results.has_values(metric.name, case):
         return None
+    if metric is METRICS["test_r2"] and results.has_values("test_mse", case):
+        return _ENOUGH_ROWS
     if metric.needs is Needs.TEST_ROWS:
         return None if {"test_rows", "split"} & case.settings.keys() else "test rows"
     cells = [results.cells[case.name, method.name] for method in results.plan.methods]
@@ -52,7 +57,8 @@ def usual_metrics(results: Results, paired: bool = False) -> list[Metric]:
     elif any("data" not in case.settings for case in plan.cases):
         names = ["l2", "size", "superset", "exact", "test_mse"]
     else:
-        names = ["test_mse", "test_r2", "size", "false_sure"]
+        names = ["test_mse", "test_r2", "size"]
+        names += ["false_sure"] * any(results.has_values("false_sure", c) for c in plan.cases)
     if paired:
         names = [name for name in names if name in ("l2", "test_mse", "false_sure")]
     found = (

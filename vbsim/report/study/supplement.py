@@ -34,8 +34,9 @@ def readme(plan: Plan, archive: Archive, options: Sequence[str]) -> str:
     paragraphs = [
         f"# {markdown(plan.name)}",
         f"A simulation study, made with vbsim. Its report is {report}.",
-        "versions.txt lists the software that it ran on. Install vbsim, the Python packages\n"
-        "(`pip install -r requirements.txt`) and any R packages. These commands then print the\n"
+        "versions.txt lists the software that it ran on. Install the Python packages\n"
+        "(`pip install -r requirements.txt`), any R packages, and vbsim (`pip install .` in a\n"
+        "copy of its source). These commands then print the\n"
         f"stored table and refit one data set{last}",
         "\n".join(f"    {line}" for line in lines),
         "Replaying and running execute the code in this archive.\n",

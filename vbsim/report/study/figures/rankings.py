@@ -127,7 +127,7 @@ def power_figure(subject: Subject) -> Sheet:
     sheet.label("False discoveries", "True discoveries")
     sheet.note(
         "Means, as a threshold on the PIP, or else on the size of the estimate, moves. "
-        "Marks: the methods' own choices."
+        "Marks: the methods' own choices, where they are in range."
     )
     sheet.legend(subject.labels(drawn), subject.styles)
     return sheet
