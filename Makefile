@@ -13,7 +13,7 @@ OLDEST_PINS = $(shell sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -o
 USER_READY := $(VENV)/.installed
 DEV_READY := $(VENV)/.installed-dev
 
-.PHONY: $(PAPER) readings install paper beyond rivals stress manuscript test test-oldest lint bench bench-scale bench-commands
+.PHONY: $(PAPER) readings install paper beyond rivals stress logistic manuscript test test-oldest lint bench bench-scale bench-commands
 
 $(PAPER) readings: $(USER_READY)
 	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
@@ -63,6 +63,12 @@ stress: $(USER_READY)
 	$(TABLE) stress --metrics l2 --layout wide --bold-best > $(OUT)/stress/error.md
 	$(TABLE) stress --metrics false_sure --layout wide > $(OUT)/stress/false.md
 	$(TABLE) stress --metrics l2,false_sure,tpr,coverage,converged > $(OUT)/stress/all.md
+
+logistic: $(USER_READY)
+	$(VBSIM) run configs/logistic.yaml --out $(OUT) $(ARGS)
+	mkdir -p $(OUT)/logistic
+	$(TABLE) logistic --metrics l2,fdr,tpr,coverage,test_log_loss,test_auc --bold-best > $(OUT)/logistic/methods.md
+	$(VBSIM) plot logistic --out $(OUT) --to $(OUT)/logistic --kind calibration
 
 PAGES = $(OUT)/manuscript
 TEX = $(VBSIM) table manuscript --out $(OUT) --format latex

@@ -11,6 +11,9 @@ _HOMES = {
     "InputError": "vbsim.errors",
     "Lasso": "vbsim.methods.lasso",
     "VBAdaptive": "vbsim.methods.vb_adaptive",
+    "LassoClassifier": "vbsim.methods.lasso",
+    "VBAdaptiveClassifier": "vbsim.methods.vb_adaptive_classifier",
+    "VarbvsClassifier": "vbsim.methods.varbvs",
     "VBEmpirical": "vbsim.methods.vb_empirical",
     "VBGaussian": "vbsim.methods.vb_gaussian",
     "VBLaplace": "vbsim.methods.vb_laplace",
@@ -23,11 +26,14 @@ __all__ = [
     "EBMCMC",
     "InputError",
     "Lasso",
+    "LassoClassifier",
     "VBAdaptive",
+    "VBAdaptiveClassifier",
     "VBEmpirical",
     "VBGaussian",
     "VBLaplace",
     "Varbvs",
+    "VarbvsClassifier",
     "plot_fit",
     "run_study",
 ]
@@ -35,9 +41,10 @@ __all__ = [
 if TYPE_CHECKING:
     from vbsim.errors import InputError
     from vbsim.methods.eb_mcmc import EBMCMC
-    from vbsim.methods.lasso import Lasso
-    from vbsim.methods.varbvs import Varbvs
+    from vbsim.methods.lasso import Lasso, LassoClassifier
+    from vbsim.methods.varbvs import Varbvs, VarbvsClassifier
     from vbsim.methods.vb_adaptive import VBAdaptive
+    from vbsim.methods.vb_adaptive_classifier import VBAdaptiveClassifier
     from vbsim.methods.vb_empirical import VBEmpirical
     from vbsim.methods.vb_gaussian import VBGaussian
     from vbsim.methods.vb_laplace import VBLaplace

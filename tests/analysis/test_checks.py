@@ -111,7 +111,7 @@ def test_copies_stay_in_one_fold(groups):
     if groups is not None:
         sample.groups[40:] = np.arange(20, 60)
     errors, baseline, _ = prediction_errors(methods, sample, 5, copy_of=copy_of)
-    assert errors["lasso"].mean_squared > 0.7 * baseline.mean_squared
+    assert errors["lasso"].loss > 0.7 * baseline.mean_squared
 
 
 def test_folds_that_must_leak_give_no_number(fit):

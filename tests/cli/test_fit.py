@@ -86,7 +86,7 @@ def test_cross_validation_imputes_and_fits_inside_each_fold():
     folds = PredefinedSplit(assign_folds(40, 4, 1))
     predicted = cross_val_predict(make_pipeline(SimpleImputer(), VBEmpirical()), X, y, cv=folds)
     errors, *_ = prediction_errors({"vb-emp": built_in("vb-emp")}, Sample(X, y), 4)
-    assert errors["vb-emp"].mean_squared == pytest.approx(np.mean((predicted - y) ** 2))
+    assert errors["vb-emp"].loss == pytest.approx(np.mean((predicted - y) ** 2))
 
 
 def test_what_happened_to_the_data_and_the_fit_is_said(cli, table, tmp_path):
@@ -183,7 +183,7 @@ def test_cross_validation_keeps_groups_whole_and_weighs_the_errors():
     expected = cross_val_predict(
         LinearRegression(), X, y, cv=folds, params={"sample_weight": weights}
     )
-    assert_allclose(errors["lasso"].mean_squared, np.average((expected - y) ** 2, weights=weights))
+    assert_allclose(errors["lasso"].loss, np.average((expected - y) ** 2, weights=weights))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from vbsim.solvers.lasso.rows import Rows
 
 
 def finished_paths(columns, y, training):
-    *_, paths = trace_paths(Rows.plain(columns, y), training, training.sum(axis=1))
+    *_, paths = trace_paths(columns, Rows.plain(columns, y).paths(training, training.sum(axis=1)))
     return paths
 
 

@@ -4,22 +4,27 @@ Each test is set so that clean Gaussian data fail it once in a hundred times at 
 """
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import orth
 from scipy.special import betainccinv, stdtrit
 
+from vbsim.analysis.cross_validation import suspect_copies
 from vbsim.analysis.data_fit import DataFit
 from vbsim.methods.heavy_tails import GROSS
 from vbsim.methods.noise_check import has_two_values, on_one_scale, shows_tails
 from vbsim.methods.prepared import Prepared
+from vbsim.methods.prepared_classes import PreparedClasses
 from vbsim.methods.starts import resistant_fit, starting_lasso
 from vbsim.rounding import is_constant
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.threads import blocks
 
 _SIGNIFICANCE = 0.005  # of each test, over all the rows
+_SURPRISING = 0.1  # over the number of rows: the probability of a class that is all but impossible
 _MOST_OUTLYING = 0.15  # of the rows
 _HIGH_LEVERAGE = 0.4  # the share of a row's fitted value that its own y sets
 _WILD_SHARE = 0.8  # of a column's sum of squares, in one cell
@@ -40,10 +45,30 @@ class Findings:
     high_leverage: Ints
     interpolating: list[str]  # methods
     exact: bool
+    rows_used: int  # by the built-in methods
+    separating: Sequence[str] = ()  # the methods that put every row in its class
 
 
 def check_data(fit: DataFit) -> Findings:
-    data, X = _prepared(fit), fit.sample.design()
+    return _check_numbers(fit) if fit.family.has_noise else _check_classes(fit)
+
+
+def _check_classes(fit: DataFit) -> Findings:
+    """An outlier is a row whose class a method finds all but impossible."""
+    X, y, data = fit.sample.design(), fit.sample.y, _prepared(fit, PreparedClasses)
+    losses, n = np.max([rows.losses for rows in fit.rows.values()], axis=0), len(y)
+    far = np.argsort(-losses, kind="stable")[: np.sum(losses > np.log(n / _SURPRISING))]
+    separating = [name for name, rows in fit.rows.items() if _separates(rows.fitted, y)]
+    copy_of, cells, none = suspect_copies(X, y, fit.family), _wild_cells(X), np.arange(0)
+    return Findings(data.cautions(), copy_of, 0, far, 0, cells, none, [], False, n, separating)
+
+
+def _separates(fitted: Floats, y: Floats) -> bool:
+    return bool(fitted[y == 1].min() > fitted[y == 0].max())
+
+
+def _check_numbers(fit: DataFit) -> Findings:
+    data, X = _prepared(fit, Prepared), fit.sample.design()
     first = np.unique(data.row_of, return_index=True)[1]
     left = {name: 1 - share for name, share in fit.explained.items()}
     close = [name for name in left if left[name] < _CLOSE_FIT and _is_flexible(fit, name, data)]
@@ -52,14 +77,14 @@ def check_data(fit: DataFit) -> Findings:
     outliers, skew = _residual_faults(fit, data, first, close) if is_judged else ([], 0)
     cells = _wild_cells(X)
     high = [i for i in first[_high_leverage(fit, X, first)] if i not in dict(cells)]
-    found = first[outliers], skew, cells, np.array(high, dtype=int), close, exact
+    found = first[outliers], skew, cells, np.array(high, dtype=int), close, exact, len(first)
     return Findings(data.cautions(), data.row_of, data.lost, *found)
 
 
-def _prepared(fit: DataFit) -> Prepared:
+def _prepared(fit: DataFit, kind: type) -> Any:
     sample = fit.sample
     with warnings.catch_warnings(action="ignore"):  # a method's fit has said them
-        return next(iter(sample.prepared.values()), None) or Prepared(sample.design(), sample.y)
+        return next(iter(sample.prepared.values()), None) or kind(sample.design(), sample.y)
 
 
 def _residual_faults(

@@ -10,10 +10,12 @@ from scipy.sparse.csgraph import connected_components
 
 from vbsim.analysis.data_fit import fit_all
 from vbsim.errors import InputError
+from vbsim.family import Family
+from vbsim.methods.design import FEWEST_ROWS
 from vbsim.methods.interface import Method, Sample
-from vbsim.methods.prepared import FEWEST_ROWS
-from vbsim.simulate.folds import assign_folds, group_numbers
+from vbsim.simulate.folds import assign_folds, group_numbers, stratified_folds
 from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.repeats import first_occurrences
 from vbsim.stages import within
 
 _FOLD_SEED = 1
@@ -21,8 +23,9 @@ _FOLD_SEED = 1
 
 @dataclass(frozen=True)
 class PredictionError:
-    mean_squared: float
-    standard_error: float  # from the spread of the rows' squared errors, or the groups'
+    loss: float
+    standard_error: float  # from the spread of the rows' losses, or the groups'
+    others: dict[str, float]  # by their headings
     unconverged: int  # folds
 
 
@@ -43,22 +46,42 @@ def prediction_errors(
     data = replace(data, level=None, groups=joined_groups(data.groups, copy_of))
     check_folds(data, folds)
     X, y = data.design(), data.y
-    fold_of = assign_folds(len(y), folds, _FOLD_SEED if seed is None else seed, data.groups)
+    fold_of = _folds(data, folds, _FOLD_SEED if seed is None else seed)
     predicted = {name: np.empty(len(y)) for name in methods}
     unconverged, baseline = dict.fromkeys(methods, 0), np.empty(len(y))
-    for fold in range(folds):
+    for fold in np.unique(fold_of):
         held = fold_of == fold
         weights, groups = (a if a is None else a[~held] for a in (data.weights, data.groups))
         with within(f"fold {fold + 1} of {folds}"):
             fit = fit_all(
                 methods, replace(data, X=X[~held], y=y[~held], weights=weights, groups=groups)
             )
-        baseline[held] = np.average(y[~held], weights=weights)
-        for name, values in fit.predict(X[held]).items():
+        baseline[held] = data.family.link(np.average(y[~held], weights=weights))
+        for name, values in fit.linear(X[held]).items():
             predicted[name][held] = values
             unconverged[name] += not fit.estimates[name].converged
-    errors = {name: _error(data, predicted[name], unconverged[name]) for name in methods}
-    return CrossValidation(errors, _error(data, baseline, 0), folds)
+    errors = {name: _error(data, predicted[name], fold_of, unconverged[name]) for name in methods}
+    return CrossValidation(errors, _error(data, baseline, fold_of, 0), folds)
+
+
+def _folds(data: Sample, folds: int, seed: int) -> Ints:
+    if (strata := data.family.strata(data.y)) is None:
+        return assign_folds(len(data.y), folds, seed, data.groups)
+    fold_of = stratified_folds(strata, folds, np.random.default_rng(seed), data.groups)
+    if any(len(set(fold_of[strata == stratum])) < 2 for stratum in (0, 1)):
+        raise InputError(
+            "--cv cannot be done: one class lies in a single row or group, so one fold would be "
+            "trained without it. Leave --cv out."
+        )
+    return fold_of
+
+
+def suspect_copies(X: Floats, y: Floats, family: Family) -> Ints:
+    """A number that a row shares only with its copies. With no noise in y, many rows can be alike
+    by chance; they are then not taken for copies.
+    """
+    copy_of = group_numbers(first_occurrences(X, y, []))
+    return copy_of if family.has_noise or copy_of.max() >= len(y) / 2 else np.arange(len(y))
 
 
 def joined_groups(labels: np.ndarray | None, copy_of: Ints | None) -> Ints | None:
@@ -88,11 +111,13 @@ def check_folds(data: Sample, folds: int) -> None:
         )
 
 
-def _error(data: Sample, predicted: Floats, unconverged: int) -> PredictionError:
-    n, squares = len(predicted), (predicted - data.y) ** 2
+def _error(data: Sample, linear: Floats, fold_of: Ints, unconverged: int) -> PredictionError:
+    n, losses = len(linear), data.family.losses(data.y, linear)
     shares = np.full(n, 1 / n) if data.weights is None else data.weights / data.weights.sum()
-    mean = float(shares @ squares)
+    mean = float(shares @ losses)
     parts = np.bincount(
-        np.arange(n) if data.groups is None else data.groups, shares * (squares - mean)
+        np.arange(n) if data.groups is None else data.groups, shares * (losses - mean)
     )
-    return PredictionError(mean, float(parts @ parts / (1 - 1 / len(parts))) ** 0.5, unconverged)
+    error = float(parts @ parts / (1 - 1 / len(parts))) ** 0.5
+    others = data.family.other_scores(data.y, linear, shares, fold_of)
+    return PredictionError(mean, error, others, unconverged)

@@ -29,7 +29,7 @@ class Correlate(NamedTuple):
 
 @dataclass(frozen=True)
 class DataFit(Predictor):
-    explained: dict[str, float]  # R² on the rows that were fitted
+    explained: dict[str, float]  # the share of the null loss, on the rows that were fitted
     rows: dict[str, FittedRows]
     sample: Sample  # with its gaps filled
 
@@ -39,9 +39,8 @@ class DataFit(Predictor):
         return next((prepared.design for prepared in self.sample.prepared.values()), None)
 
     def explained_without(self, rows: np.ndarray) -> list[float]:
-        y, weights = self.sample.y, self.sample.weights
-        kept = ~np.isin(np.arange(len(y)), rows)
-        return [_explained(each, y, weights, kept) for each in self.rows.values()]
+        kept = ~np.isin(np.arange(len(self.sample.y)), rows)
+        return [_explained(each, self.sample, kept) for each in self.rows.values()]
 
     def close_correlates(self, method: str) -> list[Correlate]:
         """Of a mean-field fit, whose independent coefficients cannot share a probability."""
@@ -71,16 +70,14 @@ def fit_all(methods: Mapping[str, Method], data: Sample) -> DataFit:
                 estimates[name] = estimate(method, sample)
         except (Exception, SystemExit) as error:
             raise InputError(f"{name} failed: {described(error)}") from None
-    observed = sample.design(), sample.y, sample.weights
+    observed = sample.design(), sample.y, sample.weights, sample.family
     rows = {name: FittedRows.of(fit, *observed) for name, fit in estimates.items()}
-    explained = {name: _explained(each, *observed[1:], slice(None)) for name, each in rows.items()}
-    return DataFit(estimates, means, explained, rows, sample)
+    explained = {name: _explained(each, sample, slice(None)) for name, each in rows.items()}
+    return DataFit(estimates, means, sample.family, explained, rows, sample)
 
 
-def _explained(
-    fit: FittedRows, y: np.ndarray, weights: np.ndarray | None, kept: np.ndarray | slice
-) -> float:
-    y, weights = y[kept], None if weights is None else weights[kept]
-    errors = y - fit.fitted[kept], y - np.average(y, weights=weights)
-    left, total = np.average(np.square(errors), axis=1, weights=weights)
+def _explained(fit: FittedRows, sample: Sample, kept: np.ndarray | slice) -> float:
+    y, weights = sample.y[kept], None if sample.weights is None else sample.weights[kept]
+    null = sample.family.losses(y, sample.family.link(np.average(y, weights=weights)))
+    left, total = np.average([fit.losses[kept], null], axis=1, weights=weights)
     return np.nan if is_constant(y) else float(1 - left / total)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vbsim.datafiles.imputing import imputed
+from vbsim.family import Family
 from vbsim.fitted.estimates import Estimates
 from vbsim.solvers.compiled import Floats
 
@@ -13,15 +14,30 @@ from vbsim.solvers.compiled import Floats
 class Predictor:
     estimates: dict[str, Estimates]
     column_means: Floats  # of the observed values, for imputing
+    family: Family
+
+    def linear(self, X: Floats) -> dict[str, Floats]:
+        X = imputed(X, self.column_means)
+        return {name: X @ fit.coef + fit.intercept for name, fit in self.estimates.items()}
 
     def predict(self, X: Floats, level: float | None = None) -> dict[str, Floats]:
-        """With a level, each method's prediction intervals too; NaN where it has none."""
+        """With a level, each method's intervals too; NaN where it has none."""
         X, columns = imputed(X, self.column_means), {}
-        for name, fit in self.estimates.items():
-            columns[name] = X @ fit.coef + fit.intercept
+        for name, linear in self.linear(X).items():
+            columns[name] = self.family.mean(linear)
             if level:
-                bounds = np.full((len(X), 2), np.nan)
-                if fit.spread:
-                    bounds = fit.spread.prediction_bounds(X, columns[name], level)
-                columns[f"{name}_lower"], columns[f"{name}_upper"] = bounds.T
+                columns[f"{name}_lower"], columns[f"{name}_upper"] = self._bounds(
+                    name, X, linear, level
+                ).T
         return columns
+
+    def has_intervals(self, name: str) -> bool:
+        """With no noise to add, an interval is that of the probability, and needs a posterior."""
+        spread = self.estimates[name].spread
+        return spread is not None and (self.family.has_noise or spread.covariance.is_known)
+
+    def _bounds(self, name: str, X: Floats, linear: Floats, level: float) -> Floats:
+        if not (spread := self.estimates[name].spread) or not self.has_intervals(name):
+            return np.full((len(X), 2), np.nan)
+        bounds = spread.prediction_bounds if self.family.has_noise else spread.mean_bounds
+        return self.family.mean(bounds(X, linear, level))

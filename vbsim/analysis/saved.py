@@ -16,6 +16,7 @@ from vbsim import __version__
 from vbsim.analysis.predictor import Predictor
 from vbsim.datafiles.coding import Coding
 from vbsim.errors import InputError
+from vbsim.family import FAMILIES, GAUSSIAN
 from vbsim.fitted.estimates import Estimates
 from vbsim.fitted.spread import Covariance, NoiseLaw, Spread
 from vbsim.solvers.fixed_effects import FixedEffects
@@ -52,6 +53,7 @@ class SavedFit:
     impute: bool  # whether gaps in new rows are filled, unless the user says otherwise
     na: tuple[str, ...]  # the user's codes for a gap, which must not pass for numbers later
     predictor: Predictor
+    classes: tuple[str, ...] = ()  # the levels that 0 and 1 stand for
 
 
 class _Checked(BaseModel):
@@ -86,6 +88,8 @@ class _Index(_Checked):
     version: PositiveInt = VERSION
     written_by: str = __version__
     response: str
+    family: str = GAUSSIAN.name
+    classes: tuple[()] | tuple[str, str] = ()
     numeric: list[str]
     levels: dict[str, list[str]]
     impute: bool
@@ -107,6 +111,7 @@ def write_fit(saved: SavedFit, file: BinaryIO) -> None:
             _Method(name=name, intercept=fit.intercept, converged=fit.converged, spread=scales)
         )
     about = {"response": saved.response, "impute": saved.impute, "na": saved.na}
+    about |= {"family": saved.predictor.family.name, "classes": saved.classes}
     index = _Index.model_validate(about | vars(saved.coding) | {"methods": methods})
     with zipfile.ZipFile(file, "w") as archive:  # undated, so that one fit gives one file
         archive.writestr(zipfile.ZipInfo(_INDEX), json.dumps(index.model_dump(), indent=1))
@@ -162,7 +167,8 @@ def _read(archive: zipfile.ZipFile, index: _Index) -> SavedFit:
     if not estimates:
         raise ValueError("no method")
     means = _arrays(archive, "", {"column_means": "p"}, {"p": p})["column_means"]
-    return SavedFit(index.response, coding, index.impute, index.na, Predictor(estimates, means))
+    predictor = Predictor(estimates, means, FAMILIES[index.family])
+    return SavedFit(index.response, coding, index.impute, index.na, predictor, index.classes)
 
 
 def _read_spread(archive: zipfile.ZipFile, folder: str, scales: _Scales, p: int) -> Spread:

@@ -9,12 +9,19 @@ from vbsim.stages import announce, listening
 
 
 @contextmanager
-def compiling_alongside(methods: Collection[str], jobs: int | None) -> Iterator[Callable[[], None]]:
+def compiling_alongside(
+    methods: Collection[str], jobs: int | None, family: str
+) -> Iterator[Callable[[], None]]:
     """Yields what to call before the first fit. If the helper fails, that fit compiles it all."""
     from vbsim.solvers.cache import is_first_use
 
     is_wanted = not methods or "vb-adaptive" in methods or "all" in methods
-    if not is_wanted or jobs == 1 or not is_first_use("adaptive_chain.run_chain"):
+    if (
+        not is_wanted
+        or family != "gaussian"
+        or jobs == 1
+        or not is_first_use("adaptive_chain.run_chain")
+    ):
         yield lambda: None
         return
     command, nothing = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL

@@ -3,6 +3,7 @@
 import shlex
 import sys
 from contextlib import redirect_stdout
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -35,9 +36,18 @@ from vbsim.errors import InputError, check_jobs
 _SEEDS = 2**31  # R's set.seed takes no more
 
 
+class FamilyName(StrEnum):
+    gaussian = "gaussian"
+    binomial = "binomial"
+
+
 def fit(
     file: Annotated[Path, typer.Argument(help=FORMATS)],
     response: Annotated[str, option("COLUMN", "The column to explain.")],
+    family: Annotated[
+        FamilyName, typer.Option(help="A numeric response, or two classes and a logistic model.")
+    ] = FamilyName.gaussian,
+    positive: Annotated[str | None, option("LEVEL", "The class whose odds are modelled.")] = None,
     method: Annotated[
         list[str] | None,
         option(
@@ -53,7 +63,7 @@ def fit(
     ignore: Annotated[list[str] | None, option("A,B", "Columns to leave out.")] = None,
     dummy: Annotated[list[str] | None, option("A,B", "Columns to code as 0/1 indicators.")] = None,
     always: Annotated[list[str] | None, option("A,B", "Columns that stay in the model.")] = None,
-    weights: Annotated[str | None, option("COLUMN", "Row weights, as in R's lm.")] = None,
+    weights: Annotated[str | None, option("COLUMN", "Row weights, as in R's lm or glm.")] = None,
     groups: Annotated[str | None, option("COLUMN", "Rows that stay in one fold.")] = None,
     missing: Annotated[
         Missing, typer.Option(help="Stop, drop the rows, or use means.")
@@ -113,20 +123,30 @@ def fit(
     if save and _holds_something_else(save):
         raise InputError(f"{save}: that file is not a saved fit. Give --save another name.")
 
-    with compiling_alongside(asked, jobs) as finish_compiling:
+    with compiling_alongside(asked, jobs, family) as finish_compiling:
         from vbsim.analysis.saved import SavedFit
         from vbsim.cli import fit_steps, predict_steps
         from vbsim.cli.fit_methods import chosen_methods
         from vbsim.datafiles.formats.options import ReadOptions
         from vbsim.datafiles.regression import Roles
+        from vbsim.family import FAMILIES
 
         with redirect_stdout(sys.stderr):  # users' code may print; standard output is for results
-            methods = chosen_methods(asked, param or [], not (always or weights), seed)
+            kind = FAMILIES[family]
+            methods = chosen_methods(asked, param or [], not (always or weights), seed, kind.model)
             reading = ReadOptions(
                 encoding, delimiter, decimal, header_line, sheet, all_names(na), transpose
             )
             roles = Roles(
-                response, ignore or (), dummy or (), always or (), weights, groups, on or ()
+                response,
+                ignore or (),
+                dummy or (),
+                always or (),
+                weights,
+                groups,
+                on or (),
+                kind,
+                positive,
             )
             data, impute = (
                 fit_steps.read_data(file, roles, reading, missing, join),
@@ -137,9 +157,8 @@ def fit(
             )
             found = fit_steps.analyse(methods, data, level, cv, seed, jobs or -1, finish_compiling)
     if save:
-        fit_steps.save(
-            save, SavedFit(data.response, data.coding, impute, reading.na, found.fit), data
-        )
+        saved = SavedFit(data.response, data.coding, impute, reading.na, found.fit, data.classes)
+        fit_steps.save(save, saved, data)
     wanted = level if intervals else None
     predicted = predict_steps.predicted_csv(found.fit, rows, wanted) if rows else None
     if predicted and predictions:

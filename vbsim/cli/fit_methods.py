@@ -13,17 +13,17 @@ from vbsim.methods.registry import METHODS, OFFERED
 
 
 def chosen_methods(
-    given: Sequence[str], settings: list[str], are_plain: bool, seed: int | None
+    given: Sequence[str], settings: list[str], are_plain: bool, seed: int | None, model: str
 ) -> dict[str, Method]:
     """By name. A setting's bare key goes to every chosen method that has it.
 
     ``are_plain`` says that there are no covariates or weights.
     """
-    references, source = _references(given), command_line()
+    references, source = _references(given, model), command_line()
     parsed = [(setting, *_parsed(setting, references)) for setting in settings]
     keys = {key: value for _, _, key, value in parsed}
     methods = {
-        name: find_method(reference, keys, "regression", source, ["all"])
+        name: find_method(reference, keys, model, source, ["all"])
         for name, reference in references.items()
     }
     if not are_plain and (own := [name for name in methods if name not in METHODS]):
@@ -52,14 +52,17 @@ def chosen_methods(
         raise InputError(f"--param {error.name}: {error.problem}.") from None
 
 
-def _references(given: Sequence[str]) -> dict[str, str]:
+def _references(given: Sequence[str], model: str) -> dict[str, str]:
     """By name: a plug-in's is its function's, unless another has that too."""
-    usable = [name for name, entry in OFFERED.items() if not entry.sees_truth]
+    usable = [name for name, entry in OFFERED.items() if entry.form(model) and not entry.sees_truth]
     asked = given or ["vb-adaptive"]
     references = list(dict.fromkeys(r for a in asked for r in (usable if a == "all" else [a])))
     for reference in references:
         if reference in METHODS and reference not in usable:
-            raise InputError(f"{reference} is for studies only. Choose from: {', '.join(usable)}.")
+            why = (
+                "is for studies only" if METHODS[reference].form(model) else f"has no {model} form"
+            )
+            raise InputError(f"{reference} {why}. Choose from: {', '.join(usable)}.")
     short = [reference.rpartition(":")[2] for reference in references]
     return {
         reference if name in METHODS or short.count(name) > 1 else name: reference

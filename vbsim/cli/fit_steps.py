@@ -46,6 +46,7 @@ def analyse(
         data.y,
         seed=seed or 0,
         level=level,
+        family=data.family,
         always=data.always,
         names=data.coding.predictors,
         weights=data.weights,

@@ -58,6 +58,8 @@ def predict(
     reading = ReadOptions(encoding, delimiter, decimal, header_line, sheet, codes, transpose)
     impute = saved.impute if missing is None else missing == "impute"
     rows = read_rows(file, saved.coding, reading, impute)
+    if saved.classes:
+        tell(f"Note: the predictions are probabilities that {saved.response} = {saved.classes[1]}.")
     for name, fit in saved.predictor.estimates.items():
         if not fit.converged:
             tell(f"Note: {name} had not converged when it was saved.")

@@ -36,7 +36,7 @@ def read_rows(file: Path, coding: Coding, reading: ReadOptions, impute: bool) ->
 
 
 def predicted_csv(fit: Predictor, rows: NewRows, level: float | None) -> str:
-    for name, each in fit.estimates.items():
-        if level and not each.spread:
+    for name in fit.estimates:
+        if level and not fit.has_intervals(name):
             tell(f"Note: {name} gives no prediction intervals, so its bounds are empty.")
     return as_csv(pd.DataFrame({"row": rows.labels, **fit.predict(rows.X, level)}))

@@ -32,6 +32,7 @@ def replay(
 
     from threadpoolctl import threadpool_limits
 
+    from vbsim.metrics.built_in import METRICS
     from vbsim.plugins.generator import GeneratorError
     from vbsim.plugins.r.code import r_seed
     from vbsim.plugins.r.session import close_r
@@ -58,7 +59,8 @@ def replay(
             tell(f"In R, each fit of these data follows set.seed({r_seed(data.fit_seed)}).")
         trial = Trial(data)
         errors = {"l2": "ℓ2 error"} if data.coef is not None else {}
-        errors |= {"test_mse": "Test MSE"} if data.y_test is not None else {}
+        tested = METRICS[data.family.test_metrics[0]]
+        errors |= {tested.name: tested.heading} if data.y_test is not None else {}
         entrants = [e for e in loaded.entrants if "l2" in errors or not e.planned.sees_truth]
         rows = [_row(trial, entrant, list(errors), loaded.metrics) for entrant in entrants]
     headings = [

@@ -96,7 +96,7 @@ def run(
 
     failed = 0
     with closing(open_backend(options)) as backend:
-        regressions = (study for study in studies if study.plan.model == "regression")
+        regressions = (study for study in studies if study.plan.model != "normal-means")
         if scheduler is None and not all(e.is_plugin for s in regressions for e in s.entrants):
             tell_of_compilation()
         for k, study in enumerate(studies):

@@ -42,8 +42,8 @@ def table(
             help="Show these with their standard errors: l2, size, superset, exact, fdr, tpr, "
             "prediction, coverage, length, converged, time, prediction_rate, l2_rate, size_ratio, "
             "q_true, bound_coverage, set_coverage, set_power, set_size, false_sure, "
-            "signal_length, average_precision, test_mse, test_r2, test_coverage, pip_gap, "
-            "or your own.",
+            "signal_length, average_precision, test_mse, test_r2, test_coverage, "
+            "test_log_loss, test_brier, test_auc, pip_gap, or your own.",
         ),
     ] = None,
     against: Annotated[

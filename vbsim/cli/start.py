@@ -58,7 +58,7 @@ def methods() -> None:
 
     for name, entry in OFFERED.items():
         print(f"{name:<12} {entry.label}: {entry.about}")
-        for model in ("regression", "normal-means"):
+        for model in ("regression", "logistic", "normal-means"):
             if (estimator := entry.load(model)) and (defaults := estimator().get_params()):
                 pairs = " ".join(f"{key}={json.dumps(value)}" for key, value in defaults.items())
                 text = pairs.replace('"', "") if model == "regression" else f"{model}: {pairs}"

@@ -40,7 +40,7 @@ class CaseReader:
         self.notes: list[str] = []
         self._digests: dict[str, str] = {}
         self._scenarios = ScenarioReader(config, source, self.notes)
-        self._real_data = RealDataReader(config.seed, source, self.notes)
+        self._real_data = RealDataReader(config, source, self.notes)
 
     def read(self, shuffle_columns: bool = False) -> list[Case]:
         config, source = self._config, self._source
@@ -92,8 +92,9 @@ class CaseReader:
         """The case's own settings, over the defaults that apply to it."""
         defaults, given = self._config.defaults, {*own, *point}
         unused = _KEYS - _KINDS[_kind_of(own, point, defaults)][1]
-        if {"snr", "noise_sd"} & given:  # either one replaces the other
-            unused |= {"snr", "noise_sd"}
+        for pair in ({"snr", "noise_sd"}, {"intercept", "prevalence"}):
+            if pair & given:  # either one replaces the other
+                unused |= pair
         design = own.get("design")
         if isinstance(design, dict) and design.get("kind") in ("file", "covariance"):
             unused |= {"n", "p"} if design["kind"] == "file" else {"p"}
@@ -128,7 +129,7 @@ class CaseReader:
             raise source.error(locate((kind,)), "needs the regression model. Remove one.")
         if kind == "data":
             return self._real_data.resolve(given, locate)
-        return Resolved(generated_recipe(given, self._config.seed, source, locate))
+        return Resolved(generated_recipe(given, self._config, source, locate))
 
 
 def _kind_of(*layers: Iterable[str]) -> str:

@@ -11,6 +11,7 @@ from vbsim.config.plugins import restored_objects, without_objects
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Place, Source, parse_source, read_source
 from vbsim.errors import CONTROL, InputError, suggest
+from vbsim.family import Family, family_of
 from vbsim.simulate.scenario import Section, Whole
 from vbsim.store.plan import Plan
 
@@ -24,13 +25,17 @@ class Config(Section):
     name: Annotated[str, Field(max_length=200)]
     seed: Annotated[Whole, Field(ge=0)] = 1
     replicates: Annotated[Whole, Field(ge=1, le=MOST_REPLICATES)] = 100
-    model: Literal["regression", "normal-means"] = "regression"
+    model: Literal["regression", "logistic", "normal-means"] = "regression"
     keep_estimates: bool = False
     defaults: dict[str, Any] = Field(default_factory=dict)
     grid: dict[str, Any] = Field(default_factory=dict)
     cases: Annotated[list[dict[str, Any]], Field(min_length=1)] = Field(default=[{}])
     metrics: list[Any] = Field(default_factory=list)
     methods: Annotated[list[Any], Field(min_length=1)]
+
+    @property
+    def family(self) -> Family:
+        return family_of(self.model)
 
 
 def shipped_folder() -> Path:

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import Field
 
 from vbsim.config.case import Locate
+from vbsim.config.document import Config
 from vbsim.config.plugins import resolve_code
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Place, Source
@@ -26,7 +27,7 @@ class GeneratedCase(Section):
 
 
 def generated_recipe(
-    given: dict[str, Any], seed: int, source: Source, locate: Locate
+    given: dict[str, Any], config: Config, source: Source, locate: Locate
 ) -> GeneratedRecipe:
     case = validated(GeneratedCase, given, source, locate, other_keys=("name", "grid"))
     try:
@@ -37,7 +38,7 @@ def generated_recipe(
         raise source.error(locate(("generator",)), str(error)) from None
     settings = case.model_dump(exclude_defaults=True)
     settings |= {"generator": generator.code.name, "revision": generator.code.revision()}
-    return GeneratedRecipe(seed, settings, generator)
+    return GeneratedRecipe(config.seed, settings, generator, family=config.family)
 
 
 def with_own_noise(recipe: ScenarioRecipe, source: Source, place: Place) -> ScenarioRecipe:

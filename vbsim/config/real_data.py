@@ -2,23 +2,28 @@
 
 import hashlib
 import re
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
-from vbsim.analysis.cross_validation import joined_groups
+from vbsim.analysis.cross_validation import joined_groups, suspect_copies
 from vbsim.config.case import Locate, Resolved
+from vbsim.config.document import Config
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Source
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.regression import RegressionData, Roles, read_regression
 from vbsim.errors import InputError, counted
-from vbsim.methods.prepared import FEWEST_ROWS
+from vbsim.methods.design import FEWEST_ROWS
 from vbsim.simulate.folds import group_numbers
 from vbsim.simulate.scenario import READING_KEYS, FileSection, Name, Names, Section
 from vbsim.simulate.splits import Split, SplitRecipe
-from vbsim.solvers.repeats import first_occurrences
+
+
+def _as_written(given: Any) -> Any:
+    """YAML reads TRUE as a truth value, and a column of data has it as a word."""
+    return str(given) if isinstance(given, bool) else given
 
 
 class DataFile(FileSection):
@@ -27,6 +32,7 @@ class DataFile(FileSection):
     dummy: Names = ()
     missing: Literal["error", "drop", "impute"] = "error"
     groups: Name | None = None
+    positive: Annotated[Name, BeforeValidator(_as_written)] | None = None
     na: Names = ()
     transpose: bool = False
 
@@ -48,8 +54,8 @@ class DataCase(Section):
 class RealDataReader:
     """Reads each file once."""
 
-    def __init__(self, seed: int, source: Source, notes: list[str]) -> None:
-        self._seed, self._source, self._notes = seed, source, notes
+    def __init__(self, config: Config, source: Source, notes: list[str]) -> None:
+        self._config, self._source, self._notes = config, source, notes
         self._read: dict[DataFile, tuple[RegressionData, str]] = {}
 
     def resolve(self, given: dict[str, Any], locate: Locate) -> Resolved:
@@ -66,7 +72,7 @@ class RealDataReader:
         settings = case.model_dump(exclude_defaults=True) | {"data": {"content": content}}
         units = self._units(data, groups, case.split) if case.split else None
         recipe = SplitRecipe(
-            self._seed,
+            self._config.seed,
             settings,
             data.X,
             data.y,
@@ -75,6 +81,7 @@ class RealDataReader:
             units,
             case.split,
             case.permute,
+            family=data.family,
         )
         if problem := _unfit_split(recipe):
             raise source.error(locate(("split",)), problem)
@@ -83,7 +90,14 @@ class RealDataReader:
     def _file(self, file: DataFile) -> tuple[RegressionData, str]:
         """With a digest of what was read, which keys the fits in place of the file's name."""
         if file not in self._read:
-            roles = Roles(file.response, file.ignore, file.dummy, groups=file.groups)
+            roles = Roles(
+                file.response,
+                file.ignore,
+                file.dummy,
+                groups=file.groups,
+                family=self._config.family,
+                positive=file.positive,
+            )
             options = ReadOptions(**file.model_dump(include={*READING_KEYS, "na", "transpose"}))
             data = read_regression(self._source.folder / file.path, roles, options, file.missing)
             self._notes += [f"{data.source}: {_in_keys(note)}" for note in data.notes]
@@ -99,7 +113,7 @@ class RealDataReader:
         self, data: RegressionData, groups: np.ndarray | None, split: Split
     ) -> np.ndarray | None:
         """A row's copy among the training rows would give its response away."""
-        copy_of = group_numbers(first_occurrences(data.X, data.y, []))
+        copy_of = suspect_copies(data.X, data.y, data.family)
         if not (copies := len(copy_of) - 1 - int(copy_of.max())):
             return groups
         is_one_out = split.folds == (len(data.y) if groups is None else groups.max() + 1)
@@ -135,8 +149,10 @@ def _unfit_split(recipe: SplitRecipe) -> str | None:
 
 def _in_keys(message: str) -> str:
     """The reader names `vbsim fit`'s options, which here are keys under ``data``."""
+    message = message.replace("--family binomial", "`model: logistic`")
+    message = message.replace("--family out", "`model: logistic` out")
     message = re.sub(r"--(ignore|dummy) NAME", r"`\1: [NAME]`", message)
     message = re.sub(r"--(missing|na) (drop|impute|-\d+)", r"`\1: \2`", message)
-    keys = "ignore|dummy|groups|transpose|encoding|delimiter|decimal|header-line|sheet"
+    keys = "ignore|dummy|groups|positive|transpose|encoding|delimiter|decimal|header-line|sheet"
     message = re.sub(rf"--({keys})\b", lambda key: f"`{key[1].replace('-', '_')}`", message)
     return message.replace("Pass `", "Set `").replace("pass `", "set `")

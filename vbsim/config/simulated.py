@@ -9,6 +9,7 @@ from vbsim.config.matrices import DesignFile, read_design_file
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Place, Source
 from vbsim.errors import InputError
+from vbsim.family import family_of
 from vbsim.simulate.designs import block_width
 from vbsim.simulate.drawing import ScenarioRecipe
 from vbsim.simulate.scenario import Design, Scenario
@@ -25,7 +26,8 @@ class ScenarioReader:
         self._listed_signals = 0
 
     def resolve(self, given: dict[str, Any], locate: Locate) -> Resolved:
-        source = self._source
+        source, family = self._source, self._config.family
+        given = family.case_defaults | given
         design = validated(
             Design, given.get("design", {}), source, lambda at: locate(("design", *at))
         )
@@ -47,7 +49,9 @@ class ScenarioReader:
                 f"{design.path}: the test rows are training rows with a new response; to hold "
                 "rows out, set the design's 'rows'"
             )
-        recipe = ScenarioRecipe(self._config.seed, scenario.settings(content), scenario, matrix)
+        recipe = ScenarioRecipe(
+            self._config.seed, scenario.settings(content), scenario, matrix, family=family
+        )
         recipe = with_own_noise(recipe, source, locate(("noise",)))
         return Resolved(recipe, (scenario.n + scenario.test_rows, scenario.p), design.path or None)
 
@@ -81,7 +85,11 @@ def _conflict(scenario: Scenario, model: str) -> tuple[Place, str] | None:
     given, p, signal = scenario.model_fields_set, scenario.dimension, scenario.signal
     if model == "normal-means" and (extra := given & {"p", "design", "test_rows"}):
         return (min(extra),), "does not apply to the normal-means model. Remove it."
-    if model == "regression" and scenario.p is None:
+    if foreign := [key for key in family_of(model).foreign_keys if key in given]:
+        return (foreign[0],), f"does not apply to the {model} model. Remove it, or change `model`."
+    if scenario.prevalence is not None and "intercept" in given:
+        return ("prevalence",), "prevalence and intercept both set the intercept. Keep one."
+    if model != "normal-means" and scenario.p is None:
         return ("p",), "is missing. Give the number of predictors."
     if signal.size > p:
         bound = "n" if scenario.p is None else "p"

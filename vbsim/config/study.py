@@ -67,8 +67,11 @@ def _tried(case: Case, study: Study) -> Case:
         data = first_draw(case.recipe, replay)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    if len(np.unique(data.y)) == 2:
-        study.notes.append(f"{where}: y has only two values, and the fits are linear, not logistic")
+    if data.family.has_noise and len(np.unique(data.y)) == 2:
+        study.notes.append(
+            f"{where}: y has only two values, and the fits are linear, not logistic; for two "
+            "classes, set `model: logistic`"
+        )
     return case if case.shape[0] else replace(case, shape=(len(data.y), len(data.origin)))
 
 

@@ -52,7 +52,9 @@ class Coding:
 def levels_of(table: Table, column: int, keep: np.ndarray, notes: list[str]) -> list[str]:
     """Numbers go by their plain spelling, unless that would merge two that the file keeps apart."""
     name, spellings = table.names[column], defaultdict(set)
-    for kept, label, plain in zip(keep, table.written(column), _plain(table, column), strict=True):
+    for kept, label, plain in zip(
+        keep, table.written(column), plain_labels(table, column), strict=True
+    ):
         if kept and label and plain:
             spellings[plain].add(label)
     levels = sorted(spellings)
@@ -73,7 +75,7 @@ def encode(table: Table, coding: Coding, keep: np.ndarray) -> np.ndarray:
     for name, levels in coding.levels.items():
         (column,) = find_columns(table, [name])
         codes = {level: k for k, level in enumerate(levels)}
-        written, plain = table.written(column), _plain(table, column)
+        written, plain = table.written(column), plain_labels(table, column)
         block = np.zeros((int(keep.sum()), len(levels)))
         for line, row in zip(block, np.flatnonzero(keep).tolist(), strict=True):
             if (label := written[row]) is None:
@@ -97,7 +99,7 @@ def _look_alikes(spellings: dict[str, set[str]]) -> list[str]:
     return next((sorted(labels) for labels in groups.values() if len(labels) > 1), [])
 
 
-def _plain(table: Table, column: int) -> list[str | None]:
+def plain_labels(table: Table, column: int) -> list[str | None]:
     """The column's labels, with 1.0 and 01 as 1."""
     pairs = zip(table.written(column), table.values[:, column], strict=True)
     return [

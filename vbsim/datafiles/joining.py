@@ -60,6 +60,7 @@ def joined(first: Table, second: Table, on: Sequence[str] = ()) -> Table:
         None,
         shared,
         notes,
+        orders=first.orders | second.orders,
         keys=(
             *(j for j in keys[0] if j >= 0),
             *(width + kept.index(j) for j in keys[1] if j in kept),

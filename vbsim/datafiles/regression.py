@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
-from vbsim.datafiles.coding import Coding, encode, levels_of
+from vbsim.datafiles.coding import Coding, encode, levels_of, plain_labels
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.formats.table import Table, find_columns
 from vbsim.datafiles.joining import PLINK_KEYS, joined
@@ -15,8 +16,10 @@ from vbsim.datafiles.reading import read_table
 from vbsim.datafiles.suspects import suspect_notes
 from vbsim.datafiles.variables import refuse_gaps, require_numbers
 from vbsim.errors import InputError, counted
+from vbsim.family import GAUSSIAN, Coded, Family
 
 _DROP_OR_IMPUTE = "Pass --missing drop to leave those rows out, or --missing impute for means."
+_NUMERIC_RESPONSE = "The response must be numeric. For two classes, add --family binomial."
 _IGNORE_OR_DUMMY = "Leave it out with --ignore NAME, or code it as 0/1 columns with --dummy NAME."
 
 
@@ -31,6 +34,8 @@ class Roles:
     weights: str | None = None
     groups: str | None = None
     on: Sequence[str] = ()  # the key of a join
+    family: Family = GAUSSIAN
+    positive: str | None = None  # the level of the response that counts as 1
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,13 @@ class RegressionData:
     always: tuple[int, ...] = ()  # columns of X
     weights: np.ndarray | None = None  # all positive
     groups: np.ndarray | None = None  # a label for each row
+    family: Family = GAUSSIAN
+    classes: tuple[str, ...] = ()  # the levels that 0 and 1 stand for
+
+    @property
+    def outcome(self) -> str:
+        """What the fit explains."""
+        return f"{self.response} = {self.classes[1]}" if self.classes else self.response
 
 
 def read_regression(
@@ -86,10 +98,14 @@ def read_regression(
     left_out = ignored | ({*weight, *group, *table.keys} - always - factors)
     predictors = [j for j in range(len(table.names)) if j != target and j not in left_out]
     numeric, required = [j for j in predictors if j not in factors], [target, *weight, *group]
-    require_numbers(table, [target], "The response must be numeric.", options)
+    if roles.family.has_noise:
+        require_numbers(table, [target], _NUMERIC_RESPONSE, options)
+    else:
+        _blank_plink_codes(table, target, notes)
     require_numbers(table, weight, "Weights must be numeric.", options)
     require_numbers(table, numeric, _IGNORE_OR_DUMMY, options)
     keep = _usable_rows(table, sorted({*predictors, *required}), required, weight, missing, notes)
+    y, classes = _response(table, target, keep, roles, notes)
     notes += suspect_notes(table, target, numeric)
 
     levels = {table.names[j]: levels_of(table, j, keep, notes) for j in predictors if j in factors}
@@ -98,7 +114,7 @@ def read_regression(
         response=table.names[target],
         coding=coding,
         X=encode(table, coding, keep),
-        y=table.values[keep, target],
+        y=y,
         rows_read=len(keep),
         source=table.path,
         notes=notes,
@@ -106,7 +122,42 @@ def read_regression(
         always=coding.positions({table.names[j] for j in always}),
         weights=table.values[keep, weight[0]] if weight else None,
         groups=_group_labels(table, group[0], keep, notes) if group else None,
+        family=roles.family,
+        classes=classes,
     )
+
+
+def _blank_plink_codes(table: Table, target: int, notes: list[str]) -> None:
+    """Beside 1 for a control and 2 for a case, PLINK writes −9 or 0 for a missing phenotype."""
+    values = table.values[:, target]
+    found = set(values[~np.isnan(values)])
+    is_plink = -9 in found or table.names[target] in ("PHENOTYPE", "PHENO1")
+    if is_plink and {1, 2} < found <= {-9, 0, 1, 2}:
+        notes.append(f"read −9 and 0 in '{table.names[target]}' as missing, as PLINK does")
+        values[values < 1] = np.nan
+
+
+def _response(table: Table, target: int, keep: np.ndarray, roles: Roles, notes: list[str]) -> Coded:
+    name, values = table.names[target], table.values[keep, target]
+    labels = [text or "" for text in compress(plain_labels(table, target), keep)]
+    try:
+        y, classes = roles.family.coded(values, labels, table.orders.get(name, ()), roles.positive)
+    except ValueError as error:
+        raise InputError(f"{table.path}: the response '{name}' {error}.") from None
+    if classes:
+        ones = int(y.sum())
+        notes.append(
+            f"the positive level of '{name}' is '{classes[1]}' ({counted(ones, 'row')}), against "
+            f"'{classes[0]}' ({len(y) - ones:,})"
+            + "; --positive changes that"
+            * (not roles.positive)
+        )
+    elif len(np.unique(y)) == 2:
+        notes.append(
+            "the response has two values, and the fit is linear, not logistic, so its predictions "
+            "may leave their range; for odds ratios and probabilities, pass --family binomial"
+        )
+    return Coded(y, classes)
 
 
 def _usable_rows(

@@ -39,11 +39,6 @@ def suspect_notes(table: Table, response: int, predictors: Sequence[int]) -> lis
             "PLINK's pedigree columns were fitted as predictors; to leave them out, pass "
             f"--ignore {','.join(pedigree)}"
         )
-    if set(table.values[:, response][~np.isnan(table.values[:, response])]) == {0, 1}:
-        notes.append(
-            "the response is 0 or 1, and the fit is linear, not logistic: effects are changes in "
-            "probability, and predictions may leave 0 to 1"
-        )
     return notes
 
 

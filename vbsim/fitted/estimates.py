@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from vbsim.family import Family
+
 if TYPE_CHECKING:
     from vbsim.fitted.posterior import MeanField
     from vbsim.fitted.spread import Spread
@@ -22,16 +24,21 @@ class CredibleSet(NamedTuple):
 
 
 class FittedRows(NamedTuple):
-    fitted: np.ndarray
+    fitted: np.ndarray  # the mean of y
     residuals: np.ndarray  # each times the root of its row's weight, over that of the mean weight
+    losses: np.ndarray  # with no weights
 
     @classmethod
-    def of(cls, fit: Any, X: np.ndarray, y: np.ndarray, weights: np.ndarray | None) -> Self:
-        fitted = np.einsum("ij,j->i", X, fit.coef) + fit.intercept  # einsum copies no float32 X
+    def of(
+        cls, fit: Any, X: np.ndarray, y: np.ndarray, weights: np.ndarray | None, family: Family
+    ) -> Self:
+        linear = np.einsum("ij,j->i", X, fit.coef) + fit.intercept  # einsum copies no float32 X
+        fitted = family.mean(linear)
+        rows = cls(fitted, y - fitted, family.losses(y, linear))
         if weights is None:
-            return cls(fitted, y - fitted)
-        used = weights > 0
-        return cls(fitted[used], (y - fitted)[used] * np.sqrt(weights[used] / weights[used].mean()))
+            return rows
+        rows, weights = cls(*(part[weights > 0] for part in rows)), weights[weights > 0]
+        return rows._replace(residuals=rows.residuals * np.sqrt(weights / weights.mean()))
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ class Fit:
     coef: Floats
     intercept: float
     support: Flags
-    noise_variance: float
+    noise_variance: float | None  # None for two classes
     iterations: int
     converged: bool
     spread: Spread
@@ -33,6 +33,7 @@ class Fit:
         """Those of the fitted estimator."""
         names = ("coef", "intercept", "support", "noise_variance", "converged")
         shared = {f"{name}_": getattr(self, name) for name in names}
+        shared = {name: value for name, value in shared.items() if value is not None}
         return {**shared, "n_iter_": self.iterations, **self.own}
 
     def estimates(self, level: float | None) -> Estimates:

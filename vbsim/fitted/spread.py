@@ -45,6 +45,11 @@ class Covariance:
         no_background = np.empty((m, 0)), np.empty((draws.shape[0], 0)), np.empty(0)
         return cls(np.arange(m), np.ones(m), np.zeros(m), variances, draws, *no_background)
 
+    @property
+    def is_known(self) -> bool:
+        """A point estimate has one of zeros."""
+        return bool(self.diagonal.any() or len(self.pulls) > 1)
+
     def variances(self, combinations: Floats) -> Floats:
         """Of wᵀβ, for each row w."""
         inner = gathered(combinations * self.factor, self.source, len(self.diagonal))
@@ -116,6 +121,10 @@ class Spread:
 
     def bounds(self, means: Floats, variances: Floats, probabilities: Floats) -> Floats:
         return means[:, None] + np.outer(np.sqrt(variances), stdtrit(self.freedom, probabilities))
+
+    def mean_bounds(self, X: Floats, predicted: Floats, level: float) -> Floats:
+        """(rows, 2), for the linear predictor itself."""
+        return self.prediction_bounds(X, predicted, level, np.full(len(X), np.inf))
 
     def prediction_bounds(
         self, X: Floats, predicted: Floats, level: float, weights: Floats | None = None

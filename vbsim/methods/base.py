@@ -13,12 +13,14 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from vbsim.errors import DataWarning
+from vbsim.family import GAUSSIAN, Family
 from vbsim.fitted.estimates import FittedRows
 from vbsim.fitted.record import Fit
 from vbsim.methods.arguments import column_positions, group_labels, row_weights
+from vbsim.methods.design import FEWEST_ROWS, PreparedDesign
 from vbsim.methods.old_pickles import OpensOldPickles
 from vbsim.methods.parameters import Columns, Jobs, ParameterError, check_attributes
-from vbsim.methods.prepared import FEWEST_ROWS, Prepared
+from vbsim.methods.prepared import Prepared
 from vbsim.methods.recording import point_fit
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.threads import LEAST_SHARED_SIZE, using_threads
@@ -35,8 +37,8 @@ def fit_threads(n_jobs: int | None, size: int) -> AbstractContextManager[None]:
     return using_threads(effective_n_jobs(n_jobs) if is_threaded else 1)
 
 
-class SparseRegressor(RegressorMixin, OpensOldPickles):
-    """After ``fit``: coef_, intercept_, support_, noise_variance_, n_iter_ and converged_.
+class SparseEstimator(OpensOldPickles):
+    """After ``fit``: coef_, intercept_, support_, n_iter_ and converged_.
 
     Args:
         always: The names or positions of columns that stay in the model, with no shrinkage.
@@ -44,6 +46,8 @@ class SparseRegressor(RegressorMixin, OpensOldPickles):
         n_jobs: Threads for a large fit: None is 1, and -1 is all. The answer is the same.
     """
 
+    _family: Family
+    _preparation: Any  # the class of the data that ``_solve`` takes
     _remedy = "Raise max_iter."
     _record: Fit | None = None
 
@@ -63,32 +67,87 @@ class SparseRegressor(RegressorMixin, OpensOldPickles):
     ) -> Self:
         """Fit to an (n, p) matrix and n responses, neither of which is modified.
 
-        As in R's lm, a row of weight w has the noise variance σ²/w, and one of weight 0 is left
-        out. Rows with the same label in ``groups`` stay in one fold of the lasso.
+        In a regression, as in R's lm, a row of weight w has the noise variance σ²/w. For two
+        classes, as in R's glm, it counts as w rows. One of weight 0 is left out.
+        Rows with the same label in ``groups`` stay in one fold of the lasso.
         """
         check_attributes(self)
         refitted = object.__new__(type(self))  # so that a fit that fails leaves the last one whole
         refitted.__dict__ = dict(vars(self))
-        matrix, response = validate_data(
-            refitted,
-            X,
-            y,
-            dtype=[np.float64, np.float32],
-            y_numeric=True,
-            ensure_min_samples=FEWEST_ROWS,
-        )
+        matrix, response = refitted._checked(X, y)
         n, p = matrix.shape
         always = column_positions(self.always, p, getattr(refitted, "feature_names_in_", None))
         weights = row_weights(sample_weight, n)
         labels = None if groups is None else group_labels(groups, n)
         with fit_threads(self.n_jobs, matrix.size):
-            data = Prepared(matrix, response, always, self.fit_intercept, weights, labels)
+            data = self._preparation(matrix, response, always, self.fit_intercept, weights, labels)
             record = self._fit_prepared(data)
-        record = replace(record, rows=FittedRows.of(record, matrix, response, weights))
+        record = replace(
+            record, rows=FittedRows.of(record, matrix, response, weights, self._family)
+        )
         outdated = self._record.attributes() if self._record else {}
         kept = {name: value for name, value in vars(refitted).items() if name not in outdated}
-        self.__dict__ = kept | record.attributes() | {"_record": record}
+        self.__dict__ = kept | self._attributes(record) | {"_record": record}
         return self
+
+    def summary(self, level: float = 0.95) -> "pd.DataFrame":
+        """A row for every predictor: estimate, pip, lower, upper and selected."""
+        import pandas as pd
+
+        check_is_fitted(self)
+        columns = {
+            "estimate": np.ravel(self.coef_),
+            **self._uncertainty(level),
+            "selected": self.support_,
+        }
+        return pd.DataFrame(columns, index=pd.Index(self._names(), name="variable"))
+
+    def _names(self) -> Any:
+        return getattr(self, "feature_names_in_", [f"x{j}" for j in range(np.size(self.coef_))])
+
+    def _uncertainty(self, level: float) -> dict[str, Any]:
+        return dict.fromkeys(("pip", "lower", "upper"), np.nan)
+
+    def _fitted(self) -> Any:
+        """The record, with any change that a subclass or its user made to the coefficients."""
+        check_is_fitted(self)
+        if self._record is None:
+            raise NotFittedError(f"{type(self).__name__}.fit must call its parent's fit for this.")
+        return replace(
+            self._record, coef=np.ravel(self.coef_), intercept=np.ravel(self.intercept_)[0]
+        )
+
+    def _fit_prepared(self, data: PreparedDesign) -> Fit:
+        """For callers that share one lasso among several methods. It changes no attribute."""
+        for caution in data.cautions():
+            warnings.warn(caution, DataWarning, stacklevel=3)
+        record = self._solve_nothing(data) if data.has_nothing_to_fit else self._solve(data)
+        if not record.converged:
+            message = f"{type(self).__name__} did not converge. {self._remedy}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        return record
+
+    def _attributes(self, record: Fit) -> dict[str, Any]:
+        return record.attributes()
+
+    def _validated(self, X: ArrayLike, y: ArrayLike, **options: Any) -> tuple[Floats, Any]:
+        types = [np.float64, np.float32]
+        return validate_data(self, X, y, dtype=types, ensure_min_samples=FEWEST_ROWS, **options)
+
+    def _checked(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        raise NotImplementedError
+
+    def _solve(self, data: Any) -> Fit:
+        raise NotImplementedError
+
+    def _solve_nothing(self, data: Any) -> Fit:
+        raise NotImplementedError
+
+
+class SparseRegressor(RegressorMixin, SparseEstimator):
+    """For a numeric response. Adds ``noise_variance_``."""
+
+    _family, _preparation = GAUSSIAN, Prepared
 
     def predict(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
@@ -105,39 +164,8 @@ class SparseRegressor(RegressorMixin, OpensOldPickles):
         )
         return fit.spread.prediction_bounds(matrix, predicted, level, weights)
 
-    def summary(self, level: float = 0.95) -> "pd.DataFrame":
-        """A row for every predictor: estimate, pip, lower, upper and selected."""
-        import pandas as pd
-
-        check_is_fitted(self)
-        columns = {"estimate": self.coef_, **self._uncertainty(level), "selected": self.support_}
-        return pd.DataFrame(columns, index=pd.Index(self._names(), name="variable"))
-
-    def _names(self) -> Any:
-        return getattr(self, "feature_names_in_", [f"x{j}" for j in range(len(self.coef_))])
-
-    def _uncertainty(self, level: float) -> dict[str, Any]:
-        return dict.fromkeys(("pip", "lower", "upper"), np.nan)
-
-    def _fitted(self) -> Any:
-        """The record, with any change that a subclass or its user made to the coefficients."""
-        check_is_fitted(self)
-        if self._record is None:
-            raise NotFittedError(f"{type(self).__name__}.fit must call its parent's fit for this.")
-        return replace(self._record, coef=self.coef_, intercept=self.intercept_)
-
-    def _fit_prepared(self, data: Prepared) -> Fit:
-        """For callers that share one lasso among several methods. It changes no attribute."""
-        for caution in data.cautions():
-            warnings.warn(caution, DataWarning, stacklevel=3)
-        record = self._solve_nothing(data) if data.has_nothing_to_fit else self._solve(data)
-        if not record.converged:
-            message = f"{type(self).__name__} did not converge. {self._remedy}"
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
-        return record
-
-    def _solve(self, data: Prepared) -> Fit:
-        raise NotImplementedError
+    def _checked(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        return self._validated(X, y, y_numeric=True)
 
     def _solve_nothing(self, data: Prepared) -> Fit:
         zeros = np.zeros(len(data.design.columns))

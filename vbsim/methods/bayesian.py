@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from vbsim.fitted.record import Fit
 from vbsim.fitted.spread import equal_tails
-from vbsim.methods.base import SparseRegressor
+from vbsim.methods.base import SparseEstimator, SparseRegressor
 from vbsim.methods.parameters import seed_of
 from vbsim.methods.prepared import Prepared
 from vbsim.methods.recording import empty_fit
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class BayesianRegressor(SparseRegressor):
+class BayesianEstimator(SparseEstimator):
     """Adds ``pip_``, the inclusion probabilities; ``support_`` is ``pip_ > 0.5``."""
 
     def credible_sets(self, level: float = 0.95) -> "pd.DataFrame":
@@ -50,8 +50,8 @@ class BayesianRegressor(SparseRegressor):
     ) -> tuple[float, float]:
         """The lower and upper credible bound for wᵀβ. A one-sided pair has one infinite end."""
         fit, w = self._fitted(), np.asarray(weights, dtype=float)
-        if w.shape != self.coef_.shape or not np.isfinite(w).all():
-            raise ValueError(f"weights must be {len(self.coef_)} finite numbers, one a predictor")
+        if w.shape != fit.coef.shape or not np.isfinite(w).all():
+            raise ValueError(f"weights must be {len(fit.coef)} finite numbers, one a predictor")
         if side not in ("both", "upper", "lower"):
             raise ValueError(f"side must be 'both', 'upper' or 'lower', not {side!r}")
         tails = equal_tails(level)
@@ -72,5 +72,7 @@ class BayesianRegressor(SparseRegressor):
         lower, upper = self.credible_interval(level).T
         return {"pip": self.pip_, "lower": lower, "upper": upper}
 
+
+class BayesianRegressor(SparseRegressor, BayesianEstimator):
     def _solve_nothing(self, data: Prepared) -> Fit:
         return empty_fit(data)

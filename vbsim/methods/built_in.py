@@ -9,21 +9,21 @@ from typing import Any, Self
 import numpy as np
 
 from vbsim.errors import InputError
+from vbsim.family import family_of
 from vbsim.fitted.estimates import Estimates
 from vbsim.methods.arguments import column_positions
 from vbsim.methods.base import fit_threads
 from vbsim.methods.interface import Sample, estimate
 from vbsim.methods.parameters import checked_parameters, refuse_unknown
-from vbsim.methods.prepared import Prepared
 from vbsim.methods.registry import METHODS
 
 
 def built_in(name: str, model: str = "regression") -> "_BuiltIn":
     """At its defaults."""
     if METHODS[name].load(model) is None:
-        having = [name for name, entry in METHODS.items() if entry.normal_means]
-        raise InputError(f"{name} has no normal-means form. Use {', '.join(having)}.")
-    is_regression = model == "regression" and not METHODS[name].sees_truth
+        having = [name for name, entry in METHODS.items() if entry.form(model)]
+        raise InputError(f"{name} has no {model} form. Use {', '.join(having)}.")
+    is_regression = model != "normal-means" and not METHODS[name].sees_truth
     return (_Regression if is_regression else _BuiltIn)(name, model)
 
 
@@ -56,9 +56,10 @@ class _BuiltIn:
 
     def prepare(self) -> dict[str, str]:
         rng, coef = np.random.default_rng(0), np.append([3.0, 2.0], np.zeros(22))
-        X = rng.standard_normal((16, 24)) if self.model == "regression" else None
+        X = None if self.model == "normal-means" else rng.standard_normal((16, 24))
         mean = coef if X is None else X @ coef
-        sample = Sample(X, rng.normal(mean), noise_sd=1.0, true_support=coef != 0)
+        y = family_of(self.model).draw(mean, lambda: rng.standard_normal(len(mean)), rng)
+        sample = Sample(X, y, noise_sd=1.0, true_support=coef != 0)
         with suppress(ValueError):  # odd parameters may fail on it; the real fits will say so
             estimate(self, sample)
             if "noise" in self.parameters():  # an outlier brings in the kernel for heavy tails
@@ -80,7 +81,8 @@ class _Regression(_BuiltIn):
             if data := sample.prepared.get(terms):
                 data.reused_seconds = data.seconds
             else:
-                data = Prepared(sample.X, sample.y, *terms, sample.weights, sample.groups)
+                rows = sample.weights, sample.groups
+                data = estimator._preparation(sample.X, sample.y, *terms, *rows)
                 sample.prepared[terms] = data
             record = estimator._fit_prepared(data)
         seconds = perf_counter() - started + data.reused_seconds

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
+from vbsim.family import GAUSSIAN, Family
 from vbsim.fitted.estimates import LEVEL, Estimates
 
 if TYPE_CHECKING:
-    from vbsim.methods.prepared import Prepared
+    from vbsim.methods.design import PreparedDesign
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Sample:
     level: float | None = LEVEL  # None where no interval or set will be read
     noise_sd: float | None = None  # for the normal-means model, where it is known
     true_support: np.ndarray | None = None  # for the oracle alone
+    family: Family = GAUSSIAN
     # Built-in methods alone take these five.
     always: tuple[int, ...] = ()
     names: Sequence[str] | None = None
@@ -32,7 +34,7 @@ class Sample:
     groups: np.ndarray | None = None  # a label for each row
     n_jobs: int = 1
     # Left by a built-in method for the next, by its covariates and whether it has an intercept.
-    prepared: "dict[tuple[tuple[int, ...], bool], Prepared]" = field(default_factory=dict)
+    prepared: "dict[tuple[tuple[int, ...], bool], PreparedDesign]" = field(default_factory=dict)
 
     @property
     def p(self) -> int:

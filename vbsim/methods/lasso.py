@@ -1,29 +1,22 @@
 """The cross-validated lasso."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from vbsim.fitted.record import Fit
-from vbsim.methods.base import SparseRegressor
+from vbsim.methods.base import SparseEstimator, SparseRegressor
+from vbsim.methods.classifier import SparseClassifier
+from vbsim.methods.design import DEFAULT_FOLDS, PreparedDesign
 from vbsim.methods.parameters import Columns, Jobs, Seed, seed_of
-from vbsim.methods.prepared import DEFAULT_FOLDS, Prepared
-from vbsim.methods.recording import point_fit
+from vbsim.methods.prepared import Prepared
+from vbsim.methods.prepared_classes import PreparedClasses
+from vbsim.methods.recording import logistic_fit, point_fit
+from vbsim.solvers.compiled import Floats
+from vbsim.solvers.lasso.cross_validation import CrossValidatedLasso
 
 
-class Lasso(SparseRegressor):
-    """The lasso with its penalty chosen by cross-validation, as R's cv.glmnet chooses it.
-
-    After ``fit``, ``penalty_`` is the chosen λ on glmnet's scale, and ``penalties_`` and
-    ``cv_error_`` are the curve that it was chosen from.
-
-    Args:
-        folds: Leave-one-out when there are fewer rows than this.
-        rule: The largest penalty within a standard error of the least error, or that of the least.
-        random_state: Seeds the assignment of rows to folds.
-        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
-    """
-
+class _Lasso(SparseEstimator):
     _remedy = "Some columns are nearly copies of others; remove them."
 
     def __init__(
@@ -41,17 +34,46 @@ class Lasso(SparseRegressor):
         self.rule = rule
         self.random_state = random_state
 
-    def _solve(self, data: Prepared) -> Fit:
+    def _chosen(
+        self, data: PreparedDesign
+    ) -> tuple[CrossValidatedLasso, Floats, int, dict[str, Any]]:
+        """The path; the chosen coefficients and their place on it; and the attributes."""
         fit = data.lasso(self.folds, seed_of(self.random_state))
         is_min = self.rule == "min"
         coef, index = (fit.coef_min, fit.index_min) if is_min else (fit.coef_1se, fit.index_1se)
         # glmnet rescales its penalty factors, which are 0 for covariates, to a mean of 1.
         penalties = fit.penalties * (1 - len(data.fixed.columns) / len(data.design.source))
-        own = {
-            "penalty_": float(penalties[index]),
-            "penalties_": penalties,
-            "cv_error_": fit.cv_error,
-        }
+        own = {"penalties_": penalties, "cv_error_": fit.cv_error}
+        return fit, coef, index, own | {"penalty_": float(penalties[index])}
+
+
+class Lasso(_Lasso, SparseRegressor):
+    """The lasso with its penalty chosen by cross-validation, as R's cv.glmnet chooses it.
+
+    After ``fit``, ``penalty_`` is the chosen λ on glmnet's scale, and ``penalties_`` and
+    ``cv_error_`` are the curve that it was chosen from.
+
+    Args:
+        folds: Leave-one-out when there are fewer rows than this.
+        rule: The largest penalty within a standard error of the least error, or that of the least.
+        random_state: Seeds the assignment of rows to folds.
+        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
+    """
+
+    def _solve(self, data: Prepared) -> Fit:
+        fit, coef, index, own = self._chosen(data)
         excess = max(fit.cv_error[index] - fit.noise_variance, 0.0)
-        run = fit.noise_variance, len(penalties), fit.converged
+        run = fit.noise_variance, len(fit.penalties), fit.converged
         return point_fit(data, coef, *run, own=own, excess=excess)
+
+
+class LassoClassifier(_Lasso, SparseClassifier):
+    """The logistic lasso, as R's cv.glmnet fits it, but with folds that are stratified by class.
+
+    It has the arguments and attributes of ``Lasso``. ``cv_error_`` is the mean deviance.
+    """
+
+    def _solve(self, data: PreparedClasses) -> Fit:
+        fit, coef, _, own = self._chosen(data)
+        record = point_fit(data, data.sign * coef, 1.0, len(fit.penalties), fit.converged, own=own)
+        return logistic_fit(data, record, data.linear_with(coef))

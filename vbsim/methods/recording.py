@@ -1,5 +1,6 @@
 """From a solver's answer on the prepared data to the record of the fit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,18 @@ from vbsim.fitted.posterior import Draws, MeanField, Posterior, Rescaled
 from vbsim.fitted.record import BayesianFit, Fit
 from vbsim.fitted.sets import Candidates
 from vbsim.fitted.spread import Covariance, Spread
-from vbsim.methods.prepared import Prepared
+from vbsim.methods.design import PreparedDesign
+from vbsim.methods.prepared_classes import PreparedClasses
 from vbsim.solvers.compiled import Flags, Floats
 from vbsim.solvers.sampling.background_draws import Background
 from vbsim.solvers.sampling.draws import SampledFit
 from vbsim.solvers.variational.mean_field import MeanFieldFit
 
+_NORMAL = 10**9  # degrees of freedom, where no variance is estimated
+
 
 def point_fit(
-    data: Prepared,
+    data: PreparedDesign,
     standardized: Floats,
     noise_variance: float,
     iterations: int,
@@ -49,14 +53,14 @@ def point_fit(
     )
 
 
-def empty_fit(data: Prepared, **own: Any) -> BayesianFit:
+def empty_fit(data: PreparedDesign, **own: Any) -> BayesianFit:
     """Where no column varies, or the covariates leave nothing of y."""
     zeros = np.zeros(len(data.design.columns))
     fit = MeanFieldFit(zeros, zeros, zeros + 1, float(data.y.var(ddof=1)), 0, True)
     return _bayesian_fit(data, fit, 1.0, zeros, MeanField(zeros, zeros, zeros + 1), None, own=own)
 
 
-def mean_field_fit(data: Prepared, fit: MeanFieldFit, unit: float) -> BayesianFit:
+def mean_field_fit(data: PreparedDesign, fit: MeanFieldFit, unit: float) -> BayesianFit:
     posterior = MeanField(fit.inclusion, fit.slab_mean, np.sqrt(fit.slab_variance))
     # These methods' own σ² can be far off. Generalized cross-validation sets the scale of
     # the intervals that need one; Σ ∂β̂ⱼ/∂zⱼ is a sum of posterior variances.
@@ -67,8 +71,25 @@ def mean_field_fit(data: Prepared, fit: MeanFieldFit, unit: float) -> BayesianFi
     return _bayesian_fit(data, fit, unit, posterior.mean, posterior, None, **scale)
 
 
+def logistic_fit(data: PreparedClasses, fit: Fit, linear: Floats) -> Fit:
+    """Completes a record made as for a regression. ``linear`` holds the solver's logits."""
+    others = fit.coef.copy()
+    others[data.fixed.columns] = 0.0
+    fixed = data.fixed_effects(data.sign * linear, others)
+    offset, coef = fixed.completed(others)
+    spread = Spread(fixed, fit.spread.covariance, noise=1.0, mean_weight=1.0, freedom=_NORMAL)
+    intercept = float(offset) if data.fit_intercept else 0.0
+    return replace(fit, coef=coef, intercept=intercept, noise_variance=None, spread=spread)
+
+
+def mean_field_classes(data: PreparedClasses, fit: MeanFieldFit, linear: Floats) -> Fit:
+    posterior = MeanField(fit.inclusion, fit.slab_mean, np.sqrt(fit.slab_variance))
+    record = _bayesian_fit(data, fit, data.sign, posterior.mean, posterior, None)
+    return logistic_fit(data, record, linear)
+
+
 def sampled_fit(
-    data: Prepared,
+    data: PreparedDesign,
     fit: SampledFit,
     unit: float,
     background: Background | None = None,
@@ -81,7 +102,7 @@ def sampled_fit(
 
 
 def _bayesian_fit(
-    data: Prepared,
+    data: PreparedDesign,
     fit: MeanFieldFit | SampledFit,
     unit: float,
     mean: Floats,

@@ -11,6 +11,7 @@ class Entry:
     about: str
     regression: str  # module:class, under vbsim.methods
     normal_means: str | None = None
+    logistic: str | None = None
     sees_truth: bool = False
     is_reading: bool = False  # imitates the published tables, and is not offered for use
     revision: int = 1  # raised whenever a change alters its numbers, so that stored fits are redone
@@ -18,10 +19,12 @@ class Entry:
     # key while at their defaults, so that the fits stored without them stay current.
     always_keyed: str = ""
 
+    def form(self, model: str) -> str | None:
+        return getattr(self, model.replace("-", "_"))
+
     def load(self, model: str = "regression") -> Any:
         """The class for ``model``, or None if the method has none."""
-        target = self.regression if model == "regression" else self.normal_means
-        if target is None:
+        if (target := self.form(model)) is None:
             return None
         module, name = target.split(":")
         return getattr(import_module(f"vbsim.methods.{module}"), name)
@@ -33,6 +36,7 @@ METHODS = {
         "Lasso",
         "10-fold cross-validation, as cv.glmnet",
         "lasso:Lasso",
+        logistic="lasso:LassoClassifier",
         always_keyed="folds rule random_state",
     ),
     "vb-gauss": Entry(
@@ -52,6 +56,7 @@ METHODS = {
         "varbvs",
         "grid of prior odds (Carbonetto, Stephens)",
         "varbvs:Varbvs",
+        logistic="varbvs:VarbvsClassifier",
         always_keyed=f"grid_size log_odds_low log_odds_high sa0 n0 {_SWEEPS}",
     ),
     "vb-emp": Entry(
@@ -65,6 +70,7 @@ METHODS = {
         "VB-Adaptive",
         "learns its prior; not in the paper",
         "vb_adaptive:VBAdaptive",
+        logistic="vb_adaptive_classifier:VBAdaptiveClassifier",
         revision=4,
         always_keyed="draws max_iter random_state",
     ),
@@ -79,6 +85,7 @@ METHODS = {
         "least squares on the true support; studies only",
         "oracle:Oracle",
         "oracle:Oracle",
+        "oracle:LogisticOracle",
         sees_truth=True,
     ),
 }

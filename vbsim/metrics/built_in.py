@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from vbsim.family import BINOMIAL, ordered_pairs
 from vbsim.fitted.estimates import LEVEL, Estimates
 from vbsim.metrics.metric import Formula, Kind, Metric, Needs
 
@@ -24,6 +25,7 @@ YIELDING = (
     "test_mse",
     "test_r2",
     "test_coverage",
+    *BINOMIAL.test_metrics,
 )
 FEWEST_FOR_R2 = 5  # test rows; with fewer the ratio has no finite variance, and its mean misleads
 
@@ -42,7 +44,8 @@ def metric(*description: Any, **more: Any) -> Callable[[Formula], Formula]:
 def score(fit: Estimates, data: Dataset) -> dict[str, float]:
     """Every metric that applies to the fit."""
     lacking = {Needs.TRUTH: data.coef is None, Needs.TEST_ROWS: data.y_test is None}
-    applying = (each for each in METRICS.values() if not lacking.get(each.needs))
+    suited = (each for each in METRICS.values() if each.suits(data.family))
+    applying = (each for each in suited if not lacking.get(each.needs))
     values = {each.name: each.formula(fit, data) for each in applying if each.formula}
     for name, value in values.items():
         if value is not None and not np.isfinite(value):
@@ -249,6 +252,23 @@ def test_coverage(fit: Estimates, data: Dataset) -> Any:
         return None
     lower, upper = fit.spread.prediction_bounds(data.X_test, _predicted(fit, data), LEVEL).T
     return np.mean((lower <= data.y_test) & (data.y_test <= upper))
+
+
+@metric("Log loss", "log loss on the test rows", needs=Needs.TEST_ROWS)
+def test_log_loss(fit: Estimates, data: Dataset) -> Any:
+    return data.family.losses(np.asarray(data.y_test), _predicted(fit, data)).mean()
+
+
+@metric("Brier score", "Brier score on the test rows", needs=Needs.TEST_ROWS)
+def test_brier(fit: Estimates, data: Dataset) -> Any:
+    return np.mean((data.y_test - data.family.mean(_predicted(fit, data))) ** 2)
+
+
+@metric("AUC", "AUC on the test rows", Kind.SHARE, best="highest", needs=Needs.TEST_ROWS)
+def test_auc(fit: Estimates, data: Dataset) -> Any:
+    y = np.asarray(data.y_test)
+    ordered, pairs = ordered_pairs(y, _predicted(fit, data), np.ones(len(y)))
+    return ordered / pairs if pairs else None
 
 
 def _predicted(fit: Estimates, data: Dataset) -> np.ndarray:

@@ -10,6 +10,7 @@ PIP_GAP = Metric(
 
 _INCLUSION = np.dtype([("column", "<u4"), ("pip", "<f2")])
 _SMALLEST_KEPT = 0.005
+_RISK_BINS = 10
 
 
 def pack_inclusion(pip: np.ndarray) -> bytes:
@@ -46,3 +47,14 @@ def pack_selected(columns: np.ndarray, count: int) -> bytes:
 
 def unpack_selected(blob: bytes, count: int) -> np.ndarray:
     return np.unpackbits(np.frombuffer(blob, dtype=np.uint8), count=count)
+
+
+def pack_risk(predicted: np.ndarray, y: np.ndarray) -> bytes:
+    """For each tenth of 0 to 1: the rows with such a prediction, its total and the total of y."""
+    bins = np.minimum(predicted * _RISK_BINS, _RISK_BINS - 1).astype(int)
+    sums = [np.bincount(bins, part, _RISK_BINS) for part in (None, predicted, y)]
+    return np.array(sums, dtype="<f4").tobytes()
+
+
+def unpack_risk(blob: bytes) -> np.ndarray:
+    return np.frombuffer(blob, dtype="<f4").reshape(3, -1).astype(float)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, Literal
 
+from vbsim.family import Family
 from vbsim.fitted.estimates import Estimates
 
 if TYPE_CHECKING:
@@ -49,6 +50,9 @@ class Metric:
     mean_prefix: bool = False  # its mean is p_NAME in CSV, as in the paper, and not NAME_mean
     needs: Needs = Needs.TRUTH
     formula: Formula | None = None
+
+    def suits(self, family: Family) -> bool:
+        return self.needs is not Needs.TEST_ROWS or self.name in family.test_metrics
 
     @property
     def is_proportion(self) -> bool:

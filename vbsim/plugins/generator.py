@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse import issparse
 
 from vbsim.errors import counted, described
-from vbsim.methods.base import FEWEST_ROWS
+from vbsim.family import Family
+from vbsim.methods.design import FEWEST_ROWS
 from vbsim.plugins.code import Code
 from vbsim.plugins.labels import in_order, labels_of
 from vbsim.plugins.method import Plugin
@@ -25,10 +26,12 @@ class Generator(Plugin[Code]):
             return self._checked(0, params, "f(...) with the params given")
         return self._checked(1, params, "f(rng) with the params given")
 
-    def __call__(self, rng: np.random.Generator) -> Dataset:
+    def __call__(self, rng: np.random.Generator, family: Family) -> Dataset:
         seed = int(rng.integers(2**32))
         try:
-            return _checked(self.code.call(() if self.code.is_r else (rng,), self.params, seed)[0])
+            data = _checked(self.code.call(() if self.code.is_r else (rng,), self.params, seed)[0])
+            family.check(data.y if data.y_test is None else np.append(data.y, data.y_test))
+            return data
         except (Exception, SystemExit) as error:
             problem = f"the generator {self.code.name} failed: {described(error)}"
             raise GeneratorError(problem) from error

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from vbsim.errors import suggest
 from vbsim.fitted.estimates import GIVEN_FIELDS, LEVEL, CredibleSet, Estimates
-from vbsim.methods.base import SparseRegressor
+from vbsim.methods.base import SparseEstimator
 from vbsim.methods.interface import Sample
 from vbsim.plugins.labels import Labelled, in_order, labels_of
 
@@ -39,7 +39,7 @@ def read_estimator(estimator: Any, sample: Sample) -> Estimates:
             Labelled.of(end, labels_of(table, "index"), None) for end in bounds.T
         )
     fit = _checked(given, sample.p, 0, "_", sample.level)
-    if isinstance(estimator, SparseRegressor):
+    if isinstance(estimator, SparseEstimator):
         if estimator._record is None:  # a subclass with a `fit` of its own
             return fit
         checked = {name: getattr(fit, name) for name in GIVEN_FIELDS}

@@ -41,6 +41,8 @@ def load_to_run(
                 f"--precision: the standard error of {name} must be above 0, not {error}."
             )
         (metric,) = find_metrics([name], known_metrics(plan.metrics))
+        if not metric.suits(plan.family):
+            raise InputError(f"{plan.name}: {name} does not apply to the {plan.model} model.")
         if not any(_may_have(case, metric) for case in plan.cases):
             lacking = "true coefficients" if metric.needs is Needs.TRUTH else "test rows"
             raise InputError(f"{plan.name}: {name} needs {lacking}, and no case has any.")

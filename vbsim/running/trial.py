@@ -8,7 +8,7 @@ from vbsim.errors import one_line
 from vbsim.fitted.estimates import Estimates
 from vbsim.methods.interface import Method, Sample, estimate
 from vbsim.metrics.built_in import covered, score
-from vbsim.metrics.details import pack_covered, pack_inclusion, pack_selected
+from vbsim.metrics.details import pack_covered, pack_inclusion, pack_risk, pack_selected
 from vbsim.metrics.ranking import pack_ranking
 from vbsim.plugins.metric import Scorer
 from vbsim.simulate.dataset import Dataset
@@ -27,6 +27,7 @@ class Trial:
             data.fit_seed,
             noise_sd=data.noise_sd,
             true_support=None if data.coef is None else data.support,
+            family=data.family,
             names=data.column_names,
             groups=data.groups,
         )
@@ -45,6 +46,7 @@ class Trial:
             selected=pack_selected(data.origin[fit.support], len(data.names))
             if data.names
             else None,
+            risk=_risk(fit, data),
         )
         if not keep_estimates:
             return outcome
@@ -59,8 +61,14 @@ class Trial:
         return "" if np.isnan(value) else value
 
 
+def _risk(fit: Estimates, data: Dataset) -> bytes | None:
+    if data.family.has_noise or data.y_test is None:
+        return None
+    return pack_risk(data.family.mean(data.X_test @ fit.coef + fit.intercept), data.y_test)
+
+
 def _lacks_intercept(fit: Estimates, data: Dataset) -> bool:
     """On real data. A simulated y has the mean 0, so the slip does not show there."""
     if fit.intercept or data.X_test is None or data.X is None or not data.names:
         return False
-    return bool(abs(np.mean(data.y - data.X @ fit.coef)) > data.y.std() / 2)
+    return bool(abs(np.mean(data.y - data.family.mean(data.X @ fit.coef))) > data.y.std() / 2)

@@ -1,13 +1,14 @@
 """One replicate's data, which depends only on the seed, the case and the replicate's number."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import blake2b
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from vbsim.family import GAUSSIAN, Family
 from vbsim.simulate.digest import digest
 
 # These change no seed: a shuffled case is the same data with its columns relabelled, an edited
@@ -22,6 +23,7 @@ class Dataset:
     coef: np.ndarray | None  # None for real data
     origin: np.ndarray  # each column's position before any shuffle, or among a file's predictors
     intercept: float = 0.0  # the true one
+    family: Family = GAUSSIAN
     noise_sd: float = np.nan  # NaN where it is not known
     X_test: np.ndarray | None = None
     y_test: np.ndarray | None = None
@@ -61,7 +63,7 @@ class Dataset:
         return float(int.from_bytes(blake2b(content, digest_size=6).digest()))
 
     def prediction_error(self, coef: np.ndarray, intercept: float) -> float:
-        """The expected squared error in the mean response at a new row; the noise is not in it.
+        """The expected squared error in the linear predictor at a new row; the noise is not in it.
 
         Where the rows' distribution is not known, the row is one of X's.
         """
@@ -101,6 +103,7 @@ class Recipe:
 
     seed: int
     settings: dict[str, Any]
+    family: Family = field(default=GAUSSIAN, kw_only=True)
 
     @property
     def plugins(self) -> dict[str, Any]:
@@ -109,7 +112,9 @@ class Recipe:
 
     def draw(self, replicate: int) -> Dataset:
         streams = stream_maker(self.seed, self.settings)(replicate)
-        data = replace(self._draw(streams, replicate), fit_seed=streams.fit_seed)
+        data = replace(
+            self._draw(streams, replicate), fit_seed=streams.fit_seed, family=self.family
+        )
         if self.settings.get("shuffle_columns"):
             return data.reordered(streams.shuffle.permutation(len(data.origin)))
         return data
@@ -120,11 +125,11 @@ class Recipe:
 
 @dataclass(frozen=True)
 class GeneratedRecipe(Recipe):
-    generator: Callable[[np.random.Generator], Dataset]
+    generator: Callable[[np.random.Generator, Family], Dataset]
 
     @property
     def plugins(self) -> dict[str, Any]:
         return {f"the generator {self.settings['generator']}": self.generator}
 
     def _draw(self, streams: Streams, replicate: int) -> Dataset:
-        return self.generator(streams.design)
+        return self.generator(streams.design, self.family)

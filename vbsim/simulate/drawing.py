@@ -27,11 +27,11 @@ class ScenarioRecipe(Recipe):
         scenario = self.scenario
         coef, _, _ = draw_coefficients(scenario, streams.signal)
         X, X_test = self._designs(streams)
-        noise_sd = self._noise_sd(coef)
-        y = self._response(X, coef, noise_sd, streams.noise)
-        data = Dataset(X, y, coef, np.arange(len(coef)), noise_sd=noise_sd, X_test=X_test)
+        data = Dataset(X, np.empty(0), coef, np.arange(len(coef)), self._intercept(coef))
+        data = replace(data, noise_sd=self._noise_sd(coef), X_test=X_test)
+        data = replace(data, y=self._response(X, data, streams.noise))
         if X_test is not None:
-            data = replace(data, y_test=self._response(X_test, coef, noise_sd, streams.test))
+            data = replace(data, y_test=self._response(X_test, data, streams.test))
         if scenario.design.kind == "file":
             return data
         variance = partial(signal_variance, scenario.design, matrix=self.matrix)
@@ -55,18 +55,42 @@ class ScenarioRecipe(Recipe):
         return X, matrix[tested] if count else None
 
     def _response(
-        self, X: np.ndarray | None, coef: np.ndarray, noise_sd: float, rng: np.random.Generator
+        self, X: np.ndarray | None, data: Dataset, rng: np.random.Generator
     ) -> np.ndarray:
-        support = np.flatnonzero(coef)
-        mean = coef if X is None else X[:, support] @ coef[support]
-        if self.own_noise:
-            noise = self.own_noise(rng, np.eye(len(mean)) if X is None else X, mean)
+        coef, support = data.truth, np.flatnonzero(data.truth)
+        linear = data.intercept + (coef if X is None else X[:, support] @ coef[support])
+
+        def noise() -> np.ndarray:
+            if self.own_noise:
+                return self.own_noise(rng, np.eye(len(linear)) if X is None else X, linear)
+            return draw_noise(self.scenario.noise, linear, rng)
+
+        return self.family.draw(linear, lambda: data.noise_sd * noise(), rng)
+
+    def _intercept(self, coef: np.ndarray) -> float:
+        """A prevalence is the mean of y over the design's rows, or over their normal law."""
+        design, prevalence = self.scenario.design, self.scenario.prevalence
+        if prevalence is None:
+            return self.scenario.intercept
+        from scipy.optimize import brentq
+
+        if design.kind == "file":
+            linear, weights = self.matrix @ coef, None
         else:
-            noise = draw_noise(self.scenario.noise, mean, rng)
-        return mean + noise_sd * noise
+            scores = np.linspace(-8, 8, 2001)
+            linear = scores * np.sqrt(signal_variance(design, coef, self.matrix))
+            weights = np.exp(-(scores**2) / 2)
+
+        def excess(intercept: float) -> float:
+            return np.average(self.family.mean(intercept + linear), weights=weights) - prevalence
+
+        reach = 2 * np.abs(linear).max() + 750
+        return float(brentq(excess, -reach, reach, maxiter=500))
 
     def _noise_sd(self, coef: np.ndarray) -> float:
         scenario = self.scenario
+        if not self.family.has_noise:
+            return np.nan
         if scenario.snr is None:
             return scenario.noise_sd
         if scenario.p is None:

@@ -203,6 +203,8 @@ class Scenario(Section):
     noise: Noise = Noise()
     noise_sd: Scale = 1.0
     snr: Scale | None = None
+    intercept: Number = 0.0
+    prevalence: Annotated[float, BeforeValidator(_not_a_flag), Field(gt=0, lt=1)] | None = None
     test_rows: Annotated[Whole, Field(ge=0, le=10**9)] = 0
     shuffle_columns: bool = False
 

@@ -47,7 +47,9 @@ class SplitRecipe(Recipe):
         groups = None if self.groups is None else group_numbers(self.groups[~held])
         data = Dataset(X, y[~held], None, origin, groups=groups, names=self.coding.predictors)
         if self.permute:
-            data = replace(data, coef=np.zeros(len(origin)), intercept=float(y.mean()))
+            data = replace(
+                data, coef=np.zeros(len(origin)), intercept=float(self.family.link(y.mean()))
+            )
         return replace(data, X_test=X_test, y_test=y[held]) if self.split else data
 
     def held_out(self, y: np.ndarray, replicate: int) -> np.ndarray:

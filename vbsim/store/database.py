@@ -19,7 +19,7 @@ from vbsim.store.plan import Plan, Shard
 from vbsim.store.schema import columns, quoted, upgrade
 
 _IN_CELL = "cell = (SELECT id FROM cells WHERE key = ?)"
-_DETAILS = ("inclusion", "covered", "estimates", "ranking", "selected")
+_DETAILS = ("inclusion", "covered", "estimates", "ranking", "selected", "risk")
 _FITS_AT_A_TIME = 20
 
 

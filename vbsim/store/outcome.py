@@ -24,6 +24,7 @@ class Outcome:
     estimates: bytes | None = None
     ranking: bytes | None = None
     selected: bytes | None = None
+    risk: bytes | None = None
 
 
 class Kept(NamedTuple):

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
+from vbsim.family import Family, family_of
 from vbsim.methods.registry import METHODS
 from vbsim.simulate.digest import digest
 
@@ -122,6 +123,10 @@ class Plan:
         if method and method.sees_truth and not case.has_truth:
             return 0
         return min(case.replicates or self.replicates, self.replicates)
+
+    @property
+    def family(self) -> Family:
+        return family_of(self.model)
 
     def with_code(self) -> list[PlannedCase | PlannedMethod | PlannedMetric]:
         return [*self.cases, *self.methods, *self.metrics]

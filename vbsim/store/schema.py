@@ -4,7 +4,7 @@ runs: the config as written and as resolved, and the machines and package versio
 cells: a hash of the seed, the model, the case's settings and the method's settings and revision.
 fits: a cell's replicate, its error or warnings, when it was stored, and a column for each metric.
 details: its inclusion probabilities from 0.005 up, which means were covered, its estimates, how it
-    ranks the true coefficients, and which columns of real data it selects.
+    ranks the true coefficients, which columns of real data it selects, and its predicted risks.
 
 A step only adds, so an older store is read as it is, with what it lacks as NULL.
 """
@@ -37,6 +37,7 @@ _STEPS = [
     [
         "ALTER TABLE details ADD COLUMN ranking BLOB",
         "ALTER TABLE details ADD COLUMN selected BLOB",
+        "ALTER TABLE details ADD COLUMN risk BLOB",
     ],
 ]
 FORMAT_VERSION = len(_STEPS)

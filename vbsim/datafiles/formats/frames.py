@@ -71,7 +71,12 @@ def from_frame(
             words[j] = found
     if parsed:
         notes.append(f"read text as numbers in {listing(parsed)}; if those are codes, use --dummy")
-    return Table("", names, values, words, texts, None, row_names, notes, title)
+    orders = {
+        name: [str(level).strip() for level in kind.categories]
+        for name, kind in zip(names, frame.dtypes, strict=True)
+        if isinstance(kind, pd.CategoricalDtype)
+    }
+    return Table("", names, values, words, texts, None, row_names, notes, title, orders=orders)
 
 
 def _label(label: object) -> str:

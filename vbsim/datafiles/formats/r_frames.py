@@ -87,7 +87,8 @@ def _column(part: RObject) -> Any:
     if part.kind == "logical" or "factor" in classes:
         levels = [None, *part.attribute("levels")] if "factor" in classes else ["FALSE", "TRUE"]
         codes = np.where(np.isnan(values), -1, values if "factor" in classes else values != 0)
-        return np.array([*levels, None], dtype=object)[codes.astype(int)]
+        labels = np.array([*levels, None], dtype=object)[codes.astype(int)]
+        return pd.Categorical(labels, list(dict.fromkeys(v for v in levels if v is not None)))
     if "integer64" in classes:
         whole = values.view(np.int64)
         return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)

@@ -1,7 +1,7 @@
 """A user's table: named columns of numbers, with every cell that is not one."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class Table:
     notes: list[str]  # what was skipped or assumed
     row_title: str = ""  # what the file calls its row names, if anything
     keys: tuple[int, ...] = ()  # the columns that it was joined on, which are no predictors
+    orders: dict[str, list[str]] = field(default_factory=dict)  # of factors' levels, by name
 
     def place(self, row: int, column: int) -> str:
         where = f" (line {self.lines[row]})" if self.lines else ""

@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, issparse, vstack
+from sklearn.base import RegressorMixin
 
 from vbsim.errors import described
 from vbsim.fitted.estimates import Estimates
 from vbsim.methods.base import SparseRegressor
+from vbsim.methods.classifier import SparseClassifier
 from vbsim.methods.interface import Sample
 from vbsim.plugins.returned import as_vector, read_estimator
 from vbsim.rounding import is_constant
 
+_OURS = (None, SparseRegressor.predict, SparseClassifier.decision_function)  # need no check
 _PROBE_VALUES = 4_000_000  # transformed at a time
 
 
@@ -23,15 +26,20 @@ def read_fitted(estimator: Any, sample: Sample) -> Estimates:
         if hasattr(estimator, "named_steps"):
             return _read_pipeline(estimator, sample)
     fit = read_estimator(estimator, sample)
-    predict = getattr(type(estimator), "predict", None)
-    if predict in (None, SparseRegressor.predict):
+    name = sample.family.linear_method
+    if not sample.family.has_noise and isinstance(estimator, RegressorMixin):
+        raise ValueError(
+            f"{type(estimator).__name__} is a regressor, and its coefficients are no log odds "
+            "ratios. Use a classifier, such as LogisticRegression"
+        )
+    if getattr(type(estimator), name, None) in _OURS:
         return fit
     try:
-        predicted = estimator.predict(sample.design().copy())
+        predicted = getattr(estimator, name)(sample.design().copy())
     except Exception as error:  # nothing else here needs it
-        said = f"predict() failed ({described(error)}), so coef_ and intercept_ are unchecked"
+        said = f"{name}() failed ({described(error)}), so coef_ and intercept_ are unchecked"
         return replace(fit, warnings=(*fit.warnings, said))
-    what = f"{type(estimator).__name__}.predict(X) is not X @ coef_ plus a constant"
+    what = f"{type(estimator).__name__}.{name}(X) is not X @ coef_ plus a constant"
     intercept, tolerance = _intercept(predicted, fit.coef, sample, what)
     return fit if abs(intercept - fit.intercept) <= tolerance else replace(fit, intercept=intercept)
 
@@ -51,10 +59,11 @@ def _read_pipeline(pipeline: Any, sample: Sample) -> Estimates:
     if len(pipeline) == 1:
         return read_fitted(pipeline[-1], sample)
     X, steps = sample.design(), pipeline[:-1]
-    inner = read_fitted(pipeline[-1], Sample(_transformed(steps, X), sample.y, level=sample.level))
+    seen = Sample(_transformed(steps, X), sample.y, level=sample.level, family=sample.family)
+    inner = read_fitted(pipeline[-1], seen)
     slopes = _slopes(steps, X)
     coef = slopes @ inner.coef
-    predicted = pipeline.predict(X.copy())
+    predicted = getattr(pipeline, sample.family.linear_method)(X.copy())
     intercept, _ = _intercept(predicted, coef, sample, "the pipeline is not linear in X")
     feeds = (slopes != 0).astype(float)
     fit = replace(

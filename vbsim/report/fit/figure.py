@@ -32,7 +32,7 @@ class Shown(NamedTuple):
 def fit_image(report: FitReport, form: str) -> bytes:
     data = report.data
     marked = {i: data.labels[i] for i in report.findings.outliers[:_MOST_MARKED].tolist()}
-    about = data.coding.predictors, data.response, report.level
+    about = data.coding.predictors, data.outcome, report.level
     shown = Shown(report.fit.estimates, *about, report.fit.rows, marked)
     with house_style():
         return image_bytes(fit_figure(shown), form)
@@ -88,10 +88,10 @@ def _draw_sets(axes: Axes, shown: Shown, name: str) -> None:
 
 def _draw_residuals(axes: Axes, shown: Shown) -> None:
     styles = method_styles(list(shown.fits))
-    for name, (fitted, residuals) in shown.rows.items():
+    for name, (fitted, residuals, _) in shown.rows.items():
         faint: dict[str, Any] = {"markersize": 3, "alpha": 0.6, "rasterized": len(fitted) > 2000}
         axes.plot(fitted, residuals, **(marks(styles[name]) | faint))
-    fitted, residuals = next(iter(shown.rows.values()))
+    fitted, residuals, _ = next(iter(shown.rows.values()))
     for i, label in shown.marked.items():
         place, text = (fitted[i], residuals[i]), visible(f"row {label}")
         axes.annotate(text, place, (5, -3), textcoords="offset points", fontsize="small")

@@ -18,7 +18,13 @@ def finding_notes(report: FitReport) -> list[str]:
         + each[1:].rstrip(".").replace("`always`", "--always").replace("`groups`", "--groups")
         for each in found.cautions
     ]
-    if len(found.outliers) > max(_MOST_NAMED, _MANY_OUTLIERS * len(data.y)):
+    if len(found.outliers) and data.classes:
+        have, them = ("has", "it") if len(found.outliers) == 1 else ("have", "them")
+        notes.append(
+            f"{_rows(report, found.outliers)} {have} a class that the fit finds all but "
+            f"impossible; check {them} for a wrong label, which weakens every estimate"
+        )
+    elif len(found.outliers) > max(_MOST_NAMED, _MANY_OUTLIERS * len(data.y)):
         notes.append(
             f"{_rows(report, found.outliers)} are far from the fit, too many for typing errors; "
             f"look for what they share, or transform {data.response}{_resistance(report)}"
@@ -54,6 +60,12 @@ def finding_notes(report: FitReport) -> list[str]:
         notes.append(
             f"the fit of {listing([label_of(name) for name in found.interpolating])} nearly "
             "interpolates these rows, so its R² and noise SD say little; judge it with --cv"
+        )
+    if found.separating:
+        notes.append(
+            f"the fit of {listing([label_of(name) for name in found.separating])} separates the "
+            "classes perfectly in these rows, so the size of its odds ratios comes from its prior "
+            "or penalty more than from the data; judge it with --cv"
         )
     if found.exact:
         notes.append(

@@ -14,7 +14,7 @@ def fit_page(report: FitReport, command: str) -> str:
     overall, *validated = overall_layouts(report)
     return page(
         "fit/report.html",
-        f"{report.data.response} in {report.data.source}",
+        f"{report.data.outcome} in {report.data.source}",
         command=command,
         data=report.data,
         notes=[*report.data.notes, *fit_notes(report)],

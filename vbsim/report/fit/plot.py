@@ -4,25 +4,27 @@ from matplotlib.figure import Figure
 
 from vbsim.fitted.estimates import LEVEL
 from vbsim.fitted.spread import equal_tails
-from vbsim.methods.base import SparseRegressor
+from vbsim.methods.base import SparseEstimator
 from vbsim.methods.registry import OFFERED
 from vbsim.report.fit.figure import Shown, fit_figure
 from vbsim.report.style import house_style
 
 
-def plot_fit(model: SparseRegressor, level: float = LEVEL) -> Figure:
+def plot_fit(model: SparseEstimator, level: float = LEVEL) -> Figure:
     """Draw a fitted estimator: its credible sets, its leading predictors and its residuals.
 
     Returns a matplotlib Figure, as in ``plot_fit(model).savefig("fit.pdf")``.
     """
-    if not isinstance(model, SparseRegressor):
+    if not isinstance(model, SparseEstimator):
         raise TypeError(
             f"plot_fit takes one of vbsim's estimators, not a {type(model).__name__}. "
             "For a pipeline, pass its last step."
         )
     equal_tails(level)
     kind = type(model)
-    name = next((n for n, e in OFFERED.items() if e.load("regression") is kind), kind.__name__)
+    name = next(
+        (n for n, e in OFFERED.items() if e.load(model._family.model) is kind), kind.__name__
+    )
     fit, names = model._fitted(), [str(each) for each in model._names()]
     rows = {name: fit.rows} if fit.rows else {}  # an earlier release kept none
     with house_style():

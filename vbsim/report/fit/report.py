@@ -13,6 +13,8 @@ from vbsim.analysis.data_fit import DataFit
 from vbsim.datafiles.regression import RegressionData
 from vbsim.fitted.estimates import Estimates
 
+_RATIOS = {"odds_ratio": "estimate", "odds_ratio_lower": "lower", "odds_ratio_upper": "upper"}
+
 
 @dataclass(frozen=True)
 class FitReport:
@@ -25,7 +27,14 @@ class FitReport:
     @cached_property
     def summaries(self) -> dict[str, pd.DataFrame]:
         names = pd.Index(self.data.coding.predictors, name="variable")
-        return {name: _summary(fit, names) for name, fit in self.fit.estimates.items()}
+        found = {name: _summary(fit, names) for name, fit in self.fit.estimates.items()}
+        if not self.data.family.ratio_name:
+            return found
+        with np.errstate(over="ignore"):
+            return {
+                name: each.assign(**{new: np.exp(each[old]) for new, old in _RATIOS.items()})
+                for name, each in found.items()
+            }
 
     def frame(self) -> pd.DataFrame:
         """A row for every predictor and method."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from vbsim.analysis.cross_validation import PredictionError
 from vbsim.errors import counted, listing
+from vbsim.family import Family
 from vbsim.fitted.estimates import CredibleSet
 from vbsim.methods.registry import label_of
 from vbsim.report.cells import Heading, Layout
@@ -38,7 +39,7 @@ def sets_layouts(report: FitReport, most: int = 3) -> list[Layout]:
             "The data cannot tell a set's members apart. Purity is the least correlation "
             "between two of them. --format csv lists them all."
         )
-    title = f"{report.data.response}: {100 * report.level:g}% credible sets"
+    title = f"{report.data.outcome}: {100 * report.level:g}% credible sets"
     return [Layout(title, headings, [group for group in groups if group], notes)]
 
 
@@ -67,25 +68,27 @@ def _nothing_singled_out(report: FitReport, name: str) -> str:
     else:
         return said
     return (
-        f"{said} Its fit explains {explained:.0%} of the variance in these rows, through "
-        f"{cause}. --cv tells how well it predicts."
+        f"{said} Its fit explains {explained:.0%} of the {report.data.family.variation_name} in "
+        f"these rows, through {cause}. --cv tells how well it predicts."
     )
 
 
 def selected_layout(report: FitReport) -> Layout:
     order, count = report.ranked()
     always = report.covariates()
-    several = len(report.summaries) > 1
+    several, ratio = len(report.summaries) > 1, report.data.family.ratio_name
     groups = []
     for j in order[:count]:
         group: list[list[str]] = []
         for name, summary in report.summaries.items():
             row = summary.iloc[j]
-            numbers = [
-                f"{row['estimate']:.4g}",
-                _number(row["pip"], ".3f"),
-                "–" if np.isnan(row["lower"]) else f"[{row['lower']:.4g}, {row['upper']:.4g}]",
-            ]
+            numbers = [f"{row['estimate']:.4g}", _number(row["pip"], ".3f")]
+            if ratio:
+                numbers.append(f"{row['odds_ratio']:.4g}")
+            lower, upper = (
+                row[f"{'odds_ratio_' if ratio else ''}{end}"] for end in ("lower", "upper")
+            )
+            numbers.append("–" if np.isnan(lower) else f"[{lower:.4g}, {upper:.4g}]")
             if row["selected"]:
                 method = [label_of(name)] if several else []
                 group.append(["" if group else str(row.name), *method, *numbers])
@@ -93,12 +96,20 @@ def selected_layout(report: FitReport) -> Layout:
     headings = [
         Heading("Variable", is_text=True),
         *([Heading("Method", is_text=True)] if several else []),
-        *map(Heading, ("Estimate", "PIP", f"{100 * report.level:g}% interval")),
+        *map(
+            Heading,
+            ("Estimate", "PIP", *([ratio] if ratio else []), f"{100 * report.level:g}% interval"),
+        ),
     ]
     by = "at least one of " * several + listing([label_of(name) for name in report.summaries])
     share = f"{count - len(always):,} of {counted(len(order) - len(always), 'predictor')}"
-    title = f"{report.data.response}: {share} selected by {by}"
+    title = f"{report.data.outcome}: {share} selected by {by}"
     notes = [f"Always in the model: {listing(report.names(always))}."] if len(always) else []
+    if ratio and groups:
+        notes.append(
+            f"An estimate is the change in the log-odds of {report.data.outcome} for one unit of "
+            "the variable. The interval is that of the odds ratio."
+        )
     return Layout(title, headings, groups, notes + _baselines(report) + _nearest_misses(report))
 
 
@@ -128,7 +139,7 @@ def _nearest_misses(report: FitReport) -> list[str]:
 def overall_layouts(report: FitReport) -> list[Layout]:
     if not report.cross_validation:
         return [_methods_layout(report)]
-    validated = _prediction_layout(*report.cross_validation)
+    validated = _prediction_layout(report.data.family, *report.cross_validation)
     if validated.groups and len(report.findings.outliers):
         said = "The rows that are far from the fit count in these errors, and may swamp them."
         validated = replace(validated, notes=[*validated.notes, said])
@@ -138,12 +149,19 @@ def overall_layouts(report: FitReport) -> list[Layout]:
 def _methods_layout(report: FitReport) -> Layout:
     fits = report.fit.estimates.values()
     variances = [fit.noise_variance for fit in fits]
-    distinct = report.findings.copy_of.max() + 1  # users' methods get the copies too
+    family, distinct = (
+        report.data.family,
+        report.findings.rows_used,
+    )  # users' methods get the copies too
     rows = [
         ["Selected", *(str(report.selected(name).sum()) for name in report.summaries)],
         ["Intercept", *(f"{fit.intercept:.4g}" for fit in fits)],
-        ["Noise SD", *("–" if each is None else f"{each**0.5:.4g}" for each in variances)],
-        ["R² in these rows", *(_number(each, ".3f") for each in report.fit.explained.values())],
+        *[["Noise SD", *("–" if v is None else f"{v**0.5:.4g}" for v in variances)]]
+        * family.has_noise,
+        [
+            f"{family.explained_name} in these rows",
+            *(_number(each, ".3f") for each in report.fit.explained.values()),
+        ],
         [
             "Rows used",
             *(
@@ -156,7 +174,13 @@ def _methods_layout(report: FitReport) -> Layout:
     ]
     if len(far := report.findings.outliers):
         explained = report.fit.explained_without(far)
-        rows.insert(4, ["R² without the far rows", *(_number(r2, ".3f") for r2 in explained)])
+        rows.insert(
+            -3,
+            [
+                f"{family.explained_name} without the far rows",
+                *(_number(r2, ".3f") for r2 in explained),
+            ],
+        )
     shares, notes = [fit.background_share for fit in fits], []
     if any((share or 0) >= 0.005 for share in shares):
         rows.insert(-3, ["Background", *(_number(share, ".1%") for share in shares)])
@@ -171,10 +195,10 @@ def _methods_layout(report: FitReport) -> Layout:
 
 
 def _prediction_layout(
-    errors: dict[str, PredictionError], baseline: PredictionError | None, folds: int
+    family: Family, errors: dict[str, PredictionError], baseline: PredictionError | None, folds: int
 ) -> Layout:
     title = f"{folds}-fold prediction error"
-    headings = [Heading("Method", is_text=True), Heading("Mean squared error"), Heading("SE")]
+    headings = [Heading("Method", is_text=True), Heading(family.loss_name), Heading("SE")]
     if baseline is None:
         leak = (
             "It cannot be estimated from these rows. They have lost dimensions, so the training "
@@ -182,9 +206,20 @@ def _prediction_layout(
             "covariates in --always."
         )
         return Layout(title, headings, [], [leak])
-    named = {label_of(name): error for name, error in errors.items()} | {"The mean": baseline}
+    named = {label_of(name): error for name, error in errors.items()} | {
+        family.baseline_name: baseline
+    }
+    headings += map(Heading, baseline.others)
+    least = min(error.loss for error in named.values())
+    places = int(np.clip(3 - np.floor(np.log10(max(least, 1e-12))), 0, 15))  # four digits
     rows = [
-        [label, f"{e.mean_squared:.4g}", f"{e.standard_error:.2g}"] for label, e in named.items()
+        [
+            label,
+            f"{e.loss:.{places}f}",
+            f"{e.standard_error:.{places}f}",
+            *(f"{score:.3f}" for score in e.others.values()),
+        ]
+        for label, e in named.items()
     ]
     notes = [
         f"{label} did not converge in {counted(error.unconverged, 'fold')}."

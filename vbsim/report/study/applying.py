@@ -11,8 +11,9 @@ from vbsim.store.results import Results
 
 _ENOUGH_ROWS = f"{FEWEST_FOR_R2} test rows in each fit"
 _FIXES = {
+    "another kind of response": "For this model, try --metrics {}.",
     _ENOUGH_ROWS: "Use test_mse, or fewer folds.",
-    "true coefficients": "Real data have none. Try --metrics test_mse,test_r2,size.",
+    "true coefficients": "Real data have none. Try --metrics {},size.",
     "test rows": "Give a simulated case test_rows, or real data a split, and run it again.",
 }
 
@@ -21,6 +22,8 @@ def lack(results: Results, metric: Metric, case: PlannedCase) -> str | None:
     """What the metric needs and the case does not have."""
     if metric.name not in results.metrics or results.has_values(metric.name, case):
         return None
+    if not metric.suits(results.plan.family):
+        return "another kind of response"
     if metric is METRICS["test_r2"] and results.has_values("test_mse", case):
         return _ENOUGH_ROWS
     if metric.needs is Needs.TEST_ROWS:
@@ -45,22 +48,24 @@ def chosen_metrics(results: Results, names: Sequence[str], paired: bool = False)
     for metric in metrics:
         if not applies(results, metric):
             what = lack(results, metric, results.plan.cases[0]) or ""
-            raise InputError(f"{results.plan.name}: {metric.name} needs {what}. {_FIXES[what]}")
+            usual = ",".join(results.plan.family.test_metrics[:2])
+            fix = _FIXES[what].format(usual)
+            raise InputError(f"{results.plan.name}: {metric.name} needs {what}. {fix}")
     return metrics
 
 
 def usual_metrics(results: Results, paired: bool = False) -> list[Metric]:
     """The paper's, for simulations; then the error on any test rows, and the user's own."""
-    plan = results.plan
+    plan, tested = results.plan, results.plan.family.test_metrics
     if plan.model == "normal-means":
         names = ["l2", "length"]
     elif any("data" not in case.settings for case in plan.cases):
-        names = ["l2", "size", "superset", "exact", "test_mse"]
+        names = ["l2", "size", "superset", "exact", tested[0]]
     else:
-        names = ["test_mse", "test_r2", "size"]
+        names = [*tested[:2], "size"]
         names += ["false_sure"] * any(results.has_values("false_sure", c) for c in plan.cases)
     if paired:
-        names = [name for name in names if name in ("l2", "test_mse", "false_sure")]
+        names = [name for name in names if name in ("l2", tested[0], "false_sure")]
     found = (
         results.metrics[name] for name in dict.fromkeys([*names, *(m.name for m in plan.metrics)])
     )

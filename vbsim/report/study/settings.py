@@ -1,6 +1,7 @@
 """A table of the cases' settings, in words."""
 
 import json
+from collections.abc import Callable
 from itertools import groupby
 from pathlib import PurePath
 from typing import Any
@@ -11,15 +12,16 @@ from vbsim.errors import listing
 from vbsim.report.cells import Heading, Layout
 from vbsim.store.plan import Plan, PlannedCase
 
-_HEADINGS = ("Case", "n", "p", "Signals", "Placed", "Design", "Noise")
+_HEADINGS = ("Case", "n", "p", "Signals", "Placed", "Design")
 
 
 def settings_layout(plan: Plan) -> Layout:
+    last, chance = ("Noise", _noise) if plan.family.has_noise else ("Baseline", _baseline)
     rows = [
-        [case.name, *(_real(case) if case.columns else _described(case.settings))]
+        [case.name, *(_real(case) if case.columns else _described(case.settings, chance))]
         for case in plan.cases
     ]
-    headings = [Heading(text, is_text=text not in ("n", "p")) for text in _HEADINGS]
+    headings = [Heading(text, is_text=text not in ("n", "p")) for text in (*_HEADINGS, last)]
     return Layout("The cases", headings, [rows])
 
 
@@ -32,15 +34,23 @@ def _real(case: PlannedCase) -> list[str]:
     return [f"{case.rows:,}", f"{len(case.columns):,}", signals, "–", ", ".join(how), "–"]
 
 
-def _described(settings: dict[str, Any]) -> list[str]:
+def _noise(settings: dict[str, Any]) -> str:
+    snr, sd = settings.get("snr"), settings.get("noise_sd", 1)
+    level = f"SNR {snr:g}" if snr else f"SD {sd:g}"
+    return f"{_kind(settings.get('noise', {}), 'Gaussian')}, {level}"
+
+
+def _baseline(settings: dict[str, Any]) -> str:
+    key = "prevalence" if "prevalence" in settings else "intercept"
+    return f"{key} {settings.get(key, 0):g}"
+
+
+def _described(settings: dict[str, Any], chance: Callable[[dict[str, Any]], str]) -> list[str]:
     shuffled = ", columns shuffled" if settings.get("shuffle_columns") else ""
     if "generator" in settings:
         source = settings["generator"] + _pairs(settings.get("params", {}))
         return ["–", "–", "–", "–", source + shuffled, "–"]
     signs = ", random signs" if "signs" in settings else ""
-    level = (
-        f"SNR {settings['snr']:g}" if "snr" in settings else f"SD {settings.get('noise_sd', 1):g}"
-    )
     return [
         f"{settings['n']:,}"
         + f" + {settings.get('test_rows', 0):,} test" * ("test_rows" in settings),
@@ -48,7 +58,7 @@ def _described(settings: dict[str, Any]) -> list[str]:
         _signal(settings["signal"]) + signs,
         settings.get("support", "leading") + shuffled,
         _kind(settings.get("design", {}), "independent") if "p" in settings else "–",
-        f"{_kind(settings.get('noise', {}), 'Gaussian')}, {level}",
+        chance(settings),
     ]
 
 

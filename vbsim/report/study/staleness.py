@@ -1,4 +1,4 @@
-"""Whether the code and data behind stored fits are as they were. Files are read, and none is run."""
+"""Whether the code and data behind stored fits are unchanged. Files are read, and none is run."""
 
 from contextlib import suppress
 from pathlib import Path

@@ -22,7 +22,7 @@ class Fold(NamedTuple):
     """One training set and its current solution. The last five arrays list the active set."""
 
     y: Floats  # (n,) cleared of the basis
-    training: Floats  # (n,) 1 on the training rows, else 0
+    training: Floats  # (n,) the rows' weights, which are 0 on held-out rows
     basis: Floats  # (q, n) spans the unpenalized columns, and is orthonormal on the training rows
     inverse_sd: Floats  # (p,) of each column's training rows
     error: Floats  # (n,) y minus the fit, on all rows
@@ -66,12 +66,12 @@ def solve(
                 break
             j, sign = outside[worst], np.sign(gradient[worst])
             gradient[worst] = 0.0
-            if _enter(columns, fold, size, j, sign, work, spare):
+            if enter(columns, fold, size, j, sign, work, spare):
                 size += 1
                 entered += 1
             elif entered == 0 and _make_room(fold, size, sign, work):
                 step = work[0]
-                if _enter(columns, fold, size - 1, j, sign, work, spare):
+                if enter(columns, fold, size - 1, j, sign, work, spare):
                     fold.coef[size - 1] = sign * step
                 else:
                     size -= 1
@@ -124,7 +124,7 @@ def _clear(fold: Fold, values: Floats, trained: Floats) -> None:
 
 
 @inner
-def _enter(
+def enter(
     columns: Floats, fold: Fold, size: int, j: int, sign: float, cross: Floats, spare: Floats
 ) -> bool:
     """Make j active with coefficient 0, unless the active columns already span it."""
@@ -135,7 +135,7 @@ def _enter(
     dot_rows(columns, fold.active[:size], z, cross)
     for i in range(size):
         cross[i] *= fold.inverse_sd[fold.active[i]]
-    if not append_column(fold.factor, size, cross, dot(z, z)):
+    if not append_column(fold.factor, size, cross, dot(z, whole)):
         return False
     fold.active[size], fold.signs[size], fold.coef[size] = j, sign, 0.0
     fold.z_dot_y[size] = dot(z, fold.y)
@@ -147,7 +147,7 @@ def _enter(
 def _make_room(fold: Fold, size: int, sign: float, work: Floats) -> bool:
     """Trade weight to a column that the active ones span, until one of them reaches zero.
 
-    The fit stays and the penalty falls. ``work`` comes from the refused ``_enter``; its first
+    The fit stays and the penalty falls. ``work`` comes from the refused ``enter``; its first
     element returns the weight traded.
     """
     solve_upper(fold.factor, size, work)

@@ -1,17 +1,19 @@
 """The cross-validated lasso, as R's cv.glmnet defines it, and the noise estimate from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.compiled import Flags, Floats, Ints
 from vbsim.solvers.lasso.path import PENALTY_COUNT, Path, trace_paths
 from vbsim.solvers.lasso.rows import Rows, condensed
+from vbsim.solvers.logistic.lasso import LogisticRows
 from vbsim.stages import announce
 
 # Once this many columns are active, a path ends when its error is clearly past the minimum.
 _COSTLY_SIZE = 200
+_COSTLY_WEIGHING = 1_000_000  # for two classes: the rows times the square of that number
 _RISING_STEPS = 6
 
 
@@ -23,8 +25,8 @@ class CrossValidatedLasso:
     index_1se: int  # of the largest penalty within one standard error of that
     coef_min: Floats
     coef_1se: Floats
-    noise_variance: float
     converged: bool
+    noise_variance: float = np.nan  # for two classes
 
     def is_cut_short(self, n: int) -> bool:
         """Whether the path ended while its penalty was still above the level of the noise."""
@@ -32,6 +34,11 @@ class CrossValidatedLasso:
         noise_level = np.sqrt(self.noise_variance * 2 * np.log(p) / n)
         is_improving = 0 < self.index_min == last and not self.coef_min.all()
         return bool(is_improving and self.penalties[last] > noise_level)
+
+
+class _HeldOut(NamedTuple):
+    weights: Floats
+    factor: Floats | float  # of each row's loss
 
 
 class _Curve(NamedTuple):
@@ -63,11 +70,32 @@ def cross_validate_lasso(
     n, counts = len(fold_of), np.bincount(fold_of)
     rows, fold_of = condensed(rows, fold_of)
     held_out = np.arange(len(counts))[:, None] == fold_of
-    weights = [rows.ones[mask] ** 2 for mask in held_out]
-    training = np.vstack([np.ones(len(fold_of), dtype=bool), ~held_out])
-    for full, *folds in trace_paths(rows, training, n - np.append(0, counts)):
+    paths = rows.paths(_training(held_out), n - np.append(0, counts))
+    folds = [_HeldOut(rows.weights[mask], 1.0) for mask in held_out]  # its errors are weighted
+    fit = _cross_validate(rows.columns, paths, folds, _COSTLY_SIZE if may_end_early else np.inf)
+    return replace(fit, noise_variance=_noise_variance(paths[0], n - len(rows.fixed), fit))
+
+
+def cross_validate_logistic(rows: LogisticRows, fold_of: Ints) -> CrossValidatedLasso:
+    """Its errors are deviances."""
+    n, counts, weights = len(fold_of), np.bincount(fold_of), rows.labels.weights
+    held_out = np.arange(len(counts))[:, None] == fold_of
+    paths = rows.paths(_training(held_out), n - np.append(0, counts))
+    folds = [_HeldOut(weights[mask], weights[mask]) for mask in held_out]
+    return _cross_validate(rows.columns, paths, folds, np.sqrt(_COSTLY_WEIGHING / n))
+
+
+def _training(held_out: Flags) -> Flags:
+    """The first has all the rows."""
+    return np.vstack([np.ones(held_out.shape[1], dtype=bool), ~held_out])
+
+
+def _cross_validate(
+    columns: Floats, paths: list[Path], weights: list[_HeldOut], costly_size: float
+) -> CrossValidatedLasso:
+    for full, *folds in trace_paths(columns, paths):
         announce(f"the lasso's penalty {len(full.penalties)} of at most {PENALTY_COUNT}")
-        if may_end_early and len(full.solutions[-1][0]) >= _COSTLY_SIZE:
+        if len(full.solutions[-1][0]) >= costly_size:
             reached = max((f.penalties[-1] for f in folds if not f.finished), default=0.0)
             penalties = full.penalties[full.penalties >= reached]
             if (
@@ -85,13 +113,13 @@ def cross_validate_lasso(
         index_1se=index_1se,
         coef_min=full.coef(index_min),
         coef_1se=full.coef(index_1se),
-        noise_variance=_noise_variance(full, n - len(rows.fixed), index_min, index_1se),
         converged=all(path.converged for path in (full, *folds)),
     )
 
 
-def _curve(penalties: Floats, folds: list[Path], row_weights: list[Floats]) -> _Curve:
-    losses = [_errors_at(penalties, path) ** 2 for path in folds]
+def _curve(penalties: Floats, folds: list[Path], rows: list[_HeldOut]) -> _Curve:
+    pairs, row_weights = zip(folds, rows, strict=True), [each.weights for each in rows]
+    losses = [path.losses(_held_out_at(penalties, path)) * each.factor for path, each in pairs]
     if sum(map(len, row_weights)) >= 3 * len(folds):
         sums = np.array([loss.sum(axis=1) for loss in losses])
         weights = np.array([each.sum() for each in row_weights])
@@ -103,18 +131,18 @@ def _curve(penalties: Floats, folds: list[Path], row_weights: list[Floats]) -> _
     return _Curve(error, np.sqrt(variance))
 
 
-def _errors_at(penalties: Floats, path: Path) -> Floats:
-    """A fold has penalties of its own, so its errors are interpolated, as glmnet's are."""
+def _held_out_at(penalties: Floats, path: Path) -> Floats:
+    """A fold has penalties of its own, so its predictions are interpolated, as glmnet's are."""
     steps = np.arange(len(path.penalties))
     position = np.interp(-penalties, -path.penalties, steps)
     before = position.astype(int)
     share = (position - before)[:, None]
-    errors = np.array(path.errors)
-    return (1 - share) * errors[before] + share * errors[np.minimum(before + 1, steps[-1])]
+    values = np.array(path.held_out)
+    return (1 - share) * values[before] + share * values[np.minimum(before + 1, steps[-1])]
 
 
-def _noise_variance(path: Path, rows: int, index_min: int, index_1se: int) -> float:
+def _noise_variance(path: Path, rows: int, fit: CrossValidatedLasso) -> float:
     """RSS/(rows − df) at the minimum-error penalty, or at a larger one if df leaves no room."""
     freedom = [rows - len(active) for active, _ in path.solutions]
-    index = next(k for k in (index_min, *range(index_1se, -1, -1)) if freedom[k] > 0)
-    return path.rss[index] / freedom[index]
+    index = next(k for k in (fit.index_min, *range(fit.index_1se, -1, -1)) if freedom[k] > 0)
+    return path.misfits[index] / freedom[index]

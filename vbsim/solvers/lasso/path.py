@@ -10,41 +10,50 @@ from mmap import mmap
 import numpy as np
 
 from vbsim.solvers.compiled import Flags, Floats, Ints, kernel
-from vbsim.solvers.fixed_effects import orthonormalizer
 from vbsim.solvers.lasso.active_set import KKT_SLACK, Fold, solve
-from vbsim.solvers.lasso.rows import Rows
 from vbsim.solvers.loops import aligned_copy, dot, dot_rows
 from vbsim.solvers.threads import blocks, each
 
 PENALTY_COUNT = 100  # this and the next three are glmnet's
 _FEWEST_PENALTIES = 5
 _MOST_EXPLAINED = 0.999
-_LEAST_GAIN = 1e-5
+LEAST_GAIN = 1e-5
 
 
 class Path:
-    """The solutions on one training set, from the largest penalty down."""
+    """The solutions on one training set, from the largest penalty down, for least squares."""
 
-    def __init__(self, fold: Fold, gradient: Floats, weight: float, count: int) -> None:
-        p = len(gradient)
+    def __init__(self, fold: Fold, weight: float, count: int) -> None:
+        """``count`` is the number of observations that the training rows stand for."""
+        p = len(fold.inverse_sd)
         self._fold = fold
         self._weight = weight
-        largest = np.abs(gradient * fold.inverse_sd).max() / self._weight
-        floor = 0.01 if count < p else 1e-4
-        self._grid = largest * np.geomspace(1, floor, PENALTY_COUNT)
+        self._grid = np.geomspace(1, 0.01 if count < p else 1e-4, PENALTY_COUNT)
         self._held_out = np.flatnonzero(fold.training == 0)
         self._size = 0
         self._is_candidate = np.zeros(p, dtype=bool)
         self.finished = False
         self.converged = True
-        self.rss: list[float] = []
-        self.errors: list[Floats] = []  # on the held-out rows
+        self.misfits: list[float] = []  # residual sums of squares
+        self.held_out: list[Floats] = []  # the errors there
         self.solutions: list[tuple[Ints, Floats]] = []  # active columns and their coefficients in Z
+
+    def start(self, gradient: Floats) -> None:
+        self._grid *= np.abs(gradient * self._fold.inverse_sd).max() / self._weight
         self.review(gradient)
 
     @property
+    def residual(self) -> Floats:
+        """Its products with the columns are the gradient."""
+        return self._fold.residual
+
+    @staticmethod
+    def losses(held_out: Floats) -> Floats:
+        return held_out**2
+
+    @property
     def penalties(self) -> Floats:
-        return self._grid[: len(self.rss)]
+        return self._grid[: len(self.misfits)]
 
     def coef(self, step: int) -> Floats:
         """Of the columns as they were given."""
@@ -55,20 +64,20 @@ class Path:
 
     def solve(self, columns: Floats) -> Floats:
         """Solve over the candidates at the next penalty, and return the residual."""
-        threshold = self._weight * self._grid[len(self.rss)]
+        threshold = self._weight * self._grid[len(self.misfits)]
         candidates = self._is_candidate.nonzero()[0]
-        self._size, solved = solve(columns, self._fold, self._size, candidates, threshold)
-        self.converged &= solved
-        return self._fold.residual
+        self.converged &= self._solve(columns, candidates, threshold)
+        return self.residual
 
     def review(self, gradient: Floats) -> None:
         """Accept the solution, unless a column that was screened out belongs in it."""
-        fold, step = self._fold, len(self.rss)
+        fold, step = self._fold, len(self.misfits)
         threshold = self._weight * self._grid[step]
         if _admit(gradient, fold.inverse_sd, threshold * KKT_SLACK, self._is_candidate):
             return
-        self.rss.append(dot(fold.residual, fold.residual))
-        self.errors.append(fold.error[self._held_out])
+        misfit, held_out = self._record()
+        self.misfits.append(misfit)
+        self.held_out.append(held_out)
         self.solutions.append((fold.active[: self._size].copy(), fold.coef[: self._size].copy()))
         self.finished = self._is_complete()
         if not self.finished:
@@ -76,35 +85,40 @@ class Path:
             strong = 2 * self._weight * self._grid[step + 1] - threshold
             _admit(gradient, fold.inverse_sd, strong, self._is_candidate)
 
+    def _solve(self, columns: Floats, candidates: Ints, threshold: float) -> bool:
+        self._size, solved = solve(columns, self._fold, self._size, candidates, threshold)
+        return solved
+
+    def _record(self) -> tuple[float, Floats]:
+        return dot(self.residual, self.residual), self._fold.error[self._held_out]
+
     def _is_complete(self) -> bool:
-        if len(self.rss) == PENALTY_COUNT or self._grid[0] <= 1e-12 * np.sqrt(self.rss[0]):
+        misfits = self.misfits
+        if len(misfits) == PENALTY_COUNT or self._has_nothing_to_fit():
             return True
-        if len(self.rss) < _FEWEST_PENALTIES:
+        if len(misfits) < _FEWEST_PENALTIES:
             return False
-        explained = self.rss[0] - self.rss[-1]
-        return (
-            explained >= _MOST_EXPLAINED * self.rss[0]
-            or self.rss[-2] - self.rss[-1] < _LEAST_GAIN * explained
-        )
+        explained, gain = misfits[0] - misfits[-1], misfits[-2] - misfits[-1]
+        return explained >= _MOST_EXPLAINED * misfits[0] or gain < self._least_gain(explained)
+
+    def _least_gain(self, explained: float) -> float:
+        return LEAST_GAIN * explained
+
+    def _has_nothing_to_fit(self) -> bool:
+        return bool(self._grid[0] <= 1e-12 * np.sqrt(self.misfits[0]))
 
 
-def trace_paths(rows: Rows, training: Flags, counts: Ints) -> Iterator[list[Path]]:
-    """One path for each row of ``training``, a (paths, n) mask. Yields them after every step.
-
-    ``counts`` are the numbers of observations that the training rows stand for.
-    """
-    columns, masks = rows.columns, aligned_copy(training)
-    inverse_sds = _inverse_sds(columns, masks, rows.ones)
-    folds = [_empty_fold(rows, *parts) for parts in zip(masks, inverse_sds, strict=True)]
-    residuals = aligned_copy(np.array([fold.residual for fold in folds]))
-    pieces, out = blocks(*columns.shape), np.empty((len(folds), len(columns)))
+def trace_paths(columns: Floats, paths: list[Path]) -> Iterator[list[Path]]:
+    """Yields them after every step."""
+    residuals = aligned_copy(np.array([path.residual for path in paths]))
+    pieces, out = blocks(*columns.shape), np.empty((len(paths), len(columns)))
 
     def gradients(count: int) -> Floats:
         each(lambda b: _gradients(columns, b.start, b.stop, residuals[:count], out), pieces)
         return out[:count]
 
-    starts = zip(folds, gradients(len(folds)), masks @ rows.ones**2, counts, strict=True)
-    paths = [Path(*start) for start in starts]
+    for path, gradient in zip(paths, gradients(len(paths)), strict=True):
+        path.start(gradient)
     yield paths
     while running := [path for path in paths if not path.finished]:
         residuals[: len(running)] = each(lambda path: path.solve(columns), running)
@@ -113,12 +127,10 @@ def trace_paths(rows: Rows, training: Flags, counts: Ints) -> Iterator[list[Path
         yield paths
 
 
-def _empty_fold(rows: Rows, training: Floats, inverse_sd: Floats) -> Fold:
-    basis = orthonormalizer(rows.fixed * training, rows.least) @ rows.fixed
-    y = rows.y - basis @ (rows.y * training) @ basis
-    if np.linalg.norm(y * training) <= 1e-13 * np.linalg.norm(rows.y):
-        y *= 1 - training  # only rounding error is left to fit
-    capacity = min(rows.columns.shape)
+def empty_fold(
+    columns: Floats, y: Floats, training: Floats, basis: Floats, inverse_sd: Floats
+) -> Fold:
+    capacity = min(columns.shape)
     return Fold(
         y=y,
         training=training,
@@ -136,7 +148,7 @@ def _empty_fold(rows: Rows, training: Floats, inverse_sd: Floats) -> Fold:
     )
 
 
-def _inverse_sds(columns: Floats, masks: Floats, ones: Floats) -> Floats:
+def inverse_sds(columns: Floats, masks: Floats, ones: Floats) -> Floats:
     """Of each training set's weighted columns: about their means even with no intercept, as in
     glmnet. A constant column, which matters only then, is scaled by its size.
     """

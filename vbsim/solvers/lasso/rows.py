@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.compiled import Flags, Floats, Ints
+from vbsim.solvers.fixed_effects import orthonormalizer
+from vbsim.solvers.lasso.active_set import Fold
+from vbsim.solvers.lasso.path import Path, empty_fold, inverse_sds
 from vbsim.solvers.loops import aligned_copy
 from vbsim.solvers.threads import each
 
@@ -21,6 +24,23 @@ class Rows(NamedTuple):
     @classmethod
     def plain(cls, columns: Floats, y: Floats) -> "Rows":
         return cls(columns, y, np.ones((1, len(y))), np.ones(len(y)))
+
+    @property
+    def weights(self) -> Floats:
+        return self.ones**2
+
+    def paths(self, training: Flags, counts: Ints) -> list[Path]:
+        """One for each row of ``training``, a (paths, n) mask."""
+        masks = aligned_copy(training)
+        folds = map(self._fold, masks, inverse_sds(self.columns, masks, self.ones))
+        return list(map(Path, folds, masks @ self.weights, counts))
+
+    def _fold(self, training: Floats, inverse_sd: Floats) -> Fold:
+        basis = orthonormalizer(self.fixed * training, self.least) @ self.fixed
+        y = self.y - basis @ (self.y * training) @ basis
+        if np.linalg.norm(y * training) <= 1e-13 * np.linalg.norm(self.y):
+            y *= 1 - training  # only rounding error is left to fit
+        return empty_fold(self.columns, y, training, basis, inverse_sd)
 
 
 def condensed(rows: Rows, fold_of: Ints) -> tuple[Rows, Ints]:

@@ -65,13 +65,17 @@ def draw_prior(
     groups = _Groups(scratch[3, :3], scratch[3, 3:6], scratch[3, 6:9])
     log_slab = _draw_labels(state, members, groups, spare)
     _draw_shares(state.shares, groups.counts)
-    multiply(residual, residual, squares)
-    for level in range(len(levels.ratio)):
-        rss[level] = dot(levels.precisions[level], squares)
-    _draw_level_and_noise(state, levels, rss, n, spare)
+    if not levels.unit:
+        multiply(residual, residual, squares)
+        for level in range(len(levels.ratio)):
+            rss[level] = dot(levels.precisions[level], squares)
+        _draw_level_and_noise(state, levels, rss, n, spare)
     size, noise_variance, level = len(members), state.noise_variance[0], state.level[0]
-    _draw_centre(state, groups, noise_variance / n, levels.scale[level])
-    _draw_slab_variances(state, groups, noise_variance / n, levels.widest[level], spare)
+    unit = levels.unit if levels.unit else noise_variance / n
+    _draw_centre(state, groups, unit, levels.scale[level])
+    _draw_slab_variances(state, groups, unit, levels.widest[level], spare)
+    if levels.unit:  # the density of latent values would say little of the fit to the classes
+        return 0.0
     misfit = (n - 1 - size) * math.log(noise_variance) + rss[level] / noise_variance - size
     return log_slab - misfit / 2 + levels.log_weight[level] + 1.5 * math.log(levels.scale[level])
 

@@ -11,8 +11,7 @@ from vbsim.solvers.compiled import Floats
 from vbsim.solvers.loops import aligned_copy
 from vbsim.solvers.spectrum import Spectrum, least_squares
 
-_LOG_STEP = np.log(2) / 2
-_RATIOS = np.exp(_LOG_STEP * np.arange(-32, 68))
+_RATIOS = np.exp(np.log(2) / 2 * np.arange(-32, 68))
 # Distances between levels are in standard errors of their estimate. Among independent columns, a
 # background nearer than this to h = 0 could not be told from noise, and would only add to it.
 _LEAST_DISTANCE = 4.0
@@ -29,18 +28,25 @@ class Levels(NamedTuple):
     scale: Floats  # the weighted variance of y, which is the unit of the slab's variances
     log_weight: Floats  # the part of a level's log posterior that no draw changes
     widest: Floats  # the most that a slab's variance may be
+    unit: float = 0.0  # for two classes, a coefficient's squared SE; their level is drawn apart
 
 
 def background_levels(spectrum: Spectrum, widening: float = 1.0) -> Levels:
     """``widening`` allows for effects that are that much larger, in variance, than y suggests."""
     ratio, prior = _prior(spectrum.eigenvalues, len(spectrum.columns), spectrum.n - 1)
     if has_few_columns(spectrum):
-        fit = least_squares(spectrum)
-        kept = ratio <= _slack(spectrum) * len(spectrum.columns) * fit.variances.min()
-        ratio, prior = ratio[kept], prior[kept]
-        # The slab alone must then hold the large, opposed effects of collinear columns.
-        widening = max(widening, np.max(fit.sure_coef**2))
+        most, square = few_columns_limits(spectrum)
+        ratio, prior, widening = ratio[ratio <= most], prior[ratio <= most], max(widening, square)
     return weighed_levels(spectrum, ratio, prior, widening)
+
+
+def few_columns_limits(spectrum: Spectrum) -> tuple[float, float]:
+    """The largest h, and the largest square of a clear effect.
+
+    The slab alone must then hold the large, opposed effects of collinear columns.
+    """
+    fit = least_squares(spectrum)
+    return _slack(spectrum) * len(spectrum.columns) * fit.variances.min(), np.max(fit.sure_coef**2)
 
 
 def weighed_levels(spectrum: Spectrum, ratio: Floats, prior: Floats, widening: float) -> Levels:
@@ -75,14 +81,19 @@ def _slack(spectrum: Spectrum) -> float:
     return float(np.exp(min(log_slack, 100.0)))
 
 
-def _prior(eigenvalues: Floats, p: int, freedom: int) -> tuple[Floats, Floats]:
-    """The levels and their odds against h = 0: Jeffreys's prior, beyond the least distance."""
-    shares = 1 - 1 / (1 + np.outer(_RATIOS, eigenvalues))
+def distances(ratios: Floats, eigenvalues: Floats, p: int, freedom: int) -> tuple[Floats, float]:
+    """Each level's from the last, on a geometric grid; and the least that is worth having."""
+    shares = 1 - 1 / (1 + np.outer(ratios, eigenvalues))
     information = (np.sum(shares**2, axis=1) - shares.sum(axis=1) ** 2 / freedom) / 2
-    steps = _LOG_STEP * np.sqrt(np.maximum(information, 0.0))
+    steps = np.log(ratios[1] / ratios[0]) * np.sqrt(np.maximum(information, 0.0))
     # The mean over j of Σₖ corr(xⱼ, xₖ)², less what chance gives: 1 for independent columns.
     redundancy = p * np.sum(eigenvalues**2) / eigenvalues.sum() ** 2 - (p - 1) / freedom
-    least = _LEAST_DISTANCE / np.sqrt(max(redundancy, 1.0))
+    return steps, _LEAST_DISTANCE / np.sqrt(max(redundancy, 1.0))
+
+
+def _prior(eigenvalues: Floats, p: int, freedom: int) -> tuple[Floats, Floats]:
+    """The levels and their odds against h = 0: Jeffreys's prior, beyond the least distance."""
+    steps, least = distances(_RATIOS, eigenvalues, p, freedom)
     mass = np.clip(np.cumsum(steps) - least, 0.0, steps)
     kept = mass > 0.01
     odds = mass[kept] / max(mass.sum(), least)  # a short range gets less than even odds

@@ -79,7 +79,7 @@ def _jump(model: Model, state: State, work: Workspace, schedule: Schedule) -> in
 def _relocate(model: Model, state: State, work: Workspace, clique: Ints, offers: Floats) -> None:
     """Lift one of the clique's signals, and draw its column, component and value anew."""
     columns, precisions = model.data.columns, model.levels.precisions[state.level[0]]
-    lifted, width = _draw_member(clique, state.coef)
+    lifted, width = draw_member(clique, state.coef)
     if lifted < 0:
         return
     add_scaled(work.residual, state.coef[lifted], columns[lifted])
@@ -103,7 +103,7 @@ def _relocate(model: Model, state: State, work: Workspace, clique: Ints, offers:
 
 
 @inner
-def _draw_member(clique: Ints, coef: Floats) -> tuple[int, int]:
+def draw_member(clique: Ints, coef: Floats) -> tuple[int, int]:
     """One of the included columns, or −1 if there is none; and the clique's size."""
     member, held, width = -1, 0, 0
     while width < len(clique) and clique[width] >= 0:

@@ -195,12 +195,12 @@ def _draw_row(
         share = 1 - doubt / (doubt + VARIANCES[rung] - 1)
         sd, side = math.sqrt(share * doubt * noise), SIDES[law]
         least = -side * share * error / sd if side else -np.inf
-        value -= share * error + sd * (side or 1) * _normal_above(least)
+        value -= share * error + sd * (side or 1) * normal_above(least)
     _set_row(tails, rows, i, value)
 
 
 @inner
-def _normal_above(least: float) -> float:
+def normal_above(least: float) -> float:
     """By rejection: from the normal itself, or far out from an exponential (Robert, 1995)."""
     value, is_kept = 0.0, False
     while not is_kept:

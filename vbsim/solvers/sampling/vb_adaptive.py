@@ -3,23 +3,29 @@
 docs/vb-adaptive.md derives it.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.sampling.adaptive_chain import Model, Record
 from vbsim.solvers.sampling.adaptive_run import Chain
 from vbsim.solvers.sampling.background import background_levels, best_level_alone, has_few_columns
 from vbsim.solvers.sampling.background_draws import Background, given_draws
-from vbsim.solvers.sampling.correlates import find_correlates
 from vbsim.solvers.sampling.draws import R_HAT_LIMIT, SampledFit, r_hat
+from vbsim.solvers.sampling.pooling import (
+    MOST_BACKGROUND_DRAWS,
+    advanced,
+    pooled_draws,
+    pooled_inclusion,
+    pooled_mean,
+    share_correlates,
+)
 from vbsim.solvers.sampling.row_run import RowChain, RowMeans, RowTraces
 from vbsim.solvers.sampling.row_step import Tails
 from vbsim.solvers.spectrum import Spectrum, is_large, least_squares
-from vbsim.solvers.threads import LEAST_SHARED_SIZE, each
+from vbsim.solvers.threads import LEAST_SHARED_SIZE
 from vbsim.solvers.variational.message_passing import Start, best_guess, find_starts
 from vbsim.stages import announce
 
@@ -27,7 +33,6 @@ from vbsim.stages import announce
 _TRIAL_SWEEPS = 40
 _LEARNING_ROUNDS = 3
 _MARGIN = 10.0  # a chain this far behind the best, in mean log density, is dropped
-_MOST_BACKGROUND_DRAWS = 2400  # each takes as much memory as a column of X
 
 
 class HeavyTails(NamedTuple):
@@ -73,9 +78,9 @@ def fit_vb_adaptive(
     pool, sweeps = _sample(model, chains, draws, max_sweeps, rng)
     sample, background = _with_background(model, pool)
     noise_variance, disagreement = float(pool.noise_variances.mean()), _disagreement(model, pool)
-    mean = _mean(pool.records, sample, data, noise_variance)
+    mean = pooled_mean(pool.records, sample, data, noise_variance)
     fit = SampledFit(
-        inclusion=_inclusion(pool.records),
+        inclusion=pooled_inclusion(pool.records),
         mean=mean + background.mean if background else mean,
         draws=sample,
         noise_variance=noise_variance,
@@ -89,9 +94,9 @@ def fit_vb_adaptive(
 
 
 def _search(model: Model, chains: list[Chain], rng: np.random.Generator) -> list[Chain]:
-    chains = _leaders(_advanced(chains, _TRIAL_SWEEPS, rng))
+    chains = _leaders(advanced(chains, _TRIAL_SWEEPS, rng))
     for _ in range(_LEARNING_ROUNDS):
-        _share_correlates(_advanced(chains, _TRIAL_SWEEPS, rng), model.data)
+        share_correlates(advanced(chains, _TRIAL_SWEEPS, rng), model.data)
     return chains
 
 
@@ -105,13 +110,13 @@ def _sample(
         chains = _leaders(chains)
         if len(chains) == 1 and data.columns.size >= LEAST_SHARED_SIZE:
             chains.append(chains[0].twin())  # which a second thread can run
-        pool = _pooled(model, _advanced(chains, max(length // len(chains), 8), rng))
+        pool = _pooled(model, advanced(chains, max(length // len(chains), 8), rng))
         made, length = made + length, 2 * length
         if made + length > max_sweeps or _disagreement(model, pool) < R_HAT_LIMIT:
             return pool, made
-        if made == draws and (guess := best_guess(data, _inclusion(pool.records), rng)):
-            chains = _leaders(chains + _advanced([chains[0].restarted(guess)], _TRIAL_SWEEPS, rng))
-        _share_correlates(chains, data)
+        if made == draws and (guess := best_guess(data, pooled_inclusion(pool.records), rng)):
+            chains = _leaders(chains + advanced([chains[0].restarted(guess)], _TRIAL_SWEEPS, rng))
+        share_correlates(chains, data)
 
 
 def _pooled(model: Model, chains: list[Chain]) -> _Pool:
@@ -119,7 +124,7 @@ def _pooled(model: Model, chains: list[Chain]) -> _Pool:
     levels = np.concatenate([record.level for record in records])
     noise = np.concatenate([record.noise_variance for record in records])
     plain, rows = noise / model.levels.stretch[levels], [c.rows for c in chains if c.rows]
-    return _Pool(records, _pooled_draws(chains), levels, noise, plain, rows)
+    return _Pool(records, pooled_draws(chains), levels, noise, plain, rows)
 
 
 def _row_traces(pool: _Pool) -> RowTraces:
@@ -142,23 +147,10 @@ def _with_background(model: Model, pool: _Pool) -> tuple[csr_array, Background |
     """The draws that are kept, and the background given each."""
     if not pool.levels.any():
         return pool.draws, None
-    kept = slice(None, None, -(-len(pool.levels) // _MOST_BACKGROUND_DRAWS))
+    kept = slice(None, None, -(-len(pool.levels) // MOST_BACKGROUND_DRAWS))
     draws, ratios = pool.draws[kept], model.levels.ratio[pool.levels[kept]]
     data = model.data._replace(y=_row_traces(pool).rotated[kept]) if pool.rows else model.data
     return draws, given_draws(data, draws, ratios, pool.noise_variances[kept])
-
-
-def _inclusion(records: list[Record]) -> Floats:
-    return np.minimum(np.mean([r.inclusion / r.visits for r in records], axis=0), 1.0)
-
-
-def _mean(records: list[Record], sample: csr_array, data: Spectrum, noise: float) -> Floats:
-    """β's. Conditional means are less noisy than draws, but their errors do not cancel among
-    collinear columns, so they serve only where they make the same fit.
-    """
-    drawn = sample.mean(axis=0)
-    conditional = np.mean([r.mean / r.visits for r in records], axis=0)
-    return conditional if np.sum(((conditional - drawn) @ data.columns) ** 2) < noise else drawn
 
 
 def _first_chains(model: Model, lasso: Start, heavy: HeavyTails | None) -> list[Chain]:
@@ -181,23 +173,7 @@ def _first_chains(model: Model, lasso: Start, heavy: HeavyTails | None) -> list[
     ]
 
 
-def _advanced(chains: list[Chain], sweeps: int, rng: np.random.Generator) -> list[Chain]:
-    runs = [partial(chain.run, sweeps, int(rng.integers(2**32))) for chain in chains]
-    each(lambda run: run(), runs)
-    return chains
-
-
 def _leaders(chains: list[Chain]) -> list[Chain]:
     """The best chain, and the next if it is close: two that disagree reveal several modes."""
     ranked = sorted(chains, key=lambda chain: -chain.score)
     return [chain for chain in ranked[:2] if chain.score > ranked[0].score - _MARGIN]
-
-
-def _pooled_draws(chains: list[Chain]) -> csr_array:
-    return vstack([chain.draws for chain in chains], format="csr")
-
-
-def _share_correlates(chains: list[Chain], data: Spectrum) -> None:
-    correlates = find_correlates(_pooled_draws(chains), data)
-    for chain in chains:
-        chain.learn(correlates)

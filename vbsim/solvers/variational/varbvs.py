@@ -30,19 +30,27 @@ def fit_varbvs(
     """The grid's average under weights ∝ exp(bound), with the mixture's mean and variance."""
     grid = fit_grid(problem, log_odds, sa0, n0, tol, max_sweeps)
     weights = softmax(grid.bound)
-    inclusion = weights @ grid.inclusion
-    share = weights[:, None] * grid.inclusion / inclusion
-    slab_mean = (share * grid.slab_mean).sum(axis=0)
     within = grid.noise_variance / (len(problem.y) + 1 / grid.slab_ratio)
-    slab_variance = within @ share + (share * (grid.slab_mean - slab_mean) ** 2).sum(axis=0)
+    averages = grid_average(weights, grid.inclusion, grid.slab_mean, within[:, None])
+    inclusion, slab_mean, slab_variance = map(problem.by_column, averages)
     return MeanFieldFit(
-        inclusion=problem.by_column(np.minimum(inclusion, 1.0)),
-        slab_mean=problem.by_column(slab_mean),
-        slab_variance=problem.by_column(slab_variance),
+        inclusion=inclusion,
+        slab_mean=slab_mean,
+        slab_variance=slab_variance,
         noise_variance=float(weights @ grid.noise_variance),
         sweeps=grid.sweeps,
         converged=grid.converged,
     )
+
+
+def grid_average(
+    weights: Floats, inclusions: Floats, means: Floats, variances: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The inclusion, and the slab's mean and variance, in the mixture of the grid's rows."""
+    inclusion = weights @ inclusions
+    share = weights[:, None] * inclusions / inclusion
+    mean = (share * means).sum(axis=0)
+    return np.minimum(inclusion, 1.0), mean, (share * (variances + (means - mean) ** 2)).sum(axis=0)
 
 
 def fit_grid(

@@ -71,7 +71,7 @@ class StudyFigures:
             "grid": bool(self.grid_keys),
             "coverage": plan.model == "normal-means",
             "power": has("average_precision"),
-            "calibration": has("average_precision") and has("false_sure"),
+            "calibration": (has("average_precision") and has("false_sure")) or has("test_brier"),
             "coefficients": plan.keep_estimates and has("tpr"),
             "stability": any(case.columns for case in plan.cases),
         }

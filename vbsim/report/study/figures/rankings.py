@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from vbsim.metrics.details import unpack_risk
 from vbsim.metrics.ranking import NO_SCORE, PIP_LEVELS, pack_ranking, unpack_ranking
 from vbsim.report.study.figures.panels import GUIDE, Sheet, one_scale
 from vbsim.report.study.figures.subject import Subject
@@ -134,32 +135,46 @@ def power_figure(subject: Subject) -> Sheet:
 
 
 def calibration_figure(subject: Subject) -> Sheet:
-    found = _by_case(subject, pips_only=True)
+    """Of the PIPs, and below them of the predicted risks, if the response has two classes."""
+    pips = {
+        case: {method: [pip_sums(rows) for _, rows in fits] for method, fits in by_method.items()}
+        for case, by_method in _by_case(subject, pips_only=True).items()
+    }
+    parts = {"Share that is true": pips, "Observed risk": _risks(subject)}
+    parts = {label: part for label, part in parts.items() if any(part.values())}
 
     def reason_against(case: PlannedCase) -> str | None:
-        if not case.has_truth:
-            return "no true coefficients"
-        return None if found[case.name] else f"no method has PIPs, or {_NOT_STORED}"
+        if any(part.get(case.name) for part in parts.values()):
+            return None
+        return f"no method has PIPs, or {_NOT_STORED}" if case.has_truth else "no true coefficients"
 
     cases = subject.cases(reason_against)
-    sheet, drawn = subject.sheet(cases), set()
-    for axes, case in zip(sheet.panels, cases, strict=True):
-        axes.plot([0, 1], [0, 1], **GUIDE)
-        for method, fits in found[case.name].items():
-            axes.errorbar(
-                *calibration_of(np.array([pip_sums(rows) for _, rows in fits])),
-                **subject.styles[method],
-            )
-            drawn.add(method)
+    sheet, drawn = subject.sheet(cases, repeats=len(parts)), set()
+    for k, (label, part) in enumerate(parts.items()):
+        panels = sheet.panels[k * len(cases) : (k + 1) * len(cases)]
+        for axes, case in zip(panels, cases, strict=True):
+            axes.plot([0, 1], [0, 1], **GUIDE)
+            for method, sums in part.get(case.name, {}).items():
+                axes.errorbar(*calibration_of(np.array(sums)), **subject.styles[method])
+                drawn.add(method)
+        sheet.label_scale(panels, label)
     subject.omit(
         [label for name, label in subject.labels().items() if name not in drawn], "no PIPs"
     )
     for axis in "xy":
         one_scale(sheet.panels, axis, is_proportion=True)
-    sheet.label("Mean PIP", "Share that is true")
-    sheet.note(
-        f"Bins of width {1 / BINS:g} with {FEWEST_IN_BIN} columns or more. "
-        "Bars: 95% Monte Carlo intervals."
-    )
+    stated = {"Share that is true": "mean PIP", "Observed risk": "predicted risk"}
+    said = ", or ".join(stated[label] for label in parts)
+    sheet.label(said[0].upper() + said[1:])
+    sheet.note(f"Bins with {FEWEST_IN_BIN} values or more. Bars: 95% Monte Carlo intervals.")
     sheet.legend(subject.labels(drawn), subject.styles)
     return sheet
+
+
+def _risks(subject: Subject) -> dict[str, dict[str, list[np.ndarray]]]:
+    plan, found = subject.plan, dict[str, dict[str, list[np.ndarray]]]()
+    with reading(subject.results.path, verify=False) as store:
+        for case, method, key in plan.cells():
+            if blobs := store.details(key, range(1, plan.replicates_of(case) + 1), "risk"):
+                found.setdefault(case.name, {})[method.name] = [*map(unpack_risk, blobs.values())]
+    return found

@@ -1,0 +1,171 @@
+"""What differs between a numeric response and two classes: its coding, link, losses and law.
+
+The estimators for each are found by ``model``, in methods/registry.py.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from vbsim.errors import counted, listing
+
+# Of two words, one of the first kind is the positive level, and one of the second is not.
+_POSITIVE = {"true", "t", "yes", "y", "case", "cases", "affected", "positive", "pos", "dead"}
+_NEGATIVE = {"false", "no", "control", "controls", "ctrl", "healthy", "normal", "none", "benign"}
+
+
+class Coded(NamedTuple):
+    y: np.ndarray
+    classes: tuple[str, ...] = ()  # the levels that 0 and 1 stand for
+
+
+@dataclass(frozen=True)
+class Family:
+    """A numeric response. ``linear`` is always the intercept plus Xβ."""
+
+    name: ClassVar = "gaussian"
+    model: ClassVar = "regression"
+    has_noise: ClassVar = True  # with a variance to estimate, and residuals to check
+    linear_method: ClassVar = "predict"  # of a scikit-learn estimator
+    test_metrics: ClassVar[tuple[str, ...]] = ("test_mse", "test_r2", "test_coverage")
+    case_defaults: ClassVar[dict[str, Any]] = {}
+    foreign_keys: ClassVar[tuple[str, ...]] = ("intercept", "prevalence")  # of a simulated case
+    loss_name: ClassVar = "Mean squared error"
+    explained_name: ClassVar = "R²"
+    variation_name: ClassVar = "variance"
+    baseline_name: ClassVar = "The mean"
+    ratio_name: ClassVar[str | None] = None  # of e^β
+
+    def coded(
+        self, values: np.ndarray, labels: Sequence[str], order: Sequence[str], positive: str | None
+    ) -> Coded:
+        """From a column's numbers and its cells as written. ``order`` is that of an R factor."""
+        if positive is not None:
+            raise ValueError("has no positive level in a linear fit. Add --family binomial")
+        return Coded(values)
+
+    def check(self, y: np.ndarray) -> None:
+        """Raises ValueError unless it is a response of this kind."""
+
+    def strata(self, y: np.ndarray) -> np.ndarray | None:
+        """What the folds of a cross-validation should keep in proportion."""
+        return None
+
+    def mean(self, linear: np.ndarray) -> np.ndarray:
+        return linear
+
+    def link(self, mean: Any) -> Any:
+        return mean
+
+    def draw(
+        self, linear: np.ndarray, noise: Callable[[], np.ndarray], rng: np.random.Generator
+    ) -> np.ndarray:
+        return linear + noise()
+
+    def losses(self, y: np.ndarray, linear: np.ndarray) -> np.ndarray:
+        return (y - linear) ** 2
+
+    def other_scores(
+        self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray, folds: np.ndarray
+    ) -> dict[str, float]:
+        """Of out-of-fold predictions, by their headings."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Binomial(Family):
+    """y is 0 or 1, and the link is the logit."""
+
+    name = "binomial"
+    model = "logistic"
+    has_noise = False
+    linear_method = "decision_function"
+    test_metrics = ("test_log_loss", "test_auc", "test_brier")
+    case_defaults: ClassVar[dict[str, Any]] = {"test_rows": 1000}
+    foreign_keys = ("noise", "noise_sd", "snr")
+    loss_name = "Log loss"
+    explained_name = "Deviance explained"
+    variation_name = "deviance"
+    baseline_name = "The null model"
+    ratio_name = "Odds ratio"
+
+    def coded(
+        self, values: np.ndarray, labels: Sequence[str], order: Sequence[str], positive: str | None
+    ) -> Coded:
+        levels = sorted(set(labels), key=lambda level: (level.casefold(), level))
+        if len(levels) != 2:
+            counts = [f"'{each}' ({counted(labels.count(each), 'row')})" for each in levels[:6]]
+            fix = "Correct a misspelt one, merge some, or keep the rows of two"
+            fix = fix if len(levels) < 8 else "For a numeric response, leave --family out"
+            raise ValueError(
+                f"has {counted(len(levels), 'level')}, and a binomial fit needs two: "
+                f"{', '.join(counts)}{', …' * (len(levels) > 6)}" + f". {fix}" * (len(levels) > 2)
+            )
+        if set(levels) <= set(order):
+            levels.sort(key=order.index)
+        elif np.isfinite(values).all():
+            levels.sort(key=lambda level: values[labels.index(level)])
+        else:
+            levels.sort(key=lambda w: (w.casefold() in _POSITIVE) - (w.casefold() in _NEGATIVE))
+        if positive is not None:
+            named = [each for each in levels if each == positive]
+            named = named or [each for each in levels if each.casefold() == positive.casefold()]
+            if len(named) != 1:
+                choices = listing([f"'{each}'" for each in levels])
+                raise ValueError(f"has no level '{positive}'. Give --positive one of {choices}")
+            levels.sort(key=named.__contains__)
+        return Coded(np.array([label == levels[1] for label in labels], float), tuple(levels))
+
+    def check(self, y: np.ndarray) -> None:
+        if len(others := y[(y != 0) & (y != 1)]):
+            raise ValueError(f"y should be 0 or 1 in the logistic model, and holds {others[0]:g}")
+
+    def strata(self, y: np.ndarray) -> np.ndarray:
+        return y.astype(np.int64)
+
+    def mean(self, linear: np.ndarray) -> np.ndarray:
+        return np.exp(-np.logaddexp(0.0, -linear))
+
+    def link(self, mean: Any) -> Any:
+        mean = np.clip(mean, 1e-12, 1 - 1e-12)
+        return np.log(mean / (1 - mean))
+
+    def draw(
+        self, linear: np.ndarray, noise: Callable[[], np.ndarray], rng: np.random.Generator
+    ) -> np.ndarray:
+        return 1.0 * (rng.random(len(linear)) < self.mean(linear))
+
+    def losses(self, y: np.ndarray, linear: np.ndarray) -> np.ndarray:
+        return np.logaddexp(0.0, (1 - 2 * y) * linear)
+
+    def other_scores(
+        self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray, folds: np.ndarray
+    ) -> dict[str, float]:
+        """The AUC compares rows of one fold, whose fit is the same; failing that, all rows."""
+        parts = [
+            (y[held], linear[held], weights[held]) for held in np.unique(folds)[:, None] == folds
+        ]
+        ordered, pairs = np.sum([ordered_pairs(*part) for part in parts], axis=0)
+        if not pairs:
+            ordered, pairs = ordered_pairs(
+                y, linear if len(np.unique(linear)) > 2 else 0 * y, weights
+            )
+        brier = np.average((y - self.mean(linear)) ** 2, weights=weights)
+        return {"AUC": float(ordered / pairs), "Brier score": float(brier)}
+
+
+def ordered_pairs(y: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """Of the pairs of a 1 and a 0, those in which the 1 scores higher, with ties as ½; and all."""
+    rank = np.unique(scores, return_inverse=True)[1]
+    ones, zeros = np.bincount(rank, weights * y), np.bincount(rank, weights * (1 - y))
+    return float(ones @ (zeros.cumsum() - zeros / 2)), float(ones.sum() * zeros.sum())
+
+
+GAUSSIAN, BINOMIAL = Family(), Binomial()
+FAMILIES = {family.name: family for family in (GAUSSIAN, BINOMIAL)}
+
+
+def family_of(model: str) -> Family:
+    return next((family for family in FAMILIES.values() if family.model == model), GAUSSIAN)

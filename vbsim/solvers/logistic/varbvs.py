@@ -1,0 +1,192 @@
+"""Logistic varbvs (Carbonetto and Stephens, 2012), with Jaakkola and Jordan's (2000) bound.
+
+The bound is a weighted regression whose weights d depend on a value η for each row. The intercept
+and the covariates are integrated out of it. Arrays have a row for each prior log-odds.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import entr, log_expit
+
+from vbsim.solvers.compiled import Floats, Ints, kernel
+from vbsim.solvers.logistic.likelihood import Labels
+from vbsim.solvers.loops import dot, logistic
+from vbsim.solvers.threads import each, shares
+from vbsim.stages import announce
+
+
+class SweptClasses(NamedTuple):
+    columns: Floats  # (p, n)
+    fixed: Floats  # (q, n) the columns with flat priors
+    labels: Labels
+    order: Ints  # (p,) of a sweep
+
+
+class Lanes(NamedTuple):
+    inclusion: Floats  # (lanes, p) α
+    slab_mean: Floats  # (lanes, p) μ
+    slab_variance: Floats  # (lanes, p) s
+    slab_prior: Floats  # (lanes,) sₐ
+    eta: Floats  # (lanes, n)
+    linear: Floats  # (lanes, n) the mean logit
+    bound: Floats  # (lanes,)
+
+    def take(self, rows: Ints) -> "Lanes":
+        return Lanes(*(part[rows] for part in self))
+
+    def put(self, rows: Ints, values: "Lanes") -> None:
+        for part, new in zip(self, values, strict=True):
+            part[rows] = new
+
+
+class _Regression(NamedTuple):
+    weights: Floats  # (lanes, n) d
+    basis: Floats  # (lanes, q, n) spans the fixed columns, and is orthonormal under d
+    loadings: Floats  # (lanes, p, q) of each column on the basis
+    squares: Floats  # (lanes, p) Σ d x̃², where x̃ is what the basis leaves of a column
+    constant: Floats  # (lanes,) the part of the bound that depends on η alone
+
+
+class LogisticGrid(NamedTuple):
+    lanes: Lanes
+    sweeps: int
+    converged: bool
+
+
+def fit_logistic_grid(
+    data: SweptClasses, log_odds: Floats, sa0: float, n0: float, tol: float, max_sweeps: int
+) -> LogisticGrid:
+    """Every lane starts at α = ½ and μ = 0, and then again from the best one's result."""
+    (p, n), count = data.columns.shape, len(log_odds)
+    halves, zeros, ones = np.full((count, p), 0.5), np.zeros((count, p)), np.ones((count, n))
+    start = Lanes(halves, zeros, zeros + 1, np.ones(count), ones, 0 * ones, np.zeros(count))
+    ascent = _Ascent(data, sa0, n0)
+    grid = ascent.run(start, log_odds, tol, max_sweeps)
+    if count == 1:
+        return grid
+    best = grid.lanes.take(np.full(count, grid.lanes.bound.argmax()))
+    again = ascent.run(best, log_odds, tol, max_sweeps)
+    return again._replace(sweeps=grid.sweeps + again.sweeps)
+
+
+class _Ascent:
+    def __init__(self, data: SweptClasses, sa0: float, n0: float) -> None:
+        self._data, self._sa0, self._n0, self._squared = data, sa0, n0, data.columns**2
+        self._u = data.labels.weights * data.labels.signs / 2
+
+    def run(self, lanes: Lanes, log_odds: Floats, tol: float, max_sweeps: int) -> LogisticGrid:
+        """A lane stops when no α moves by ``tol``, or undoes an iteration that lowers its bound."""
+        running, sweeps, regression = np.arange(len(log_odds)), 0, self._regression(lanes.eta)
+        sparse = (lanes.inclusion * lanes.slab_mean) @ self._data.columns
+        lanes.slab_variance[:] = 1 / (regression.squares + 1 / lanes.slab_prior[:, None])
+        lanes.bound[:] = self._bound(lanes, regression, sparse, log_odds)
+        while len(running) and sweeps < max_sweeps:
+            sweeps += 1
+            announce(f"sweep {sweeps:,}")
+            new, odds = lanes.take(running), log_odds[running]
+            regression, bound = self._iterate(new, regression, sparse, odds)
+            is_kept = bound >= lanes.bound[running]
+            goes_on = is_kept & (np.abs(new.inclusion - lanes.inclusion[running]).max(1) >= tol)
+            lanes.put(running[is_kept], new.take(np.flatnonzero(is_kept)))
+            running, sparse = running[goes_on], sparse[goes_on]
+            regression = _Regression(*(part[goes_on] for part in regression))
+        return LogisticGrid(lanes, sweeps, not len(running))
+
+    def _iterate(
+        self, lanes: Lanes, regression: _Regression, sparse: Floats, log_odds: Floats
+    ) -> tuple[_Regression, Floats]:
+        """Changes ``lanes`` and ``sparse``, which is Xαμ. Returns the bound before sₐ moved."""
+        data, (inclusion, mean, variance, prior, *_) = self._data, lanes
+        arguments = data.columns, data.order, self._u, regression, lanes, sparse, log_odds
+        each(lambda some: _sweep(*arguments, some), shares(np.arange(len(log_odds))))
+        lanes.linear[:] = self._linear(regression, sparse)
+        lanes.eta[:] = np.sqrt(lanes.linear**2 + self._row_variances(lanes, regression))
+        regression = self._regression(lanes.eta)
+        variance[:] = 1 / (regression.squares + 1 / prior[:, None])
+        bound = self._bound(lanes, regression, sparse, log_odds)
+        second = np.sum(inclusion * (variance + mean**2), axis=1)
+        prior[:] = (self._n0 * self._sa0 + second) / (self._n0 + inclusion.sum(axis=1))
+        variance[:] = 1 / (regression.squares + 1 / prior[:, None])
+        lanes.bound[:] = self._bound(lanes, regression, sparse, log_odds)
+        return regression, bound
+
+    def _regression(self, eta: Floats) -> _Regression:
+        columns, fixed, (_, counts), _ = self._data
+        eta = np.maximum(eta, 1e-8)
+        weights = counts * np.tanh(eta / 2) / (2 * eta)
+        root = np.linalg.cholesky((fixed * weights[:, None]) @ fixed.T)
+        basis = np.linalg.inv(root) @ fixed
+        stacked = (basis * weights[:, None]).reshape(-1, eta.shape[1])
+        loadings = (stacked @ columns.T).reshape(*basis.shape[:2], len(columns))
+        squares = np.maximum(weights @ self._squared.T - np.sum(loadings**2, axis=1), 0.0)
+        constant = np.sum(counts * (log_expit(eta) - eta / 2) + weights * eta**2 / 2, axis=1)
+        constant += np.sum((basis @ self._u) ** 2 / 2 - np.log(root.diagonal(0, 1, 2)), axis=1)
+        return _Regression(weights, basis, loadings.transpose(0, 2, 1).copy(), squares, constant)
+
+    def _linear(self, regression: _Regression, sparse: Floats) -> Floats:
+        return sparse + _on_basis(regression, self._u - regression.weights * sparse)
+
+    def _row_variances(self, lanes: Lanes, regression: _Regression) -> Floats:
+        spread, basis, loadings = _variances(lanes), regression.basis, regression.loadings
+        scaled = loadings.transpose(0, 2, 1) * spread[:, None]
+        mixed = (scaled.reshape(-1, spread.shape[1]) @ self._data.columns).reshape(basis.shape)
+        own = np.sum(basis * (basis + scaled @ loadings @ basis - 2 * mixed), axis=1)
+        return np.maximum(spread @ self._squared + own, 0.0)
+
+    def _bound(
+        self, lanes: Lanes, regression: _Regression, sparse: Floats, log_odds: Floats
+    ) -> Floats:
+        inclusion, mean, variance, prior = *lanes[:3], lanes.slab_prior[:, None]
+        left = sparse - _on_basis(regression, regression.weights * sparse)
+        fit = np.sum(left * (self._u - regression.weights * left / 2), axis=1)
+        slabs = inclusion * (1 + np.log(variance / prior) - (variance + mean**2) / prior)
+        own = (slabs - regression.squares * _variances(lanes)) / 2
+        own += entr(inclusion) + entr(1 - inclusion)
+        chosen = inclusion.sum(axis=1) * log_odds + inclusion.shape[1] * log_expit(-log_odds)
+        return regression.constant + fit + own.sum(axis=1) + chosen
+
+
+def _on_basis(regression: _Regression, values: Floats) -> Floats:
+    return np.sum(regression.basis * (regression.basis @ values[..., None]), axis=1)
+
+
+def _variances(lanes: Lanes) -> Floats:
+    return lanes.inclusion * (lanes.slab_variance + (1 - lanes.inclusion) * lanes.slab_mean**2)
+
+
+@kernel
+def _sweep(
+    columns: Floats,
+    order: Ints,
+    u: Floats,
+    regression: _Regression,
+    lanes: Lanes,
+    sparse: Floats,
+    log_odds: Floats,
+    chosen: Ints,
+) -> None:
+    residual, along = np.empty(len(u)), np.empty(regression.basis.shape[1])
+    for lane in chosen:
+        weights, fit, prior = regression.weights[lane], sparse[lane], lanes.slab_prior[lane]
+        for i in range(len(u)):
+            residual[i] = u[i] - weights[i] * fit[i]
+        for k in range(len(along)):
+            along[k] = dot(regression.basis[lane, k], residual)
+        for j in order:
+            column, variance = columns[j], lanes.slab_variance[lane, j]
+            old = lanes.inclusion[lane, j] * lanes.slab_mean[lane, j]
+            cross = dot(column, residual) + regression.squares[lane, j] * old
+            for k in range(len(along)):
+                cross -= regression.loadings[lane, j, k] * along[k]
+            evidence = math.log(variance / prior) + variance * cross**2
+            lanes.inclusion[lane, j] = inclusion = logistic(log_odds[lane] + evidence / 2)
+            lanes.slab_mean[lane, j] = variance * cross
+            step = inclusion * variance * cross - old
+            for i in range(len(u)):
+                residual[i] -= step * weights[i] * column[i]
+            for k in range(len(along)):
+                along[k] -= step * regression.loadings[lane, j, k]
+        for i in range(len(u)):
+            fit[i] = (u[i] - residual[i]) / weights[i]
