@@ -19,6 +19,14 @@ from vbsim.plugins.method import plugin_method
 
 TRAITS, WINDOW = 150, 1000
 EXPLAINED = (0.05, 0.1, 0.2)  # of the variance, in turn
+HEADERS = [
+    "",
+    "sets that hold an effect",
+    "effects in a set",
+    "median size",
+    "true of PIP > 0.9",
+    "unconverged",
+]
 
 
 def summary(fits: list[Estimates], truths: list[np.ndarray]) -> list[str]:
@@ -53,8 +61,7 @@ def main() -> None:
         sample = Sample(X, y, seed=trait)
         for name, method in methods.items():
             fits[name].append(estimate(method, sample))
-    headers = ["sets that hold an effect", "effects in a set", "median size", "true of PIP > 0.9"]
-    show([[name, *summary(fits[name], truths)] for name in fits], ["", *headers, "unconverged"])
+    show([[name, *summary(fits[name], truths)] for name in fits], HEADERS)
 
 
 if __name__ == "__main__":

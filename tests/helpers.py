@@ -36,11 +36,18 @@ def uneven_regression(n=60, p=90, seed=0):
     return X, 0.5 + X[:, :5] @ [0.3, -0.1, 2, -1.5, 1] + y / np.sqrt(weights), weights
 
 
+def two_classes(n=80, p=40, signal=(2, -1.5, 1), rho=0.3, intercept=0.0, seed=0):
+    X, _ = regression(n, p, [], rho, seed)
+    noise = np.random.RandomState(seed + 1).logistic(size=n)
+    return X, 1 * (intercept + X[:, : len(signal)] @ np.array(signal, dtype=float) + noise > 0)
+
+
 def quick(method, **params):
     """The samplers with short chains, where their accuracy is not the point."""
     short = {
         "EBMCMC": {"draws": 100, "thin": 20, "max_iter": 2000},
         "VBAdaptive": {"draws": 100, "max_iter": 100},
+        "VBAdaptiveClassifier": {"draws": 200, "max_iter": 200},
     }
     return method(**short.get(method.__name__, {}), **params)
 

@@ -208,9 +208,8 @@ def _draw_rows(classes: Classes, latent: Latent, spare: Floats) -> tuple[int, fl
             mean += (z - mean) / (copy + 1)
             count += int(copy > 0) + int(part > 0)
             if part:
-                variance = mixtures.variances[part]
-                squares += rest**2 / (variance - LEAST_VARIANCE)
-                pull += rest * mixtures.drift[law] * variance / (variance - LEAST_VARIANCE)
+                squares += rest**2 / mixtures.rests[part]
+                pull -= rest * mixtures.means[law, part] / mixtures.rests[part]
         latent.z[i] = mean / unit * classes.roots[i]
         add_scaled(latent.projected, latent.z[i], classes.directions[i])
     return count, squares / scale**2, pull / scale

@@ -21,6 +21,7 @@ from vbsim.solvers.loops import add_scaled, aligned_copy, dot, dot_rows, multipl
 _TOLERANCE, _FOLD_TOLERANCE = 1e-12, 1e-7
 _MOST_STEPS = 200
 _LEAST_CURVE = 1e-7  # of a row, over its weight
+_LONGEST_STEP = 1000.0  # that a row far on the wrong side may ask of its logit
 _SLOW = 0.05  # a step that keeps this share of the last one's deviance renews the weights
 _LARGEST_LOSS = -math.log(1e-5)  # of a held-out row, as in cv.glmnet
 
@@ -87,8 +88,8 @@ class LogisticPath(Path):
         return LEAST_GAIN * self.misfits[0]
 
     def _has_nothing_to_fit(self) -> bool:
-        """As when the training rows have one class."""
-        return bool(self._grid[0] < 1e-9)
+        """As when the training rows have one class, or the covariates separate them."""
+        return bool(self._grid[0] < 1e-9 or self.misfits[0] < 0.01)
 
 
 @kernel
@@ -123,7 +124,9 @@ def _newton(
         for i in range(size):
             penalty += threshold * abs(fold.coef[i])
         likelihood = expand(labels, trial[0], 1.0, trial[1], trial[2])
-        if penalty - likelihood > objective + tolerance:  # it overshot, which ¼ for all cannot
+        if (
+            penalty - likelihood > objective * (1 + 1e-9) + tolerance
+        ):  # it overshot, which ¼ for all cannot
             for i in range(n):
                 curves[i] = math.sqrt(fold.training[i] * labels.weights[i] / 4)
             is_stale = True
@@ -143,7 +146,8 @@ def _reweigh(
     """Take the point's curvatures as the weights. Returns the size of the active set."""
     weights, basis, kept = fold.training, fold.basis, 0
     for i in range(len(weights)):
-        weights[i] = max(point.curves[i], _LEAST_CURVE * point.labels.weights[i])
+        least = max(_LEAST_CURVE * point.labels.weights[i], abs(point.slopes[i]) / _LONGEST_STEP)
+        weights[i] = max(point.curves[i], least)
     for k in range(len(basis)):
         for i in range(len(weights)):
             basis[k, i] = point.fixed[k, i]

@@ -89,6 +89,6 @@ def separated_rows(columns: Floats, labels: Labels) -> Floats:
     chance, weights = expit(unpenalized_fit(columns, labels)), labels.weights
     information = (columns * (weights / weights.mean() * chance * (1 - chance))) @ columns.T
     solved = np.linalg.solve(information + _RIDGE * np.eye(len(columns)), columns)
-    is_free = (np.sum(columns * solved, axis=0) > 1e4) & (chance * (1 - chance) < 1e-5)
+    is_free = (np.sum(columns * solved, axis=0) > 1e4) & (chance * (1 - chance) < 1e-3)
     free = columns * is_free
     return np.sum(free * np.linalg.pinv(free, 1e-7).T, axis=0) * is_free

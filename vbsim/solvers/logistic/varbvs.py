@@ -16,6 +16,9 @@ from vbsim.solvers.loops import dot, logistic
 from vbsim.solvers.threads import each, shares
 from vbsim.stages import announce
 
+# R's varbvs watches α alone, and so stops far short where every α is 0 or 1 from the start.
+_STILL = 0.04**2  # a step of the logits, in squared standard errors
+
 
 class SweptClasses(NamedTuple):
     columns: Floats  # (p, n)
@@ -77,7 +80,7 @@ class _Ascent:
         self._u = data.labels.weights * data.labels.signs / 2
 
     def run(self, lanes: Lanes, log_odds: Floats, tol: float, max_sweeps: int) -> LogisticGrid:
-        """A lane stops when no α moves by ``tol``, or undoes an iteration that lowers its bound."""
+        """A lane stops once it stands still, or undoes an iteration that lowers its bound."""
         running, sweeps, regression = np.arange(len(log_odds)), 0, self._regression(lanes.eta)
         sparse = (lanes.inclusion * lanes.slab_mean) @ self._data.columns
         lanes.slab_variance[:] = 1 / (regression.squares + 1 / lanes.slab_prior[:, None])
@@ -88,7 +91,9 @@ class _Ascent:
             new, odds = lanes.take(running), log_odds[running]
             regression, bound = self._iterate(new, regression, sparse, odds)
             is_kept = bound >= lanes.bound[running]
-            goes_on = is_kept & (np.abs(new.inclusion - lanes.inclusion[running]).max(1) >= tol)
+            moved = np.sum(regression.weights * (new.linear - lanes.linear[running]) ** 2, axis=1)
+            is_moving = np.abs(new.inclusion - lanes.inclusion[running]).max(axis=1) >= tol
+            goes_on = is_kept & (is_moving | (moved > _STILL))
             lanes.put(running[is_kept], new.take(np.flatnonzero(is_kept)))
             running, sparse = running[goes_on], sparse[goes_on]
             regression = _Regression(*(part[goes_on] for part in regression))
