@@ -31,7 +31,9 @@ LAYERS = [
 ]
 
 
-@pytest.mark.parametrize("page", ["real-data.md", "ordinary-data.md", "your-own-study.md"])
+@pytest.mark.parametrize(
+    "page", ["real-data.md", "ordinary-data.md", "two-classes.md", "your-own-study.md"]
+)
 def test_the_examples_of_a_docs_page_run(page, tmp_path):
     """In order, in one folder. A block that starts with a file's name in a comment is that file."""
     if page == "your-own-study.md":

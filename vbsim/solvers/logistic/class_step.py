@@ -27,7 +27,7 @@ from vbsim.solvers.sampling.adaptive_prior import State
 from vbsim.solvers.sampling.exchange import draw_from_logs
 
 _LEAST_PRECISION = 1e-7  # a row with less has a covariate to itself
-_RESCALINGS, _FARTHEST_JUMP = 3, 12  # tries in each step, and levels
+_RESCALINGS, _FARTHEST_JUMP = 4, 16  # tries in each step, and levels
 
 
 class Classes(NamedTuple):
@@ -109,11 +109,13 @@ def step_classes(
     # With the background drawn, and z forgotten.
     for k in range(width):
         dense[k] += math.sqrt(taken[k] * classes.noise[level]) * np.random.standard_normal()
-    linear = logits.trial[LINEAR]
+    linear, sd = logits.trial[LINEAR], _background_sd(model, classes, level)
+    for k in range(r):  # to the prior variance 1; at h = 0 the data leave it free
+        own = math.sqrt(model.data.eigenvalues[k]) * np.random.standard_normal()
+        dense[k] = dense[k] / sd if level else own
     for i in range(n):
-        if level:
-            background[i] = dot(classes.directions[i, :r], dense[:r]) / classes.roots[i]
-        linear[i] = sparse[i] + background[i]
+        background[i] = dot(classes.directions[i, :r], dense[:r]) / classes.roots[i]
+        linear[i] = sparse[i] + sd * background[i]
     for k in range(r, width):
         add_scaled(linear, dense[k], classes.fixed[k - r])
     logits.scale[0] = classes.scale[level]
@@ -124,7 +126,7 @@ def step_classes(
         relocate(model, state, classes.columns, logits, cliques[row])
     for k in range(len(classes.fixed)):
         shift(logits, classes.fixed[k])
-    for _ in range(_RESCALINGS if level else 0):
+    for _ in range(_RESCALINGS):
         _rescale(model, state, classes, logits, background)
 
     further = _draw_rows(classes, latent, spare)
@@ -173,22 +175,25 @@ def _draw_rows_alone(
 
 
 @inner
+def _background_sd(model: Model, classes: Classes, level: int) -> float:
+    return math.sqrt(model.levels.ratio[level] * classes.noise[level])
+
+
+@inner
 def _rescale(
     model: Model, state: State, classes: Classes, logits: Logits, background: Floats
 ) -> None:
     """A Metropolis move to a nearby level, which stretches the background with it."""
     old, jump = state.level[0], 1 + int(_FARTHEST_JUMP * np.random.random() ** 2)
     new = old + (jump if np.random.random() < 0.5 else -jump)
-    if not 0 < new < len(classes.noise):
+    if not 0 <= new < len(classes.noise):
         return
-    ratio = model.levels.ratio
-    growth = math.sqrt(ratio[new] * classes.noise[new] / (ratio[old] * classes.noise[old])) - 1
+    growth = _background_sd(model, classes, new) - _background_sd(model, classes, old)
     for i in range(len(background)):
         logits.trial[LINEAR, i] = logits.now[LINEAR, i] + growth * background[i]
     gain = evaluate(logits, classes.scale[new]) + classes.log_prior[new] - classes.log_prior[old]
     if math.log(np.random.random()) < gain:
         accept(logits)
-        add_scaled(background, growth, background)
         state.level[0], logits.scale[0] = new, classes.scale[new]
 
 
