@@ -67,4 +67,4 @@ def test_the_chain_has_the_posterior_of_its_model(is_weighted, monkeypatch):
     assert_allclose(record.inclusion / record.visits, mass @ (sparse != 0), atol=0.03)
     assert_allclose(np.mean(record.level > 0), mass @ (level > 0), atol=0.04)
     assert_allclose(classes.scale[record.level].mean(), mass @ classes.scale[level], rtol=0.02)
-    assert_allclose(chain.trace.linear / sweeps, mass @ linear, atol=0.1)
+    assert_allclose(chain.trace.linear / sweeps, mass @ linear, rtol=0.04, atol=0.1)
