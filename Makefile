@@ -13,7 +13,7 @@ OLDEST_PINS = $(shell sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -o
 USER_READY := $(VENV)/.installed
 DEV_READY := $(VENV)/.installed-dev
 
-.PHONY: $(PAPER) readings install paper beyond rivals stress logistic manuscript test test-oldest lint bench bench-scale bench-commands
+.PHONY: $(PAPER) readings install paper beyond rivals stress logistic manuscript test test-oldest lint bench bench-scale bench-square bench-commands
 
 $(PAPER) readings: $(USER_READY)
 	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
@@ -123,6 +123,9 @@ bench: $(USER_READY)
 
 bench-scale: $(USER_READY)
 	$(BIN)/python -m benchmarks.scale
+
+bench-square: $(USER_READY)
+	$(BIN)/python -m benchmarks.near_square
 
 bench-commands: $(USER_READY)
 	$(BIN)/python -m benchmarks.commands

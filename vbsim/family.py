@@ -13,7 +13,8 @@ from vbsim.errors import counted, listing
 
 # Of two words, one of the first kind is the positive level, and one of the second is not.
 _POSITIVE = {"true", "t", "yes", "y", "case", "cases", "affected", "positive", "pos", "dead"}
-_NEGATIVE = {"false", "no", "control", "controls", "ctrl", "healthy", "normal", "none", "benign"}
+_NEGATIVE = {"false", "no", "control", "controls", "ctrl", "healthy", "normal", "benign"}
+_NEGATIONS = ("non", "no ", "no_", "not ", "not_")
 
 
 class Coded(NamedTuple):
@@ -107,8 +108,7 @@ class Binomial(Family):
             levels.sort(key=order.index)
         elif np.isfinite(values).all():
             levels.sort(key=lambda level: values[labels.index(level)])
-        else:
-            levels.sort(key=lambda w: (w.casefold() in _POSITIVE) - (w.casefold() in _NEGATIVE))
+        levels.sort(key=_leaning)
         if positive is not None:
             named = [each for each in levels if each == positive]
             named = named or [each for each in levels if each.casefold() == positive.casefold()]
@@ -154,6 +154,11 @@ class Binomial(Family):
             )
         brier = np.average((y - self.mean(linear)) ** 2, weights=weights)
         return {"AUC": float(ordered / pairs), "Brier score": float(brier)}
+
+
+def _leaning(level: str) -> int:
+    word = level.casefold()
+    return (word in _POSITIVE) - (word in _NEGATIVE or word.startswith(_NEGATIONS))
 
 
 def ordered_pairs(y: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> tuple[float, float]:

@@ -27,6 +27,7 @@ def save(y):
         ((9, 10), []),
         (("FALSE", "TRUE"), []),
         (("control", "case"), []),
+        (("non-diabetic", "diabetic"), []),
         (("ALL", "AML"), []),
         (("b", "a"), ["--positive", "a"]),
         ((1, 0), ["--positive", "0"]),
@@ -82,7 +83,9 @@ def test_awkward_responses_are_named(cli):
     save(np.arange(100) == 3)
     assert "one class lies in a single row" in cli(*FIT, "--cv", 5, status=2).err
     save(X[:, 0] > 0)
-    assert "separates the classes perfectly" in cli(*FIT).err
+    told = cli(*FIT).err
+    assert "separated perfectly" in told
+    assert "do not overlap in g0" in told
 
 
 def test_a_label_that_is_far_on_the_wrong_side_is_named(cli):

@@ -130,7 +130,7 @@ def chain(y=None, z=None):
     if y is not None:
         suspect = COLUMNS[[2]] - np.median(COLUMNS[2])
         tails = Tails(y, np.ascontiguousarray(_DIRECTIONS), np.array([2]), suspect, FURTHER)
-        rows = RowChain(tails, z, MODEL.data.eigenvalues)
+        rows = RowChain(tails, z, MODEL.data)
     made = Chain(MODEL, Start(np.zeros(P), 0.2), rows=rows)
     made.state.further_noise[:] = FURTHER
     return made

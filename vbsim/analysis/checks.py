@@ -47,6 +47,7 @@ class Findings:
     exact: bool
     rows_used: int  # by the built-in methods
     separating: Sequence[str] = ()  # the methods that put every row in its class
+    unbounded: Sequence[int] = ()  # selected columns whose odds ratios the data do not bound
 
 
 def check_data(fit: DataFit) -> Findings:
@@ -56,19 +57,31 @@ def check_data(fit: DataFit) -> Findings:
 def _check_classes(fit: DataFit) -> Findings:
     """An outlier is a row whose class a method finds all but impossible."""
     X, y, data = fit.sample.design(), fit.sample.y, _prepared(fit, PreparedClasses)
-    losses, n = np.max([rows.losses for rows in fit.rows.values()], axis=0), len(y)
+    ours = [rows.losses for name, rows in fit.rows.items() if fit.estimates[name].spread]
+    losses, n = np.max([0 * y, *ours], axis=0), len(y)  # a user's method may be the one at fault
     far = np.argsort(-losses, kind="stable")[: np.sum(losses > np.log(n / _SURPRISING))]
     separating = [name for name, rows in fit.rows.items() if _separates(rows.fitted, y)]
+    used = np.flatnonzero(np.any([each.support for each in fit.estimates.values()], axis=0))
+    unbounded = [j for j in np.setdiff1d(used, fit.sample.always) if _has_no_overlap(X[:, j], y)]
     copy_of, cells, none = suspect_copies(X, y, fit.family), _wild_cells(X), np.arange(0)
-    return Findings(data.cautions(), copy_of, 0, far, 0, cells, none, [], False, n, separating)
+    return Findings(
+        data.cautions(), copy_of, 0, far, 0, cells, none, [], False, n, separating, unbounded
+    )
 
 
 def _separates(fitted: Floats, y: Floats) -> bool:
     return bool(fitted[y == 1].min() > fitted[y == 0].max())
 
 
+def _has_no_overlap(column: Floats, y: Floats) -> bool:
+    """The classes share one of its values at most, as in a table with an empty cell."""
+    ones, zeros = column[y == 1], column[y == 0]
+    return bool(np.ptp(column) and (ones.min() >= zeros.max() or ones.max() <= zeros.min()))
+
+
 def _check_numbers(fit: DataFit) -> Findings:
     data, X = _prepared(fit, Prepared), fit.sample.design()
+    data = data.thorough or data
     first = np.unique(data.row_of, return_index=True)[1]
     left = {name: 1 - share for name, share in fit.explained.items()}
     close = [name for name in left if left[name] < _CLOSE_FIT and _is_flexible(fit, name, data)]

@@ -18,7 +18,7 @@ from vbsim.datafiles.variables import refuse_gaps, require_numbers
 from vbsim.errors import InputError, counted
 from vbsim.family import GAUSSIAN, Coded, Family
 
-_DROP_OR_IMPUTE = "Pass --missing drop to leave those rows out, or --missing impute for means."
+_DROP, _OR_IMPUTE = "Pass --missing drop to leave those rows out", ", or --missing impute for means"
 _NUMERIC_RESPONSE = "The response must be numeric. For two classes, add --family binomial."
 _IGNORE_OR_DUMMY = "Leave it out with --ignore NAME, or code it as 0/1 columns with --dummy NAME."
 
@@ -101,7 +101,7 @@ def read_regression(
     if roles.family.has_noise:
         require_numbers(table, [target], _NUMERIC_RESPONSE, options)
     else:
-        _blank_plink_codes(table, target, notes)
+        _blank_plink_codes(table, target, missing, notes)
     require_numbers(table, weight, "Weights must be numeric.", options)
     require_numbers(table, numeric, _IGNORE_OR_DUMMY, options)
     keep = _usable_rows(table, sorted({*predictors, *required}), required, weight, missing, notes)
@@ -127,12 +127,15 @@ def read_regression(
     )
 
 
-def _blank_plink_codes(table: Table, target: int, notes: list[str]) -> None:
+def _blank_plink_codes(table: Table, target: int, missing: str, notes: list[str]) -> None:
     """Beside 1 for a control and 2 for a case, PLINK writes −9 or 0 for a missing phenotype."""
     values = table.values[:, target]
     found = set(values[~np.isnan(values)])
     is_plink = -9 in found or table.names[target] in ("PHENOTYPE", "PHENO1")
     if is_plink and {1, 2} < found <= {-9, 0, 1, 2}:
+        if missing == "error":
+            place = table.place(int(np.argmax(values < 1)), target)
+            raise InputError(f"{table.path}: {place}: PLINK's −9 and 0 mean missing. {_DROP}.")
         notes.append(f"read −9 and 0 in '{table.names[target]}' as missing, as PLINK does")
         values[values < 1] = np.nan
 
@@ -181,7 +184,8 @@ def _usable_rows(
         fix = "Fill it in" if used[empty[0]] in required else "Use --ignore on it"
         raise InputError(f"{table.path}: column '{name}' has only missing values. {fix}.")
     if missing == "error":
-        refuse_gaps(table, gaps, used, _DROP_OR_IMPUTE)
+        is_imputable = gaps[:, ~np.isin(used, required)].any()
+        refuse_gaps(table, gaps, used, f"{_DROP}{_OR_IMPUTE if is_imputable else ''}.")
     keep = (gaps if missing == "drop" else gaps[:, np.isin(used, required)]).sum(axis=1) == 0
     if not keep.all():
         notes.append(f"left out {counted(int((~keep).sum()), 'row')} with missing values")

@@ -79,7 +79,7 @@ class _Regression(_BuiltIn):
         terms = tuple(sorted(always)), estimator.fit_intercept
         with fit_threads(sample.n_jobs, sample.X.size):
             if data := sample.prepared.get(terms):
-                data.reused_seconds = data.seconds
+                data.pass_on()
             else:
                 rows = sample.weights, sample.groups
                 data = estimator._preparation(sample.X, sample.y, *terms, *rows)

@@ -32,7 +32,14 @@ class PreparedDesign:
     seconds: float
     # Lets a study charge the lasso's time to each method that needs it, not just the first.
     reused_seconds = 0.0
-    _lassos: dict[tuple[int, int], tuple[CrossValidatedLasso, float]]
+    _lassos: dict[tuple[int, int, float], tuple[CrossValidatedLasso, float]]
+
+    _uncharged: dict[tuple[int, int, float], float]
+
+    def pass_on(self) -> None:
+        """To the next method, which is charged once for each part that it uses."""
+        self.reused_seconds = self.seconds
+        self._uncharged = {key: seconds for key, (_, seconds) in self._lassos.items()}
 
     def _take_design(
         self,
@@ -46,6 +53,7 @@ class PreparedDesign:
         self._groups = None if groups is None else group_numbers(groups)
         if self._groups is not None and not self._groups.any():
             raise ValueError("all rows are in one group, and cross-validation needs two or more")
+        self._lassos, self._uncharged = {}, {}
         self.mean_weight = 1.0 if weights is None else float(weights.mean())
         self.design = self._given = standardize(X, self.fit_intercept)
         self.roots = np.ones(len(X))
@@ -116,23 +124,25 @@ class PreparedDesign:
         """What was wrong with the rows, as sentences."""
         raise NotImplementedError
 
-    def _cross_validate(self, folds: int, seed: int) -> CrossValidatedLasso:
+    def _cross_validate(self, folds: int, seed: int, most_active: float) -> CrossValidatedLasso:
         """On the columns with the covariates left in."""
         raise NotImplementedError
 
-    def lasso(self, folds: int = DEFAULT_FOLDS, seed: int = 0) -> CrossValidatedLasso:
+    def lasso(
+        self, folds: int = DEFAULT_FOLDS, seed: int = 0, most_active: float = np.inf
+    ) -> CrossValidatedLasso:
         """With its coefficients on the columns of ``design``."""
-        if (folds, seed) in self._lassos:
-            fit, seconds = self._lassos[folds, seed]
-            self.reused_seconds += seconds
+        if (key := (folds, seed, most_active)) in self._lassos:
+            fit, _ = self._lassos[key]
+            self.reused_seconds += self._uncharged.pop(key, 0.0)
             return fit
         started = perf_counter()
-        fit = self._cross_validate(folds, seed)
+        fit = self._cross_validate(*key)
         if self.design is not self._given:
             coef_min, coef_1se = (
                 self.design.gathered(self._given.spread(coef) * self._given.factor)
                 for coef in (fit.coef_min, fit.coef_1se)
             )
             fit = replace(fit, coef_min=coef_min, coef_1se=coef_1se)
-        self._lassos[folds, seed] = fit, perf_counter() - started
+        self._lassos[key] = fit, perf_counter() - started
         return fit

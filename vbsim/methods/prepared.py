@@ -21,6 +21,8 @@ from vbsim.solvers.standardize import standardize
 from vbsim.solvers.variational.mean_field import Problem, prioritized_order
 from vbsim.stages import announce
 
+_MOST_SEARCHED = 2000  # of n and p; the search for lost dimensions then takes about a second
+
 
 def response_unit(lasso: CrossValidatedLasso, scale_response: bool) -> float:
     """What y is divided by."""
@@ -41,8 +43,11 @@ class Prepared(PreparedDesign):
         fit_intercept: bool = True,
         weights: Floats | None = None,
         groups: np.ndarray | None = None,
+        is_thorough: bool = False,
     ) -> None:
-        started = perf_counter()
+        started, self._arguments = perf_counter(), (X, y, always, fit_intercept, weights, groups)
+        self._is_searched = is_thorough or min(X.shape) <= _MOST_SEARCHED
+        self.thorough: Prepared | None = None  # left by ``searched``
         announce("standardizing")
         self.fit_intercept, given = fit_intercept, (X, y, weights, groups)
         kept, self.row_of = _kept_rows(X, y, weights, groups, len(always) + FEWEST_ROWS)
@@ -56,7 +61,8 @@ class Prepared(PreparedDesign):
 
     def _take(self, given: tuple[Any, ...], kept: Ints, always: tuple[int, ...]) -> None:
         X, y, weights, groups = (a if a is None or len(a) == len(kept) else a[kept] for a in given)
-        self._take_design(X, weights, groups, always, _centred(y, self.fit_intercept)[0])
+        centred = _centred(y, self.fit_intercept)[0] if self._is_searched else None
+        self._take_design(X, weights, groups, always, centred)
         self._respond(y)
 
     def _respond(self, y: Floats) -> None:
@@ -73,7 +79,17 @@ class Prepared(PreparedDesign):
             self.y = rotated_away(y[None], basis, spanned=1e-13)[0]
         self.fixed = replace(self.fixed, y_mean=y_mean, start=start)
         self.has_nothing_to_fit = not self.y.any() or len(self.design.columns) == 0
-        self._lassos = {}
+        self._lassos, self._uncharged = {}, {}
+
+    def searched(self) -> "Prepared":
+        """With any lost dimensions left out. In large data they are looked for only here.
+
+        That takes cubic time, and a few of them mislead only a fit with a background.
+        """
+        if not self._is_searched and not self.thorough:
+            again = Prepared(*self._arguments, is_thorough=True)
+            self.thorough, self._is_searched = again if again.lost else None, not again.lost
+        return self.thorough or self
 
     def with_response(self, y: Floats) -> "Prepared":
         """The same design, for other values in the kept rows."""
@@ -98,9 +114,9 @@ class Prepared(PreparedDesign):
             )
         return found
 
-    def _cross_validate(self, folds: int, seed: int) -> CrossValidatedLasso:
+    def _cross_validate(self, folds: int, seed: int, most_active: float) -> CrossValidatedLasso:
         fold_of = assign_folds(len(self._rows.y), folds, seed, self._groups)
-        return cross_validate_lasso(self._rows, fold_of)
+        return cross_validate_lasso(self._rows, fold_of, most_active=most_active)
 
     def problem(self, order: str, scale_response: bool) -> tuple[Problem, float]:
         """The start from the lasso, and the unit that y was divided by."""

@@ -47,14 +47,14 @@ class PreparedClasses(PreparedDesign):
     ) -> None:
         started = perf_counter()
         announce("standardizing")
-        self.fit_intercept, self._lassos = fit_intercept, {}
+        self.fit_intercept = fit_intercept
         weights = np.ones(len(y)) if weights is None else weights
         kept = np.flatnonzero(weights)
         self.row_of = np.where(weights > 0, np.cumsum(weights > 0) - 1, -1)
         signs, weights = require_two_classes(y[kept]), weights[kept]
         self.sign = -float(np.sign(round(signs @ weights / weights.sum(), 9))) or float(signs[0])
         self.labels = Labels(self.sign * signs, weights)
-        self._rarer = int(min(np.sum(signs > 0), np.sum(signs < 0)))
+        self._rarer = int(np.bincount(signs > 0, np.maximum(weights, 1)).min())
         if len(kept) < len(X):
             X, groups = X[kept], None if groups is None else groups[kept]
         self._take_design(X, np.ceil(weights), groups, always)
@@ -121,7 +121,7 @@ class PreparedClasses(PreparedDesign):
             )
         return found
 
-    def _cross_validate(self, folds: int, seed: int) -> CrossValidatedLasso:
+    def _cross_validate(self, folds: int, seed: int, most_active: float) -> CrossValidatedLasso:
         given, (signs, weights) = self._given, self.labels
         classes, rng = (signs > 0).astype(np.int64), np.random.default_rng(seed)
         fold_of = group_numbers(stratified_folds(classes, folds, rng, self._groups))
@@ -129,7 +129,7 @@ class PreparedClasses(PreparedDesign):
         is_usable = np.isin(np.arange(len(columns)), given.source[self.design.source >= 0])
         labels = Labels(signs, weights / weights.mean())
         return cross_validate_logistic(
-            LogisticRows(columns, labels, self.fixed_rows, is_usable), fold_of
+            LogisticRows(columns, labels, self.fixed_rows, is_usable), fold_of, most_active
         )
 
     def linear_with(self, standardized: Floats) -> Floats:

@@ -8,10 +8,11 @@ from vbsim.methods.prepared import Prepared
 from vbsim.solvers.clipping import clipped, huber_fit, large_ties
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.lasso.cross_validation import CrossValidatedLasso
-from vbsim.solvers.spectrum import is_large
+from vbsim.solvers.spectrum import is_costly_to_rotate, is_large
 from vbsim.solvers.variational.message_passing import Start
 
 _FOLDS_IF_LARGE = 3  # the lasso is only a start
+_MOST_IN_A_START = 300
 
 
 class ResistantFit(NamedTuple):
@@ -29,6 +30,8 @@ class ResistantFit(NamedTuple):
 
 
 def starting_lasso(data: Prepared) -> CrossValidatedLasso:
+    if is_costly_to_rotate(data.design.columns):
+        return data.lasso(_FOLDS_IF_LARGE, most_active=_MOST_IN_A_START)
     return data.lasso(_FOLDS_IF_LARGE) if is_large(data.design.columns) else data.lasso()
 
 

@@ -20,9 +20,10 @@ from vbsim.methods.recording import empty_fit, sampled_fit
 from vbsim.methods.starts import resistant_fit, start_from, starting_lasso
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.lasso.cross_validation import CrossValidatedLasso
+from vbsim.solvers.sampling.background_check import shows_background
 from vbsim.solvers.sampling.background_draws import Background
 from vbsim.solvers.sampling.vb_adaptive import AdaptiveFit, fit_vb_adaptive
-from vbsim.solvers.spectrum import Rotation, start_rotating
+from vbsim.solvers.spectrum import Rotation, is_costly_to_rotate, start_rotating, unrotated
 from vbsim.solvers.variational.message_passing import Start
 from vbsim.stages import announce
 
@@ -70,7 +71,10 @@ class VBAdaptive(BayesianRegressor):
         self.noise = noise
 
     def _solve(self, data: Prepared) -> Fit:
-        rotation, lasso = _rotation_and_lasso(data)
+        is_plain = _needs_no_rotation(data)
+        if not is_plain and (searched := data.searched()) is not data:
+            return self._fit_prepared(searched)
+        rotation, lasso = _rotation_and_lasso(data, is_plain)
         if self.noise == "gaussian":
             return _recorded(data, self._sample(data, rotation, lasso))
         is_heavy, unit = shows_tails(data, lasso), float(data.y.std())
@@ -86,10 +90,13 @@ class VBAdaptive(BayesianRegressor):
         announce("allowing for heavy tails")
         rough = resistant_fit(data)
         # With no noise in the other rows, there is none to measure an outlier by.
-        if not data.with_response(rough.mended(data)).has_nothing_to_fit:
+        if not (mended := data.with_response(rough.mended(data))).has_nothing_to_fit:
+            if not rotation[0].is_rotated and not _needs_no_rotation(mended):  # outliers hid it
+                rotation = _rotation_and_lasso(data, is_plain=False)[0]
             if ties_rule_out_tails(data, rough, gaussian):
                 calm, is_gross = without_gross_errors(data, rough)
-                return _recorded(calm, self._sample(calm, *_rotation_and_lasso(calm)), is_gross)
+                start = _rotation_and_lasso(calm, is_plain=not rotation[0].is_rotated)
+                return _recorded(calm, self._sample(calm, *start), is_gross)
             pilot = make_pilot(data, rough, rotation, gaussian)
             run = self.draws, self.max_iter, seed_of(self.random_state)
             fit = fit_vb_adaptive(rotation[0], data.design.copies, pilot.lasso, *run, pilot.heavy)
@@ -116,7 +123,18 @@ class VBAdaptive(BayesianRegressor):
         return empty_fit(data, **_about(data, None, outlying))
 
 
-def _rotation_and_lasso(data: Prepared) -> tuple[Rotation, CrossValidatedLasso]:
+def _needs_no_rotation(data: Prepared) -> bool:
+    if not is_costly_to_rotate(columns := data.design.columns):
+        return False
+    selected = np.flatnonzero(starting_lasso(data).coef_min)
+    announce("looking for a background")
+    return not shows_background(columns, data.y, selected)
+
+
+def _rotation_and_lasso(data: Prepared, is_plain: bool) -> tuple[Rotation, CrossValidatedLasso]:
+    if is_plain:  # in the rows as they were given, where the row step needs them
+        columns, (y,) = map(data.in_rows, (data.design.columns, data.y[None] / data.y.std()))
+        return (unrotated(columns, y, len(data.y)), np.empty(0)), starting_lasso(data)
     announce("rotating the rows")
     finish_rotating = start_rotating(data.design.columns, data.y / data.y.std())
     lasso = starting_lasso(data)

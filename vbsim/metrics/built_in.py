@@ -107,7 +107,7 @@ def tpr(fit: Estimates, data: Dataset) -> Any:
 
 @metric("Prediction", "prediction error")
 def prediction(fit: Estimates, data: Dataset) -> Any:
-    return data.prediction_error(fit.coef, fit.intercept)
+    return None if np.isnan(data.intercept) else data.prediction_error(fit.coef, fit.intercept)
 
 
 @metric("Coverage", "coverage of the signals by 95% intervals", Kind.SHARE, best=LEVEL)

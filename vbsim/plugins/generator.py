@@ -1,6 +1,7 @@
 """A user's function that makes a data set, or its noise."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -31,7 +32,9 @@ class Generator(Plugin[Code]):
         try:
             data = _checked(self.code.call(() if self.code.is_r else (rng,), self.params, seed)[0])
             family.check(data.y if data.y_test is None else np.append(data.y, data.y_test))
-            return data
+            # A numeric y is usually drawn with no intercept, and a rare class never is.
+            is_assumed = family.has_noise and np.isnan(data.intercept)
+            return replace(data, intercept=0.0) if is_assumed else data
         except (Exception, SystemExit) as error:
             problem = f"the generator {self.code.name} failed: {described(error)}"
             raise GeneratorError(problem) from error
@@ -79,7 +82,8 @@ def _checked(returned: Any) -> Dataset:
     for name, values in {"X": X, "y": y, "coef": coef, "X_test": X_test, "y_test": y_test}.items():
         if values is not None and not np.isfinite(values).all():
             raise ValueError(f"{name} holds NaN, NA or infinity")
-    return Dataset(X, y, coef, np.arange(len(coef)), X_test=X_test, y_test=y_test)
+    (intercept,) = as_vector(given.get("intercept", np.nan), "its intercept", 1)
+    return Dataset(X, y, coef, np.arange(len(coef)), intercept, X_test=X_test, y_test=y_test)
 
 
 def _rows(matrix: Any, response: Any, ending: str, fewest: int) -> tuple[np.ndarray, np.ndarray]:

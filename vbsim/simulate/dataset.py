@@ -22,7 +22,7 @@ class Dataset:
     y: np.ndarray
     coef: np.ndarray | None  # None for real data
     origin: np.ndarray  # each column's position before any shuffle, or among a file's predictors
-    intercept: float = 0.0  # the true one
+    intercept: float = 0.0  # the true one; NaN where it is not known
     family: Family = GAUSSIAN
     noise_sd: float = np.nan  # NaN where it is not known
     X_test: np.ndarray | None = None

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from vbsim.solvers.compiled import Floats
-from vbsim.solvers.loops import aligned_zeros
+from vbsim.solvers.loops import aligned_copy, aligned_zeros
 from vbsim.solvers.simd import WIDTH
 from vbsim.solvers.threads import blocks, each, started
 
 _GRAM_ROWS = 256
 _LARGE_SIZE = 2_000_000  # 16 MB, about where X leaves the cache
+_COSTLY_SIDE = 1500
 _LEAST_EIGENVALUE = 1e-13  # of the largest; below that it is rounding error
 
 
@@ -23,6 +24,10 @@ class Spectrum(NamedTuple):
     eigenvalues: Floats  # (r,) of XXᵀ/p: the mean square of each rotated row
     n: int
 
+    @property
+    def is_rotated(self) -> bool:
+        return len(self.eigenvalues) > 0
+
 
 Rotation = tuple[Spectrum, Floats]  # with the eigenvectors, for ``row_directions``
 
@@ -30,6 +35,21 @@ Rotation = tuple[Spectrum, Floats]  # with the eigenvectors, for ``row_direction
 def is_large(columns: Floats) -> bool:
     """Whether a pass over them, once rotated, is too costly to make often."""
     return len(columns) * min(columns.shape) >= _LARGE_SIZE
+
+
+def is_costly_to_rotate(columns: Floats) -> bool:
+    """Rotating takes cubic time, but shortens every later pass over tall data. Set by timing."""
+    (p, n), least = columns.shape, min(columns.shape)
+    return least >= _COSTLY_SIDE and n <= 5 * p and least**2 * (max(n, p) + 8 * least) > 3e7 * n
+
+
+def unrotated(columns: Floats, y: Floats, n: int) -> Spectrum:
+    """With no eigenvalues, so that it allows no background."""
+    spare = -len(y) % WIDTH
+    if spare or columns.ctypes.data % (8 * WIDTH):
+        given, columns = columns, aligned_zeros((len(columns), len(y) + spare))
+        columns[:, : len(y)] = given
+    return Spectrum(columns, aligned_copy(np.pad(y, (0, spare))), np.empty(0), n)
 
 
 def rotate(columns: Floats, y: Floats) -> Spectrum:
@@ -52,6 +72,8 @@ def start_rotating(columns: Floats, y: Floats) -> Callable[[], Rotation]:
 def row_directions(spectrum: Spectrum, vectors: Floats, columns: Floats) -> Floats:
     """(r, n): the unit vector behind each rotated row, or zeros where no column reaches it."""
     (p, n), rank = columns.shape, len(vectors)
+    if not spectrum.is_rotated:
+        return np.empty((0, n))
     roots, found = np.sqrt(p * spectrum.eigenvalues[:rank]), np.zeros((len(spectrum.y), n))
     if n <= p:
         found[:rank] = (vectors * (roots > 0)).T

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vbsim.errors import counted
+from vbsim.family import Family
 from vbsim.fitted.estimates import CredibleSet, Estimates, FittedRows
 from vbsim.methods.registry import label_of
 from vbsim.report.escaping import visible
@@ -27,13 +28,14 @@ class Shown(NamedTuple):
     level: float
     rows: Mapping[str, FittedRows]
     marked: Mapping[int, str]  # the rows to name, by position
+    family: Family
 
 
 def fit_image(report: FitReport, form: str) -> bytes:
     data = report.data
     marked = {i: data.labels[i] for i in report.findings.outliers[:_MOST_MARKED].tolist()}
     about = data.coding.predictors, data.outcome, report.level
-    shown = Shown(report.fit.estimates, *about, report.fit.rows, marked)
+    shown = Shown(report.fit.estimates, *about, report.fit.rows, marked, data.family)
     with house_style():
         return image_bytes(fit_figure(shown), form)
 
@@ -54,7 +56,8 @@ def fit_figure(shown: Shown) -> Figure:
     right = figure.add_subplot(grid[len(with_sets), 1], sharey=left)
     _draw_leaders(left, right, shown, leaders)
     if shown.rows:
-        _draw_residuals(figure.add_subplot(grid[-1, :]), shown)
+        draw = _draw_residuals if shown.family.has_noise else _draw_risks
+        draw(figure.add_subplot(grid[-1, :]), shown)
     figure.suptitle(visible(shown.response))
     return figure
 
@@ -99,6 +102,20 @@ def _draw_residuals(axes: Axes, shown: Shown) -> None:
     axes.set(xlabel="Fitted value", ylabel="Residual", title="Residuals against fitted values")
 
 
+def _draw_risks(axes: Axes, shown: Shown) -> None:
+    """Residuals of two classes lie on two lines, so rows of like predictions are averaged."""
+    styles = method_styles(list(shown.fits))
+    for name, (fitted, residuals, _) in shown.rows.items():
+        groups = np.array_split(np.argsort(fitted), np.clip(len(fitted) // 15, 2, 10))
+        stated, missed = ([part[rows].mean() for rows in groups] for part in (fitted, residuals))
+        axes.plot(stated, np.add(stated, missed), **styles[name])
+    axes.axline((0, 0), slope=1, color="#555555", linestyle="--", linewidth=0.8)
+    axes.set(
+        xlabel="Predicted risk", ylabel="Observed risk", xlim=(-0.02, 1.02), ylim=(-0.04, 1.04)
+    )
+    axes.set_title("Groups of the fitted rows with like predictions")
+
+
 def _members(found: CredibleSet, names: Sequence[str]) -> str:
     count, first = len(found.columns), found.columns[:_MOST_NAMED_MEMBERS]
     listed = ", ".join(visible(names[j]) for j in first) + ", …" * (count > len(first))
@@ -126,7 +143,8 @@ def _draw_leaders(left: Axes, right: Axes, shown: Shown, leaders: np.ndarray) ->
     left.set_yticks(range(count), [wrapped(visible(shown.names[j]), 30) for j in leaders])
     left.set(xlim=(-0.04, 1.04), ylim=(count - 0.5, -0.5), xlabel="Inclusion probability")
     left.set_title(f"The top {count} of {counted(len(shown.names), 'predictor')}", loc="left")
-    right.set_xlabel(f"Estimate and {100 * shown.level:g}% credible interval")
+    what = f"Log {ratio.lower()}" if (ratio := shown.family.ratio_name) else "Estimate"
+    right.set_xlabel(f"{what} and {100 * shown.level:g}% credible interval")
     right.tick_params(labelleft=False)
     right.figure.legend(
         *right.get_legend_handles_labels(),

@@ -61,11 +61,16 @@ def finding_notes(report: FitReport) -> list[str]:
             f"the fit of {listing([label_of(name) for name in found.interpolating])} nearly "
             "interpolates these rows, so its R² and noise SD say little; judge it with --cv"
         )
+    if found.unbounded:
+        notes.append(
+            f"the classes do not overlap in {listing(report.names(found.unbounded))}, so the data "
+            "put no bound on that odds ratio; its size and interval come from the prior or penalty"
+        )
     if found.separating:
         notes.append(
-            f"the fit of {listing([label_of(name) for name in found.separating])} separates the "
-            "classes perfectly in these rows, so the size of its odds ratios comes from its prior "
-            "or penalty more than from the data; judge it with --cv"
+            "the classes are separated perfectly in these rows by "
+            f"{listing([label_of(name) for name in found.separating])}, so the size of the odds "
+            "ratios comes from the prior or penalty more than from the data; judge them with --cv"
         )
     if found.exact:
         notes.append(

@@ -38,6 +38,11 @@ def fit_notes(report: FitReport) -> list[str]:
                 f"close correlate, which may be the true one: {listing(shown, 3)}"
             )
     for name, fit in report.fit.estimates.items():
+        if not fit.spread and report.fit.explained[name] < -0.01:
+            notes.append(
+                f"{name} fits these rows worse than a constant does; check that it returns its "
+                f"intercept, and fits the {report.data.family.model} model"
+            )
         what = f"{label_of(name)} {'warned' if fit.converged else 'did not converge'}"
         own = [each for each in fit.warnings if not each.startswith(DataWarning.__name__)]
         said = one_line(" | ".join(own)).rstrip(".")

@@ -28,4 +28,6 @@ def plot_fit(model: SparseEstimator, level: float = LEVEL) -> Figure:
     fit, names = model._fitted(), [str(each) for each in model._names()]
     rows = {name: fit.rows} if fit.rows else {}  # an earlier release kept none
     with house_style():
-        return fit_figure(Shown({name: fit.estimates(level)}, names, "", level, rows, {}))
+        return fit_figure(
+            Shown({name: fit.estimates(level)}, names, "", level, rows, {}, model._family)
+        )

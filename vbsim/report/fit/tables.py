@@ -108,7 +108,8 @@ def selected_layout(report: FitReport) -> Layout:
     if ratio and groups:
         notes.append(
             f"An estimate is the change in the log-odds of {report.data.outcome} for one unit of "
-            "the variable. The interval is that of the odds ratio."
+            "the variable. The interval is that of the odds ratio. Both take in the chance of no "
+            "effect, so an interval can end at exactly 1."
         )
     return Layout(title, headings, groups, notes + _baselines(report) + _nearest_misses(report))
 

@@ -15,6 +15,8 @@ from vbsim.stages import announce
 _COSTLY_SIZE = 200
 _COSTLY_WEIGHING = 1_000_000  # for two classes: the rows times the square of that number
 _RISING_STEPS = 6
+# Where both n and p are this large, six more steps would take most of the time.
+_LARGE_SIDE, _CLEAR_RISE = 1500, 3.0  # the second is in standard errors
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class _HeldOut(NamedTuple):
 class _Curve(NamedTuple):
     error: Floats
     standard_error: Floats
+    losses: Floats  # (penalties, rows)
 
     @property
     def index_min(self) -> int:
@@ -57,6 +60,12 @@ class _Curve(NamedTuple):
     def limit(self) -> float:
         return float(self.error[self.index_min] + self.standard_error[self.index_min])
 
+    def has_turned(self) -> bool:
+        """A quicker test, of the same rows' losses at the last penalty and at the best."""
+        rises = self.losses[-1] - self.losses[self.index_min]
+        is_rising = len(self.error) > 2 and np.all(np.diff(self.error[-3:]) > 0)
+        return bool(is_rising and rises.mean() > _CLEAR_RISE * rises.std() / np.sqrt(len(rises)))
+
     def is_past_its_minimum(self) -> bool:
         recent = self.error[-_RISING_STEPS - 1 :]
         is_rising = len(recent) > _RISING_STEPS and np.all(np.diff(recent) > 0)
@@ -64,7 +73,7 @@ class _Curve(NamedTuple):
 
 
 def cross_validate_lasso(
-    rows: Rows, fold_of: Ints, may_end_early: bool = True
+    rows: Rows, fold_of: Ints, may_end_early: bool = True, most_active: float = np.inf
 ) -> CrossValidatedLasso:
     """``fold_of`` counts from 0, with none skipped."""
     n, counts = len(fold_of), np.bincount(fold_of)
@@ -72,17 +81,21 @@ def cross_validate_lasso(
     held_out = np.arange(len(counts))[:, None] == fold_of
     paths = rows.paths(_training(held_out), n - np.append(0, counts))
     folds = [_HeldOut(rows.weights[mask], 1.0) for mask in held_out]  # its errors are weighted
-    fit = _cross_validate(rows.columns, paths, folds, _COSTLY_SIZE if may_end_early else np.inf)
+    fit = _cross_validate(
+        rows.columns, paths, folds, _COSTLY_SIZE if may_end_early else np.inf, most_active
+    )
     return replace(fit, noise_variance=_noise_variance(paths[0], n - len(rows.fixed), fit))
 
 
-def cross_validate_logistic(rows: LogisticRows, fold_of: Ints) -> CrossValidatedLasso:
+def cross_validate_logistic(
+    rows: LogisticRows, fold_of: Ints, most_active: float
+) -> CrossValidatedLasso:
     """Its errors are deviances."""
     n, counts, weights = len(fold_of), np.bincount(fold_of), rows.labels.weights
     held_out = np.arange(len(counts))[:, None] == fold_of
     paths = rows.paths(_training(held_out), n - np.append(0, counts))
     folds = [_HeldOut(weights[mask], weights[mask]) for mask in held_out]
-    return _cross_validate(rows.columns, paths, folds, np.sqrt(_COSTLY_WEIGHING / n))
+    return _cross_validate(rows.columns, paths, folds, np.sqrt(_COSTLY_WEIGHING / n), most_active)
 
 
 def _training(held_out: Flags) -> Flags:
@@ -91,18 +104,22 @@ def _training(held_out: Flags) -> Flags:
 
 
 def _cross_validate(
-    columns: Floats, paths: list[Path], weights: list[_HeldOut], costly_size: float
+    columns: Floats,
+    paths: list[Path],
+    weights: list[_HeldOut],
+    costly_size: float,
+    most_active: float,
 ) -> CrossValidatedLasso:
+    is_large = min(columns.shape) >= _LARGE_SIDE
     for full, *folds in trace_paths(columns, paths):
         announce(f"the lasso's penalty {len(full.penalties)} of at most {PENALTY_COUNT}")
-        if len(full.solutions[-1][0]) >= costly_size:
+        if (size := len(full.solutions[-1][0])) >= costly_size / (1 + is_large):
             reached = max((f.penalties[-1] for f in folds if not f.finished), default=0.0)
-            penalties = full.penalties[full.penalties >= reached]
-            if (
-                len(penalties)
-                and (curve := _curve(penalties, folds, weights)).is_past_its_minimum()
-            ):
-                break
+            if len(penalties := full.penalties[full.penalties >= reached]):
+                curve = _curve(penalties, folds, weights)
+                has_turned = curve.is_past_its_minimum() or (is_large and curve.has_turned())
+                if has_turned or size >= most_active:
+                    break
     else:
         curve = _curve(full.penalties, folds, weights)
     index_min, index_1se = curve.index_min, curve.first_within(curve.limit)
@@ -128,7 +145,7 @@ def _curve(penalties: Floats, folds: list[Path], rows: list[_HeldOut]) -> _Curve
     groups = sums / weights[:, None]
     error = np.average(groups, axis=0, weights=weights)
     variance = np.average((groups - error) ** 2, axis=0, weights=weights) / (len(groups) - 1)
-    return _Curve(error, np.sqrt(variance))
+    return _Curve(error, np.sqrt(variance), np.hstack(losses))
 
 
 def _held_out_at(penalties: Floats, path: Path) -> Floats:

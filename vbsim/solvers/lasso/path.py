@@ -18,6 +18,7 @@ PENALTY_COUNT = 100  # this and the next three are glmnet's
 _FEWEST_PENALTIES = 5
 _MOST_EXPLAINED = 0.999
 LEAST_GAIN = 1e-5
+_MOST_LEAD = 0.85
 
 
 class Path:
@@ -55,6 +56,10 @@ class Path:
     def penalties(self) -> Floats:
         return self._grid[: len(self.misfits)]
 
+    @property
+    def next_penalty(self) -> float:
+        return self._grid[len(self.misfits)]
+
     def coef(self, step: int) -> Floats:
         """Of the columns as they were given."""
         active, values = self.solutions[step]
@@ -64,7 +69,7 @@ class Path:
 
     def solve(self, columns: Floats) -> Floats:
         """Solve over the candidates at the next penalty, and return the residual."""
-        threshold = self._weight * self._grid[len(self.misfits)]
+        threshold = self._weight * self.next_penalty
         candidates = self._is_candidate.nonzero()[0]
         self.converged &= self._solve(columns, candidates, threshold)
         return self.residual
@@ -121,6 +126,9 @@ def trace_paths(columns: Floats, paths: list[Path]) -> Iterator[list[Path]]:
         path.start(gradient)
     yield paths
     while running := [path for path in paths if not path.finished]:
+        # Where n is near p the grids differ, and a path that ran ahead would grow dear for nothing.
+        pace = _MOST_LEAD * max(path.next_penalty for path in running)
+        running = [path for path in running if path.next_penalty >= pace]
         residuals[: len(running)] = each(lambda path: path.solve(columns), running)
         for path, gradient in zip(running, gradients(len(running)), strict=True):
             path.review(gradient)

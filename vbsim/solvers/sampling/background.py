@@ -33,6 +33,9 @@ class Levels(NamedTuple):
 
 def background_levels(spectrum: Spectrum, widening: float = 1.0) -> Levels:
     """``widening`` allows for effects that are that much larger, in variance, than y suggests."""
+    if not spectrum.is_rotated:
+        zero, one, equal = np.zeros(1), np.ones(1), aligned_copy(np.ones((1, len(spectrum.y))))
+        return Levels(zero, equal, one, one, zero, _WIDEST_SLAB * widening * one)
     ratio, prior = _prior(spectrum.eigenvalues, len(spectrum.columns), spectrum.n - 1)
     if has_few_columns(spectrum):
         most, square = few_columns_limits(spectrum)

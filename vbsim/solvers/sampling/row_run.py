@@ -9,6 +9,7 @@ from vbsim.solvers.sampling.adaptive_chain import Model
 from vbsim.solvers.sampling.adaptive_prior import State
 from vbsim.solvers.sampling.noise_law import LAWS, SIDES, VARIANCES
 from vbsim.solvers.sampling.row_step import RowState, Tails, step_rows
+from vbsim.solvers.spectrum import Spectrum
 
 _MANY_ROWS = 2000
 # The laws are too few to fit a far tail, so for a new row one counts as this many of the rows seen.
@@ -31,11 +32,15 @@ class RowTraces(NamedTuple):
 
 
 class RowChain:
-    def __init__(self, tails: Tails, z: Floats, eigenvalues: Floats) -> None:
+    def __init__(self, tails: Tails, z: Floats, data: Spectrum) -> None:
         self.tails, n, projected = tails, len(z), z @ tails.directions
         self.stride = 4 if n < _MANY_ROWS else 10  # sweeps for each step, which is dearer than one
-        rotated = projected[: len(eigenvalues)].copy()
-        rotated[np.argmin(eigenvalues)] = np.linalg.norm(z - tails.directions @ projected)
+        rest = z - tails.directions @ projected
+        if data.is_rotated:
+            rotated = projected[: len(data.y)].copy()
+            rotated[np.argmin(data.eigenvalues)] = np.linalg.norm(rest)
+        else:
+            rotated = np.pad(rest, (0, len(data.y) - n))
         rung, law = np.zeros(n, dtype=np.int64), np.zeros(1, dtype=np.int64)
         self.state = RowState(z.copy(), projected, rotated, rung, np.zeros(n), law)
 

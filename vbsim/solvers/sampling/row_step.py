@@ -5,6 +5,7 @@ yᵢ − zᵢ is the noise that this rung adds. The rest of the sampler sees onl
 
 Along each unit vector vₖ of the rotation, the background takes the share aₖ of what β leaves. The
 covariates are further directions, with aₖ = 1. So z has the precision (I − Σ aₖvₖvₖᵀ)/σ².
+Data that were not rotated have the covariates' directions alone, and r = 0.
 """
 
 import math
@@ -44,14 +45,16 @@ class RowState(NamedTuple):
 @kernel
 def step_rows(model: Model, state: State, tails: Tails, rows: RowState) -> float:
     """Returns the log density of y and the law, less that of z."""
-    (n, width), r, level = tails.directions.shape, len(rows.rotated), state.level[0]
+    (n, width), r, level = tails.directions.shape, len(model.data.eigenvalues), state.level[0]
     noise = state.noise_variance[0] / model.levels.stretch[level]
     taken, sparse, spare = np.ones(width), np.zeros(width), np.empty(width)
     for k in range(r):
         taken[k] = 1 - 1 / (1 + model.levels.ratio[level] * model.data.eigenvalues[k])
+    in_rows = np.zeros(max(n, len(rows.rotated)))
+    signal = sparse[:r] if r else in_rows  # Xβ, wherever the columns lie
     for j in range(len(state.coef)):
         if state.coef[j] != 0:
-            add_scaled(sparse[:r], state.coef[j], model.data.columns[j])
+            add_scaled(signal, state.coef[j], model.data.columns[j])
 
     # With the background and the covariates drawn the rows are independent, so that the law and
     # the suspects can move with z and the rungs integrated out.
@@ -61,13 +64,13 @@ def step_rows(model: Model, state: State, tails: Tails, rows: RowState) -> float
     errors, rungs = np.empty(n), np.empty((3, len(VARIANCES)))
     gain = -(tails.ties[0] * math.log(noise) + tails.ties[1] / noise) / 2
     for i in range(n):
-        fitted = dot(tails.directions[i], spare)
+        fitted = in_rows[i] + dot(tails.directions[i], spare)
         errors[i] = tails.observed[i] - fitted
         gain += (rows.z[i] - fitted) ** 2 / (2 * noise)
     gain += _draw_law(rows.law, errors, noise, rungs, LOG_PRIOR.copy(), np.ones(len(LAWS)))
     for slot in range(len(tails.suspects) if rows.law[0] else 0):
         change = _toggle(model, state, tails, slot, errors, noise, rows.law[0], rungs)
-        add_scaled(sparse[:r], change, model.data.columns[tails.suspects[slot]])
+        add_scaled(signal, change, model.data.columns[tails.suspects[slot]])
     for i in range(n):
         _draw_row(tails, rows, i, errors[i], noise, 1.0, rungs)
 
@@ -83,7 +86,7 @@ def step_rows(model: Model, state: State, tails: Tails, rows: RowState) -> float
             rows.rung[i], rows.outlying[i] = 0, 0.0
             _set_row(tails, rows, i, tails.observed[i])
         else:
-            expected = before - (before - dot(along, spare)) / precision
+            expected = before - (before - in_rows[i] - dot(along, spare)) / precision
             _draw_row(tails, rows, i, tails.observed[i] - expected, noise, 1 / precision, rungs)
         if rows.z[i] != before:
             for k in range(width):
@@ -224,7 +227,9 @@ def _set_row(tails: Tails, rows: RowState, i: int, value: float) -> None:
 def _hand_over(model: Model, state: State, tails: Tails, rows: RowState) -> None:
     """To the rest of the sampler. One rotated row that no column reaches holds the rest of z."""
     rest = math.sqrt(max(dot(rows.z, rows.z) - dot(rows.projected, rows.projected), 0.0))
-    for k in range(len(rows.rotated)):
+    for i in range(0 if len(model.data.eigenvalues) else len(rows.z)):
+        rows.rotated[i] = rows.z[i] - dot(tails.directions[i], rows.projected)
+    for k in range(len(model.data.eigenvalues)):
         rows.rotated[k] = rows.projected[k]
         if model.data.eigenvalues[k] == 0:
             rows.rotated[k], rest = rest, 0.0

@@ -70,7 +70,7 @@ def fit_vb_adaptive(
 ) -> AdaptiveFit:
     """``data.y`` has variance 1, or with heavy tails the pilot has, which takes its place."""
     if heavy:
-        data = data._replace(y=RowChain(heavy.tails, heavy.pilot, data.eigenvalues).state.rotated)
+        data = data._replace(y=RowChain(heavy.tails, heavy.pilot, data).state.rotated)
     levels = background_levels(data, heavy.widening if heavy else 1.0)
     model, rng = Model(data, levels, np.log(copies)), np.random.default_rng(seed)
     announce("searching")
@@ -168,7 +168,7 @@ def _first_chains(model: Model, lasso: Start, heavy: HeavyTails | None) -> list[
     responses = [heavy.pilot] * len(starts) + [heavy.tails.observed]
     starts += [(heavy.gaussian, 0)] if heavy.gaussian else []
     return [
-        Chain(model, *start, RowChain(heavy.tails, z, data.eigenvalues))
+        Chain(model, *start, RowChain(heavy.tails, z, data))
         for start, z in zip(starts, responses, strict=False)
     ]
 

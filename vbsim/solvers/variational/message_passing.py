@@ -77,7 +77,7 @@ class _Prior:
 
 def find_starts(data: Spectrum) -> list[Start]:
     """From a narrow slab and a wide one, which large data get only if needed. None if p ≤ n."""
-    if len(data.columns) <= data.n:
+    if len(data.columns) <= data.n or not data.is_rotated:
         return []
     narrow = search(data, *_NARROW)
     if narrow and narrow.is_decided and is_large(data.columns):
@@ -91,7 +91,7 @@ def best_guess(data: Spectrum, inclusion: Floats, rng: np.random.Generator) -> S
     Each try favours some columns that are drawn from the likely ones.
     """
     n, p, tries = data.n, len(inclusion), []
-    if p <= n:
+    if p <= n or not data.is_rotated:
         return None
     chances = inclusion.round(6) ** 2 + 1e-12
     chances /= chances.sum()

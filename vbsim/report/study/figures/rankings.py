@@ -154,6 +154,14 @@ def calibration_figure(subject: Subject) -> Sheet:
         panels = sheet.panels[k * len(cases) : (k + 1) * len(cases)]
         for axes, case in zip(panels, cases, strict=True):
             axes.plot([0, 1], [0, 1], **GUIDE)
+            if not part.get(case.name):
+                axes.text(
+                    0.02,
+                    0.95,
+                    "no PIPs to check" if part is pips else "no test rows",
+                    va="top",
+                    size=7,
+                )
             for method, sums in part.get(case.name, {}).items():
                 axes.errorbar(*calibration_of(np.array(sums)), **subject.styles[method])
                 drawn.add(method)
@@ -164,7 +172,7 @@ def calibration_figure(subject: Subject) -> Sheet:
     for axis in "xy":
         one_scale(sheet.panels, axis, is_proportion=True)
     stated = {"Share that is true": "mean PIP", "Observed risk": "predicted risk"}
-    said = ", or ".join(stated[label] for label in parts)
+    said = " (above), ".join(stated[label] for label in parts) + " (below)" * (len(parts) > 1)
     sheet.label(said[0].upper() + said[1:])
     sheet.note(f"Bins with {FEWEST_IN_BIN} values or more. Bars: 95% Monte Carlo intervals.")
     sheet.legend(subject.labels(drawn), subject.styles)
