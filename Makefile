@@ -104,7 +104,9 @@ configs/manuscript/diabetes.csv: | $(USER_READY)
 	$(BIN)/python -c "from sklearn.datasets import load_diabetes as load; \
 	load(as_frame=True, scaled=False).frame.to_csv('$@', index=False)"
 
+# The tests start many processes, and PYTHONDONTWRITEBYTECODE would have each compile the source.
 test: $(DEV_READY)
+	$(BIN)/python -m compileall -q vbsim
 	$(BIN)/pytest -n 2 -q -rs
 
 # The tests again, with each dependency at the oldest release that pyproject.toml allows.

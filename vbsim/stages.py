@@ -1,9 +1,17 @@
 """How a long fit tells whoever waits for it what it is doing."""
 
+import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from vbsim.errors import CONTROL
+
+COMPILING = "compiling, which happens only on first use"
+CLEAR_LINE = "\r\x1b[K"
+_QUIET_SECONDS, _SECONDS_BETWEEN_LINES = 3.0, 5.0
 Listener = Callable[[str], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
@@ -29,3 +37,40 @@ def within(part: str) -> Iterator[None]:
     outer = _listener.get()
     with listening(lambda stage: outer(f"{part}: {stage}") if outer else None):
         yield
+
+
+@contextmanager
+def showing(first_stage: str, log: Listener | None = None) -> Iterator[None]:
+    """After a moment: one changing line on a terminal, or else now and then a line to ``log``.
+
+    It shows nothing if someone is listening already.
+    """
+    is_terminal = bool(getattr(sys.stderr, "isatty", bool)())
+    if _listener.get() or not (is_terminal or log):
+        yield
+        return
+    stages, started, done = [first_stage], time.monotonic(), threading.Event()
+
+    def note(stage: str) -> None:
+        stages[0] = stage
+
+    def show() -> None:
+        pause = _QUIET_SECONDS
+        while not done.wait(pause):
+            line = f"[{time.monotonic() - started:.0f} s] {stages[0]}"
+            if is_terminal:
+                print(CLEAR_LINE + CONTROL.sub("?", line)[:79], end="", file=sys.stderr, flush=True)
+            elif log:
+                log(line)
+            pause = 0.2 if is_terminal else _SECONDS_BETWEEN_LINES
+        if is_terminal and pause != _QUIET_SECONDS:
+            print(CLEAR_LINE, end="", file=sys.stderr, flush=True)
+
+    thread = threading.Thread(target=show, daemon=True)
+    thread.start()
+    try:
+        with listening(note):
+            yield
+    finally:
+        done.set()
+        thread.join()

@@ -51,7 +51,7 @@ def tell_of_compilation() -> None:
     from vbsim.solvers.cache import is_first_use
 
     if is_first_use():
-        tell("Compiling the kernels. This takes 10 to 30 seconds, and happens once.")
+        tell("Compiling the kernels. This takes 15 to 60 seconds, and happens once.")
 
 
 def write_file(path: Path, content: bytes) -> None:

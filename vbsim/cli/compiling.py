@@ -1,11 +1,12 @@
 """Shortens the first `vbsim fit` by compiling VB-Adaptive's sampler in a second process."""
 
+import gc
 import subprocess
 import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 
-from vbsim.stages import announce, listening
+from vbsim.stages import COMPILING, announce, listening
 
 
 @contextmanager
@@ -28,7 +29,7 @@ def compiling_alongside(
     helper = subprocess.Popen(command, stdin=nothing, stdout=nothing, stderr=nothing)
 
     def finish() -> None:
-        announce("compiling")
+        announce(COMPILING)
         import numpy as np
 
         from vbsim.methods.prepared import Prepared
@@ -58,4 +59,5 @@ def _compile_sampler() -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()  # compiling makes many objects, and the process is short
     _compile_sampler()

@@ -24,6 +24,7 @@ from vbsim.methods.prepared import Prepared
 from vbsim.methods.recording import point_fit
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.threads import LEAST_SHARED_SIZE, using_threads
+from vbsim.stages import showing, within
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,7 +80,8 @@ class SparseEstimator(OpensOldPickles):
         always = column_positions(self.always, p, getattr(refitted, "feature_names_in_", None))
         weights = row_weights(sample_weight, n)
         labels = None if groups is None else group_labels(groups, n)
-        with fit_threads(self.n_jobs, matrix.size):
+        name = type(self).__name__
+        with showing(name), within(name), fit_threads(self.n_jobs, matrix.size):
             data = self._preparation(matrix, response, always, self.fit_intercept, weights, labels)
             record = self._fit_prepared(data)
         record = replace(

@@ -1,5 +1,6 @@
 """The process in which fits run. It answers the requests of process.py."""
 
+import gc
 import os
 import shutil
 import signal
@@ -19,6 +20,7 @@ from vbsim.running.software import software
 from vbsim.running.trial import Trial
 from vbsim.simulate.dataset import Recipe
 from vbsim.simulate.digest import digest
+from vbsim.stages import listening
 from vbsim.store.outcome import Outcome
 
 
@@ -75,12 +77,13 @@ def _end() -> None:
 
 
 def main() -> None:
+    gc.freeze()  # spares every collection the imported modules
     parent, descriptor = map(int, sys.argv[1:])
     threading.Thread(target=_end_with_parent, args=(parent,), daemon=True).start()
     os.set_inheritable(descriptor, False)
     connection, handler = Connection(descriptor), _Requests()
     os.register_at_fork(after_in_child=connection.close)
-    with suppress(EOFError, OSError):
+    with suppress(EOFError, OSError), listening(lambda _: None):  # the driver shows the progress
         while True:
             action, args = connection.recv()
             reply: tuple[Any, str | None]

@@ -33,7 +33,7 @@ def kernel_folder() -> Path | None:
             return folder
     logging.getLogger("vbsim").warning(
         "No folder for compiled kernels can be written, so each process compiles them anew, "
-        "for 10 to 30 seconds. Set NUMBA_CACHE_DIR to a folder of your own."
+        "for 15 to 60 seconds. Set NUMBA_CACHE_DIR to a folder of your own."
     )
     return None
 

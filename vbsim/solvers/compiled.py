@@ -5,10 +5,12 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import config, njit
+from numba.core import event
 from numpy.typing import NDArray
 
 from vbsim.errors import InputError
 from vbsim.solvers.cache import kernel_folder
+from vbsim.stages import COMPILING, announce
 
 if config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise InputError(
@@ -27,13 +29,30 @@ _SETTINGS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
 }
-_LEAF: dict[str, Any] = _SETTINGS | {"forceinline": True, "_nrt": False}
+_BARE: dict[str, Any] = _SETTINGS | {"_nrt": False}
+_LEAF: dict[str, Any] = _BARE | {"forceinline": True}
 _INNER: dict[str, Any] = _LEAF | {"no_cpython_wrapper": True}
+
+
+class _Announcer(event.Listener):
+    def on_start(self, event: Any) -> None:
+        announce(COMPILING)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk."""
     return _compiled(function, _SETTINGS)
+
+
+def bare(function: Function) -> Function:
+    """A kernel that allocates nothing. With no reference counting, it compiles faster."""
+    return _compiled(function, _BARE)
 
 
 def leaf(function: Function) -> Function:

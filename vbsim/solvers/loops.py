@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, leaf
+from vbsim.solvers.compiled import Floats, Ints, inner, leaf
 from vbsim.solvers.simd import (
     WIDTH,
     clamped,
@@ -48,7 +48,7 @@ def dot(a: Floats, b: Floats) -> float:
     return result
 
 
-@leaf
+@inner
 def weighted_dots(a: Floats, b: Floats, weights: Floats) -> tuple[float, float]:
     """Σwab and Σwa², for a length that is a multiple of the vector's."""
     cross = square = filled(0.0)
@@ -60,13 +60,13 @@ def weighted_dots(a: Floats, b: Floats, weights: Floats) -> tuple[float, float]:
     return total(cross), total(square)
 
 
-@leaf
+@inner
 def multiply(a: Floats, b: Floats, out: Floats) -> None:
     for i in range(len(a)):
         out[i] = a[i] * b[i]
 
 
-@leaf
+@inner
 def add_scaled(target: Floats, scale: float, source: Floats) -> None:
     whole = len(target) - len(target) % WIDTH
     for i in range(0, whole, WIDTH):
@@ -75,7 +75,7 @@ def add_scaled(target: Floats, scale: float, source: Floats) -> None:
         target[i] += scale * source[i]
 
 
-@leaf
+@inner
 def update_and_dot(residual: Floats, step: float, previous: Floats, current: Floats) -> float:
     """Take ``step * previous`` off the residual and return its dot product with ``current``."""
     i, sums = 0, filled(0.0)
@@ -91,7 +91,7 @@ def update_and_dot(residual: Floats, step: float, previous: Floats, current: Flo
     return result
 
 
-@leaf
+@inner
 def dot_rows(matrix: Floats, rows: Ints, vector: Floats, out: Floats) -> None:
     """``out[: len(rows)] = matrix[rows] @ vector``, four rows at a time."""
     n, last = len(vector), len(rows) - 1
@@ -113,19 +113,19 @@ def dot_rows(matrix: Floats, rows: Ints, vector: Floats, out: Floats) -> None:
                 out[k] += matrix[rows[k], whole + i] * vector[whole + i]
 
 
-@leaf
+@inner
 def prefetch_row(row: Floats) -> None:
     """Start fetching a row that the hardware cannot foresee. It follows a long row by itself."""
     for i in range(0, min(len(row), 32 * WIDTH), WIDTH):
         prefetch(row, i)
 
 
-@leaf
+@inner
 def logistic(logit: float) -> float:
     return 1.0 / (1.0 + math.exp(min(-logit, _LARGEST_LOGIT)))
 
 
-@leaf
+@inner
 def vector_logistic(logit: Any) -> Any:
     """1/(1 + e^−x), from e^x = 2^k·e^r with |r| ≤ ½ log 2 and a (6, 6) Padé ratio for e^r."""
     x = clamped(logit, _LARGEST_LOGIT)

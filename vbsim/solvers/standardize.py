@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from vbsim.rounding import rounding_share
-from vbsim.solvers.compiled import Floats, Ints, inner, kernel
+from vbsim.solvers.compiled import Floats, Ints, bare, inner
 from vbsim.solvers.loops import aligned_zeros, dot
 from vbsim.solvers.threads import blocks, each
 
@@ -124,7 +124,7 @@ def _standardize_row(row: Floats, centre: bool, rounding: float) -> tuple[float,
     return origin + mean * largest, spread * largest
 
 
-@kernel
+@bare
 def _standardize_rows(
     columns: Floats,
     centre: bool,
@@ -139,7 +139,7 @@ def _standardize_rows(
         keys[j] = dot(columns[j], probe)
 
 
-@kernel
+@bare
 def _find_copies(columns: Floats, keys: Floats, ranked: Ints, original: Ints, sign: Floats) -> None:
     """Copies have the same |key|, so each column is compared with its neighbours in rank."""
     n = columns.shape[1]
@@ -159,7 +159,7 @@ def _find_copies(columns: Floats, keys: Floats, ranked: Ints, original: Ints, si
                 original[k], sign[k] = j, direction
 
 
-@kernel
+@bare
 def _reorder_rows(columns: Floats, order: Ints, spare: Floats) -> None:
     """``columns[:] = columns[order]`` without a second copy. Uses up ``order``."""
     for start in range(len(order)):

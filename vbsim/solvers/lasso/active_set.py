@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Flags, Floats, Ints, inner, kernel
+from vbsim.solvers.compiled import Flags, Floats, Ints, bare, inner
 from vbsim.solvers.lasso.cholesky import append_column, delete_column, solve_lower, solve_upper
 from vbsim.solvers.loops import add_scaled, dot, dot_rows, multiply
 
@@ -21,6 +21,10 @@ _NONE: Any = np.int64(-1)  # a literal would have numba compile the callees twic
 class Fold(NamedTuple):
     """One training set and its current solution. The last five arrays list the active set."""
 
+    work: Floats  # (capacity,) this and the next three are scratch space
+    spare: Floats  # (2, n)
+    gradient: Floats  # (p,)
+    outside: Ints  # (p,)
     y: Floats  # (n,) cleared of the basis
     training: Floats  # (n,) the rows' weights, which are 0 on held-out rows
     basis: Floats  # (q, n) spans the unpenalized columns, and is orthonormal on the training rows
@@ -35,7 +39,7 @@ class Fold(NamedTuple):
     z_dot_y: Floats
 
 
-@kernel
+@bare
 def solve(
     columns: Floats, fold: Fold, size: int, candidates: Ints, threshold: float
 ) -> tuple[int, bool]:
@@ -43,8 +47,7 @@ def solve(
 
     Returns the new size of the active set, and whether the optimum was reached.
     """
-    work, spare = np.empty(len(fold.coef)), np.empty((2, len(fold.y)))
-    gradient, outside = np.empty(len(candidates)), np.empty_like(candidates)
+    work, spare, gradient, outside = fold.work, fold.spare, fold.gradient, fold.outside
     for _ in range(100 + 10 * len(fold.coef)):
         size = _settle(fold, size, threshold, work)
         _refresh_residual(columns, fold, size)

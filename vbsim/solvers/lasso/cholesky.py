@@ -5,11 +5,11 @@
 
 import math
 
-from vbsim.solvers.compiled import Floats, leaf
+from vbsim.solvers.compiled import Floats, inner, leaf
 from vbsim.solvers.loops import add_scaled, dot
 
 
-@leaf
+@inner
 def solve_lower(factor: Floats, size: int, vector: Floats) -> None:
     """Overwrite ``vector`` with R⁻ᵀ vector."""
     for i in range(size):
@@ -24,7 +24,7 @@ def solve_upper(factor: Floats, size: int, vector: Floats) -> None:
         vector[i] = (vector[i] - dot(factor[i, i + 1 : size], vector[i + 1 : size])) / factor[i, i]
 
 
-@leaf
+@inner
 def append_column(factor: Floats, size: int, cross: Floats, diagonal: float) -> bool:
     """Border G with ``cross`` and ``diagonal``, unless that would make it singular.
 
@@ -40,7 +40,7 @@ def append_column(factor: Floats, size: int, cross: Floats, diagonal: float) -> 
     return True
 
 
-@leaf
+@inner
 def delete_column(factor: Floats, size: int, index: int) -> None:
     """Remove a row and column of G, and restore the triangle by Givens rotations."""
     for i in range(size):

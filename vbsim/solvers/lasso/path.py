@@ -9,9 +9,9 @@ from mmap import mmap
 
 import numpy as np
 
-from vbsim.solvers.compiled import Flags, Floats, Ints, kernel
+from vbsim.solvers.compiled import Flags, Floats, Ints, bare, kernel
 from vbsim.solvers.lasso.active_set import KKT_SLACK, Fold, solve
-from vbsim.solvers.loops import aligned_copy, dot, dot_rows
+from vbsim.solvers.loops import aligned_copy, aligned_zeros, dot, dot_rows
 from vbsim.solvers.threads import blocks, each
 
 PENALTY_COUNT = 100  # this and the next three are glmnet's
@@ -19,6 +19,8 @@ _FEWEST_PENALTIES = 5
 _MOST_EXPLAINED = 0.999
 LEAST_GAIN = 1e-5
 _MOST_LEAD = 0.85
+_MOST_ROUGH = 1_000_000  # values of a wide X, whose copy in single precision stays in the cache
+_ROUGH_MARGIN = 1.001  # hundreds of times its rounding error
 
 
 class Path:
@@ -117,12 +119,19 @@ def trace_paths(columns: Floats, paths: list[Path]) -> Iterator[list[Path]]:
     """Yields them after every step."""
     residuals = aligned_copy(np.array([path.residual for path in paths]))
     pieces, out = blocks(*columns.shape), np.empty((len(paths), len(columns)))
+    # The gradients only name candidates, which are then solved for exactly.
+    is_rough = columns.shape[1] < len(columns) and columns.size <= _MOST_ROUGH
+    rough, unit = columns.astype(np.float32) if is_rough else None, np.abs(residuals).max() or 1.0
 
-    def gradients(count: int) -> Floats:
-        each(lambda b: _gradients(columns, b.start, b.stop, residuals[:count], out), pieces)
+    def gradients(count: int, is_exact: bool = False) -> Floats:
+        if is_exact or rough is None:
+            each(lambda b: _gradients(columns, b.start, b.stop, residuals[:count], out), pieces)
+        else:
+            scaled = (residuals[:count] / unit).astype(np.float32)
+            np.multiply((rough @ scaled.T).T, _ROUGH_MARGIN * unit, out=out[:count], dtype=float)
         return out[:count]
 
-    for path, gradient in zip(paths, gradients(len(paths)), strict=True):
+    for path, gradient in zip(paths, gradients(len(paths), is_exact=True), strict=True):
         path.start(gradient)
     yield paths
     while running := [path for path in paths if not path.finished]:
@@ -140,6 +149,10 @@ def empty_fold(
 ) -> Fold:
     capacity = min(columns.shape)
     return Fold(
+        work=np.empty(capacity),
+        spare=aligned_zeros((2, len(y))),
+        gradient=np.empty(len(inverse_sd)),
+        outside=np.empty(len(inverse_sd), dtype=np.int64),
         y=y,
         training=training,
         basis=aligned_copy(basis),
@@ -183,7 +196,7 @@ def _gradients(columns: Floats, start: int, stop: int, residuals: Floats, out: F
             dot_rows(columns, chosen, residuals[row], out[row, start + first :])
 
 
-@kernel
+@bare
 def _admit(gradient: Floats, inverse_sd: Floats, threshold: float, is_candidate: Flags) -> int:
     """Mark the columns whose gradient passes the threshold, and count the newly marked."""
     admitted = 0

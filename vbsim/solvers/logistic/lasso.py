@@ -105,8 +105,7 @@ def _newton(
 ) -> tuple[int, float, bool]:
     """Returns the size of the active set, the deviance, and whether the optimum was reached."""
     labels, linear, slopes, curves = point.labels, point.linear, point.slopes, point.curves
-    n, work = len(linear), np.empty(len(fold.coef))
-    spare, trial = np.empty((2, n)), np.empty((3, n))
+    n, work, spare, trial = len(linear), fold.work, fold.spare, np.empty((3, len(linear)))
     objective, last_step, is_stale, likelihood = np.inf, np.inf, size == 0, 0.0
     if is_new:  # the path is smooth, so the first expansion is where it is heading
         for i in range(n):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, inner, kernel
+from vbsim.solvers.compiled import Floats, Ints, bare, inner
 from vbsim.solvers.loops import add_scaled, logistic, prefetch_row, weighted_dots
 from vbsim.solvers.sampling import exchange
 from vbsim.solvers.sampling.adaptive_prior import State, draw_component, draw_prior, draw_rates
@@ -56,7 +56,7 @@ class Workspace(NamedTuple):
     scratch: Floats
 
 
-@kernel
+@bare
 def run_chain(
     model: Model,
     state: State,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, inner, kernel
+from vbsim.solvers.compiled import Floats, Ints, inner
 from vbsim.solvers.loops import dot, multiply
 from vbsim.solvers.sampling.background import Levels
 from vbsim.solvers.sampling.exchange import draw_from_logs
@@ -56,7 +56,7 @@ def draw_component(state: State) -> int:
     return int(target > state.shares[0]) + int(target > 1 - state.shares[2])
 
 
-@kernel
+@inner
 def draw_prior(
     state: State, members: Ints, residual: Floats, n: int, levels: Levels, scratch: Floats
 ) -> float:
@@ -156,7 +156,7 @@ def _draw_slab_variances(
     state.variances[2] = _draw_variance(counts[2], squares[2], LEAST_POWER * unit, most, spare)
 
 
-@kernel
+@inner
 def _draw_variance(count: float, scatter: float, least: float, most: float, spare: Floats) -> float:
     first = last = 0
     for k in range(len(_VARIANCES)):
@@ -168,7 +168,7 @@ def _draw_variance(count: float, scatter: float, least: float, most: float, spar
     return _VARIANCES[first + draw_from_logs(spare[first : last + 1])]
 
 
-@kernel
+@inner
 def draw_rates(state: State, members: Ints, class_sizes: Floats, n: int) -> float:
     """Draw each class's π. Returns the log prior of the support, with them integrated out."""
     log_prior = 0.0

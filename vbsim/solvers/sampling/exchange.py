@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, kernel, leaf
+from vbsim.solvers.compiled import Floats, Ints, bare, inner
 from vbsim.solvers.loops import add_scaled, aligned_copy, dot, dot_rows, multiply
 
 
@@ -41,7 +41,7 @@ def empty_support(p: int, n: int, capacity: int) -> Support:
     return Support(np.full(p, -1), members, inverse, *np.zeros((6, room)), *rows)
 
 
-@leaf
+@inner
 def draw_column(cumulative: Floats) -> int:
     target = np.random.random() * cumulative[-1]
     low, high = 0, len(cumulative) - 1
@@ -51,7 +51,7 @@ def draw_column(cumulative: Floats) -> int:
     return low
 
 
-@kernel
+@inner
 def draw_from_logs(log_weights: Floats) -> int:
     """An index with probability ∝ exp(log_weights). Overwrites its argument."""
     top = -np.inf
@@ -64,7 +64,7 @@ def draw_from_logs(log_weights: Floats) -> int:
     return draw_column(log_weights)
 
 
-@kernel
+@inner
 def consider(
     columns: Floats, y: Floats, support: Support, size: int, j: int, ridge: float, shift: float
 ) -> tuple[float, float]:
@@ -84,7 +84,7 @@ def consider(
     return pivot, (dot(support.weighted, y) + shift - dot(cross, support.mean)) / pivot
 
 
-@leaf
+@inner
 def price_removals(support: Support, size: int, pivot: float, coef: float) -> int:
     """Fill ``loss`` and ``diagonal`` for T, and return |T|. With a pivot of 0, T is S itself."""
     for i in range(size):
@@ -97,7 +97,7 @@ def price_removals(support: Support, size: int, pivot: float, coef: float) -> in
     return size + 1
 
 
-@kernel
+@inner
 def add(support: Support, size: int, j: int, pivot: float, coef: float) -> None:
     """Add the column that was last considered."""
     inverse, direction = support.inverse, support.direction
@@ -109,7 +109,7 @@ def add(support: Support, size: int, j: int, pivot: float, coef: float) -> None:
     support.members[size], support.slot_of[j] = j, size
 
 
-@kernel
+@bare
 def remove(support: Support, size: int, slot: int) -> None:
     """Remove a member; the last one takes its slot."""
     inverse, mean, last = support.inverse, support.mean, size - 1
@@ -128,7 +128,7 @@ def remove(support: Support, size: int, slot: int) -> None:
     support.slot_of[leaving] = -1
 
 
-@kernel
+@inner
 def move(
     support: Support,
     size: int,
@@ -159,7 +159,7 @@ def move(
     return count - 1, change
 
 
-@kernel
+@bare
 def rebuild(
     columns: Floats, y: Floats, support: Support, chosen: Ints, ridge: Floats, shift: Floats
 ) -> tuple[int, float, float]:
@@ -181,7 +181,7 @@ def rebuild(
     return size, explained, log_det
 
 
-@kernel
+@inner
 def draw_coefficients(support: Support, size: int, scale: float, out: Floats) -> None:
     """A draw from N(A⁻¹b, scale²·A⁻¹), each given those after it. Uses up ``inverse``."""
     inverse = support.inverse
