@@ -13,7 +13,7 @@ OLDEST_PINS = $(shell sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -o
 USER_READY := $(VENV)/.installed
 DEV_READY := $(VENV)/.installed-dev
 
-.PHONY: $(PAPER) readings install paper beyond rivals stress logistic manuscript test test-oldest lint bench bench-scale bench-square bench-commands
+.PHONY: $(PAPER) readings install paper beyond rivals stress logistic manuscript test test-slow test-oldest lint bench bench-scale bench-square bench-commands
 
 $(PAPER) readings: $(USER_READY)
 	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
@@ -107,7 +107,10 @@ configs/manuscript/diabetes.csv: | $(USER_READY)
 # The tests start many processes, and PYTHONDONTWRITEBYTECODE would have each compile the source.
 test: $(DEV_READY)
 	$(BIN)/python -m compileall -q vbsim
-	$(BIN)/pytest -n 2 -q -rs
+	$(BIN)/pytest -n 2 --dist worksteal -q -rs -m "not slow"
+
+test-slow: $(DEV_READY)
+	$(BIN)/pytest -n 2 -q -rs -m slow
 
 # The tests again, with each dependency at the oldest release that pyproject.toml allows.
 test-oldest:

@@ -38,7 +38,8 @@ def test_clean_data_seldom_get_a_note(method):
     for seed in range(100):
         X, y = regression(*shapes[seed % 5], rho=0.4 * (seed % 3), seed=seed)
         found = vars(check_data(fit_all({method: built_in(method)}, Sample(X, y, level=None))))
-        noted += any(np.any(value) for name, value in found.items() if name != "copy_of")
+        del found["copy_of"], found["rows_used"]
+        noted += any(map(np.any, found.values()))
     assert noted <= 5
 
 
@@ -111,7 +112,7 @@ def test_copies_stay_in_one_fold(groups):
     if groups is not None:
         sample.groups[40:] = np.arange(20, 60)
     errors, baseline, _ = prediction_errors(methods, sample, 5, copy_of=copy_of)
-    assert errors["lasso"].loss > 0.7 * baseline.mean_squared
+    assert errors["lasso"].loss > 0.7 * baseline.loss
 
 
 def test_folds_that_must_leak_give_no_number(fit):

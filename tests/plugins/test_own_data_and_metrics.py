@@ -211,6 +211,7 @@ def test_false_sure_counts_zeros_and_yields_to_a_users_metric(cli, here):
     assert "0.250" in cli("table", "--metrics", "false_sure").out
 
 
+@pytest.mark.slow
 def test_a_small_stress_study_finds_vb_adaptive_honest(here):
     require_r("susieR")
     frame = run_study(

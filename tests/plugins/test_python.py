@@ -61,6 +61,7 @@ def test_functions_factories_classes_and_objects_give_one_answer(cli, here):
     assert cli("replay", "study", 1, 2).out.count(" ok ") == 6
 
 
+@pytest.mark.slow
 def test_a_notebooks_code_is_stale_only_when_it_changes(here):
     script = textwrap.dedent("""
         import numpy as np, vbsim
@@ -180,6 +181,7 @@ def test_warnings_convergence_and_partial_intervals_are_kept(cli, here):
     assert fit["warning"] == "RuntimeWarning: used a fallback"
 
 
+@pytest.mark.slow
 def test_a_plugin_may_start_processes_of_its_own(here):
     write(
         here,

@@ -56,6 +56,7 @@ def test_cv_glmnet_through_the_bridge_equals_a_direct_call(cli, here):
     assert np.count_nonzero(expected) > 3
 
 
+@pytest.mark.slow
 def test_random_numbers_do_not_depend_on_how_the_work_was_split(cli, here, tmp_path_factory):
     write(
         here,
@@ -200,6 +201,7 @@ def test_the_r_example_equals_the_python_one_in_a_study_and_on_data(cli, here):
     assert np.count_nonzero(estimates) == 6
 
 
+@pytest.mark.slow
 def test_the_rivals_study_runs_and_its_risk_is_the_quadratic_form(cli, here):
     require_r("glmnet", "susieR")
     shutil.copytree(ROOT / "configs", here / "configs")

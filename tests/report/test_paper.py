@@ -69,6 +69,7 @@ def test_each_figure_gets_the_verdict_of_its_z_score_and_is_counted_once(cli):
     assert max(map(len, text.splitlines())) <= 120
 
 
+@pytest.mark.slow
 def test_the_readings_have_the_papers_data_and_come_closer_to_its_tables(cli):
     def settings(*studies):
         return [case.settings for s in studies for case in load_study(s, Overrides()).plan.cases]

@@ -154,6 +154,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(
     assert_frame_equal(numbers(folder), unbroken, check_exact=True)
 
 
+@pytest.mark.slow
 def test_fits_wait_for_a_late_worker_run_on_it_alone_and_end_with_a_killed_driver(
     folder, unbroken, tmp_path_factory
 ):

@@ -67,6 +67,7 @@ def test_numbers_do_not_depend_on_how_the_work_was_split(cli, config):
     assert not (config.parent / "mixed").exists()
 
 
+@pytest.mark.slow
 def test_freshly_compiled_and_cached_kernels_give_identical_numbers(
     cli, config, tmp_path, monkeypatch
 ):

@@ -144,6 +144,7 @@ def test_a_suspect_trades_places_with_outliers_at_the_right_odds(law):
     assert np.all(np.abs(mean - [masses.sum(), masses @ grid]) < LIMIT * error)
 
 
+@pytest.mark.slow
 def test_the_whole_sampler_passes_simulation_based_calibration():
     """Talts and others, arXiv:1804.06788. Choosing data sets by y alone keeps ranks uniform."""
     rng, ranks, draws = np.random.default_rng(SEED), [], 9

@@ -105,8 +105,8 @@ def read_regression(
     require_numbers(table, weight, "Weights must be numeric.", options)
     require_numbers(table, numeric, _IGNORE_OR_DUMMY, options)
     keep = _usable_rows(table, sorted({*predictors, *required}), required, weight, missing, notes)
-    y, classes = _response(table, target, keep, roles, notes)
     notes += suspect_notes(table, target, numeric)
+    y, classes = _response(table, target, keep, roles, notes)
 
     levels = {table.names[j]: levels_of(table, j, keep, notes) for j in predictors if j in factors}
     coding = _checked(table, Coding([table.names[j] for j in numeric], levels))

@@ -17,6 +17,8 @@ from vbsim.errors import InputError, exit_cause
 from vbsim.plugins.code import SCRATCH_VARIABLE, THREAD_VARIABLES
 
 _ONE_THREAD = dict.fromkeys(THREAD_VARIABLES, "1")
+# Importing makes many objects and little garbage, so the collector waits for `main`.
+_START = "import gc; gc.disable(); from vbsim.running.worker import main; main()"
 _WATCH_SECONDS = 0.2
 
 
@@ -38,7 +40,7 @@ class WorkerProcess:
         arguments = map(str, (os.getpid(), theirs.fileno()))
         with theirs:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "vbsim.running.worker", *arguments],
+                [sys.executable, "-P", "-c", _START, *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=2,  # standard output is for results
                 pass_fds=[theirs.fileno()],

@@ -78,6 +78,7 @@ def _end() -> None:
 
 def main() -> None:
     gc.freeze()  # spares every collection the imported modules
+    gc.enable()
     parent, descriptor = map(int, sys.argv[1:])
     threading.Thread(target=_end_with_parent, args=(parent,), daemon=True).start()
     os.set_inheritable(descriptor, False)
@@ -97,7 +98,3 @@ def main() -> None:
     time.sleep(0.05)
     if os.getppid() != parent:
         _end()
-
-
-if __name__ == "__main__":
-    main()

@@ -35,11 +35,12 @@ def _clear_signals(columns: Floats, y: Floats, selected: Ints) -> Ints:
     (p, n), chosen = columns.shape, columns[selected]
     inverse = np.linalg.inv(chosen @ chosen.T + 1e-8 * n * np.eye(len(selected)))
     coef, is_in = inverse @ (chosen @ y), np.ones(len(selected), dtype=bool)
-    least = 2 * np.log(p) * np.sum((y - coef @ chosen) ** 2) / (n - len(selected) - 1)
+    rss = np.sum((y - coef @ chosen) ** 2)
     while is_in.any():
         losses = np.where(is_in, coef**2 / np.where(is_in, np.diag(inverse), 1.0), np.inf)
-        if losses[k := losses.argmin()] > least:
+        if losses[k := losses.argmin()] * (n - 1 - is_in.sum()) > 2 * np.log(p) * rss:
             break
+        rss += losses[k]
         along, is_in[k] = inverse[k] / inverse[k, k], False
         coef, inverse = coef - along * coef[k], inverse - np.outer(along, inverse[k])
     return selected[is_in]
