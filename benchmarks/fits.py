@@ -46,7 +46,7 @@ TARGETS = [  # ours, the peer, and the most that their ratio may be at 200 × 16
     ("vb-laplace", "sparsevb", 0.25),
     ("vb-gauss", "cv.glmnet", None),
     ("vb-adaptive", "cv.glmnet", 1.0),
-    ("whole replicate", "cv.glmnet", 1.2),
+    ("whole replicate", "cv.glmnet", 0.6),
 ]
 
 

@@ -47,6 +47,13 @@ def test_a_background_is_told_from_noise_behind_strong_signals(rho, shared):
     assert found[1] == 12
 
 
+def test_data_drawn_with_a_common_seed_do_not_hide_their_background():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((400, 400)).T
+    y = X @ rng.normal(0, 0.07, 400) + rng.standard_normal(400)
+    assert shows_background(*standardized(X, y), np.arange(0))
+
+
 @pytest.mark.parametrize("outlier", [0, 200])
 def test_without_a_background_the_unrotated_fit_is_the_rotated_one(as_if_large, outlier):
     X, y, weights = uneven_regression(203, 190)

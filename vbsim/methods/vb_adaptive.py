@@ -20,6 +20,7 @@ from vbsim.methods.recording import empty_fit, sampled_fit
 from vbsim.methods.starts import resistant_fit, start_from, starting_lasso
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.lasso.cross_validation import CrossValidatedLasso
+from vbsim.solvers.lost_dimensions import may_have_lost
 from vbsim.solvers.sampling.background_check import shows_background
 from vbsim.solvers.sampling.background_draws import Background
 from vbsim.solvers.sampling.vb_adaptive import AdaptiveFit, fit_vb_adaptive
@@ -71,10 +72,9 @@ class VBAdaptive(BayesianRegressor):
         self.noise = noise
 
     def _solve(self, data: Prepared) -> Fit:
-        is_plain = _needs_no_rotation(data)
-        if not is_plain and (searched := data.searched()) is not data:
+        rotation, lasso = _rotation_and_lasso(data, _needs_no_rotation(data))
+        if may_have_lost(rotation[0]) and (searched := data.searched()) is not data:
             return self._fit_prepared(searched)
-        rotation, lasso = _rotation_and_lasso(data, is_plain)
         if self.noise == "gaussian":
             return _recorded(data, self._sample(data, rotation, lasso))
         is_heavy, unit = shows_tails(data, lasso), float(data.y.std())

@@ -10,7 +10,7 @@ from scipy.linalg import cho_solve, lapack
 from scipy.special import chdtr
 
 from vbsim.solvers.compiled import Floats, Ints
-from vbsim.solvers.spectrum import lower_gram
+from vbsim.solvers.spectrum import Spectrum, lower_gram
 
 # The first three leave room for files saved with two decimals.
 _SMALL = 2e-4  # of the mean eigenvalue
@@ -45,6 +45,18 @@ def lost_directions(columns: Floats, y: Floats, basis: Floats) -> Floats:
                 found = vectors[:, :lost].T
                 return np.linalg.qr((found - found @ basis.T @ basis).T)[0].T
     return none
+
+
+def may_have_lost(rotated: Spectrum) -> bool:
+    """Whether its eigenvalues have a gap, with no more of y below it than lost directions leave."""
+    (p, n), values = (len(rotated.columns), rotated.n), rotated.eigenvalues
+    if not rotated.is_rotated:
+        return False
+    if n > p:  # one rotated row then holds all that the columns miss
+        return bool(np.sum(rotated.y[values < _SMALL] ** 2) < _QUIET * rotated.y @ rotated.y)
+    values, squares = values[:n], np.cumsum(rotated.y[:n] ** 2) / np.arange(1, n + 1)
+    is_gap = (values[1:] > _LEAST_GAP * values[:-1]) & (values[:-1] < _SMALL)
+    return bool(np.any((is_gap & (squares[:-1] < _QUIET * squares[-1]))[1:]))  # 0 is the mean's
 
 
 def near_copies(lost: Floats) -> Ints:

@@ -29,7 +29,8 @@ class Schedule(NamedTuple):
     proposal: Floats  # (p,) for exchange moves
     log_proposal: Floats
     cumulative: Floats
-    exchanges: int  # in each sweep
+    exchanges: int  # in each sweep that has them
+    stride: int = 1  # sweeps from one with exchanges to the next
 
 
 class Record(NamedTuple):
@@ -54,6 +55,7 @@ class Workspace(NamedTuple):
     shift: Floats  # (capacity,)
     slabs: Floats  # (3, 3) what each component adds to A, to b and to a column's log-odds
     scratch: Floats
+    log_det: Floats  # (1,) of A, when it was last built
 
 
 @bare
@@ -74,14 +76,22 @@ def run_chain(
     support, residual = work.support, work.residual
     tabulate_slabs(state, work.slabs)
     for sweep in range(first, stop):
-        size, log_det = _collapse(model, state, work)
-        size = _exchange(model, state, work, size, schedule)
+        if sweep % schedule.stride == 0:
+            size, work.log_det[0] = _collapse(model, state, work)
+            size = _exchange(model, state, work, size, schedule)
+            sd = math.sqrt(state.noise_variance[0])
+            exchange.draw_coefficients(support, size, sd, record.values[sweep])
+        else:
+            size = 0
+            for j in range(len(state.coef)):
+                if state.coef[j] != 0:
+                    support.members[size], record.values[sweep, size] = j, state.coef[j]
+                    size += 1
 
         members, values = record.members[sweep, :size], record.values[sweep, :size]
-        exchange.draw_coefficients(support, size, math.sqrt(state.noise_variance[0]), values)
         for i in range(len(y)):
             residual[i] = y[i]
-        score = -log_det / 2
+        score = -work.log_det[0] / 2
         for i in range(size):
             members[i] = support.members[i]
             state.coef[members[i]] = values[i]

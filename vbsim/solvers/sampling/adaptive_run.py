@@ -16,6 +16,7 @@ from vbsim.solvers.spectrum import is_large
 from vbsim.solvers.variational.message_passing import Start
 
 _SCANNED = 400  # about this many unlikely columns are visited in a sweep
+_EXCHANGE_COST = 6000  # the squared size at which exchanges cost more than the rest of a sweep
 
 
 class Chain:
@@ -90,6 +91,7 @@ class Chain:
             shift=np.empty(self._capacity),
             slabs=np.empty((3, 3)),
             scratch=scratch_space(self._model.levels),
+            log_det=np.zeros(1),
         )
 
     def _schedule(self, sweeps: int) -> Schedule:
@@ -103,7 +105,8 @@ class Chain:
         exchanges = max(500 // (size + 5), 12)  # a small support makes them cheap
         if not self._is_large:  # on large data the local moves try the stand-ins, at less cost
             exchanges += int(min(np.sqrt(self._likeness).sum(), 4 * exchanges))
-        return Schedule(period, proposal, np.log(proposal), np.cumsum(proposal), exchanges)
+        stride = max(size**2 // _EXCHANGE_COST, 1) if self._is_large else 1
+        return Schedule(period, proposal, np.log(proposal), np.cumsum(proposal), exchanges, stride)
 
 
 def _initial_state(start: Start, level: int, n: int, capacity: int) -> State:

@@ -10,6 +10,7 @@ from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.threads import blocks, each
 
 _PROBES, _STEPS = 7, 10
+_SEED = 0x9E3779B97F4A7C15  # with a common one, the probes could be columns of a simulated X
 _RATIOS = 4.0 ** np.arange(-4, 3)
 _LEAST_SCORE = 3.0  # in standard errors; the prior asks for 4 among independent columns
 
@@ -18,7 +19,7 @@ def shows_background(columns: Floats, y: Floats, selected: Ints) -> bool:
     """For centred columns. ``selected`` may hold false signals too."""
     signals = columns[_clear_signals(columns, y, selected)]
     basis = np.linalg.qr(np.vstack([np.ones(len(y)), signals]).T)[0].T
-    starts = np.vstack([y, np.random.default_rng(0).standard_normal((_PROBES, len(y)))])
+    starts = np.vstack([y, np.random.default_rng(_SEED).standard_normal((_PROBES, len(y)))])
     starts -= starts @ basis.T @ basis
     if starts[0] @ starts[0] <= 1e-20 * (y @ y):
         return False
