@@ -13,6 +13,7 @@ from vbsim import Lasso, VBAdaptive, stages
 from vbsim.errors import DataWarning
 from vbsim.methods import prepared, vb_adaptive
 from vbsim.solvers.lasso import cross_validation
+from vbsim.solvers.lasso.gradients import Gradients
 from vbsim.solvers.sampling.background_check import shows_background
 
 
@@ -76,8 +77,9 @@ def test_a_background_brings_the_rotation_back_even_behind_an_outlier(as_if_larg
     assert VBAdaptive(draws=100).fit(X, y).background_share_ > 0.4
 
 
-def test_lost_dimensions_are_found_once_they_pass_for_a_background(as_if_large):
-    X, y = regression(200, 400)
+@pytest.mark.parametrize("p", [400, 180])
+def test_lost_dimensions_are_found_once_they_pass_for_a_background(as_if_large, p):
+    X, y = regression(200, p)
     covariates = np.linalg.qr(np.random.default_rng(0).standard_normal((200, 60)))[0]
     X, y = (each - covariates @ (covariates.T @ each) for each in (X - X.mean(0), y - y.mean()))
     as_if_large()
@@ -106,3 +108,11 @@ def test_a_slow_fit_shows_its_stage_only_on_a_terminal(monkeypatch, is_terminal)
     screen.isatty = lambda: is_terminal
     Slow().fit(*regression())
     assert ("s] Slow: " in screen.getvalue()) == is_terminal
+
+
+@pytest.mark.parametrize("count", [1, 6, 11])
+def test_rough_gradients_are_the_products_with_a_small_margin(count):
+    rng = np.random.default_rng(count)
+    columns, residuals = rng.standard_normal((53, 21)), 1e60 * rng.standard_normal((count, 21))
+    rough = Gradients(columns, 11).rough(residuals)
+    assert_allclose(rough, 1.001 * residuals @ columns.T, atol=1e55)

@@ -76,6 +76,25 @@ def add_scaled(target: Floats, scale: float, source: Floats) -> None:
 
 
 @inner
+def add_rows(target: Floats, scales: Floats, matrix: Floats, rows: Ints) -> None:
+    """``target += scales[: len(rows)] @ matrix[rows]``, four rows at a time."""
+    n, fours = len(target), len(rows) - len(rows) % 4
+    whole = n - n % WIDTH
+    for k in range(0, fours, 4):
+        a, b, c, d = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
+        by_a, by_b, by_c, by_d = scales[k], scales[k + 1], scales[k + 2], scales[k + 3]
+        for i in range(0, whole, WIDTH):
+            values = load(target, i) + by_a * load(matrix, a * n + i)
+            values = values + by_b * load(matrix, b * n + i) + by_c * load(matrix, c * n + i)
+            store(target, i, values + by_d * load(matrix, d * n + i))
+        for i in range(whole, n):
+            value = target[i] + by_a * matrix[a, i] + by_b * matrix[b, i]
+            target[i] = value + by_c * matrix[c, i] + by_d * matrix[d, i]
+    for k in range(fours, len(rows)):
+        add_scaled(target, scales[k], matrix[rows[k]])
+
+
+@inner
 def update_and_dot(residual: Floats, step: float, previous: Floats, current: Floats) -> float:
     """Take ``step * previous`` off the residual and return its dot product with ``current``."""
     i, sums = 0, filled(0.0)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import cho_solve, lapack
 from scipy.special import chdtr
 
-from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.compiled import Flags, Floats, Ints
 from vbsim.solvers.spectrum import Spectrum, lower_gram
 
 # The first three leave room for files saved with two decimals.
@@ -35,8 +35,7 @@ def lost_directions(columns: Floats, y: Floats, basis: Floats) -> Floats:
         return none
     values, vectors = np.linalg.eigh(gram)
     values, squares = np.maximum(values, _ROUNDING * values[-1]), (y @ vectors) ** 2
-    is_gap = (values[1:] > _LEAST_GAP * values[:-1]) & (values[:-1] < _SMALL)
-    for lost in np.flatnonzero(is_gap)[::-1] + 1:
+    for lost in np.flatnonzero(_are_below_gaps(values))[::-1] + 1:
         rank = n - lost - len(basis)
         # Where the columns are independent, a y that they span is an exact fit.
         if max(_LEAST_KEPT * n, 3) <= rank < p - len(basis) - 1:
@@ -55,8 +54,13 @@ def may_have_lost(rotated: Spectrum) -> bool:
     if n > p:  # one rotated row then holds all that the columns miss
         return bool(np.sum(rotated.y[values < _SMALL] ** 2) < _QUIET * rotated.y @ rotated.y)
     values, squares = values[:n], np.cumsum(rotated.y[:n] ** 2) / np.arange(1, n + 1)
-    is_gap = (values[1:] > _LEAST_GAP * values[:-1]) & (values[:-1] < _SMALL)
-    return bool(np.any((is_gap & (squares[:-1] < _QUIET * squares[-1]))[1:]))  # 0 is the mean's
+    is_quiet = squares[:-1] < _QUIET * squares[-1]
+    return bool(np.any((_are_below_gaps(values) & is_quiet)[1:]))  # 0 is the mean's
+
+
+def _are_below_gaps(values: Floats) -> Flags:
+    """For each of these ascending eigenvalues but the last."""
+    return (values[1:] > _LEAST_GAP * values[:-1]) & (values[:-1] < _SMALL)
 
 
 def near_copies(lost: Floats) -> Ints:

@@ -20,6 +20,7 @@ WIDTH = 8  # doubles in a cache line
 # An intrinsic is called without its first parameter, which a type checker cannot follow.
 intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_SINGLES = ir.VectorType(ir.FloatType(), 2 * WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _INT32 = ir.IntType(32)
 
@@ -43,11 +44,11 @@ def _call(builder: Any, name: str, result: Any, *args: Any, **options: Any) -> A
     return builder.call(function, args, **options)
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
-    if value.type == _FLOATS:
+def _broadcast(builder: Any, value: Any, kind: Any = _FLOATS) -> Any:
+    if value.type == kind:
         return value
-    first = builder.insert_element(_FLOATS(ir.Undefined), value, _INT32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, WIDTH)([0] * WIDTH))
+    first = builder.insert_element(kind(ir.Undefined), value, _INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, kind.count)([0] * kind.count))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, target: Any = _FLOATS) -> Any:
@@ -131,6 +132,18 @@ def power_of_two(_: Any, exponent: Any) -> Any:
         return builder.bitcast(bits, _FLOATS)
 
     return _VECTOR(_VECTOR), generate
+
+
+@intrinsic
+def add_singles(_: Any, sums: Any, scale: Any, vector: Any) -> Any:
+    """sums + scale·vector, with each vector's bits read as twice as many float32 values."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        before, values = (builder.bitcast(args[k], _SINGLES) for k in (0, 2))
+        product = builder.fmul(_broadcast(builder, args[1], _SINGLES), values, flags=("contract",))
+        return builder.bitcast(builder.fadd(before, product, flags=("contract",)), _FLOATS)
+
+    return _VECTOR(_VECTOR, types.float32, _VECTOR), generate
 
 
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:

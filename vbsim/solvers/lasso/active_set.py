@@ -10,7 +10,7 @@ import numpy as np
 
 from vbsim.solvers.compiled import Flags, Floats, Ints, bare, inner
 from vbsim.solvers.lasso.cholesky import append_column, delete_column, solve_lower, solve_upper
-from vbsim.solvers.loops import add_scaled, dot, dot_rows, multiply
+from vbsim.solvers.loops import add_rows, add_scaled, dot, dot_rows, multiply
 
 KKT_SLACK = 1 + 1e-9
 # Entering several variables at once saves gradients; too many, and most leave again.
@@ -112,8 +112,8 @@ def _refresh_residual(columns: Floats, fold: Fold, size: int) -> None:
     for i in range(len(fold.y)):
         fold.error[i] = fold.y[i]
     for i in range(size):
-        j = fold.active[i]
-        add_scaled(fold.error, -fold.coef[i] * fold.inverse_sd[j], columns[j])
+        fold.work[i] = -fold.coef[i] * fold.inverse_sd[fold.active[i]]
+    add_rows(fold.error, fold.work, columns, fold.active[:size])
     _clear(fold, fold.error, fold.residual)
 
 

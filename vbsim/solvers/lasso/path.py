@@ -9,9 +9,10 @@ from mmap import mmap
 
 import numpy as np
 
-from vbsim.solvers.compiled import Flags, Floats, Ints, bare, kernel
+from vbsim.solvers.compiled import Flags, Floats, Ints, bare
 from vbsim.solvers.lasso.active_set import KKT_SLACK, Fold, solve
-from vbsim.solvers.loops import aligned_copy, aligned_zeros, dot, dot_rows
+from vbsim.solvers.lasso.gradients import Gradients
+from vbsim.solvers.loops import aligned_copy, aligned_zeros, dot
 from vbsim.solvers.threads import blocks, each
 
 PENALTY_COUNT = 100  # this and the next three are glmnet's
@@ -19,8 +20,6 @@ _FEWEST_PENALTIES = 5
 _MOST_EXPLAINED = 0.999
 LEAST_GAIN = 1e-5
 _MOST_LEAD = 0.85
-_MOST_ROUGH = 1_000_000  # values of a wide X, whose copy in single precision stays in the cache
-_ROUGH_MARGIN = 1.001  # hundreds of times its rounding error
 
 
 class Path:
@@ -30,11 +29,13 @@ class Path:
         """``count`` is the number of observations that the training rows stand for."""
         p = len(fold.inverse_sd)
         self._fold = fold
-        self._weight = weight
+        self._weight = float(weight)
         self._grid = np.geomspace(1, 0.01 if count < p else 1e-4, PENALTY_COUNT)
         self._held_out = np.flatnonzero(fold.training == 0)
         self._size = 0
         self._is_candidate = np.zeros(p, dtype=bool)
+        self._listed, self._count = np.empty(p, dtype=np.int64), 0  # the same, by position
+        self.next_penalty = 0.0
         self.finished = False
         self.converged = True
         self.misfits: list[float] = []  # residual sums of squares
@@ -43,6 +44,7 @@ class Path:
 
     def start(self, gradient: Floats) -> None:
         self._grid *= np.abs(gradient * self._fold.inverse_sd).max() / self._weight
+        self.next_penalty = float(self._grid[0])
         self.review(gradient)
 
     @property
@@ -58,10 +60,6 @@ class Path:
     def penalties(self) -> Floats:
         return self._grid[: len(self.misfits)]
 
-    @property
-    def next_penalty(self) -> float:
-        return self._grid[len(self.misfits)]
-
     def coef(self, step: int) -> Floats:
         """Of the columns as they were given."""
         active, values = self.solutions[step]
@@ -72,25 +70,24 @@ class Path:
     def solve(self, columns: Floats) -> Floats:
         """Solve over the candidates at the next penalty, and return the residual."""
         threshold = self._weight * self.next_penalty
-        candidates = self._is_candidate.nonzero()[0]
-        self.converged &= self._solve(columns, candidates, threshold)
+        self.converged &= self._solve(columns, self._listed[: self._count], threshold)
         return self.residual
 
     def review(self, gradient: Floats) -> None:
         """Accept the solution, unless a column that was screened out belongs in it."""
-        fold, step = self._fold, len(self.misfits)
-        threshold = self._weight * self._grid[step]
-        if _admit(gradient, fold.inverse_sd, threshold * KKT_SLACK, self._is_candidate):
+        fold, following = self._fold, self._grid.item(min(len(self.misfits) + 1, PENALTY_COUNT - 1))
+        threshold = self._weight * self.next_penalty
+        limits = threshold * KKT_SLACK, 2 * self._weight * following - threshold
+        is_optimal, self._count = _screen(
+            gradient, fold.inverse_sd, *limits, fold.is_active, self._is_candidate, self._listed
+        )
+        if not is_optimal:
             return
         misfit, held_out = self._record()
         self.misfits.append(misfit)
         self.held_out.append(held_out)
         self.solutions.append((fold.active[: self._size].copy(), fold.coef[: self._size].copy()))
-        self.finished = self._is_complete()
-        if not self.finished:
-            self._is_candidate[:] = fold.is_active
-            strong = 2 * self._weight * self._grid[step + 1] - threshold
-            _admit(gradient, fold.inverse_sd, strong, self._is_candidate)
+        self.finished, self.next_penalty = self._is_complete(), following
 
     def _solve(self, columns: Floats, candidates: Ints, threshold: float) -> bool:
         self._size, solved = solve(columns, self._fold, self._size, candidates, threshold)
@@ -101,7 +98,7 @@ class Path:
 
     def _is_complete(self) -> bool:
         misfits = self.misfits
-        if len(misfits) == PENALTY_COUNT or self._has_nothing_to_fit():
+        if len(misfits) == PENALTY_COUNT or (len(misfits) == 1 and self._has_nothing_to_fit()):
             return True
         if len(misfits) < _FEWEST_PENALTIES:
             return False
@@ -118,20 +115,8 @@ class Path:
 def trace_paths(columns: Floats, paths: list[Path]) -> Iterator[list[Path]]:
     """Yields them after every step."""
     residuals = aligned_copy(np.array([path.residual for path in paths]))
-    pieces, out = blocks(*columns.shape), np.empty((len(paths), len(columns)))
-    # The gradients only name candidates, which are then solved for exactly.
-    is_rough = columns.shape[1] < len(columns) and columns.size <= _MOST_ROUGH
-    rough, unit = columns.astype(np.float32) if is_rough else None, np.abs(residuals).max() or 1.0
-
-    def gradients(count: int, is_exact: bool = False) -> Floats:
-        if is_exact or rough is None:
-            each(lambda b: _gradients(columns, b.start, b.stop, residuals[:count], out), pieces)
-        else:
-            scaled = (residuals[:count] / unit).astype(np.float32)
-            np.multiply((rough @ scaled.T).T, _ROUGH_MARGIN * unit, out=out[:count], dtype=float)
-        return out[:count]
-
-    for path, gradient in zip(paths, gradients(len(paths), is_exact=True), strict=True):
+    gradients = Gradients(columns, len(paths))
+    for path, gradient in zip(paths, gradients.exact(residuals), strict=True):
         path.start(gradient)
     yield paths
     while running := [path for path in paths if not path.finished]:
@@ -139,7 +124,7 @@ def trace_paths(columns: Floats, paths: list[Path]) -> Iterator[list[Path]]:
         pace = _MOST_LEAD * max(path.next_penalty for path in running)
         running = [path for path in running if path.next_penalty >= pace]
         residuals[: len(running)] = each(lambda path: path.solve(columns), running)
-        for path, gradient in zip(running, gradients(len(running)), strict=True):
+        for path, gradient in zip(running, gradients.rough(residuals[: len(running)]), strict=True):
             path.review(gradient)
         yield paths
 
@@ -185,23 +170,27 @@ def inverse_sds(columns: Floats, masks: Floats, ones: Floats) -> Floats:
     return result
 
 
-@kernel
-def _gradients(columns: Floats, start: int, stop: int, residuals: Floats, out: Floats) -> None:
-    """``residuals @ columns.T`` from start to stop, which BLAS does slowly for so few residuals."""
-    every = np.arange(start, stop)
-    block = max(4, 2048 // columns.shape[1] // 4 * 4)  # columns that stay in the first-level cache
-    for first in range(0, len(every), block):
-        for row in range(len(residuals)):
-            chosen = every[first : first + block]
-            dot_rows(columns, chosen, residuals[row], out[row, start + first :])
-
-
 @bare
-def _admit(gradient: Floats, inverse_sd: Floats, threshold: float, is_candidate: Flags) -> int:
-    """Mark the columns whose gradient passes the threshold, and count the newly marked."""
-    admitted = 0
+def _screen(
+    gradient: Floats,
+    inverse_sd: Floats,
+    threshold: float,
+    strong: float,
+    is_active: Flags,
+    is_candidate: Flags,
+    listed: Ints,
+) -> tuple[bool, int]:
+    """Whether only candidates pass the threshold, and the number that are now listed.
+
+    If so, the strong rule picks those of the next penalty. If not, the others join them.
+    """
+    missed = 0
     for j in range(len(gradient)):
-        passes = abs(gradient[j] * inverse_sd[j]) > threshold
-        admitted += passes > is_candidate[j]
-        is_candidate[j] |= passes
-    return admitted
+        missed += (abs(gradient[j] * inverse_sd[j]) > threshold) > is_candidate[j]
+    kept, limit = (is_candidate, threshold) if missed else (is_active, strong)
+    count = 0
+    for j in range(len(gradient)):
+        is_candidate[j] = kept[j] | (abs(gradient[j] * inverse_sd[j]) > limit)
+        listed[count] = j
+        count += is_candidate[j]
+    return missed == 0, count

@@ -149,8 +149,8 @@ def relocate(model: Model, state: State, columns: Floats, logits: Logits, clique
 
 
 @kernel
-def shift(logits: Logits, column: Floats) -> float:
-    """Along a column with a flat prior. Returns the change in its coefficient."""
+def shift(logits: Logits, column: Floats) -> None:
+    """Along a column with a flat prior."""
     cross, square = _quadratic(logits.now, column, column, 0.0)
     score = np.random.standard_normal()
     change = cross / square + score / math.sqrt(square)
@@ -158,7 +158,5 @@ def shift(logits: Logits, column: Floats) -> float:
     ratio = evaluate(logits, logits.scale[0]) + (score**2 - math.log(square)) / 2
     cross, square = _quadratic(logits.trial, column, column, 0.0)
     ratio += (math.log(square) - square * (change + cross / square) ** 2) / 2
-    if not math.log(np.random.random()) < ratio:  # NaN refuses
-        return 0.0
-    accept(logits)
-    return change
+    if math.log(np.random.random()) < ratio:  # NaN refuses
+        accept(logits)

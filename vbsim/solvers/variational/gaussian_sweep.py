@@ -104,19 +104,21 @@ def _sweep(
     for first in range(0, p + BLOCK, BLOCK):
         current, count = _block_columns(order, first), min(BLOCK, p - first)
         for k in range(len(running)):
-            _advance(columns, previous, current, residual[running[k]], block, k)
+            lane = running[k]
+            _advance(columns, previous, current, residual[lane], block, k)
             for b in range(BLOCK):
-                block.step[b, k] = 0.0
-            for b in range(count):
-                block.old[b, k] = phi[running[k], first + b] * mu[running[k], first + b]
+                at = np.uint64(min(first + b, p - 1))
+                block.step[b, k], block.old[b, k] = 0.0, phi[lane, at] * mu[lane, at]
         for b in range(count):
             prefetch_row(columns[order[min(first + b + BLOCK, p - 1)]])
             _update(update, n, centre[first + b], overlaps[first + b, :b], len(running), block)
         for k in range(len(running)):
-            for b in range(count):
-                phi[running[k], first + b] = block.inclusion[b, k]
-                mu[running[k], first + b] = block.mean[b, k]
-                logit[running[k], first + b] = block.logit[b, k]
+            lane = running[k]
+            for b in range(BLOCK):  # a fixed length, or the compiler builds a long loop's set-up
+                if b < count:
+                    at = np.uint64(first + b)
+                    phi[lane, at], mu[lane, at] = block.inclusion[b, k], block.mean[b, k]
+                    logit[lane, at] = block.logit[b, k]
         previous = current
 
 
