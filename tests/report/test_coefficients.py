@@ -129,3 +129,11 @@ def test_a_users_metric_has_a_best_value_and_keeps_a_name_that_we_took(cli):
     shown = cli("table", "--metrics", "test_mse", "--bold-best").out
     assert "*0.500" in shown
     assert "*-3" not in shown
+
+
+def test_a_drawn_signal_is_followed_even_where_its_keys_have_their_defaults(cli):
+    laws = [{"distribution": "uniform", "low": 0, "high": 1}, {"distribution": "t", "df": 3}]
+    cases = [{"n": 30, "p": 4, "signal": law | {"count": 2}, "noise_sd": 1e-9} for law in laws]
+    run_study(study([least_squares], cases=cases, keep_estimates=True), jobs=1)
+    assert list(table(cli).index) == ["1", "2", "zero"] * 2
+    assert table(cli)["rmse"].max() < 1e-8

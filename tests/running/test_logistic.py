@@ -47,6 +47,10 @@ def test_every_kind_of_method_is_scored_as_scikit_learn_scores_it(cli, here):
     assert fits["error"].isna().all()
     assert fits["test_mse"].isna().all()
     assert fits.query("case == '2'")["test_auc"].min() > 0.6
+    cli("report", "--cases", "2", "--against", "lasso")
+    assert "differences from lasso" in (here / "results/study.html").read_text()
+    cli("report", "--cases", "1", "--methods", "lasso")
+    assert "Brier score" in (here / "results/study.html").read_text()
     data = drawn(CASE)
     model = LogisticRegression(C=1e9, tol=1e-9).fit(data.X, data.y)
     risk = model.predict_proba(data.X_test)[:, 1]

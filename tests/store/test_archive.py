@@ -87,3 +87,14 @@ def test_an_archive_has_sourced_r_files_and_rs_version(cli, here):
     with zipfile.ZipFile("results/study.zip") as archive:
         assert {"m.R", "lib/h.R", "notes.txt", "results/study.html"} < set(archive.namelist())
         assert b"\nR 4." in archive.read("versions.txt")
+
+
+def test_linked_code_is_packed_under_its_own_name_and_a_far_option_is_refused(cli, here):
+    write(here, lib__real_py="def f(X, y): return X.T @ y", work__study_yaml=str(study(["m.py:f"])))
+    (here / "work/m.py").symlink_to("../lib/real.py")
+    cli("run", "work/study.yaml", "--jobs", 1)
+    cli("archive", "study")
+    with zipfile.ZipFile("results/study.zip") as archive:
+        assert archive.read("work/m.py") == (here / "lib/real.py").read_bytes()
+    cli("run", "work/study.yaml", "--jobs", 1, "--methods", "lib/real.py:f")
+    assert "Name it in a config" in cli("archive", "study", status=2).err

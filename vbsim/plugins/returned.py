@@ -28,8 +28,8 @@ def read_estimator(estimator: Any, sample: Sample) -> Estimates:
         )
     if hasattr(estimator, "support_vectors_"):  # an SVM's support_ lists rows
         given["support"] = None
-    if np.size(errors := getattr(estimator, "se_", ())) == sample.p and errors is not None:
-        given["se"] = errors  # one of another size is something else
+    if np.size(errors := getattr(estimator, "se_", ())) == sample.p and _are_errors(errors):
+        given["se"] = errors
     if sample.level and hasattr(estimator, "credible_interval"):
         table = estimator.credible_interval(sample.level)
         bounds = np.asarray(table, dtype=float)
@@ -48,6 +48,12 @@ def read_estimator(estimator: Any, sample: Sample) -> Estimates:
         columns = estimator.credible_sets(sample.level)["columns"]
         return replace(fit, sets=_sets(columns, sample.p, 0))
     return fit
+
+
+def _are_errors(values: Any) -> bool:
+    """An estimator may use the name ``se_`` for something else."""
+    numbers = np.asarray(values)
+    return numbers.dtype.kind in "iuf" and not np.any((numbers < 0) | np.isinf(numbers))
 
 
 def read_returned(

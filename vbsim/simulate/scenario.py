@@ -90,6 +90,14 @@ class Signal(Section):
             raise ValueError(f"has {self.size:,} values; the limit is {MOST_SIGNALS:,}")
         return self
 
+    @classmethod
+    def completed(cls, stored: Any) -> Any:
+        """Stored settings leave out every default, even that of a key which a config must give."""
+        if not isinstance(stored, dict):
+            return stored
+        required = {"count", *_DISTRIBUTION_KEYS[stored["distribution"]][0]}
+        return {key: cls.model_fields[key].default for key in required} | stored
+
     @property
     def size(self) -> int:
         return self.count if self.values is None else len(self.values) * self.each

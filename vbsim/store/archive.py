@@ -15,17 +15,20 @@ from vbsim.store.plan import Plan
 
 _OUTSIDE = "files"  # beside the config, for what the config names by an absolute path
 
+_RELATIVE_CODE = re.compile(r"""(?<![^\s"'\[{,])[^\s"'\[{,/][^\s"':]*\.(?:py|R|r)(?=:)""")
+
 
 class Archive:
     """Files keep their places relative to the config, and the results go beside it."""
 
     def __init__(self, plan: Plan, store: Path, more: Sequence[Path]) -> None:
+        _refuse_far_options(plan)
         self._plan, self._store, config = plan, store, Path(plan.config_path)
         self._folder, self._spellings = config.parent, _absolute_paths(plan)
         self.config_name = config.name if config.suffix else f"{store.stem}.yaml"
         named = [name for item in plan.with_code() for name in item.files]
         data = [case.data_file for case in plan.cases if case.data_file]
-        sources = [_tidy(self._folder / name) for name in (*named, *data)]
+        sources = [_tidy(self._folder / name) for name in (*named, *_links(plan), *data)]
         for path in more:
             if not path.is_file():
                 raise InputError(f"{path}: --add takes a file, and there is none of that name.")
@@ -118,6 +121,27 @@ class Archive:
             methods=[replace(method, files=moved(method.files)) for method in plan.methods],
             metrics=[replace(metric, files=moved(metric.files)) for metric in plan.metrics],
         )
+
+
+def _refuse_far_options(plan: Plan) -> None:
+    """A file in --methods is looked for in the working folder, which will be the config's."""
+    folder = Path(plan.config_path).parent
+    for method in plan.methods:
+        file = Path((method.option or "").rpartition(":")[0])
+        is_found = not file.is_absolute() and (folder / file).resolve() == file.resolve()
+        if file.suffix.lower() in (".py", ".r") and not is_found:
+            raise InputError(
+                f"{plan.name}: {method.option} was given with --methods, and the archive would not "
+                "find it. Name it in a config of your own, and run that."
+            )
+
+
+def _links(plan: Plan) -> list[str]:
+    """The code files that the config reaches through a link. The plan has only their targets."""
+    folder = Path(plan.config_path).parent.resolve()
+    names = _RELATIVE_CODE.findall(plan.config_text)
+    paths = {name: _tidy(folder / name) for name in names}
+    return [name for name, path in paths.items() if path.is_file() and path != path.resolve()]
 
 
 def _absolute_paths(plan: Plan) -> dict[str, Path]:

@@ -24,7 +24,7 @@ def lack(results: Results, metric: Metric, case: PlannedCase) -> str | None:
         return None
     if not metric.suits(results.plan.family):
         return "another kind of response"
-    if metric is METRICS["test_r2"] and results.has_values("test_mse", case):
+    if metric.formula is METRICS["test_r2"].formula and results.has_values("test_mse", case):
         return _ENOUGH_ROWS
     if metric.needs is Needs.TEST_ROWS:
         return None if {"test_rows", "split"} & case.settings.keys() else "test rows"
@@ -66,6 +66,7 @@ def usual_metrics(results: Results, paired: bool = False) -> list[Metric]:
         names += ["false_sure"] * any(results.has_values("false_sure", c) for c in plan.cases)
     if paired:
         names = [name for name in names if name in ("l2", tested[0], "false_sure")]
+        names += ["size"] * (not any(applies(results, results.metrics[name]) for name in names))
     found = (
         results.metrics[name] for name in dict.fromkeys([*names, *(m.name for m in plan.metrics)])
     )

@@ -13,7 +13,7 @@ from vbsim.errors import InputError
 from vbsim.fitted.estimates import Estimates
 from vbsim.simulate.dataset import stream_maker
 from vbsim.simulate.drawing import draw_coefficients
-from vbsim.simulate.scenario import Scenario
+from vbsim.simulate.scenario import Scenario, Signal
 from vbsim.store.database import Store
 from vbsim.store.files import reading
 from vbsim.store.outcome import unpack_estimates
@@ -48,8 +48,8 @@ def _locator(seed: int, settings: dict[str, Any]) -> Callable[[int, np.ndarray],
     """The replicate's own random numbers tell again where each entry of the signal went."""
     streams_of, scenario = stream_maker(seed, settings), None
     if "signal" in settings:
-        keys = ("n", "p", "signal", "signs", "support")
-        scenario = Scenario.model_validate({key: settings[key] for key in keys if key in settings})
+        given = {key: settings[key] for key in ("n", "p", "signs", "support") if key in settings}
+        scenario = Scenario.model_validate(given | {"signal": Signal.completed(settings["signal"])})
 
     def locate(replicate: int, truth: np.ndarray) -> Signals:
         streams, origin = streams_of(replicate), np.arange(len(truth))

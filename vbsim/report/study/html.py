@@ -18,11 +18,10 @@ from vbsim.report.study.staleness import changed_code
 from vbsim.report.study.tables import table_frame, table_layout
 from vbsim.store.results import Results
 
-_PAIRED = ("l2", "prediction", "fdr", "tpr", "test_mse")
+_PAIRED = ("l2", "prediction", "fdr", "tpr")
 _FURTHER = (
     ("prediction", "fdr", "tpr", "average_precision", "false_sure"),
     ("coverage", "signal_length", "length", "seconds"),
-    ("test_mse", "test_r2", "test_coverage"),
 )
 _OF_COEFFICIENTS = (("bias", "empse", "rmse"), ("modse", "coverage", "length", "selected"))
 _MOST_METRICS = 5  # in one table, which then fits a laptop's screen
@@ -31,13 +30,13 @@ _MOST_GRID_FIGURES, _MOST_COEFFICIENT_ROWS = 6, 2000
 
 def html_report(results: Results, against: str | None = None) -> str:
     """Paired differences are from ``against``, or from the first method."""
-    plan, paired = results.plan, []
+    plan, paired, tested = results.plan, [], results.plan.family.test_metrics
     usual, own = (
         [each.name for each in usual_metrics(results)],
         [each.name for each in plan.metrics],
     )
     if against is not None or len(plan.methods) > 1:
-        paired = _tables(results, [*_PAIRED, *own], against or plan.methods[0].name)
+        paired = _tables(results, [*_PAIRED, tested[0], *own], against or plan.methods[0].name)
     paper = bool(table_frame(results, TableOptions(paper=True))["paper_l2_mean"].notna().any())
     figures = StudyFigures(results)
     drawn = []
@@ -50,12 +49,13 @@ def html_report(results: Results, against: str | None = None) -> str:
     for kind in figures.kinds():
         for key in figures.grid_keys[:_MOST_GRID_FIGURES] if kind == "grid" else [None]:
             draw(kind, CAPTIONS[kind].replace("the grid", key or ""), x=key)
-    if "l2" in usual and "test_mse" in usual:
-        draw("error", "Error on the test rows.", ["test_mse"])
+    if "l2" in usual and tested[0] in usual:
+        draw("error", "Error on the test rows.", [tested[0]])
     for metric in plan.metrics[:_MOST_GRID_FIGURES]:
         draw("grid" if figures.grid_keys else "error", f"{metric.label}.", [metric.name])
     further = (
-        _tables(results, [name for name in names if name not in usual]) for names in _FURTHER
+        _tables(results, [name for name in names if name not in usual])
+        for names in (*_FURTHER, tested)
     )
     failures = [
         (case, method, error, count, next(r for r, e in cell.errors.items() if e == error))
