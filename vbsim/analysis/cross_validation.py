@@ -98,16 +98,17 @@ def joined_groups(labels: np.ndarray | None, copy_of: Ints | None) -> Ints | Non
 def check_folds(data: Sample, folds: int) -> None:
     n = len(data.y)
     if data.groups is not None:
-        count = len(set(data.groups.tolist()))
-        if not 2 <= folds <= count or count - -(-count // folds) < 2:
-            raise InputError(
-                f"--cv {folds} does not suit {count} groups: use from 2 to {count} folds, and "
-                "leave at least 2 groups to train on."
-            )
-    if not 2 <= folds <= n or n - -(-n // folds) < FEWEST_ROWS:
+        _check_split(folds, len(set(data.groups.tolist())), "groups", 2)
+    _check_split(folds, n, "rows", FEWEST_ROWS)
+
+
+def _check_split(folds: int, count: int, units: str, fewest: int) -> None:
+    """``fewest`` of the ``count`` units must be left to train on."""
+    least = -(-count // (count - fewest)) if count > fewest else count + 1
+    if not least <= folds <= count:
+        fix = f"Use from {least} to {count} folds" if least <= count else "Leave --cv out"
         raise InputError(
-            f"--cv {folds} does not suit {n} rows: use from 2 to {n} folds, and leave at least "
-            f"{FEWEST_ROWS} rows to train on."
+            f"--cv {folds} does not suit {count} {units}, of which a fit needs {fewest}. {fix}."
         )
 
 

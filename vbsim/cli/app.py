@@ -53,7 +53,10 @@ def _vbsim(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Simulation studies of sparse regression with p >> n. Try: vbsim run sim1"""
+    """Compare sparse regression methods by simulation, and fit them to your data.
+
+    To begin, try `vbsim run sim1` or `vbsim fit FILE --response COLUMN`.
+    """
 
 
 class _Notes(logging.Handler):

@@ -10,17 +10,24 @@ from vbsim.errors import InputError, counted
 
 
 def archive(
-    study: Annotated[str, typer.Argument(help="A study in --out.")],
+    study: Annotated[str, typer.Argument(help="The name of a study in --out.")],
     out: Out = RESULTS,
     to: Annotated[
-        Path | None, typer.Option(metavar="FILE.zip", help="Default: STUDY.zip in --out.")
+        Path | None,
+        typer.Option(
+            metavar="FILE.zip", help="The zip file to write. Default: STUDY.zip in --out."
+        ),
     ] = None,
     add: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="Also pack this, such as a file that your code reads."),
+        typer.Option(metavar="FILE", help="Also pack this file, such as one that your code reads."),
     ] = None,
 ) -> None:
-    """Pack a study's config, code, data, results and report into one zip."""
+    """Pack a study into one zip, for a journal's supplement.
+
+    The zip holds the config, your code, the data files, the store, the report and the versions of
+    the packages.
+    """
     from vbsim.config.finding import find_stores
     from vbsim.report.study.html import html_report
     from vbsim.report.study.supplement import readme, requirements, versions

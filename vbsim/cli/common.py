@@ -28,13 +28,19 @@ class ImageFormat(StrEnum):
 
 
 RESULTS = Path("results")
-Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The results folder.")]
+Out = Annotated[
+    Path, typer.Option("--out", metavar="DIR", help="The folder that holds the stored studies.")
+]
 Format = Annotated[TableFormat, typer.Option("--format", help="How to print tables.")]
 Studies = Annotated[
-    list[str] | None, typer.Argument(metavar="[STUDY]...", help="Default: every study in --out.")
+    list[str] | None,
+    typer.Argument(metavar="[STUDY]...", help="The studies to use. Default: every study in --out."),
 ]
 Methods = Annotated[
-    str | None, typer.Option(metavar="A,B", help="From the config, or any that `methods` lists.")
+    str | None,
+    typer.Option(
+        metavar="A,B", help="Only these methods, from the config or from `vbsim methods`."
+    ),
 ]
 
 

@@ -20,12 +20,23 @@ def option(metavar: str, text: str, *flags: str) -> Any:
 
 
 FORMATS = "CSV or other text, .gz, .xlsx, Parquet, .rds, .RData; - for a pipe."
-Encoding = Annotated[str | None, option("NAME", "Such as cp1250. Default: detected.")]
-Delimiter = Annotated[str | None, option("CHAR", "Or 'tab' or 'space'. Default: detected.")]
-Decimal = Annotated[str | None, option("CHAR", "'.' or ','. Default: detected.")]
-HeaderLine = Annotated[int | None, option("N", "0 for none. Default: detected.")]
-Sheet = Annotated[str | None, option("NAME", "Of a workbook; or an .RData object.")]
-MissingCodes = Annotated[list[str] | None, option("CODES", "More codes for missing, as -9,unk.")]
+Encoding = Annotated[
+    str | None, option("NAME", "The file's text encoding, such as cp1250. Default: detected.")
+]
+Delimiter = Annotated[
+    str | None,
+    option("CHAR", "What separates the columns: a character, 'tab' or 'space'. Default: detected."),
+]
+Decimal = Annotated[str | None, option("CHAR", "The decimal mark, '.' or ','. Default: detected.")]
+HeaderLine = Annotated[
+    int | None, option("N", "The line with the column names, or 0 for none. Default: detected.")
+]
+Sheet = Annotated[
+    str | None, option("NAME", "The sheet of a workbook, or the object of an .RData file, to read.")
+]
+MissingCodes = Annotated[
+    list[str] | None, option("CODES", "More codes that mean a missing value, such as -9,unk.")
+]
 Transpose = Annotated[
     bool, typer.Option("--transpose", help="The file has a row for each variable.")
 ]

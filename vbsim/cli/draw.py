@@ -29,28 +29,34 @@ def plot(
     out: Out = RESULTS,
     methods: Methods = None,
     cases: Cases = None,
-    kind: Annotated[Kind | None, typer.Option(help="Default: all that apply.")] = None,
+    kind: Annotated[
+        Kind | None, typer.Option(help="The figure to draw. Default: all that apply.")
+    ] = None,
     metrics: Annotated[
         str | None,
         typer.Option(
             "--metrics",
             "--metric",
             metavar="A,B",
-            help="In place of l2, or of test_mse. A grid figure takes several.",
+            help="The metric to draw. A grid figure takes several. Default: l2, or the test error.",
         ),
     ] = None,
     x: Annotated[
-        str | None, typer.Option("--x", metavar="KEY", help="The grid figure's parameter.")
+        str | None,
+        typer.Option(
+            "--x", metavar="KEY", help="The key of the grid that goes on the horizontal axis."
+        ),
     ] = None,
     form: Annotated[
         ImageFormat, typer.Option("--format", help="The kind of file.")
     ] = ImageFormat.png,
     width: Annotated[
-        float | None, typer.Option(metavar="INCHES", help="As printed. Default: up to 6.5.")
+        float | None,
+        typer.Option(metavar="INCHES", help="The width on the printed page. Default: up to 6.5."),
     ] = None,
     to: To = None,
 ) -> None:
-    """Draw each study's figures, as STUDY-KIND.png."""
+    """Draw the figures of a stored study, as STUDY-KIND.png."""
     from vbsim.cli.choosing import chosen_results, tell_of_changes
     from vbsim.report.study.figures.kinds import StudyFigures
 
@@ -84,11 +90,14 @@ def report(
     cases: Cases = None,
     against: Annotated[
         str | None,
-        typer.Option(metavar="METHOD", help="For the paired differences. Default: the first."),
+        typer.Option(
+            metavar="METHOD",
+            help="The method that the others are compared with. Default: the first.",
+        ),
     ] = None,
     to: To = None,
 ) -> None:
-    """Write each study's self-contained report, as STUDY.html."""
+    """Write a study's tables and figures to one page, STUDY.html."""
     from vbsim.cli.choosing import chosen_results, tell_of_changes
     from vbsim.report.study.html import html_report
 

@@ -45,46 +45,72 @@ def fit(
     file: Annotated[Path, typer.Argument(help=FORMATS)],
     response: Annotated[str, option("COLUMN", "The column to explain.")],
     family: Annotated[
-        FamilyName, typer.Option(help="A numeric response, or two classes and a logistic model.")
+        FamilyName,
+        typer.Option(help="gaussian is for a numeric response, and binomial for two classes."),
     ] = FamilyName.gaussian,
-    positive: Annotated[str | None, option("LEVEL", "The class whose odds are modelled.")] = None,
+    positive: Annotated[
+        str | None, option("LEVEL", "For two classes: the one whose probability is modelled.")
+    ] = None,
     method: Annotated[
         list[str] | None,
         option(
             "A,B",
-            "Built-in names, 'all', file.py:name or file.R:name. Default: vb-adaptive.",
+            "The methods to fit: built-in names, 'all', file.py:name or file.R:name. "
+            "Default: vb-adaptive.",
             "--method",
             "--methods",
         ),
     ] = None,
     param: Annotated[
-        list[str] | None, option("[METHOD.]KEY=VALUE", "A method's parameter. Repeatable.")
+        list[str] | None,
+        option("[METHOD.]KEY=VALUE", "Set a method's parameter. You can repeat this."),
     ] = None,
     ignore: Annotated[list[str] | None, option("A,B", "Columns to leave out.")] = None,
-    dummy: Annotated[list[str] | None, option("A,B", "Columns to code as 0/1 indicators.")] = None,
-    always: Annotated[list[str] | None, option("A,B", "Columns that stay in the model.")] = None,
-    weights: Annotated[str | None, option("COLUMN", "Row weights, as in R's lm or glm.")] = None,
-    groups: Annotated[str | None, option("COLUMN", "Rows that stay in one fold.")] = None,
+    dummy: Annotated[
+        list[str] | None, option("A,B", "Columns of categories, to code as 0/1 indicators.")
+    ] = None,
+    always: Annotated[
+        list[str] | None, option("A,B", "Covariates, which stay in the model and are not shrunk.")
+    ] = None,
+    weights: Annotated[
+        str | None, option("COLUMN", "The column of row weights, which act as in R's lm or glm.")
+    ] = None,
+    groups: Annotated[
+        str | None, option("COLUMN", "Rows with the same value in this column stay in one fold.")
+    ] = None,
     missing: Annotated[
-        Missing, typer.Option(help="Stop, drop the rows, or use means.")
+        Missing,
+        typer.Option(help="On a missing value: stop, drop its row, or use its column's mean."),
     ] = Missing.error,
-    level: Annotated[float, option("LEVEL", "Of the intervals and credible sets.")] = 0.95,
-    cv: Annotated[int | None, option("K", "Also estimate the K-fold prediction error.")] = None,
-    plot: Annotated[Path | None, option("FILE", "Draw the fit to a .png, .pdf or .svg.")] = None,
-    report: Annotated[Path | None, option("FILE.html", "Write all of it to one web page.")] = None,
+    level: Annotated[
+        float, option("LEVEL", "The probability of the intervals and credible sets.")
+    ] = 0.95,
+    cv: Annotated[
+        int | None, option("K", "Estimate the prediction error by K-fold cross-validation.")
+    ] = None,
+    plot: Annotated[
+        Path | None, option("FILE", "Draw the fit to a .png, .pdf or .svg file.")
+    ] = None,
+    report: Annotated[
+        Path | None, option("FILE.html", "Write the notes, tables and figure to one web page.")
+    ] = None,
     save: Annotated[Path | None, option("FILE", "Keep the fit, for `vbsim predict`.")] = None,
     predict: Annotated[
-        Path | None, option("FILE", "Predict its rows, matching columns by name.")
+        Path | None, option("FILE", "Predict the rows of this file, matching columns by name.")
     ] = None,
     predictions: Annotated[
         Path | None,
-        option("FILE", "Write them here as CSV. Default: print them, and not the fit."),
+        option("FILE", "Write the predictions to this file. Default: print them, and not the fit."),
     ] = None,
     intervals: Annotated[
-        bool, typer.Option("--intervals", help="Add prediction intervals to them.")
+        bool, typer.Option("--intervals", help="Add an interval to each prediction.")
     ] = False,
-    seed: Annotated[int | None, option("N", "For the folds of --cv, and the methods.")] = None,
-    jobs: Annotated[int | None, option("N", "Threads. Default: all cores.")] = None,
+    seed: Annotated[
+        int | None, option("N", "The seed for the folds of --cv and for the methods.")
+    ] = None,
+    jobs: Annotated[
+        int | None, option("N", "The number of threads. Default: one for each core.")
+    ] = None,
     form: Format = TableFormat.plain,
     encoding: Encoding = None,
     delimiter: Delimiter = None,
@@ -94,14 +120,20 @@ def fit(
     na: MissingCodes = None,
     transpose: Transpose = False,
     join: Annotated[
-        Path | None, option("FILE", "Add its columns, matching rows by their labels.")
+        Path | None, option("FILE", "Add the columns of a second file, matching rows by a key.")
     ] = None,
     on: Annotated[
         list[str] | None,
-        option("A,B", "The key columns of --join: in both files, or one in each."),
+        option("A,B", "The key of --join: columns that both files have, or one from each."),
     ] = None,
 ) -> None:
-    """Fit methods to your own data."""
+    """Fit methods to your own data.
+
+    The file has a row for each observation. Every column but the response is a predictor, unless
+    an option gives it another role.
+
+    Example: vbsim fit genes.csv --response yield --cv 10 --save genes.vbsim
+    """
     check_numbers(level, header_line)
     if seed is not None and not 0 <= seed < _SEEDS:
         raise InputError(f"--seed must be from 0 to {_SEEDS - 1}, not {seed}.")

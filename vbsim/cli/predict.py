@@ -27,13 +27,16 @@ def predict(
     model: Annotated[Path, typer.Argument(help="A file that `vbsim fit --save` wrote.")],
     file: Annotated[Path, typer.Argument(help=f"The rows to predict: {FORMATS}")],
     intervals: Annotated[
-        bool, typer.Option("--intervals", help="Add prediction intervals.")
+        bool, typer.Option("--intervals", help="Add an interval to each prediction.")
     ] = False,
-    level: Annotated[float | None, option("LEVEL", "Of the intervals. Default: 0.95.")] = None,
+    level: Annotated[
+        float | None, option("LEVEL", "The probability of the intervals. Default: 0.95.")
+    ] = None,
     missing: Annotated[
         Missing | None,
         typer.Option(
-            help="'impute' uses the fit's means; the others stop. Default: as in the fit."
+            help="'impute' fills gaps with the training means. Otherwise a gap is an error. "
+            "Default: as in the fit."
         ),
     ] = None,
     encoding: Encoding = None,
@@ -44,7 +47,10 @@ def predict(
     na: MissingCodes = None,
     transpose: Transpose = False,
 ) -> None:
-    """Predict new rows from a saved fit, and print them as CSV."""
+    """Predict new rows from a saved fit, and print them as CSV.
+
+    Example: vbsim predict genes.vbsim new.csv --intervals
+    """
     if level is not None and not intervals:
         raise InputError("--level is that of the prediction intervals. Add --intervals.")
     level = 0.95 if level is None else level

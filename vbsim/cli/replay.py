@@ -17,17 +17,20 @@ if TYPE_CHECKING:
 
 
 def replay(
-    study: Annotated[str, typer.Argument(help="A study in --out, or a config.")],
+    study: Annotated[str, typer.Argument(help="The name of a study in --out, or a config file.")],
     case: Annotated[str, typer.Argument(help="The case's name.")],
-    replicate: Annotated[int, typer.Argument(help="Counts from 1.")],
+    replicate: Annotated[int, typer.Argument(help="The replicate's number, from 1.")],
     out: Out = RESULTS,
     methods: Methods = None,
     save: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Write the data here, as X.csv, y.csv and so on."),
+        typer.Option(metavar="DIR", help="Also write the data set to this folder, as CSV files."),
     ] = None,
 ) -> None:
-    """Refit one data set in this process, with full tracebacks. Stores nothing."""
+    """Refit one data set, to find out why a fit failed.
+
+    It shows full tracebacks, and stores nothing.
+    """
     import faulthandler
 
     from threadpoolctl import threadpool_limits

@@ -20,25 +20,42 @@ if TYPE_CHECKING:
 def run(
     configs: Annotated[
         list[str],
-        typer.Argument(metavar="CONFIG...", help="A YAML file, or a shipped study (sim1)."),
+        typer.Argument(
+            metavar="CONFIG...", help="A YAML file, or the name of a shipped study such as sim1."
+        ),
     ],
     out: Out = RESULTS,
-    reps: Annotated[int | None, typer.Option(metavar="N", help="Replicates of each case.")] = None,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", help="Default: all usable cores.")
+    reps: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The replicates of each case, in place of the config's."),
     ] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Replaces the config's.")] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="The number of fits to run at a time. Default: one for each core."
+        ),
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="The seed, in place of the config's.")
+    ] = None,
     methods: Methods = None,
     cases: Annotated[str | None, typer.Option(metavar="X,Y", help="Only these cases.")] = None,
     shuffle_columns: Annotated[
-        bool, typer.Option("--shuffle-columns", help="The same data sets, columns relabelled.")
+        bool,
+        typer.Option(
+            "--shuffle-columns",
+            help="Use the same data sets, with their columns in a random order.",
+        ),
     ] = False,
-    shard: Annotated[str, typer.Option(metavar="I/N", help="Run part I of N.")] = "1/1",
+    shard: Annotated[
+        str, typer.Option(metavar="I/N", help="Run only part I of N, as one job on a cluster.")
+    ] = "1/1",
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
     ] = None,
     timeout: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="A fit that takes longer fails.")
+        float | None,
+        typer.Option(metavar="SECONDS", help="Count a fit as failed if it takes longer than this."),
     ] = None,
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Run the stored failures again.")
@@ -55,10 +72,17 @@ def run(
         ),
     ] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="List the work, with a rough time; fit nothing.")
+        bool,
+        typer.Option("--dry-run", help="List the work and estimate its time, but fit nothing."),
     ] = False,
 ) -> None:
-    """Run studies and print their tables. Stored fits are reused."""
+    """Run studies and print their tables.
+
+    Each fit is stored as it arrives, and is not computed again. You can stop a run at any time,
+    and the same command goes on.
+
+    Example: vbsim run sim1 --reps 20
+    """
     from vbsim.cli.choosing import catalogue_of, tell_of_others
     from vbsim.cli.progress import RunProgress
     from vbsim.config.study import Overrides

@@ -34,7 +34,9 @@ def table(
     form: Format = TableFormat.plain,
     methods: Methods = None,
     cases: Cases = None,
-    paper: Annotated[bool, typer.Option("--paper", help="Show the published figures too.")] = False,
+    paper: Annotated[
+        bool, typer.Option("--paper", help="Show the paper's figures beside ours.")
+    ] = False,
     metrics: Annotated[
         str | None,
         typer.Option(
@@ -55,11 +57,15 @@ def table(
     layout: Annotated[
         Arrangement, typer.Option(help="Methods as rows (long) or as columns (wide).")
     ] = Arrangement.long,
-    digits: Annotated[int | None, typer.Option(metavar="N", help="Decimal places.")] = None,
-    caption: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Replaces the title. Plain text.")
+    digits: Annotated[
+        int | None, typer.Option(metavar="N", help="The number of decimal places.")
     ] = None,
-    label: Annotated[str | None, typer.Option(metavar="TEXT", help="For LaTeX's \\ref.")] = None,
+    caption: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Plain text to use as the title.")
+    ] = None,
+    label: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The table's label, for LaTeX's \\ref.")
+    ] = None,
     span: Annotated[
         bool, typer.Option("--span", help="Set the LaTeX table across both columns of a page.")
     ] = False,
@@ -67,13 +73,18 @@ def table(
         bool,
         typer.Option(
             "--coefficients",
-            help="For each true coefficient: bias, empse, rmse, modse, coverage, length and "
-            "selected, or those in --metrics. Needs keep_estimates.",
+            help="Show how each true coefficient is estimated: bias, empse, rmse, modse, coverage, "
+            "length and selected, or those in --metrics. The config must have keep_estimates.",
         ),
     ] = False,
-    factors: Annotated[bool, typer.Option("--factors", help="A column for each grid key.")] = False,
+    factors: Annotated[
+        bool, typer.Option("--factors", help="Give each key of the grid its own column.")
+    ] = False,
 ) -> None:
-    """Print each study's table."""
+    """Print the table of a stored study.
+
+    Example: vbsim table sim1 --metrics l2,fdr --format latex --bold-best
+    """
     given = {"--paper": paper, "--against": against is not None, "--coefficients": coefficients}
     if len(kinds := [flag for flag in given if given[flag]]) > 1:
         raise InputError(f"{' and '.join(kinds)} make different tables. Ask for one at a time.")
@@ -135,7 +146,11 @@ def export(
     methods: Methods = None,
     cases: Cases = None,
     estimates: Annotated[
-        bool, typer.Option("--estimates", help="A row for each coefficient; needs keep_estimates.")
+        bool,
+        typer.Option(
+            "--estimates",
+            help="Print a row for each coefficient. The config must have keep_estimates.",
+        ),
     ] = False,
 ) -> None:
     """Print one CSV row for each fit."""

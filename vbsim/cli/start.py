@@ -22,7 +22,8 @@ def init(
         bool, typer.Option("--plugin", help="Also write a method of your own, and use it.")
     ] = False,
     language: Annotated[
-        Language | None, typer.Option(case_sensitive=False, help="Of the plug-in. Default: python.")
+        Language | None,
+        typer.Option(case_sensitive=False, help="The language of that method. Default: python."),
     ] = None,
 ) -> None:
     """Write a commented config to start a study from."""

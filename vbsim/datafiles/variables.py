@@ -81,8 +81,9 @@ def require_numbers(table: Table, columns: Sequence[int], fix: str, options: Rea
     if text:
         row, word = next(iter(table.words[text[0]].items()))
         others = listing([f"'{table.names[j]}'" for j in text[1:]])
+        what = "dates" if re.match(r"\d{4}-\d\d-\d\d", word) else "text"
         raise InputError(
-            f"{table.path}: column '{table.names[text[0]]}' holds text, such as '{word}' in row "
+            f"{table.path}: column '{table.names[text[0]]}' holds {what}, such as '{word}' in row "
             f"{row + 1}. {fix}" + (f" The same goes for {others}." if others else "")
         )
 

@@ -18,6 +18,7 @@ from vbsim.report.style import house_style, image_bytes, marks, method_styles, w
 _SET_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MOST_LABELLED_SETS, _MOST_NAMED_MEMBERS = 12, 4
 _MOST_MARKED = 3
+_AXIS_LETTERS = 85  # that fit along the top panel
 _SETS_HEIGHT, _RESIDUALS_HEIGHT, _LEGEND_LINE = 2.0, 2.4, 0.17  # inches
 
 
@@ -85,7 +86,10 @@ def _draw_sets(axes: Axes, shown: Shown, name: str) -> None:
         title += f", of which the first {_MOST_LABELLED_SETS} are named"
     axes.set(ylim=(-0.04, 1.04), yticks=[0, 0.5, 1], xlabel="Predictor, in order", ylabel="PIP")
     axes.set_xlim(0.5 - 0.02 * len(pip), 0.5 + 1.02 * len(pip))
-    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    if len(pip) * (1 + max(map(len, shown.names))) <= _AXIS_LETTERS:
+        axes.set_xticks(range(1, len(pip) + 1), [visible(each) for each in shown.names])
+    else:
+        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.set_title(visible(title))
 
 
@@ -130,7 +134,8 @@ def _draw_leaders(left: Axes, right: Axes, shown: Shown, leaders: np.ndarray) ->
     for k, (name, fit) in enumerate(shown.fits.items()):
         places = np.arange(count) + 0.8 * ((k + 0.5) / len(shown.fits) - 0.5)
         if fit.pip is not None:
-            left.plot(fit.pip[leaders], places, **marks(styles[name]))
+            is_free = ~np.isin(leaders, fit.covariates)  # a covariate's PIP is no evidence
+            left.plot(fit.pip[leaders][is_free], places[is_free], **marks(styles[name]))
         if fit.lower is not None and fit.upper is not None:
             right.hlines(places, fit.lower[leaders], fit.upper[leaders], styles[name]["color"])
         label = visible(label_of(name))
@@ -144,7 +149,7 @@ def _draw_leaders(left: Axes, right: Axes, shown: Shown, leaders: np.ndarray) ->
     left.set(xlim=(-0.04, 1.04), ylim=(count - 0.5, -0.5), xlabel="Inclusion probability")
     left.set_title(f"The top {count} of {counted(len(shown.names), 'predictor')}", loc="left")
     what = f"Log {ratio.lower()}" if (ratio := shown.family.ratio_name) else "Estimate"
-    right.set_xlabel(f"{what} and {100 * shown.level:g}% credible interval")
+    right.set_xlabel(f"{what} for one unit, with its {100 * shown.level:g}% interval")
     right.tick_params(labelleft=False)
     right.figure.legend(
         *right.get_legend_handles_labels(),

@@ -82,7 +82,8 @@ def selected_layout(report: FitReport) -> Layout:
         group: list[list[str]] = []
         for name, summary in report.summaries.items():
             row = summary.iloc[j]
-            numbers = [f"{row['estimate']:.4g}", _number(row["pip"], ".3f")]
+            pip = "always" if j in always else _number(row["pip"], ".3f")
+            numbers = [f"{row['estimate']:.4g}", pip]
             if ratio:
                 numbers.append(f"{row['odds_ratio']:.4g}")
             lower, upper = (

@@ -14,6 +14,8 @@ from vbsim.report.study.options import TableOptions
 from vbsim.store.plan import Plan, PlannedCase, PlannedMethod, short_keys, value_text
 from vbsim.store.results import grid_columns
 
+_IN_LATEX = {"rho": r"$\rho$", "n": "$n$", "p": "$p$", "snr": "SNR"}
+
 
 def title_of(plan: Plan) -> str:
     counts = [plan.replicates_of(case) for case in plan.cases]
@@ -79,7 +81,7 @@ def _names(
         ]
         for item in items
     }
-    headings = [Heading(text, is_text=True) for text in (heading, *short_keys(keys))]
+    headings = [Heading(k, _IN_LATEX.get(k), is_text=True) for k in (heading, *short_keys(keys))]
     stems = {entries[0] for entries in names.values()}
     first = int(not any(stems) or (heading == "Case" and bool(keys) and len(stems) == 1))
     return headings[first:], {name: entries[first:] for name, entries in names.items()}
