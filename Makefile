@@ -13,7 +13,7 @@ OLDEST_PINS = $(shell sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -o
 USER_READY := $(VENV)/.installed
 DEV_READY := $(VENV)/.installed-dev
 
-.PHONY: $(PAPER) readings install paper beyond rivals stress logistic manuscript test test-slow test-oldest lint bench bench-scale bench-square bench-commands
+.PHONY: $(PAPER) readings install paper beyond rivals stress logistic manuscript test test-slow test-oldest lint docs refresh-docs bench bench-scale bench-square bench-commands
 
 $(PAPER) readings: $(USER_READY)
 	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
@@ -122,6 +122,16 @@ lint: $(DEV_READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# A broken link is an error.
+docs: $(DEV_READY)
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs/tools . build/docs
+	@echo "Open build/docs/index.html"
+
+# Rewrites the generated reference pages, and the tutorials' outputs and figures. Needs R.
+refresh-docs: $(DEV_READY)
+	$(BIN)/python -m docs.tools.reference
+	$(BIN)/python -m docs.tools.examples
 
 bench: $(USER_READY)
 	$(BIN)/python -m benchmarks.fits

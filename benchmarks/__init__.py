@@ -1,4 +1,4 @@
-"""Speed and memory, as ratios to a peer in the same run. See docs/performance.md."""
+"""Speed and memory, as ratios to a peer in the same run. See docs/explanation/performance.md."""
 
 import os
 

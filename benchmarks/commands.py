@@ -76,7 +76,7 @@ def first_fit_rows(folder: Path) -> list[list[str]]:
     fit = ["env", f"NUMBA_CACHE_DIR={folder}", VBSIM, "fit", path, "--response", "y"]
     first, later = (watch(fit)[0] for _ in range(2))
     return [
-        ["the first `vbsim fit`, s", "≤ 12", verdict(first, 12)],
+        ["the first `vbsim fit`, s", "≤ 9", verdict(first, 9)],
         ["a later one, s", "", f"{later:.1f}"],
     ]
 

@@ -12,7 +12,17 @@ MOST_JOBS = 1024
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the place and the fix."""
+    """Bad input. The message names the file, the place and the fix.
+
+    Examples
+    --------
+    >>> import vbsim
+    >>> try:
+    ...     vbsim.run_study("sim11")
+    ... except vbsim.InputError as error:
+    ...     print(error)
+    sim11: no such file or shipped study. Did you mean 'sim1'?
+    """
 
 
 class DataWarning(UserWarning):

@@ -1,4 +1,4 @@
-"""Each method's sweep and objective in plain NumPy, straight from docs/methods.md.
+"""Each method's sweep and objective in plain NumPy, straight from docs/explanation/methods.md.
 
 State is indexed by column, and zⱼ is recomputed from scratch at every step.
 """

@@ -1,4 +1,4 @@
-"""VB-Adaptive's model on 12 rows and 3 columns, as docs/vb-adaptive.md states it.
+"""VB-Adaptive's model on 12 rows and 3 columns, as docs/explanation/vb-adaptive.md states it.
 
 The prior and the likelihood here use dense algebra, and none of the sampler's code. The sampler is
 given a proper prior on σ², by way of eight further values of the noise.

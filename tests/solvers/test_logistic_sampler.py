@@ -25,7 +25,7 @@ def test_a_mixture_is_the_logistic_law_to_the_power_of_its_weight(weight):
 
 
 def prior_draws(model, classes, count, rng):
-    """As docs/two-classes.md states it: β, u and the level."""
+    """As docs/explanation/vb-adaptive.md states it: β, u and the level."""
     p, n, unit, widest = len(model.log_copies), model.data.n, model.levels.unit, model.levels.widest
     grid = 2.0 ** np.arange(-27, 40, 0.5)
     grid = grid[(grid >= unit) & (grid <= widest[0])]

@@ -1,4 +1,7 @@
-"""A saved fit: a ZIP archive of JSON and NumPy arrays. docs/saved-fits.md gives the format."""
+"""A saved fit: a ZIP archive of JSON and NumPy arrays.
+
+docs/reference/saved-fits.md gives the format.
+"""
 
 import json
 import zipfile

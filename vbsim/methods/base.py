@@ -39,13 +39,7 @@ def fit_threads(n_jobs: int | None, size: int) -> AbstractContextManager[None]:
 
 
 class SparseEstimator(OpensOldPickles):
-    """After ``fit``: coef_, intercept_, support_, n_iter_ and converged_.
-
-    Args:
-        always: The names or positions of columns that stay in the model, with no shrinkage.
-        fit_intercept: False makes the fit pass through the origin.
-        n_jobs: Threads for a large fit: None is 1, and -1 is all. The answer is the same.
-    """
+    """A subclass gives ``_solve``, which returns the record that all its methods read."""
 
     _family: Family
     _preparation: Any  # the class of the data that ``_solve`` takes
@@ -66,11 +60,24 @@ class SparseEstimator(OpensOldPickles):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
-        """Fit to an (n, p) matrix and n responses, neither of which is modified.
+        """Fit the model to n rows of p predictors. The data are not modified.
 
-        In a regression, as in R's lm, a row of weight w has the noise variance σ²/w. For two
-        classes, as in R's glm, it counts as w rows. One of weight 0 is left out.
-        Rows with the same label in ``groups`` stay in one fold of the lasso.
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            The predictors: numbers, with none missing. There is no need to standardize them.
+        y : array-like of shape (n,)
+            The response. For a classifier it has two distinct labels.
+        sample_weight : array-like of shape (n,), optional
+            For a numeric response, a row of weight w has the noise variance σ²/w, as in R's lm.
+            For two classes it counts as w rows, as in R's glm. A row of weight 0 is left out.
+        groups : array-like of shape (n,), optional
+            Rows with the same label stay in one fold of the lasso's cross-validation.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         check_attributes(self)
         refitted = object.__new__(type(self))  # so that a fit that fails leaves the last one whole
@@ -93,7 +100,19 @@ class SparseEstimator(OpensOldPickles):
         return self
 
     def summary(self, level: float = 0.95) -> "pd.DataFrame":
-        """A row for every predictor: estimate, pip, lower, upper and selected."""
+        """Tabulate the fit, with a row for each predictor.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The probability that each interval holds.
+
+        Returns
+        -------
+        DataFrame of shape (p, 5)
+            The columns are ``estimate``, ``pip``, ``lower``, ``upper`` and ``selected``. The lasso
+            has NaN for the middle three. For two classes, ``numpy.exp`` gives odds ratios.
+        """
         import pandas as pd
 
         check_is_fitted(self)
@@ -152,13 +171,40 @@ class SparseRegressor(RegressorMixin, SparseEstimator):
     _family, _preparation = GAUSSIAN, Prepared
 
     def predict(self, X: ArrayLike) -> Floats:
+        """Predict the mean response.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, p)
+            New rows, with the columns that were fitted.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            The intercept, plus X times ``coef_``.
+        """
         check_is_fitted(self)
         return validate_data(self, X, reset=False) @ self.coef_ + self.intercept_
 
     def predict_interval(
         self, X: ArrayLike, level: float = 0.95, sample_weight: ArrayLike | None = None
     ) -> Floats:
-        """For a new observation at each row, of weight 1 unless given: a (rows, 2) array."""
+        """Give a prediction interval for a new observation at each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, p)
+            New rows, with the columns that were fitted.
+        level : float, default=0.95
+            The probability that each interval holds.
+        sample_weight : array-like of shape (rows,), optional
+            The weights of the new observations. The default is 1.
+
+        Returns
+        -------
+        ndarray of shape (rows, 2)
+            The lower and upper bounds.
+        """
         fit, matrix = self._fitted(), validate_data(self, X, reset=False)
         predicted, weights = (
             matrix @ fit.coef + fit.intercept,

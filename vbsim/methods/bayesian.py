@@ -21,10 +21,19 @@ class BayesianEstimator(SparseEstimator):
     """Adds ``pip_``, the inclusion probabilities; ``support_`` is ``pip_ > 0.5``."""
 
     def credible_sets(self, level: float = 0.95) -> "pd.DataFrame":
-        """A row for each set of correlated columns of which at least one has an effect.
+        """Find sets of correlated predictors, of which at least one has an effect.
 
-        ``variables`` and ``columns`` list its names and positions, the most probable first.
-        ``purity`` is the least absolute correlation within it. Covariates are in no set.
+        Parameters
+        ----------
+        level : float, default=0.95
+            The probability that each set holds an effect.
+
+        Returns
+        -------
+        DataFrame of shape (sets, 4)
+            ``variables`` and ``columns`` list a set's names and positions, the most probable first.
+            ``probability`` is that of its holding an effect, and ``purity`` is the least absolute
+            correlation within it. Covariates are in no set.
         """
         import pandas as pd
 
@@ -39,7 +48,18 @@ class BayesianEstimator(SparseEstimator):
         return frame.astype({"probability": float, "purity": float})
 
     def credible_interval(self, level: float = 0.95) -> Floats:
-        """Equal-tailed intervals, a (p, 2) array. An interval may be the single point 0."""
+        """Give an equal-tailed credible interval for each coefficient.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The probability that each interval holds.
+
+        Returns
+        -------
+        ndarray of shape (p, 2)
+            The lower and upper bounds. Both are 0 for a predictor with a very low PIP.
+        """
         return self._fitted().intervals(level)
 
     def credible_bounds(
@@ -48,7 +68,22 @@ class BayesianEstimator(SparseEstimator):
         level: float = 0.95,
         side: Literal["both", "upper", "lower"] = "both",
     ) -> tuple[float, float]:
-        """The lower and upper credible bound for wᵀβ. A one-sided pair has one infinite end."""
+        """Give credible bounds for a weighted sum of the coefficients, such as a contrast.
+
+        Parameters
+        ----------
+        weights : array-like of shape (p,)
+            The weight of each coefficient.
+        level : float, default=0.95
+            The probability that the sum lies within the bounds.
+        side : {"both", "upper", "lower"}, default="both"
+            Which bounds are wanted. The other one is infinite.
+
+        Returns
+        -------
+        tuple of two floats
+            The lower and the upper bound.
+        """
         fit, w = self._fitted(), np.asarray(weights, dtype=float)
         if w.shape != fit.coef.shape or not np.isfinite(w).all():
             raise ValueError(f"weights must be {len(fit.coef)} finite numbers, one a predictor")
@@ -63,7 +98,20 @@ class BayesianEstimator(SparseEstimator):
         )
 
     def sample_posterior(self, n_draws: int = 1000, random_state: Any = 0) -> Floats:
-        """Draws of the coefficients, an (n_draws, p) array."""
+        """Draw coefficients from the posterior.
+
+        Parameters
+        ----------
+        n_draws : int, default=1000
+            The number of draws.
+        random_state : int, Generator or None, default=0
+            The seed.
+
+        Returns
+        -------
+        ndarray of shape (n_draws, p)
+            One draw in each row.
+        """
         if isinstance(random_state, np.random.RandomState):
             random_state = seed_of(random_state)
         return self._fitted().sample(n_draws, np.random.default_rng(random_state))

@@ -25,16 +25,49 @@ class SparseClassifier(ClassifierMixin, SparseEstimator):
     _family, _preparation = BINOMIAL, PreparedClasses
 
     def decision_function(self, X: ArrayLike) -> Floats:
-        """The log-odds of ``classes_[1]``, for each row."""
+        """Give the log-odds of the positive class, ``classes_[1]``.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, p)
+            New rows, with the columns that were fitted.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            The log-odds.
+        """
         check_is_fitted(self)
         return validate_data(self, X, reset=False) @ self.coef_[0] + self.intercept_[0]
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """A (rows, 2) array, with a column for each of ``classes_``."""
+        """Give the probability of each class.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, p)
+            New rows, with the columns that were fitted.
+
+        Returns
+        -------
+        ndarray of shape (rows, 2)
+            A column for each of ``classes_``.
+        """
         return expit(np.outer(self.decision_function(X), [-1, 1]))
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """Each row's more probable class."""
+        """Predict the more probable class.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, p)
+            New rows, with the columns that were fitted.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            One of ``classes_`` for each row.
+        """
         is_positive = self.decision_function(X) > 0
         return self.classes_[is_positive.astype(int)]
 
@@ -64,7 +97,20 @@ class SparseClassifier(ClassifierMixin, SparseEstimator):
 
 class BayesianClassifier(SparseClassifier, BayesianEstimator):
     def predict_interval(self, X: ArrayLike, level: float = 0.95) -> Floats:
-        """Credible intervals for each row's probability of ``classes_[1]``: a (rows, 2) array."""
+        """Give a credible interval for each row's probability of ``classes_[1]``.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, p)
+            New rows, with the columns that were fitted.
+        level : float, default=0.95
+            The probability that each interval holds.
+
+        Returns
+        -------
+        ndarray of shape (rows, 2)
+            The lower and upper bounds.
+        """
         fit, matrix = self._fitted(), validate_data(self, X, reset=False)
         return expit(fit.spread.mean_bounds(matrix, matrix @ fit.coef + fit.intercept, level))
 

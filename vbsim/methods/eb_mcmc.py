@@ -8,6 +8,7 @@ from sklearn.utils import Tags
 
 from vbsim.fitted.record import Fit
 from vbsim.methods.bayesian import BayesianRegressor
+from vbsim.methods.docstrings import with_shared_passages
 from vbsim.methods.parameters import (
     Columns,
     DrawCount,
@@ -25,26 +26,43 @@ from vbsim.solvers.empirical_posterior import EmpiricalPrior
 from vbsim.solvers.sampling.eb_mcmc import fit_eb_mcmc
 
 
+@with_shared_passages
 class EBMCMC(BayesianRegressor):
-    """Samples the empirical Bayes posterior of arXiv:2007.15930, Section 2.1.
+    """EB-MCMC: a sampler for the posterior that VB-Emp approximates.
 
-    ``r_hat_`` is the largest split R̂ over the fit and the inclusion of each likely variable.
-    From 1.1 up, ``fit`` warns.
+    That posterior is in Section 2.1 of arXiv:2007.15930. The sampler is slower than VB-Emp, but its
+    credible sets and intervals allow for correlated predictors.
 
-    Args:
-        c: The prior on the number of signals s is proportional to (c·p^a)^−s.
-        a: See ``c``.
-        alpha: The likelihood's power.
-        gamma: The slab's precision, relative to the likelihood's.
-        a0: The shape of the inverse-gamma prior on σ².
-        b0: Its scale.
-        chains: They start in turn from the lasso's two supports and the better half of each.
-        draws: Kept from each chain, after a warm-up of half as many.
-        thin: Moves between two draws.
-        max_iter: While the chains disagree, ``thin`` doubles, up to this many moves a chain.
-        scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
-        random_state: Seeds the sampler.
-        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
+    Parameters
+    ----------
+    $empirical_prior
+    chains : int, default=4
+        The number of chains. They start from different parts of the lasso's selection.
+    draws : int, default=1000
+        The draws kept from each chain, after a warm-up of half as many.
+    thin : int, default=50
+        The moves between two draws.
+    max_iter : int, default=750000
+        While the chains disagree, ``thin`` doubles, up to this many moves for each chain.
+    $scale_response
+    $random_state
+    $common_parameters
+
+    Attributes
+    ----------
+    $regression_attributes
+    $bayesian_attributes
+    $r_hat
+    $run_attributes
+
+    Examples
+    --------
+    $regression_data
+    >>> model = vbsim.EBMCMC().fit(X, y)
+    >>> np.flatnonzero(model.support_)
+    array([0, 5])
+    >>> model.coef_[[0, 5]].round(1)
+    array([ 3.2, -2.1])
     """
 
     _remedy = "Its chains disagree (see r_hat_); raise max_iter."

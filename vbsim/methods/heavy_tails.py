@@ -1,6 +1,6 @@
 """VB-Adaptive's second fit, with heavy tails: what it starts from, and how it is read.
 
-docs/vb-adaptive.md gives the model. Vectors here have a value for each kept row of the data.
+docs/explanation/vb-adaptive.md gives the model. Vectors here have a value for each kept row.
 """
 
 from dataclasses import replace

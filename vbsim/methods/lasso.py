@@ -8,6 +8,7 @@ from vbsim.fitted.record import Fit
 from vbsim.methods.base import SparseEstimator, SparseRegressor
 from vbsim.methods.classifier import SparseClassifier
 from vbsim.methods.design import DEFAULT_FOLDS, PreparedDesign
+from vbsim.methods.docstrings import with_shared_passages
 from vbsim.methods.parameters import Columns, Jobs, Seed, seed_of
 from vbsim.methods.prepared import Prepared
 from vbsim.methods.prepared_classes import PreparedClasses
@@ -47,17 +48,32 @@ class _Lasso(SparseEstimator):
         return fit, coef, index, own | {"penalty_": float(penalties[index])}
 
 
+@with_shared_passages
 class Lasso(_Lasso, SparseRegressor):
-    """The lasso with its penalty chosen by cross-validation, as R's cv.glmnet chooses it.
+    """The lasso, with its penalty chosen by cross-validation as R's cv.glmnet chooses it.
 
-    After ``fit``, ``penalty_`` is the chosen λ on glmnet's scale, and ``penalties_`` and
-    ``cv_error_`` are the curve that it was chosen from.
+    It gives no inclusion probabilities, and no intervals for the coefficients.
 
-    Args:
-        folds: Leave-one-out when there are fewer rows than this.
-        rule: The largest penalty within a standard error of the least error, or that of the least.
-        random_state: Seeds the assignment of rows to folds.
-        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
+    Parameters
+    ----------
+    $lasso_parameters
+    $random_state
+    $common_parameters
+
+    Attributes
+    ----------
+    $regression_attributes
+    $lasso_attributes
+    $run_attributes
+
+    Examples
+    --------
+    $regression_data
+    >>> model = vbsim.Lasso().fit(X, y)
+    >>> model.coef_[[0, 5]].round(1)  # shrunk from 3 and -2
+    array([ 2.9, -1.8])
+    >>> model.predict(X[:3]).shape
+    (3,)
     """
 
     def _solve(self, data: Prepared) -> Fit:
@@ -67,10 +83,32 @@ class Lasso(_Lasso, SparseRegressor):
         return point_fit(data, coef, *run, own=own, excess=excess)
 
 
+@with_shared_passages
 class LassoClassifier(_Lasso, SparseClassifier):
     """The logistic lasso, as R's cv.glmnet fits it, but with folds that are stratified by class.
 
-    It has the arguments and attributes of ``Lasso``. ``cv_error_`` is the mean deviance.
+    It gives no inclusion probabilities and no intervals, and shrinks odds ratios towards 1.
+
+    Parameters
+    ----------
+    $lasso_parameters
+    $random_state
+    $common_parameters
+
+    Attributes
+    ----------
+    $class_attributes
+    $lasso_attributes
+    $run_attributes
+
+    Examples
+    --------
+    $class_data
+    >>> model = vbsim.LassoClassifier().fit(X, y)
+    >>> model.support_[[0, 5]]
+    array([ True,  True])
+    >>> model.predict_proba(X[:3]).shape
+    (3, 2)
     """
 
     def _solve(self, data: PreparedClasses) -> Fit:

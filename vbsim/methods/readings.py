@@ -1,6 +1,6 @@
 """Variants that imitate the published tables, for the `readings` study. None is fit for use.
 
-docs/reproduction.md says how they were found, and what they do and do not show.
+docs/explanation/reproduction.md says how they were found, and what they do and do not show.
 """
 
 from dataclasses import replace

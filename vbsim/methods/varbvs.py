@@ -6,6 +6,7 @@ from scipy.special import softmax
 from vbsim.fitted.record import Fit
 from vbsim.methods.bayesian import BayesianRegressor
 from vbsim.methods.classifier import BayesianClassifier
+from vbsim.methods.docstrings import with_shared_passages
 from vbsim.methods.parameters import Columns, GridSize, Jobs, LogOdds, Order, Positive, Sweeps
 from vbsim.methods.prepared import Prepared
 from vbsim.methods.prepared_classes import PreparedClasses
@@ -16,20 +17,34 @@ from vbsim.solvers.variational.mean_field import MeanFieldFit, prioritized_order
 from vbsim.solvers.variational.varbvs import fit_varbvs, grid_average
 
 
+@with_shared_passages
 class Varbvs(BayesianRegressor):
-    """Carbonetto and Stephens's variational Bayes, averaged over a grid of prior log-odds.
+    """Carbonetto and Stephens's variational Bayes, averaged over a grid of prior odds.
 
-    Args:
-        grid_size: The number of equally spaced prior log₁₀-odds.
-        log_odds_low: The first of them. None means −log₁₀ p.
-        log_odds_high: The last.
-        sa0: The slab's variance ratio sₐ is drawn towards this value.
-        n0: With this weight.
-        order: Of a sweep: by the lasso's coefficients, or as the columns are given.
-        scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
-        tol: Stop when no inclusion probability moves by this much.
-        max_iter: The most sweeps for one grid point.
-        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
+    It treats the coefficients as independent. Among correlated predictors it therefore picks one
+    and is too sure of it, and its intervals are too short.
+
+    Parameters
+    ----------
+    $varbvs_parameters
+    $order
+    $scale_response
+    $common_parameters
+
+    Attributes
+    ----------
+    $regression_attributes
+    $bayesian_attributes
+    $run_attributes
+
+    Examples
+    --------
+    $regression_data
+    >>> model = vbsim.Varbvs().fit(X, y)
+    >>> np.flatnonzero(model.support_)
+    array([0, 5])
+    >>> model.coef_[[0, 5]].round(1)
+    array([ 3.1, -2.1])
     """
 
     def __init__(
@@ -68,10 +83,33 @@ class Varbvs(BayesianRegressor):
         return mean_field_fit(data, fit, unit)
 
 
+@with_shared_passages
 class VarbvsClassifier(BayesianClassifier):
     """Logistic varbvs, as R's varbvs fits it with ``family = "binomial"``, on standardized columns.
 
-    It has the arguments of ``Varbvs``, but for ``scale_response``. sₐ is the slab's variance.
+    It treats the coefficients as independent. Among correlated predictors it therefore picks one
+    and is too sure of it, and its intervals are too short.
+
+    Parameters
+    ----------
+    $varbvs_parameters
+    $order
+    $common_parameters
+
+    Attributes
+    ----------
+    $class_attributes
+    $bayesian_attributes
+    $run_attributes
+
+    Examples
+    --------
+    $class_data
+    >>> model = vbsim.VarbvsClassifier().fit(X, y)
+    >>> np.flatnonzero(model.support_)
+    array([0, 5])
+    >>> model.predict_proba(X[:3]).shape
+    (3, 2)
     """
 
     def __init__(

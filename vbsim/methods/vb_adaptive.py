@@ -6,6 +6,7 @@ import numpy as np
 
 from vbsim.fitted.record import Fit
 from vbsim.methods.bayesian import BayesianRegressor
+from vbsim.methods.docstrings import with_shared_passages
 from vbsim.methods.heavy_tails import (
     make_pilot,
     tailed_fit,
@@ -31,25 +32,60 @@ from vbsim.stages import announce
 _SWEEPS_OF_A_START = 40  # of the Gaussian fit, where one with heavy tails will follow
 
 
+@with_shared_passages
 class VBAdaptive(BayesianRegressor):
-    """Learns the sparsity, the noise, the slab and a dense background. It is not in the paper.
+    """Sparse Bayesian regression that learns its prior from the data. Try this one first.
 
-    Message passing and the lasso propose supports, the posterior density chooses among them, and
-    a short seeded Gibbs run averages around the choice. ``r_hat_`` compares that run's quarters.
+    The model is y = intercept + X(β + u) + noise, for n rows and p predictors. A few entries of β
+    are signals, and the others are 0. The background u gives every predictor a small effect, if
+    the data call for that. The noise may have heavy tails, so an outlier does little harm.
 
-    ``pip_`` is the probability that a column stands out from the background; estimates and
-    intervals include it. ``background_probability_`` is that of there being one, and
-    ``background_share_`` its share of the variance that the covariates leave.
+    Estimates, intervals and predictions are of β + u. PIPs and credible sets are of β: a low PIP
+    says that a predictor does not stand out, and not that it has no effect.
 
-    ``outlier_probability_`` is, for each row, the probability that its noise comes from the wide
-    part of the law. ``intercept_`` and ``noise_variance_`` leave out only the gross errors.
+    This is vbsim's own method, and it is not in the paper. Its answers come from a short Gibbs run.
 
-    Args:
-        draws: The sweeps that are averaged.
-        max_iter: While its quarters disagree, the run doubles, up to this many sweeps in all.
-        random_state: Seeds the sampler.
-        noise: "auto" allows for heavy tails where the residuals call for them; "gaussian" does not.
-        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
+    Parameters
+    ----------
+    draws : int, default=600
+        The sweeps of the sampler that are averaged. Raise it for a final analysis.
+    max_iter : int, default=9000
+        While the run has not converged it doubles, up to this many sweeps in all.
+    $random_state
+    noise : {"auto", "gaussian"}, default="auto"
+        "auto" allows for outliers and skew where the residuals call for it.
+    $common_parameters
+
+    Attributes
+    ----------
+    $regression_attributes
+    $bayesian_attributes
+    outlier_probability_ : ndarray of shape (n,)
+        The probability that a row's noise comes from the wide part of the noise law.
+    background_probability_ : float
+        The probability that there is a background.
+    background_share_ : float
+        The background's share of the variance of y that the covariates leave.
+    $r_hat
+    $run_attributes
+
+    Examples
+    --------
+    $regression_data
+    >>> model = vbsim.VBAdaptive().fit(X, y)
+    >>> np.flatnonzero(model.support_)
+    array([0, 5])
+    >>> model.credible_sets()["variables"].tolist()
+    [['x0'], ['x5']]
+    >>> model.predict_interval(X[:3]).shape
+    (3, 2)
+
+    A typing error in y is found, and does not change the selection:
+
+    >>> y[7] += 100
+    >>> model = vbsim.VBAdaptive().fit(X, y)
+    >>> np.flatnonzero(model.support_), np.flatnonzero(model.outlier_probability_ > 0.9)
+    (array([0, 5]), array([7]))
     """
 
     _remedy = "Its run had not settled (see r_hat_); raise max_iter."

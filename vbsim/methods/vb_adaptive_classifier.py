@@ -4,6 +4,7 @@ import numpy as np
 
 from vbsim.fitted.record import Fit
 from vbsim.methods.classifier import BayesianClassifier
+from vbsim.methods.docstrings import with_shared_passages
 from vbsim.methods.parameters import Columns, DrawCount, Jobs, Seed, Sweeps, seed_of
 from vbsim.methods.prepared_classes import PreparedClasses
 from vbsim.methods.recording import empty_fit, logistic_fit, sampled_fit
@@ -14,11 +15,42 @@ from vbsim.stages import announce
 _MOST_COPIES = 1_000_000  # beyond the rows themselves; each takes a draw in every sweep
 
 
+@with_shared_passages
 class VBAdaptiveClassifier(BayesianClassifier):
-    """A logistic model that learns the sparsity, the slab and a dense background.
+    """Sparse Bayesian logistic regression that learns its prior from the data.
 
-    It has the arguments and attributes of ``VBAdaptive``, but for those about the noise.
-    ``background_share_`` is of the variance of the logit plus the logistic noise, which has π²/3.
+    The log-odds are intercept + X(β + u), for n rows and p predictors. A few entries of β are
+    signals, and the others are 0. The background u gives every predictor a small effect, if the
+    data call for that. Estimates and predictions are of β + u; PIPs and credible sets are of β.
+
+    Parameters
+    ----------
+    draws : int, default=1600
+        The sweeps of the sampler that are averaged. Raise it for a final analysis.
+    max_iter : int, default=13000
+        While the run has not converged it doubles, up to this many sweeps in all.
+    $random_state
+    $common_parameters
+
+    Attributes
+    ----------
+    $class_attributes
+    $bayesian_attributes
+    background_probability_ : float
+        The probability that there is a background.
+    background_share_ : float
+        The background's share of the variance of the log-odds plus the logistic noise (π²/3).
+    $r_hat
+    $run_attributes
+
+    Examples
+    --------
+    $class_data
+    >>> model = vbsim.VBAdaptiveClassifier().fit(X, y)
+    >>> np.flatnonzero(model.support_)
+    array([0, 5])
+    >>> model.predict_proba(X[:3]).shape
+    (3, 2)
     """
 
     _remedy = "Its run had not settled (see r_hat_); raise max_iter."

@@ -6,6 +6,7 @@ import numpy as np
 
 from vbsim.fitted.record import Fit
 from vbsim.methods.bayesian import BayesianRegressor
+from vbsim.methods.docstrings import with_shared_passages
 from vbsim.methods.parameters import (
     Columns,
     Exponent,
@@ -22,25 +23,48 @@ from vbsim.solvers.empirical_posterior import EmpiricalPrior
 from vbsim.solvers.variational.vb_empirical import fit_vb_empirical
 
 
+@with_shared_passages
 class VBEmpirical(BayesianRegressor):
-    """Yang and Martin's variational approximation to an empirical Bayes posterior (Algorithm 1).
+    """VB-Emp: Yang and Martin's variational empirical Bayes method (arXiv:2007.15930).
 
-    Args:
-        c: The prior on the number of signals s is proportional to (c·p^a)^−s.
-        a: See ``c``.
-        alpha: The likelihood's power.
-        gamma: The slab's precision, relative to the likelihood's.
-        a0: The shape of the inverse-gamma prior on σ².
-        b0: Its scale.
-        grid_size: The number of noise levels.
-        grid_low: The smallest, as a multiple of the lasso's.
-        grid_high: The largest.
-        grid_scale: Whether the grid is equally spaced in σ², as in the paper, or in σ.
-        order: Of a sweep: by the lasso's coefficients, or as the columns are given.
-        scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
-        tol: Stop when no inclusion probability's entropy moves by this many bits.
-        max_iter: The most sweeps for one noise variance.
-        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
+    This is their Algorithm 1. The prior is centred on the lasso's estimate, and the fit is averaged
+    over a grid of noise levels.
+
+    It treats the coefficients as independent. Among correlated predictors it therefore picks one
+    and is too sure of it, and its intervals are too short.
+
+    Parameters
+    ----------
+    $empirical_prior
+    grid_size : int, default=10
+        The number of noise levels.
+    grid_low : float, default=0.2
+        The smallest of them, as a multiple of the lasso's.
+    grid_high : float, default=1.8
+        The largest of them.
+    grid_scale : {"variance", "sd"}, default="variance"
+        Whether the grid is equally spaced in σ², as in the paper, or in σ.
+    $order
+    $scale_response
+    $entropy_tol
+    max_iter : int, default=10000
+        The most sweeps for one noise level.
+    $common_parameters
+
+    Attributes
+    ----------
+    $regression_attributes
+    $bayesian_attributes
+    $run_attributes
+
+    Examples
+    --------
+    $regression_data
+    >>> model = vbsim.VBEmpirical().fit(X, y)
+    >>> np.flatnonzero(model.support_)
+    array([0, 5])
+    >>> model.coef_[[0, 5]].round(1)
+    array([ 3.2, -2.1])
     """
 
     def __init__(

@@ -2,26 +2,53 @@
 
 from vbsim.fitted.record import Fit
 from vbsim.methods.bayesian import BayesianRegressor
+from vbsim.methods.docstrings import with_shared_passages
 from vbsim.methods.parameters import AtLeastOne, Columns, Jobs, Order, Positive, Sweeps
 from vbsim.methods.prepared import Prepared
 from vbsim.methods.recording import mean_field_fit
 from vbsim.solvers.variational.vb_gaussian import GaussianPrior, fit_vb_gaussian
 
 
+@with_shared_passages
 class VBGaussian(BayesianRegressor):
-    """Huang, Wang and Liang's component-wise variational Bayes with a Gaussian slab.
+    """VB-Gauss: Huang, Wang and Liang's variational Bayes with a Gaussian slab.
 
-    Args:
-        v1: The slab is N(0, v1·σ²).
-        a0: The inclusion rate has the prior Beta(a0, b0).
-        b0: None means p.
-        nu: σ² has the prior IG(nu/2, nu·lam/2).
-        lam: See ``nu``.
-        order: Of a sweep: by the lasso's coefficients, or as the columns are given.
-        scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
-        tol: Stop when no inclusion probability's entropy moves by this many bits.
-        max_iter: The most sweeps.
-        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
+    It treats the coefficients as independent. Among correlated predictors it therefore picks one
+    and is too sure of it, and its intervals are too short.
+
+    Parameters
+    ----------
+    v1 : float, default=100.0
+        The slab is N(0, v1·σ²), where σ² is the noise variance.
+    a0 : float, default=1.0
+        The share of the predictors that are signals has the prior Beta(a0, b0).
+    b0 : float, optional
+        None means p, the number of predictors.
+    nu : float, default=1.0
+        σ² has an inverse-gamma prior with the shape nu/2 and the scale nu·lam/2.
+    lam : float, default=1.0
+        The prior guess at σ².
+    $order
+    $scale_response
+    $entropy_tol
+    max_iter : int, default=1000
+        The most sweeps.
+    $common_parameters
+
+    Attributes
+    ----------
+    $regression_attributes
+    $bayesian_attributes
+    $run_attributes
+
+    Examples
+    --------
+    $regression_data
+    >>> model = vbsim.VBGaussian().fit(X, y)
+    >>> np.flatnonzero(model.support_)
+    array([0, 5])
+    >>> model.coef_[[0, 5]].round(1)
+    array([ 3.2, -2.1])
     """
 
     _solver = staticmethod(fit_vb_gaussian)

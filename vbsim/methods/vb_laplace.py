@@ -4,24 +4,51 @@ import math
 
 from vbsim.fitted.record import Fit
 from vbsim.methods.bayesian import BayesianRegressor
+from vbsim.methods.docstrings import with_shared_passages
 from vbsim.methods.parameters import Columns, Jobs, Order, Positive, Sweeps
 from vbsim.methods.prepared import Prepared
 from vbsim.methods.recording import mean_field_fit
 from vbsim.solvers.variational.vb_laplace import fit_vb_laplace
 
 
+@with_shared_passages
 class VBLaplace(BayesianRegressor):
-    """Ray and Szabó's variational Bayes with a Laplace slab, at the lasso's σ̂².
+    """VB-Laplace: Ray and Szabó's variational Bayes with a Laplace slab.
 
-    Args:
-        lam: The slab's rate.
-        a0: The prior odds of inclusion are a0/b0.
-        b0: None means p.
-        order: Of a sweep: by the lasso's coefficients, or as the columns are given.
-        scale_response: Divide y by the lasso's σ̂, so that its units do not matter.
-        tol: Stop when no inclusion probability's entropy moves by this many bits.
-        max_iter: The most sweeps.
-        always, fit_intercept, n_jobs: As for every ``SparseRegressor``.
+    The noise variance is fixed at the lasso's estimate.
+
+    It treats the coefficients as independent. Among correlated predictors it therefore picks one
+    and is too sure of it, and its intervals are too short.
+
+    Parameters
+    ----------
+    lam : float, default=1.0
+        The rate of the Laplace slab.
+    a0 : float, default=1.0
+        The prior odds that a predictor is a signal are a0/b0.
+    b0 : float, optional
+        None means p, the number of predictors.
+    $order
+    $scale_response
+    $entropy_tol
+    max_iter : int, default=1000
+        The most sweeps.
+    $common_parameters
+
+    Attributes
+    ----------
+    $regression_attributes
+    $bayesian_attributes
+    $run_attributes
+
+    Examples
+    --------
+    $regression_data
+    >>> model = vbsim.VBLaplace().fit(X, y)
+    >>> np.flatnonzero(model.support_)
+    array([0, 5])
+    >>> model.coef_[[0, 5]].round(1)
+    array([ 3.2, -2.1])
     """
 
     _solver = staticmethod(fit_vb_laplace)

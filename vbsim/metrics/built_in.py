@@ -1,4 +1,4 @@
-"""Our metrics. A new one is one more function here; `export` has them in this order."""
+"""Our metrics, in the order of `export`'s columns. Their docstrings go into the manual."""
 
 from __future__ import annotations
 
@@ -55,6 +55,7 @@ def score(fit: Estimates, data: Dataset) -> dict[str, float]:
 
 @metric("ℓ2 error", "ℓ2 error", latex=r"$\mathsf{E}\|\hat\beta-\beta^\star\|_2$")
 def l2(fit: Estimates, data: Dataset) -> Any:
+    """The distance ‖β̂ − β*‖ between the estimates and the true coefficients. It is not squared."""
     return np.linalg.norm(fit.coef - data.truth)
 
 
@@ -68,6 +69,7 @@ def l2(fit: Estimates, data: Dataset) -> Any:
     needs=Needs.NOTHING,
 )
 def size(fit: Estimates, data: Dataset) -> Any:
+    """The number of selected predictors, |Ŝ|."""
     return fit.support.sum()
 
 
@@ -80,6 +82,7 @@ def size(fit: Estimates, data: Dataset) -> Any:
     mean_prefix=True,
 )
 def superset(fit: Estimates, data: Dataset) -> Any:
+    """Whether every signal is selected."""
     return fit.support[data.support].all()
 
 
@@ -92,32 +95,45 @@ def superset(fit: Estimates, data: Dataset) -> Any:
     mean_prefix=True,
 )
 def exact(fit: Estimates, data: Dataset) -> Any:
+    """Whether the selected predictors are exactly the signals."""
     return np.array_equal(fit.support, data.support)
 
 
 @metric("FDR", "false discovery rate", Kind.SHARE)
 def fdr(fit: Estimates, data: Dataset) -> Any:
+    """The share of the selected predictors that are not signals, or 0 if none is selected."""
     return np.sum(fit.support & ~data.support) / max(fit.support.sum(), 1)
 
 
 @metric("TPR", "true positive rate", Kind.SHARE, best="highest")
 def tpr(fit: Estimates, data: Dataset) -> Any:
+    """The share of the signals that are selected."""
     return _mean(fit.support[data.support])
 
 
 @metric("Prediction", "prediction error")
 def prediction(fit: Estimates, data: Dataset) -> Any:
+    """The expected squared error in the mean response at a new row.
+
+    For a design file or a generator, it is taken at the rows of X. For two classes, it is the error
+    in the log-odds.
+    """
     return None if np.isnan(data.intercept) else data.prediction_error(fit.coef, fit.intercept)
 
 
 @metric("Coverage", "coverage of the signals by 95% intervals", Kind.SHARE, best=LEVEL)
 def coverage(fit: Estimates, data: Dataset) -> Any:
+    """The share of the signals whose 95% intervals hold their true values."""
     covers = covered(fit, data)
     return None if covers is None else _mean(covers[data.support])
 
 
 @metric("Mean length (all)", "length of all 95% intervals", best=None, needs=Needs.NOTHING)
 def length(fit: Estimates, data: Dataset) -> Any:
+    """The mean length of all 95% intervals that are not the single point 0.
+
+    It includes the intervals of zero coefficients, so `signal_length` is usually more telling.
+    """
     if fit.lower is None or fit.upper is None:
         return None
     if np.isinf([fit.lower, fit.upper]).any():  # leaving those out would flatter the method
@@ -130,11 +146,16 @@ def length(fit: Estimates, data: Dataset) -> Any:
     "Converged", "share of fits that converged", Kind.EVENT, best="highest", needs=Needs.NOTHING
 )
 def converged(fit: Estimates, data: Dataset) -> Any:
+    """Whether the fit converged."""
     return fit.converged
 
 
 @metric("Seconds", "seconds for a fit", digits=4, needs=Needs.NOTHING)
 def seconds(fit: Estimates, data: Dataset) -> Any:
+    """The time of the fit, with that of the shared lasso if the method starts from it.
+
+    Compilation is left out, but for a few seconds in VB-Adaptive's first large fit.
+    """
     return fit.seconds
 
 
@@ -143,6 +164,7 @@ def seconds(fit: Estimates, data: Dataset) -> Any:
 
 @metric("Prediction / rate", "E‖X(β − β*)‖² / (s log(p/s))")
 def prediction_rate(fit: Estimates, data: Dataset) -> Any:
+    """The error in Xβ, over the rate of the paper's Theorem 1."""
     if data.X is None or not (q := _approximation(fit, data)):
         return l2_rate(fit, data)
     spread = np.einsum("ij,ij->j", data.X, data.X) @ q.variance
@@ -151,6 +173,7 @@ def prediction_rate(fit: Estimates, data: Dataset) -> Any:
 
 @metric("ℓ2² / rate", "squared ℓ2 error over its rate", latex=r"$\ell_2^2$ / rate")
 def l2_rate(fit: Estimates, data: Dataset) -> Any:
+    """The squared ℓ2 error, over the rate of the paper's Theorems 3 and 4."""
     if not (q := _approximation(fit, data)):
         return None
     error, rows = q.mean - data.truth, 1 if data.X is None else len(data.y)
@@ -159,18 +182,21 @@ def l2_rate(fit: Estimates, data: Dataset) -> Any:
 
 @metric("E|S| / s", "posterior size E|S| / s", latex=r"$\mathsf{E}|S|/s$", best=None)
 def size_ratio(fit: Estimates, data: Dataset) -> Any:
+    """The posterior's mean number of signals, over the true number (Theorems 2 and 4)."""
     q = _approximation(fit, data)
     return q and q.inclusion.sum() / data.support.sum()
 
 
 @metric("q(S*)", "posterior probability q(S*)", Kind.SHARE, r"$q(S^\star)$", "highest")
 def q_true(fit: Estimates, data: Dataset) -> Any:
+    """The posterior probability of exactly the true signals (Theorem 5)."""
     q = _approximation(fit, data)
     return q and np.prod(np.where(data.support, q.inclusion, 1 - q.inclusion))
 
 
 @metric("Bound coverage", "coverage of the 95% upper bound", Kind.EVENT, best=LEVEL)
 def bound_coverage(fit: Estimates, data: Dataset) -> Any:
+    """Whether the 95% upper bound for a sum of ten normal means holds (Theorem 6)."""
     if data.X is not None or not (q := _approximation(fit, data)):
         return None
     weights = ((data.origin < 5) | (data.origin >= len(fit.coef) - 5)).astype(float)
@@ -182,11 +208,13 @@ def bound_coverage(fit: Estimates, data: Dataset) -> Any:
 
 @metric("Set coverage", "share of 95% sets that hold a signal", Kind.SHARE, best=LEVEL)
 def set_coverage(fit: Estimates, data: Dataset) -> Any:
+    """The share of the 95% credible sets that hold a signal, if the fit has any sets."""
     return _mean(np.array([data.support[each.columns].any() for each in fit.sets or ()]))
 
 
 @metric("Set power", "share of the signals in a 95% set", Kind.SHARE, best="highest")
 def set_power(fit: Estimates, data: Dataset) -> Any:
+    """The share of the signals that are in a 95% credible set."""
     if fit.sets is None:
         return None
     is_held = np.zeros(len(fit.coef), dtype=bool)
@@ -197,16 +225,19 @@ def set_power(fit: Estimates, data: Dataset) -> Any:
 
 @metric("Set size", "median size of the 95% sets", digits=2)
 def set_size(fit: Estimates, data: Dataset) -> Any:
+    """The median number of predictors in a 95% credible set, if the fit has any sets."""
     return np.median([len(each.columns) for each in fit.sets]) if fit.sets else None
 
 
 @metric("False PIP > 0.9", "zero coefficients with a PIP over 0.9", Kind.COUNT, digits=2)
 def false_sure(fit: Estimates, data: Dataset) -> Any:
+    """The number of zero coefficients with a PIP over 0.9."""
     return None if fit.pip is None else np.sum(fit.pip[~data.support] > 0.9)
 
 
 @metric("Mean length (signals)", "length of the signals' 95% intervals", best=None)
 def signal_length(fit: Estimates, data: Dataset) -> Any:
+    """The mean length of the signals' 95% intervals."""
     if fit.lower is None or fit.upper is None:
         return None
     lower, upper = fit.lower[data.support], fit.upper[data.support]
@@ -217,6 +248,10 @@ def signal_length(fit: Estimates, data: Dataset) -> Any:
 
 @metric("Average precision", "average precision of the ranking", Kind.SHARE, best="highest")
 def average_precision(fit: Estimates, data: Dataset) -> Any:
+    """How well the PIPs, or else the sizes of the estimates, rank the predictors.
+
+    It is 1 if all the signals come first.
+    """
     scores = np.abs(fit.coef) if fit.pip is None else fit.pip
     signals = np.sort(scores[data.support])
     # Columns that tie are selected together, so that their order in X plays no part.
@@ -229,11 +264,16 @@ def average_precision(fit: Estimates, data: Dataset) -> Any:
 
 @metric("Test MSE", "squared error on the test rows", needs=Needs.TEST_ROWS)
 def test_mse(fit: Estimates, data: Dataset) -> Any:
+    """The mean squared error of the predictions."""
     return np.mean((data.y_test - _predicted(fit, data)) ** 2)
 
 
 @metric("Test R²", "R² on the test rows", best="highest", needs=Needs.TEST_ROWS)
 def test_r2(fit: Estimates, data: Dataset) -> Any:
+    """One less the ratio of that error to the error of the training rows' mean.
+
+    Each fit needs at least five test rows.
+    """
     squares = (data.y_test - data.y.mean()) ** 2
     if len(squares) < FEWEST_FOR_R2 or squares.mean() <= 1e-20 * data.y.var():
         return None
@@ -248,6 +288,7 @@ def test_r2(fit: Estimates, data: Dataset) -> Any:
     needs=Needs.TEST_ROWS,
 )
 def test_coverage(fit: Estimates, data: Dataset) -> Any:
+    """The share of the rows inside their 95% prediction intervals. Built-in methods only."""
     if fit.spread is None or data.X_test is None:
         return None
     lower, upper = fit.spread.prediction_bounds(data.X_test, _predicted(fit, data), LEVEL).T
@@ -256,16 +297,19 @@ def test_coverage(fit: Estimates, data: Dataset) -> Any:
 
 @metric("Log loss", "log loss on the test rows", needs=Needs.TEST_ROWS)
 def test_log_loss(fit: Estimates, data: Dataset) -> Any:
+    """For two classes: minus the mean log probability given to each row's true class."""
     return data.family.losses(np.asarray(data.y_test), _predicted(fit, data)).mean()
 
 
 @metric("Brier score", "Brier score on the test rows", needs=Needs.TEST_ROWS)
 def test_brier(fit: Estimates, data: Dataset) -> Any:
+    """For two classes: the mean squared error of the predicted probabilities."""
     return np.mean((data.y_test - data.family.mean(_predicted(fit, data))) ** 2)
 
 
 @metric("AUC", "AUC on the test rows", Kind.SHARE, best="highest", needs=Needs.TEST_ROWS)
 def test_auc(fit: Estimates, data: Dataset) -> Any:
+    """For two classes: the area under the ROC curve."""
     y = np.asarray(data.y_test)
     ordered, pairs = ordered_pairs(y, _predicted(fit, data), np.ones(len(y)))
     return ordered / pairs if pairs else None

@@ -33,12 +33,60 @@ def run_study(
     redo: Sequence[str] = (),
     precision: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
-    """Do what ``vbsim run`` does, and return what ``vbsim export`` prints: one row for each fit.
+    """Run a study, as ``vbsim run`` does, and return one row for each fit.
 
-    ``config`` is a path, the name of a shipped study, or a config as a dict, which may hold
-    functions, classes and estimators in place of references to them. Bad input raises
-    ``vbsim.InputError``. A failed fit raises nothing: its row has the status "failed".
-    ``precision`` gives the largest standard error for some metrics, as in ``{"l2": 0.01}``.
+    It shares the command's store, so fits that are already there are not computed again.
+
+    Parameters
+    ----------
+    config : str, Path or dict
+        A YAML file, the name of a shipped study, or a config as a dict. A dict may hold functions
+        and estimators in place of references to them.
+    out : str or Path, default="results"
+        The folder of the store.
+    reps : int, optional
+        The replicates of each case, in place of the config's.
+    jobs : int, optional
+        The number of processes. The default is every usable core.
+    seed : int, optional
+        The seed, in place of the config's.
+    methods : list of str, optional
+        Run only these methods, from the config or built in.
+    cases : list of str, optional
+        Run only these cases.
+    shuffle_columns : bool, default=False
+        Use the same data sets, with their columns in a random order.
+    scheduler : str, optional
+        The address of a Dask cluster to run on.
+    timeout : float, optional
+        A fit that takes more seconds than this fails.
+    retry_failed : bool, default=False
+        Run the stored failures again.
+    redo : list of str, optional
+        Drop the stored fits of these methods, and run them anew.
+    precision : dict, optional
+        The largest standard error for some metrics, as in ``{"l2": 0.01}``. Replicates are added
+        until it is reached, and ``reps`` is then the cap.
+
+    Returns
+    -------
+    DataFrame of shape (fits, columns)
+        What ``vbsim export`` prints: the case, method, replicate and status, and every metric.
+        A failed fit raises nothing. Its row has the status "failed".
+
+    Raises
+    ------
+    InputError
+        If the config or an argument is wrong.
+
+    Examples
+    --------
+    >>> import vbsim
+    >>> case = {"n": 50, "p": 60, "signal": [3, -2, 1]}
+    >>> config = {"replicates": 5, "cases": [case], "methods": ["lasso", "oracle"]}
+    >>> fits = vbsim.run_study(config, jobs=1)
+    >>> fits.groupby("method")["l2"].mean().round(1).to_dict()
+    {'lasso': 0.8, 'oracle': 0.2}
     """
     study = load_to_run(config, Overrides(reps, seed, methods, cases, shuffle_columns), precision)
     options = RunOptions(

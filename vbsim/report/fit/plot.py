@@ -13,7 +13,24 @@ from vbsim.report.style import house_style
 def plot_fit(model: SparseEstimator, level: float = LEVEL) -> Figure:
     """Draw a fitted estimator: its credible sets, its leading predictors and its residuals.
 
-    Returns a matplotlib Figure, as in ``plot_fit(model).savefig("fit.pdf")``.
+    Parameters
+    ----------
+    model : estimator
+        Any of vbsim's estimators, after ``fit``.
+    level : float, default=0.95
+        The probability of the intervals and credible sets.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that ``vbsim fit --plot`` writes.
+
+    Examples
+    --------
+    >>> import vbsim
+    >>> from sklearn.datasets import load_diabetes
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> vbsim.plot_fit(vbsim.VBAdaptive().fit(X, y)).savefig("fit.pdf")
     """
     if not isinstance(model, SparseEstimator):
         raise TypeError(

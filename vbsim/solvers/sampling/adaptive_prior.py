@@ -1,8 +1,8 @@
 """VB-Adaptive's unknowns, and the Gibbs steps for all of them but β. y has variance 1.
 
 Each βⱼ is 0, or with probability π comes from one of three components: N(m, v), N(−m, v) and
-N(0, t). docs/vb-adaptive.md gives the priors. σ² here is that of the rows as the background's
-level weighs them, so σ²/n is always the squared standard error of a typical coefficient.
+N(0, t). docs/explanation/vb-adaptive.md gives the priors. σ² here is that of the rows as the
+background's level weighs them, so σ²/n is the squared standard error of a typical coefficient.
 """
 
 import math

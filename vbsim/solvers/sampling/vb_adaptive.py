@@ -1,6 +1,6 @@
 """VB-Adaptive: search by message passing and from the lasso, then average around the best finds.
 
-docs/vb-adaptive.md derives it.
+docs/explanation/vb-adaptive.md derives it.
 """
 
 from typing import NamedTuple

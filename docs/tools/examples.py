@@ -1,0 +1,64 @@
+"""Runs a page's examples in order, in one folder. As a script, it rewrites their outputs.
+
+A block that starts with a file's name in a comment is that file. Other `sh` and `python` blocks
+are run, and a `text` block right after one is its output. A `bash` block is not run.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+PAGES = [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("docs/tutorials/*.md")),
+    ROOT / "docs/reference/plugins.md",
+]
+_BLOCK = re.compile(r"```(python|r|sh|yaml)\n(.*?)```\n(\n```text\n.*?```\n)?", re.DOTALL)
+_FIGURE = re.compile(r"!\[[^]]*]\(([\w-]+\.png)\)")  # one that lies beside the page
+
+
+def with_real_outputs(page: str, folder: Path) -> str:
+    def run(block: re.Match[str]) -> str:
+        language, code, shown = block.groups()
+        if is_file := re.match(r"# \w+\.\w+\n", code):
+            (folder / code.split()[1]).write_text(code)
+        if is_file or language not in ("sh", "python"):
+            return block[0]
+        output = _output(language, code, folder)
+        return f"```{language}\n{code}```\n" + f"\n```text\n{output}```\n" * bool(shown)
+
+    return _BLOCK.sub(run, page)
+
+
+def figures(page: str) -> list[str]:
+    """The files that the page shows, and that its examples must write."""
+    return _FIGURE.findall(page)
+
+
+def _output(language: str, code: str, folder: Path) -> str:
+    """The notes, and then the results. Progress is left out."""
+    command = [sys.executable, "-c", code] if language == "python" else ["bash", "-ec", code]
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    if done.returncode:
+        raise RuntimeError(f"this example failed:\n{code}\n{done.stderr}")
+    return "".join(re.findall(r"^Note: .*\n", done.stderr, re.MULTILINE)) + done.stdout
+
+
+def main() -> None:
+    for path in map(Path, sys.argv[1:] or PAGES):
+        with tempfile.TemporaryDirectory() as folder:
+            path.write_text(page := with_real_outputs(path.read_text(), Path(folder)))
+            for name in figures(page):
+                shutil.copy(next(Path(folder).rglob(name)), path.parent)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,100 @@
+"""The manual against the product."""
+
+import doctest
+import inspect
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from numpydoc.docscrape import NumpyDocString
+from sklearn.linear_model import LinearRegression
+
+import vbsim
+from docs.tools import examples, reference
+from tests.helpers import ROOT, regression, require_r
+from vbsim.config.document import MOST_REPLICATES, Config
+from vbsim.config.generated import GeneratedCase
+from vbsim.config.grid import MOST_CELLS
+from vbsim.config.real_data import DataCase, DataFile
+from vbsim.config.study import MOST_FITS, Overrides, load_study
+from vbsim.datafiles.coding import MOST_LEVELS
+from vbsim.metrics.built_in import METRICS
+from vbsim.metrics.lookup import find_metrics
+from vbsim.simulate.scenario import MOST_SIGNALS, Design, Noise, Scenario, Signal
+
+NUMBER = re.compile(r"-?\d+\.\d+(?:e[+-]\d+)?")
+STALE = "the manual is out of date: run `make refresh-docs`, and reread the text around it"
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+@pytest.mark.parametrize("path", examples.PAGES, ids=lambda path: path.name)
+def test_the_examples_print_what_the_page_shows(path, tmp_path):
+    if "```r\n" in (shown := path.read_text()):
+        require_r()
+    real = examples.with_real_outputs(shown, tmp_path)
+    assert "```text" in real
+    assert NUMBER.sub("#", real) == NUMBER.sub("#", shown), STALE
+    ours, theirs = (np.array(NUMBER.findall(text), dtype=float) for text in (real, shown))
+    assert_allclose(ours, theirs, rtol=1e-6, err_msg=STALE)  # CSV has digits that rounding moves
+    assert all(any(tmp_path.rglob(name)) for name in examples.figures(shown))
+
+
+def test_the_generated_pages_are_current():
+    for name, text in reference.pages().items():
+        assert text == page(f"reference/{name}"), STALE
+
+
+@pytest.mark.parametrize("name", vbsim.__all__)
+def test_a_docstring_has_every_argument_and_attribute_and_a_true_example(name, here):
+    subject, names = getattr(vbsim, name), {}
+    test = doctest.DocTestParser().get_doctest(inspect.getdoc(subject), names, name, None, 0)
+    result = doctest.DocTestRunner().run(test, clear_globs=False)
+    assert result.attempted
+    assert not result.failed
+    for each in [subject] * (name != "InputError") + reference.public_methods(subject):
+        given = {p.name: p.type for p in NumpyDocString(inspect.getdoc(each))["Parameters"]}
+        parameters = dict(inspect.signature(each).parameters)
+        assert given.keys() == parameters.keys() - {"self"}
+        for key, kind in given.items():
+            if "default=" in kind:
+                assert eval(kind.partition("default=")[2]) == parameters[key].default
+    if hasattr(subject, "fit"):
+        fitted = {key for key in vars(test.globs["model"]) if key.endswith("_")}
+        listed = {each.name for each in NumpyDocString(subject.__doc__)["Attributes"]}
+        assert listed == fitted - {"n_features_in_"}
+
+
+def test_the_config_page_has_every_key_and_its_whole_examples_load(here):
+    text = page("reference/config.md")
+    sections = Config, Scenario, Signal, Design, Noise, GeneratedCase, DataCase, DataFile
+    keys = {field.alias or key for each in sections for key, field in each.model_fields.items()}
+    assert {key for key in keys if not re.search(rf"`{key}`|\b{key}:", text)} == {"function"}
+    configs = re.findall(r"```yaml\n([^`]*cases:[^`]*methods:[^`]*)```", text)
+    assert configs
+    for config in configs:
+        (here / "study.yaml").write_text(config)
+        assert load_study("study.yaml", Overrides()).cases
+
+
+def test_the_limits_are_those_of_the_code():
+    listed = re.findall(r"\| ([\d,]+) \|", page("reference/limits.md"))
+    limits = MOST_REPLICATES, MOST_CELLS, MOST_FITS, MOST_SIGNALS, MOST_LEVELS
+    assert listed == [f"{limit:,}" for limit in limits]
+
+
+def test_help_and_errors_list_the_same_metrics(cli):
+    with pytest.raises(vbsim.InputError) as error:
+        find_metrics(["?"], METRICS)
+    listed = str(error.value).partition("Choose from: ")[2].rstrip(".")
+    assert f"errors: {listed}, or your own" in " ".join(cli("table", "--help").out.split())
+
+
+def test_the_contributors_method_is_least_squares_on_the_lassos_selection():
+    names, (X, y) = {"__name__": "example"}, regression()
+    exec(re.search(r"```python\n(.*?)```", page("contributing.md"), re.DOTALL)[1], names)
+    model, chosen = names["Refitted"]().fit(X, y), vbsim.Lasso().fit(X, y).support_
+    assert_allclose(model.predict(X), LinearRegression().fit(X[:, chosen], y).predict(X[:, chosen]))
