@@ -9,7 +9,7 @@ from contextvars import ContextVar
 
 from vbsim.errors import CONTROL
 
-COMPILING = "compiling, which happens only on first use"
+COMPILING = "compiling, which happens only once for each kind of fit"
 CLEAR_LINE = "\r\x1b[K"
 _QUIET_SECONDS, _SECONDS_BETWEEN_LINES = 3.0, 5.0
 Listener = Callable[[str], None]

@@ -223,3 +223,19 @@ def test_susies_credible_sets_are_scored(here):
     fits = run_study(study(["susie.R:susie"], 1, cases=cases), jobs=1)
     found = fits[["set_coverage", "set_power", "set_size"]]
     assert_allclose(found, [[1, 1, 1], [np.nan, 0, np.nan]])
+
+
+def test_a_metrics_misspelt_field_is_an_error_and_not_a_perfect_score(cli, here):
+    require_r()
+    write(
+        here,
+        m_R="""
+        slip <- function(fit, data) sum((fit$coef - data$beta)^2)
+        fine <- function(fit, data) is.null(fit$pip) + is.null(fit$sets) + with(data, is.matrix(X))
+        """,
+    )
+    config = study(["oracle"], metrics=["m.R:slip", "m.R:fine"])
+    assert "no field 'beta'. Choose from: X" in cli("run", saved(here, config), "--jobs", 1).out
+    fits = read_csv(cli("export").out)
+    assert fits["slip"].isna().all()
+    assert (fits["fine"] == 3).all()

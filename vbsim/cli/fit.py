@@ -100,7 +100,7 @@ def fit(
     ] = None,
     predictions: Annotated[
         Path | None,
-        option("FILE", "Write the predictions to this file. Default: print them, and not the fit."),
+        option("FILE", "Write the predictions to this file. Default: standard output."),
     ] = None,
     intervals: Annotated[
         bool, typer.Option("--intervals", help="Add an interval to each prediction.")

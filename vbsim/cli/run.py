@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from vbsim.store.plan import Shard
     from vbsim.store.results import Results
 
+_MOST_FAILING = 5  # methods whose first error is printed
+
 
 def run(
     configs: Annotated[
@@ -177,18 +179,17 @@ def _parse_precision(given: list[str]) -> dict[str, float]:
 def _tell_failures(results: "Results") -> int:
     import shlex
 
-    name = results.plan.name
+    name, first = results.plan.name, {}
     for (case, method), cell in results.cells.items():
-        for replicate, error in cell.errors.items():
-            tell(
-                f"{name}: {counted(results.failed, 'fit')} failed. The first, of {method}: {error}"
-            )
-            replay = shlex.join(
-                ["vbsim", "replay", name, case, str(replicate), "--methods", method]
-            )
-            tell(f"For its traceback: {replay}. To try them again: --retry-failed.")
-            return results.failed
-    return 0
+        if cell.errors and method not in first:
+            first[method] = case, *next(iter(cell.errors.items()))
+    if first:
+        tell(f"{name}: {counted(results.failed, 'fit')} failed. To try them again: --retry-failed.")
+    for method, (case, replicate, error) in list(first.items())[:_MOST_FAILING]:
+        replay = shlex.join(["vbsim", "replay", name, case, str(replicate), "--methods", method])
+        tell(f"The first, of {method}: {error}")
+        tell(f"For its traceback: {replay}")
+    return results.failed
 
 
 def _work_list(study: "Study", out: Path, options: "RunOptions") -> str:

@@ -65,7 +65,8 @@ class VBAdaptive(BayesianRegressor):
     background_probability_ : float
         The probability that there is a background.
     background_share_ : float
-        The background's share of the variance of y that the covariates leave.
+        The background's share of the variance of y that the covariates leave. It can exceed 1
+        where the signals partly cancel the background.
     $r_hat
     $run_attributes
 

@@ -1,5 +1,6 @@
 """A user's function that scores a fit."""
 
+import warnings
 from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any, Self
@@ -28,7 +29,8 @@ class Scorer(Plugin[Code]):
         }
         missed = {name for name in given if given[name] is None} if self.code.is_r else set()
         try:
-            value = self._value(fit, self._watched(given, missed), data.fit_seed)
+            with warnings.catch_warnings(action="ignore" if data.coef is None else None):
+                value = self._value(fit, self._watched(given, missed), data.fit_seed)
         except Exception:
             if missed and self._tried(fit, _filled(given, fit.coef), data.fit_seed) is not None:
                 return np.nan
@@ -53,7 +55,7 @@ class Scorer(Plugin[Code]):
         return Data(**given)
 
     def _tried(self, fit: Estimates, given: dict[str, Any], seed: int) -> float | None:
-        with suppress(Exception):
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
             return self._value(fit, SimpleNamespace(**given), seed)
         return None
 

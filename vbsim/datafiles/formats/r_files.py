@@ -94,7 +94,7 @@ def _one_table(parts: Parts, options: ReadOptions, notes: list[str]) -> pd.DataF
         raise InputError(
             "it does not hold one table, but "
             f"{listing([*(name for name, _ in frames), *others]) or 'nothing'}. "
-            f"Choose the objects to read with {options.spelt('sheet')}, as in X,y."
+            f"Name one with {options.spelt('sheet')}, or several with the same rows, as in X,y."
         )
     if others:
         notes.append(f"left out {listing(others)}")

@@ -13,6 +13,14 @@ local(envir = new.env(parent = baseenv()), {
     eval(parse(file.path(settings[1], part)))
   }
 
+  # A metric's misspelt field would be NULL, and a sum over that would be a perfect 0.
+  registerS3method("$", "vbsim_fields", envir = baseenv(), function(x, name) {
+    if (name != "sets" && !any(startsWith(names(x), name))) {
+      stop(sprintf("there is no field '%s'. Choose from: %s", name, toString(names(x))), call. = FALSE)
+    }
+    .subset2(x, name, exact = FALSE)
+  })
+
   generator <- NULL
   usual_packages <- search()
   part_of_r <- c(loadedNamespaces(), "grid", "parallel", "splines", "stats4", "tcltk", "tools")
@@ -50,7 +58,8 @@ local(envir = new.env(parent = baseenv()), {
       begin_fit()
       # By name, or R would print whole matrices in messages and tracebacks.
       symbols <- sprintf("argument%d", seq_along(args))
-      frame <- list2env(`names<-`(as.list(args), symbols), parent = globalenv())
+      given <- lapply(args, function(arg) if (is.list(arg)) `class<-`(arg, c("vbsim_fields", "list")) else arg)
+      frame <- list2env(`names<-`(given, symbols), parent = globalenv())
       call <- as.call(c(as.name(name), lapply(symbols, as.name), params))
       assign(".Random.seed", generator, globalenv())
       set.seed(seed)

@@ -117,7 +117,7 @@ def _draw_risks(axes: Axes, shown: Shown) -> None:
     axes.set(
         xlabel="Predicted risk", ylabel="Observed risk", xlim=(-0.02, 1.02), ylim=(-0.04, 1.04)
     )
-    axes.set_title("Groups of the fitted rows with like predictions")
+    axes.set_title("Calibration, in groups of rows with similar predicted risks")
 
 
 def _members(found: CredibleSet, names: Sequence[str]) -> str:

@@ -43,6 +43,11 @@ def finding_notes(report: FitReport) -> list[str]:
         notes.append(
             f"the residuals are strongly skewed to the {side}; try {remedy}{_resistance(report)}"
         )
+        if any(fit.spread and fit.spread.law for fit in report.fit.estimates.values()):
+            notes[-1] += (
+                "; its slopes then follow the bulk of the rows, and may be too small, so compare "
+                "them with those of --param noise=gaussian"
+            )
     if cells := found.wild_cells:
         names = data.coding.predictors
         shown = [f"{data.X[i, j]:.6g} in row {data.labels[i]} of '{names[j]}'" for i, j in cells]

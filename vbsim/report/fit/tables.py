@@ -36,8 +36,8 @@ def sets_layouts(report: FitReport, most: int = 3) -> list[Layout]:
     notes = [_nothing_singled_out(report, name) for name, fit in fits.items() if not fit.sets]
     if any(len(each.columns) > 1 for fit in fits.values() for each in fit.sets or ()):
         notes.append(
-            "The data cannot tell a set's members apart. Purity is the least correlation "
-            "between two of them. --format csv lists them all."
+            "The data cannot tell for sure which member has the effect. Purity is the least "
+            "correlation between two of them. --format csv lists them all."
         )
     title = f"{report.data.outcome}: {100 * report.level:g}% credible sets"
     return [Layout(title, headings, [group for group in groups if group], notes)]
@@ -56,15 +56,17 @@ def _nothing_singled_out(report: FitReport, name: str) -> str:
     fit, explained = report.fit.estimates[name], report.fit.explained[name]
     if report.selected(name).any():
         return (
-            f"{label_of(name)} has no credible set: what it selects is more probable than not, "
-            f"but short of {100 * report.level:g}%."
+            f"{label_of(name)} has no credible set: it selects predictors with a PIP over 0.5, "
+            f"but none is {100 * report.level:g}% sure."
         )
     said = f"{label_of(name)} singles out no predictor, and no group of correlated ones."
-    if (fit.background_share or 0) >= _NOTABLE_SHARE:
+    is_dense = len(fit.covariates) or (fit.background_share or 0) > explained / 2
+    if is_dense and (fit.background_share or 0) >= _NOTABLE_SHARE:
         cause = "small effects of many predictors"
         cause = f"the covariates and {cause}" if len(fit.covariates) else cause
     elif explained >= _NOTABLE_SHARE and not len(fit.covariates):
         cause = "predictors that others could replace"
+        said += " A lower --level may show likely groups."
     else:
         return said
     return (
@@ -109,8 +111,8 @@ def selected_layout(report: FitReport) -> Layout:
     if ratio and groups:
         notes.append(
             f"An estimate is the change in the log-odds of {report.data.outcome} for one unit of "
-            "the variable. The interval is that of the odds ratio. Both take in the chance of no "
-            "effect, so an interval can end at exactly 1."
+            "the variable. The interval is that of the odds ratio. It ends at exactly 1 if the "
+            "variable may well have no effect."
         )
     return Layout(title, headings, groups, notes + _baselines(report) + _nearest_misses(report))
 
@@ -120,7 +122,7 @@ def _baselines(report: FitReport) -> list[str]:
     coding, shown = report.data.coding, set(order[:count].tolist())
     named = [f"{n}={ls[0]}" for n, ls in coding.levels.items() if shown & {*coding.positions([n])}]
     return (
-        [f"A level is compared with {listing(named)}, and with any level left out."]
+        [f"A level is compared with {listing(named)}, and with any unselected level."]
         if named
         else []
     )
@@ -192,6 +194,8 @@ def _methods_layout(report: FitReport) -> Layout:
             "effects of all predictors. Estimates and intervals include them. A PIP is the "
             "probability that a predictor stands out from them."
         )
+    if any((share or 0) > 1 for share in shares):
+        notes.append("It is over 100% because other effects partly cancel the small ones.")
     labels = (Heading(label_of(name)) for name in report.fit.estimates)
     return Layout("The fit", [Heading("", is_text=True), *labels], [rows], notes)
 

@@ -85,6 +85,8 @@ def paper_notes(table: pd.DataFrame) -> list[str]:
         f"{DIFFERS}: differs by more. [ ]: the published figure.",
         *filter(None, compared["caveat"].unique()),
     ]
+    if (compared["reps"] < compared["paper_reps"]).any():
+        notes.append("With fewer replicates than the paper, a real difference can pass for chance.")
     if len(compared) < len(table):
         notes.append("–: the case or the method does not have the paper's settings.")
     return notes

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from vbsim.errors import counted
+from vbsim.errors import counted, listing
 from vbsim.metrics.metric import Metric
 from vbsim.report.study.staleness import changed_code
 from vbsim.store.plan import Plan
@@ -70,14 +70,16 @@ def gap_notes(results: Results, metrics: Sequence[Metric]) -> list[str]:
     if results.plan.model != "normal-means" and "length" in (metric.name for metric in metrics):
         notes.append("Mean length (all) takes in the intervals of zero coefficients too.")
     for metric in (each for each in metrics if each.name in results.metrics):
-        lacking = sum(
-            int(np.isnan(cell.values[metric.name]).sum()) - len(cell.errors)
-            for cell in results.cells.values()
-            if not np.isnan(cell.values[metric.name]).all()
-        )
-        if lacking:
+        lacking: Counter[str] = Counter()
+        for case, method, _ in results.plan.cells():
+            cell = results.cells[case.name, method.name]
+            if not (gaps := np.isnan(cell.values[metric.name])).all():
+                lacking[method.label] += int(gaps.sum()) - len(cell.errors)
+        if lacking := +lacking:
+            whose = listing([f"{count:,} of {label}" for label, count in lacking.most_common()])
             notes.append(
-                f"The means of {metric.heading} leave out {counted(lacking, 'fit')} with no value."
+                f"The means of {metric.heading} leave out {counted(lacking.total(), 'fit')} with "
+                f"no value ({whose}), which can change the ranking."
             )
     return notes
 

@@ -48,6 +48,7 @@ def table_layout(results: Results, options: TableOptions) -> Layout:
     if options.paper:
         if frame["paper_l2_mean"].notna().any():
             columns = _beside_paper(columns, metrics, options.digits)
+        notes += ["The paper's column has the standard deviation."] * bool(options.metrics)
         notes += paper_notes(frame)
     if options.against is not None:
         columns.append(count_column("Pairs", "pairs"))
