@@ -20,7 +20,8 @@ _NOTICE = "<!-- `make refresh-docs` writes this page from the code. Edit the cod
 _COMMANDS = """# Commands
 
 `vbsim COMMAND --help` prints the same text. Results go to standard output, and progress and notes
-go to standard error. The exit status is 1 if fits failed, 2 for bad input, and 130 after Ctrl-C."""
+go to standard error. The exit status is 1 if fits failed, 2 for bad input or an unusable store, and
+130 after Ctrl-C."""
 
 _METRICS = """# Metrics
 
@@ -32,8 +33,9 @@ _METRIC_GROUPS = {
     Needs.NOTHING: "## For any data",
     Needs.TRUTH: """## With true coefficients
 
-Real data have no true coefficients, so these are left out there. The five that name a theorem are
-for the variational methods, and have [their formulas here](../explanation/paper-claims.md).""",
+Real data have no true coefficients, so these are left out there, unless the response is permuted.
+The five that name a theorem are for the variational methods, and have
+[their formulas here](../explanation/paper-claims.md).""",
     Needs.TEST_ROWS: """## On test rows
 
 A simulated case needs `test_rows` for these, and a real data set needs a `split`.""",

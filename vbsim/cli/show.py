@@ -35,7 +35,7 @@ def table(
     methods: Methods = None,
     cases: Cases = None,
     paper: Annotated[
-        bool, typer.Option("--paper", help="Show the paper's figures beside ours.")
+        bool, typer.Option("--paper", help="Show the paper's numbers beside ours.")
     ] = False,
     metrics: Annotated[
         str | None,

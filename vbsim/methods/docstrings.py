@@ -79,8 +79,8 @@ _PASSAGES = {
     """,
     "class_attributes": """
         classes_ : ndarray of shape (2,)
-            The two labels, sorted. The second is the positive one. Of "case" and "control" that
-            would be the controls, so pass ``y == "case"``.
+            The two labels, sorted. The second is the positive one. With the labels "case" and
+            "control" that would be "control", so pass ``y == "case"`` instead.
         coef_ : ndarray of shape (1, p)
             The log odds ratios of the positive class, for one unit of each predictor.
         intercept_ : ndarray of shape (1,)

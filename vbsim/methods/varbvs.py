@@ -85,7 +85,7 @@ class Varbvs(BayesianRegressor):
 
 @with_shared_passages
 class VarbvsClassifier(BayesianClassifier):
-    """Logistic varbvs, as R's varbvs fits it with ``family = "binomial"``, on standardized columns.
+    """Logistic varbvs: the model of R's varbvs, with its own start and stopping rule.
 
     It treats the coefficients as independent. Among correlated predictors it therefore picks one
     and is too sure of it, and its intervals are too short.

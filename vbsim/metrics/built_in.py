@@ -154,7 +154,7 @@ def converged(fit: Estimates, data: Dataset) -> Any:
 def seconds(fit: Estimates, data: Dataset) -> Any:
     """The time of the fit, with that of the shared lasso if the method starts from it.
 
-    Compilation is left out, but for a few seconds in VB-Adaptive's first large fit.
+    Compilation is left out, except for a few seconds in VB-Adaptive's first large fit.
     """
     return fit.seconds
 
@@ -164,7 +164,7 @@ def seconds(fit: Estimates, data: Dataset) -> Any:
 
 @metric("Prediction / rate", "E‖X(β − β*)‖² / (s log(p/s))")
 def prediction_rate(fit: Estimates, data: Dataset) -> Any:
-    """The error in Xβ, over the rate of the paper's Theorem 1."""
+    """The error in Xβ, divided by the rate in the paper's Theorem 1."""
     if data.X is None or not (q := _approximation(fit, data)):
         return l2_rate(fit, data)
     spread = np.einsum("ij,ij->j", data.X, data.X) @ q.variance
@@ -173,7 +173,7 @@ def prediction_rate(fit: Estimates, data: Dataset) -> Any:
 
 @metric("ℓ2² / rate", "squared ℓ2 error over its rate", latex=r"$\ell_2^2$ / rate")
 def l2_rate(fit: Estimates, data: Dataset) -> Any:
-    """The squared ℓ2 error, over the rate of the paper's Theorems 3 and 4."""
+    """The squared ℓ2 error, divided by the rate in the paper's Theorems 3 and 4."""
     if not (q := _approximation(fit, data)):
         return None
     error, rows = q.mean - data.truth, 1 if data.X is None else len(data.y)
@@ -182,7 +182,7 @@ def l2_rate(fit: Estimates, data: Dataset) -> Any:
 
 @metric("E|S| / s", "posterior size E|S| / s", latex=r"$\mathsf{E}|S|/s$", best=None)
 def size_ratio(fit: Estimates, data: Dataset) -> Any:
-    """The posterior's mean number of signals, over the true number (Theorems 2 and 4)."""
+    """The posterior's mean number of signals, divided by the true one (Theorems 2 and 4)."""
     q = _approximation(fit, data)
     return q and q.inclusion.sum() / data.support.sum()
 
