@@ -25,7 +25,7 @@ PEERS = ["lasso_min", "elastic_net", "ridge", "varbvs"]
 OURS = {name: built_in(name, "logistic") for name in ("lasso", "varbvs", "vb-adaptive")}
 OURS["lasso"] = OURS["lasso"].configured({"rule": "min"})
 MOST_TIME, MOST_GAP = {"lasso": 0.5, "varbvs": None, "vb-adaptive": 2.0}, 0.05
-TRAITS = 120
+TRAITS = 50
 
 
 def on_real_data(folder: Path) -> None:
