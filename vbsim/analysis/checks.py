@@ -104,7 +104,7 @@ def _residual_faults(
     fit: DataFit, data: Prepared, first: Ints, close: list[str]
 ) -> tuple[list[int], int]:
     """From a fit that outliers cannot bend, or else from the first method's and a rough one."""
-    resistant = [name for name, each in fit.estimates.items() if each.spread and each.spread.law]
+    resistant = fit.resistant
     usable = resistant or [name for name in fit.rows if name not in close]
     sources = [fit.rows[name].residuals[first] for name in usable[:1]]
     if not usable or (

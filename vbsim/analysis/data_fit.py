@@ -38,6 +38,11 @@ class DataFit(Predictor):
         """None if no built-in method ran."""
         return next((prepared.design for prepared in self.sample.prepared.values()), None)
 
+    @property
+    def resistant(self) -> list[str]:
+        """The methods whose fits have heavy tails."""
+        return [name for name, fit in self.estimates.items() if fit.spread and fit.spread.law]
+
     def explained_without(self, rows: np.ndarray) -> list[float]:
         kept = ~np.isin(np.arange(len(self.sample.y)), rows)
         return [_explained(each, self.sample, kept) for each in self.rows.values()]

@@ -7,6 +7,10 @@ from typing import TypeVar
 Class = TypeVar("Class", bound=type)
 
 _PASSAGES = {
+    "mean_field_caution": """
+        It treats the coefficients as independent. Among correlated predictors it therefore picks
+        one and is too sure of it, and its intervals are too short.
+    """,
     "common_parameters": """
         always : list of str or int, optional
             The names or positions of covariates. They stay in the model and are not shrunk.

@@ -21,8 +21,7 @@ from vbsim.solvers.variational.varbvs import fit_varbvs, grid_average
 class Varbvs(BayesianRegressor):
     """Carbonetto and Stephens's variational Bayes, averaged over a grid of prior odds.
 
-    It treats the coefficients as independent. Among correlated predictors it therefore picks one
-    and is too sure of it, and its intervals are too short.
+    $mean_field_caution
 
     Parameters
     ----------
@@ -87,8 +86,7 @@ class Varbvs(BayesianRegressor):
 class VarbvsClassifier(BayesianClassifier):
     """Logistic varbvs: the model of R's varbvs, with its own start and stopping rule.
 
-    It treats the coefficients as independent. Among correlated predictors it therefore picks one
-    and is too sure of it, and its intervals are too short.
+    $mean_field_caution
 
     Parameters
     ----------

@@ -30,8 +30,7 @@ class VBEmpirical(BayesianRegressor):
     This is their Algorithm 1. The prior is centred on the lasso's estimate, and the fit is averaged
     over a grid of noise levels.
 
-    It treats the coefficients as independent. Among correlated predictors it therefore picks one
-    and is too sure of it, and its intervals are too short.
+    $mean_field_caution
 
     Parameters
     ----------

@@ -13,8 +13,7 @@ from vbsim.solvers.variational.vb_gaussian import GaussianPrior, fit_vb_gaussian
 class VBGaussian(BayesianRegressor):
     """VB-Gauss: Huang, Wang and Liang's variational Bayes with a Gaussian slab.
 
-    It treats the coefficients as independent. Among correlated predictors it therefore picks one
-    and is too sure of it, and its intervals are too short.
+    $mean_field_caution
 
     Parameters
     ----------

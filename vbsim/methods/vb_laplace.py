@@ -17,8 +17,7 @@ class VBLaplace(BayesianRegressor):
 
     The noise variance is fixed at the lasso's estimate.
 
-    It treats the coefficients as independent. Among correlated predictors it therefore picks one
-    and is too sure of it, and its intervals are too short.
+    $mean_field_caution
 
     Parameters
     ----------

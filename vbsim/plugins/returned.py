@@ -51,7 +51,7 @@ def read_estimator(estimator: Any, sample: Sample) -> Estimates:
 
 
 def _are_errors(values: Any) -> bool:
-    """An estimator may use the name ``se_`` for something else."""
+    """Whether they can be standard errors. An estimator's ``se_`` may be something else."""
     numbers = np.asarray(values)
     return numbers.dtype.kind in "iuf" and not np.any((numbers < 0) | np.isinf(numbers))
 
@@ -95,7 +95,7 @@ def _checked(
         None if given.get(name) is None else as_vector(given[name], name, p)
         for name in ("lower", "upper", "se")
     )
-    if se is not None and np.any((se < 0) | np.isinf(se)):
+    if se is not None and not _are_errors(se):
         raise ValueError(f"se{suffix} holds a negative or infinite value")
     if se is not None and lower is None and upper is None and level:
         half = round(ndtri((1 + level) / 2), 2) * se  # 1.96, as a reader would compute it

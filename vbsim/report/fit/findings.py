@@ -43,7 +43,7 @@ def finding_notes(report: FitReport) -> list[str]:
         notes.append(
             f"the residuals are strongly skewed to the {side}; try {remedy}{_resistance(report)}"
         )
-        if any(fit.spread and fit.spread.law for fit in report.fit.estimates.values()):
+        if report.fit.resistant:
             notes[-1] += (
                 "; its slopes then follow the bulk of the rows, and may be too small, so compare "
                 "them with those of --param noise=gaussian"
@@ -92,7 +92,7 @@ def _rows(report: FitReport, rows: Sequence[int] | np.ndarray) -> str:
 
 def _resistance(report: FitReport) -> str:
     fits = report.fit.estimates
-    if resistant := [name for name, fit in fits.items() if fit.spread and fit.spread.law]:
+    if resistant := report.fit.resistant:
         others = ", and the other methods do not" if len(fits) > len(resistant) else ""
         return f" ({label_of(resistant[0])} allows for heavy tails{others})"
     return "" if "vb-adaptive" in fits else ", or use vb-adaptive, which allows for heavy tails"
