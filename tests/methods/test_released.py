@@ -13,17 +13,19 @@ from vbsim.config.study import Overrides, load_study
 from vbsim.methods import lasso
 
 # Their numbers have changed, so their stored fits are redone.
-CORRECTED_SINCE = {1: ["vb-adaptive"], 2: ["vb-adaptive"]}
+CORRECTED_SINCE = {1: ["vb-adaptive"], 2: ["vb-adaptive"], 3: ["vb-adaptive"]}
 
 
 def keys(model, methods):
-    case = {"n": 20, "signal": [1]} | ({"p": 8} if model == "regression" else {})
+    case = {"n": 20, "signal": [1]} | ({} if model == "normal-means" else {"p": 8})
     plan = load_study({"model": model, "cases": [case], "methods": methods}, Overrides()).plan
     return [key for *_, key in plan.cells()]
 
 
-@pytest.mark.parametrize("model", ["regression", "normal-means"])
-@pytest.mark.parametrize("release", [1, 2])
+@pytest.mark.parametrize(
+    ("release", "model"),
+    [(k, model) for k in (1, 2, 3) for model in frozen(f"format-{k}-keys.json")],
+)
 def test_stored_fits_keep_their_keys(release, model, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "my_method.py").write_text("class Mine:\n    def fit(self, X, y): ...\n")
@@ -65,14 +67,17 @@ def test_pickled_estimators_load_summarize_and_refit():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_pickles_of_format_2_give_the_answers_that_they_gave():
-    saved = pickle.loads((DATA / "format-2.pickle").read_bytes())
-    assert len(saved) == 22
+@pytest.mark.parametrize(("release", "count"), [(2, 22), (3, 13)])
+def test_pickles_give_the_answers_that_they_gave(release, count):
+    """Those of format 3 include the classifiers, and fits with a law of heavy-tailed noise."""
+    saved = pickle.loads((DATA / f"format-{release}.pickle").read_bytes())
+    assert len(saved) == count
     for opened, X, answers in saved:
         w = np.linspace(-1, 2, X.shape[1])
         asked = {
             "predict": lambda m, X=X: m.predict(X),
             "predict_interval": lambda m, X=X: m.predict_interval(X, 0.9),
+            "predict_proba": lambda m, X=X: m.predict_proba(X),
             "summary": lambda m: m.summary(0.8).to_numpy(float),
             "bounds": lambda m, w=w: [m.credible_bounds(w), m.credible_bounds(np.r_[0, w[1:]])],
             "draws": lambda m: m.sample_posterior(3),

@@ -5,8 +5,9 @@ import shutil
 import zipfile
 
 import pytest
+from pandas.testing import assert_frame_equal
 
-from tests.helpers import numbers, regression, require_r, study, write
+from tests.helpers import DATA, numbers, read_csv, regression, require_r, study, write
 
 METHOD = """
 from helper import scale
@@ -98,3 +99,15 @@ def test_linked_code_is_packed_under_its_own_name_and_a_far_option_is_refused(cl
         assert archive.read("work/m.py") == (here / "lib/real.py").read_bytes()
     cli("run", "work/study.yaml", "--jobs", 1, "--methods", "lib/real.py:f")
     assert "Name it in a config" in cli("archive", "study", status=2).err
+
+
+def test_an_archive_of_the_first_layout_opens_replays_and_runs(cli, here):
+    with zipfile.ZipFile(DATA / "archive-1.zip") as archive:
+        archive.extractall(here)
+    expected = read_csv((DATA / "format-3.csv").read_text())
+    assert_frame_equal(read_csv(cli("export").out)[expected.columns], expected, rtol=1e-12)
+    assert f"{expected['l2'][0]:.6f}" in cli("replay", "format-3", "drawn noise_sd=1", 1).out
+    cli("run", "format-3.yaml", "--out", "again", "--jobs", 1)
+    again, compared = read_csv(cli("export", "--out", "again").out), ["l2", "test_mse", "largest"]
+    is_unchanged = expected["method"] != "vb-adaptive"
+    assert_frame_equal(again[is_unchanged][compared], expected[is_unchanged][compared], rtol=1e-6)

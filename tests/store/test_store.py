@@ -74,11 +74,12 @@ def test_format_1_is_read_unchanged_and_upgraded_when_written_to(cli, tmp_path):
     assert "4 fits to run, 8 already" in cli("run", CONFIG, "--reps", 3, "--jobs", 1).err
 
 
-def test_format_2_opens_with_its_estimates_warnings_and_own_metrics(cli, tmp_path):
+@pytest.mark.parametrize("study", ["format-2", "format-3"])
+def test_later_formats_open_with_their_estimates_warnings_and_own_metrics(cli, tmp_path, study):
     (tmp_path / "results").mkdir()
-    with closing(sqlite3.connect(tmp_path / "results" / "format-2.sqlite")) as connection:
-        connection.executescript((DATA / "format-2.sql").read_text())
-    for name, options in {"format-2.csv": [], "format-2-estimates.csv": ["--estimates"]}.items():
+    with closing(sqlite3.connect(tmp_path / "results" / f"{study}.sqlite")) as connection:
+        connection.executescript((DATA / f"{study}.sql").read_text())
+    for name, options in {f"{study}.csv": [], f"{study}-estimates.csv": ["--estimates"]}.items():
         expected = read_csv((DATA / name).read_text())
         found = read_csv(cli("export", *options).out)
         assert_frame_equal(found[expected.columns], expected, rtol=1e-12)
