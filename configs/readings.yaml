@@ -61,7 +61,7 @@ methods:
     scale_response: false
     tol: 1e-4
     max_iter: 10000
-  # The grid is equally spaced in sigma, and the sweep is in column order.
+  # The grid goes on for as long as higher noise levels help, and the sweep is in column order.
   - name: vb-emp
     method: vb-emp
     c: 1
@@ -73,7 +73,8 @@ methods:
     grid_size: 10
     grid_low: 0.2
     grid_high: 1.8
-    grid_scale: sd
+    grid_scale: variance
+    extend_grid: true
     order: column
     scale_response: false
     tol: 1e-4

@@ -22,6 +22,7 @@ methods:
   - vb-laplace
   - varbvs
   - vb-emp
+  - {name: extended, label: VB-Emp (extended), method: vb-emp, extend_grid: true}
   - eb-mcmc
   - vb-adaptive
   - {name: gaussian, label: VB-Adaptive (Gaussian), method: vb-adaptive, noise: gaussian}

@@ -43,6 +43,9 @@ class VBEmpirical(BayesianRegressor):
         The largest of them.
     grid_scale : {"variance", "sd"}, default="variance"
         Whether the grid is equally spaced in σ², as in the paper, or in σ.
+    extend_grid : bool, default=False
+        Add higher noise levels for as long as they help. The paper's grid can end too low, and the
+        fit is then sure of many false signals. Use this unless you want the paper's own algorithm.
     $order
     $scale_response
     $entropy_tol
@@ -79,6 +82,7 @@ class VBEmpirical(BayesianRegressor):
         grid_low: Positive = 0.2,
         grid_high: Positive = 1.8,
         grid_scale: Literal["variance", "sd"] = "variance",
+        extend_grid: bool = False,
         order: Order = "prioritized",
         scale_response: bool = True,
         tol: Positive = 1e-4,
@@ -98,6 +102,7 @@ class VBEmpirical(BayesianRegressor):
         self.grid_low = grid_low
         self.grid_high = grid_high
         self.grid_scale = grid_scale
+        self.extend_grid = extend_grid
         self.order = order
         self.scale_response = scale_response
         self.tol = tol
@@ -107,5 +112,6 @@ class VBEmpirical(BayesianRegressor):
         problem, unit = data.problem(self.order, self.scale_response)
         grid = np.linspace(self.grid_low, self.grid_high, self.grid_size)
         grid = grid**2 if self.grid_scale == "sd" else grid
-        fit = fit_vb_empirical(problem, EmpiricalPrior.of(self), grid, self.tol, self.max_iter)
+        prior = EmpiricalPrior.of(self)
+        fit = fit_vb_empirical(problem, prior, grid, self.tol, self.max_iter, self.extend_grid)
         return mean_field_fit(data, fit, unit)

@@ -1,5 +1,7 @@
 """VB-Emp: Algorithm 1 of Yang and Martin (arXiv:2007.15930)."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import softmax
 
@@ -20,20 +22,51 @@ from vbsim.solvers.variational.mean_field import (
 )
 
 _WIDENINGS = 12
+_STEP, _PATIENCE = 1.3, 3  # of an extended grid: between its levels, and levels with no gain
+
+
+class _Levels(NamedTuple):
+    """The fits at several noise variances, a row each, with the columns in the sweep's order."""
+
+    variances: Floats
+    inclusion: Floats
+    slab_mean: Floats
+    log_weights: Floats
+    sweeps: Ints  # of the slowest level that was fitted with it
+    converged: Flags
 
 
 def fit_vb_empirical(
-    problem: Problem, prior: EmpiricalPrior, grid: Floats, tol: float, max_sweeps: int
+    problem: Problem,
+    prior: EmpiricalPrior,
+    grid: Floats,
+    tol: float,
+    max_sweeps: int,
+    extend_grid: bool = False,
 ) -> MeanFieldFit:
-    """Average over the noise variances ``grid``·σ̂², each started afresh from the lasso."""
+    """Average over the noise variances ``grid``·σ̂², each started afresh from the lasso.
+
+    ``extend_grid`` adds higher levels, until three in a row have brought no greater weight.
+    """
     p, n = problem.columns.shape
     eigenvalue = mean_eigenvalue(problem.columns[np.flatnonzero(problem.start)])
-    variances = grid * problem.noise_variance
-    for _ in range(_WIDENINGS):
+
+    def fit_levels(variances: Floats) -> _Levels:
         update = empirical_update(prior, n, p, eigenvalue, variances)
         lanes, sweeps, running = _converge(problem, update, tol, max_sweeps)
-        log_weights = _log_weights(problem, prior, lanes.inclusion > 0.5)
-        if np.isfinite(log_weights).any():
+        return _Levels(
+            variances,
+            lanes.inclusion,
+            lanes.slab_mean,
+            log_weights=_log_weights(problem, prior, lanes.inclusion > 0.5),
+            sweeps=np.full(len(variances), sweeps),
+            converged=~np.isin(np.arange(len(variances)), running),
+        )
+
+    variances = grid * problem.noise_variance
+    for _ in range(_WIDENINGS):
+        levels = fit_levels(variances)
+        if np.isfinite(levels.log_weights).any():
             break
         variances = variances * 9  # every support was saturated: σ̂² is far too small
     else:
@@ -41,15 +74,25 @@ def fit_vb_empirical(
             "VB-Emp selects n − 1 or more variables at every noise level, so no support has "
             "posterior weight. Raise c or a."
         )
-    weights = softmax(log_weights)
-    noise_variance = float(weights @ variances)
+    fruitless = 0
+    while extend_grid and fruitless < _PATIENCE:
+        higher = fit_levels(
+            levels.variances.max() * _STEP ** np.arange(1, _PATIENCE - fruitless + 1)
+        )
+        best = levels.log_weights.max()
+        for log_weight in higher.log_weights:
+            fruitless = 0 if log_weight > best + 1e-6 else fruitless + 1
+            best = max(best, log_weight)
+        levels = _Levels._make(np.concatenate(pair) for pair in zip(levels, higher, strict=True))
+    weights = softmax(levels.log_weights)
+    noise_variance = float(weights @ levels.variances)
     return MeanFieldFit(
-        inclusion=problem.by_column(np.minimum(weights @ lanes.inclusion, 1.0)),
-        slab_mean=problem.by_column(weights @ lanes.slab_mean),
+        inclusion=problem.by_column(np.minimum(weights @ levels.inclusion, 1.0)),
+        slab_mean=problem.by_column(weights @ levels.slab_mean),
         slab_variance=np.full(p, noise_variance / (n * (prior.alpha + prior.gamma))),
         noise_variance=noise_variance,
-        sweeps=sweeps,
-        converged=len(running) == 0,
+        sweeps=int(levels.sweeps.max()),
+        converged=bool(levels.converged.all()),
     )
 
 
