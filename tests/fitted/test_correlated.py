@@ -12,7 +12,7 @@ from vbsim import EBMCMC, Varbvs, VBAdaptive, VBEmpirical, VBGaussian, VBLaplace
 from vbsim.fitted.background_posterior import DrawsWithBackground
 from vbsim.fitted.posterior import Draws, intervals
 from vbsim.fitted.sets import Candidates
-from vbsim.solvers.sampling.background_draws import given_draws
+from vbsim.solvers.adaptive.background_draws import given_draws
 from vbsim.solvers.spectrum import rotate
 from vbsim.solvers.standardize import standardize
 

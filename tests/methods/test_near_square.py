@@ -12,9 +12,9 @@ from tests.helpers import regression, standardized, uneven_regression
 from vbsim import Lasso, VBAdaptive, stages
 from vbsim.errors import DataWarning
 from vbsim.methods import prepared, vb_adaptive
+from vbsim.solvers.adaptive.background_check import shows_background
 from vbsim.solvers.lasso import cross_validation
 from vbsim.solvers.lasso.gradients import Gradients
-from vbsim.solvers.sampling.background_check import shows_background
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.datasets import load_iris
+from sklearn.linear_model import LinearRegression
 
 from tests.helpers import quick, regression
 from vbsim import EBMCMC, Lasso, Varbvs, VBAdaptive, VBEmpirical, VBGaussian, VBLaplace
@@ -89,6 +90,18 @@ def test_copies_of_rows_change_nothing(method):
     )
 
 
+@every_method
+def test_idle_units_in_tall_data_are_kept(method):
+    rng = np.random.default_rng(0)
+    is_active = rng.random(3000) < 0.4
+    X = rng.lognormal(size=(3000, 5)).round(2) * is_active[:, None]
+    y = ((10 + X[:, 0] + rng.standard_normal(3000)) * is_active).round(2)
+    with pytest.warns(DataWarning, match="Kept .* repeated rows.*intervals are too short"):
+        fit = quick(method).fit(X[:1000], y[:1000])
+    best = LinearRegression().fit(X[:1000], y[:1000]).score(X[1000:], y[1000:])
+    assert fit.score(X[1000:], y[1000:]) > best - 0.08
+
+
 def ordinary_rows():
     rng = np.random.default_rng(0)
     X, y = regression(50, 200)
@@ -118,9 +131,11 @@ def test_independent_rows_all_stay(case):
 def test_copies_are_found_in_every_kind_of_data():
     rng = np.random.default_rng(0)
     tall, wide, levels = regression(300, 3), regression(50, 200), rng.integers(3, size=(60, 3))
-    assert len(Prepared(*(a[np.r_[:300, 7]] for a in tall)).y) == 300
-    assert len(Prepared(np.tile(levels[:, 1:], (2, 1)), np.tile(levels[:, 0], 2)).y) == 60
-    assert len(Prepared(*(a[np.r_[:300, 7]] for a in tall), groups=np.arange(301)).y) == 301
+    once_more = [a[np.r_[:300, 7]] for a in tall]
+    assert "Kept 1 repeated row" in Prepared(*once_more).cautions()[0]
+    assert not Prepared(*once_more, groups=np.arange(301)).cautions()
+    twice = np.tile(levels[:, 1:], (2, 1)), np.tile(levels[:, 0], 2)
+    assert "Kept 60 repeated rows" in Prepared(*twice).cautions()[0]
     rounded = (np.concatenate([a, a[:10].round(4)]) for a in wide)
     assert "10 repeated rows" in " ".join(Prepared(*rounded).cautions())
 

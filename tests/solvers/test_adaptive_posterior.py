@@ -1,180 +1,133 @@
-"""VB-Adaptive's moves against small_world.py. Every limit is in Monte Carlo standard errors."""
+"""VB-Adaptive, whole and move by move, against the exact posterior of small_world.py."""
 
 import os
+from itertools import product
 
 import numpy as np
 import pytest
 from numba import njit
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy.sparse import csr_array
 
-from tests.solvers import small_world as world
-from vbsim.solvers.sampling.adaptive_chain import run_chain
-from vbsim.solvers.sampling.local_moves import move_locally
-from vbsim.solvers.sampling.noise_law import LAWS, SIDES, VARIANCES, as_normals
-from vbsim.solvers.sampling.row_step import _toggle, step_rows
+from tests.helpers import regression, standardized
+from tests.solvers import small_world
+from vbsim import VBAdaptive
+from vbsim.solvers.adaptive import diagnostics, inclusion
+from vbsim.solvers.adaptive.gaussian import GaussianFamily
+from vbsim.solvers.adaptive.message_passing import Start
+from vbsim.solvers.adaptive.schedule import make_schedule
+from vbsim.solvers.spectrum import rotate
 
 SEED = int(os.environ.get("VBSIM_TEST_SEED", "0"))
-LIMIT, BATCHES = 4.8, 30
+RAW_X, RAW_Y = regression(20, 3, signal=[1.0, 0.5], rho=0.8, seed=4)
+COLUMNS, Y = standardized(RAW_X, RAW_Y / RAW_Y.std())
 
 
-def mean_and_error(batches):
-    return np.mean(batches, axis=0), stats.sem(batches, axis=0)
+def sparse_chain(columns, y):
+    lasso = Start(np.zeros(len(columns)), 0.5)
+    return GaussianFamily(rotate(columns, y), np.ones(len(columns), int), lasso).chains(False)[0]
 
 
 @pytest.fixture(scope="module")
-def exact():
-    rng = np.random.default_rng(SEED)
-    mean, error = mean_and_error([world.enumerated(20_000, rng) for _ in range(BATCHES)])
-    assert np.all((mean[[0, 1, 9]] > 0.15) & (mean[[0, 1, 9]] < 0.85))  # so that each one matters
-    return mean, error
+def sparse():
+    exact = small_world.enumerated(COLUMNS.T, Y, False, 30_000, np.random.default_rng(SEED))
+    assert np.all((exact.pip > 0.15) & (exact.pip < 0.95))  # so that each column matters
+    assert len(sparse_chain(COLUMNS, Y).model.forest.neighbours) == 4
+    return exact
 
 
-def assert_agrees(batches, exact, used=slice(None)):
-    mean, error = mean_and_error(batches)
-    error = np.hypot(error, exact[1][used])
-    assert np.all(np.abs(mean - exact[0][used]) < LIMIT * error)
-    assert error[:3].max() < 0.015  # or the test would show little
+def test_the_estimator_gives_the_enumerated_posterior(sparse):
+    fit = VBAdaptive(background="none", draws=100_000, random_state=SEED).fit(RAW_X, RAW_Y)
+    units = RAW_X.std(axis=0) / RAW_Y.std()
+    assert_allclose(fit.pip_, sparse.pip, atol=0.012)
+    assert_allclose(fit.coef_ * units, sparse.coef, atol=0.012)
+    assert_allclose(fit.noise_variance_ / RAW_Y.var(), sparse.noise, rtol=0.02)
+    effects = fit.conditional_effects()["estimate"] * units
+    assert_allclose(effects, sparse.coef / sparse.pip, atol=0.025)
+    assert fit.background_probability_ == 0
 
 
-def uneven_schedule(chain, exchanges):
-    proposal = np.array([0.1, 0.6, 0.3])
-    parts = {"proposal": proposal, "log_proposal": np.log(proposal), "exchanges": exchanges}
-    return chain._schedule(10)._replace(cumulative=proposal.cumsum(), **parts)
+def test_findings_come_from_the_sparse_model_and_estimates_from_the_whole():
+    rng, (X, y) = np.random.default_rng(SEED), regression(14, 3, [3, 1.5, 1.5], 0.95, seed=5)
+    columns, scaled = standardized(X, y / y.std())
+    sparse, whole = (small_world.enumerated(columns.T, scaled, k, 40_000, rng) for k in (0, 1))
+    assert np.abs(whole.pip - sparse.pip).max() > 0.2
+    fit = VBAdaptive(draws=100_000, random_state=SEED).fit(X, y)
+    assert_allclose(fit.pip_, sparse.pip, atol=0.012)
+    assert_allclose(fit.coef_ * X.std(axis=0) / y.std(), whole.coef, atol=0.03)
+    assert fit.background_probability_ == pytest.approx(whole.background, abs=0.09)
 
 
-@pytest.mark.parametrize("exchanges", [0, 20], ids=["the scan alone", "with exchanges"])
-def test_the_sweeps_sample_the_enumerated_posterior(exact, exchanges, monkeypatch):
-    chain, drawn, averaged = world.chain(), [], []
-    schedule = uneven_schedule(chain, exchanges)
-    monkeypatch.setattr(chain, "_schedule", lambda _: schedule)
-    for batch in range(BATCHES + 1):
-        chain.run(8000, seed=100 * SEED + batch)
-        record = chain.record
-        noise = record.noise_variance / world.STRETCH[record.level]
-        drawn.append(world.summaries(chain.draws.toarray(), record.level, noise).mean(axis=0))
-        averaged.append(np.append(record.inclusion / record.visits, record.mean / record.visits))
-    assert_agrees(drawn[1:], exact, slice(-1))
-    assert_agrees(averaged[1:], exact, slice(6))
-
-
-@pytest.mark.parametrize("repeats", [0, 10], ids=["births and deaths", "with relocations"])
-def test_the_local_moves_alone_sample_it_too(exact, repeats):
-    chain = world.chain()
-    chain.run(10, seed=SEED)
-    state, work, schedule = chain.state, chain._workspace(), uneven_schedule(chain, 1)
-    run_chain(world.MODEL, state, work, schedule, chain.record, SEED, 0, 1)
-    cliques, found = np.tile([[2, 1, 0], [0, 1, -1]], (repeats, 1)), []
-    for _ in range(BATCHES * 400):
-        move_locally(world.MODEL, state, work, schedule, cliques)
-        found.append(world.summary_of(state))
-    assert_agrees(np.reshape(found, (BATCHES, 400, -1)).mean(axis=1), exact)
-    data = world.MODEL.data
-    assert_allclose(work.residual, data.y - state.coef @ data.columns, atol=1e-9)
-
-
-@njit
-def seed_kernels(seed):
-    np.random.seed(seed)
-
-
-def about_rows(chain, truth):
-    state, rows, sd = chain.state, chain.rows.state, np.sqrt(truth.noise)
-    left = (rows.z - state.coef @ world.COLUMNS) / sd
-    left -= left.mean()
-    added = (
-        (truth.y - rows.z)[rows.rung > 0] / sd / np.sqrt(VARIANCES[rows.rung[rows.rung > 0]] - 1)
+@pytest.mark.parametrize(("exchanges", "relocations"), [(0, 0), (20, 0), (0, 5)])
+def test_each_move_keeps_that_posterior(sparse, exchanges, relocations):
+    chain, proposal = sparse_chain(COLUMNS, Y), np.array([0.1, 0.6, 0.3])
+    schedule = make_schedule(chain.model.data, np.zeros(3), 10)._replace(
+        proposal=proposal,
+        log_proposal=np.log(proposal),
+        cumulative=proposal.cumsum(),
+        exchanges=exchanges,
+        cliques=np.tile([[2, 1, 0], [0, 1, -1]], (relocations, 1)),
     )
-    share, index, side = world.LAWS[rows.law[0]]
-    return [
-        *(share, index * (share > 0), abs(side), side, len(added), rows.rung.sum()),
-        *(added.sum(), side * added.sum(), added @ added - len(added)),
-        *(left @ np.linalg.solve(world.COVARIANCES[truth.level], left), side * left[:2].sum()),
-        *(state.coef[2] != 0, state.coef[2] ** 2, state.component[2] * (state.coef[2] != 0)),
-    ]
-
-
-def test_the_row_step_leaves_the_posterior_as_it_is():
-    """Started at a draw from the joint law, it must end at one, however slowly it mixes."""
-    rng, strata = np.random.default_rng(SEED), []
-    seed_kernels(SEED)
-    for laws in (np.zeros(10_000, dtype=int), rng.integers(1, len(world.LAWS), 10_000)):
-        changes = []
-        for truth in world.worlds(laws, rng, odds=[1, 10]):  # this step holds the level fixed
-            chain = world.chain_at(truth)
-            before, model = about_rows(chain, truth), chain.rows.begin(world.MODEL)
-            for _ in range(8):
-                step_rows(model, chain.state, chain.rows.tails, chain.rows.state)
-            changes.append(np.subtract(about_rows(chain, truth), before))
-        strata.append(mean_and_error(changes))
-    (gaussian, its_error), (others, their_error) = strata
-    assert np.all(their_error > 0)  # every part of the state moves
-    error = np.hypot(0.95 * its_error, 0.05 * their_error)
-    assert np.all(np.abs(0.95 * gaussian + 0.05 * others) < LIMIT * error)
+    draws = chain.run(schedule, 200_000, SEED).coef.toarray()
+    assert_allclose(np.mean(draws != 0, axis=0), sparse.pip, atol=0.025)
+    assert_allclose(draws.mean(axis=0), sparse.coef, atol=0.025)
 
 
 @njit
-def toggled(model, state, tails, errors, noise, law, count):
-    rungs, values = np.empty((3, len(VARIANCES))), np.empty(count)
-    for k in range(count):
-        _toggle(model, state, tails, 0, errors, noise, law, rungs)
-        values[k] = state.coef[2]
-    return values
+def prior_draws(model, state, count, seed):
+    """Gibbs steps with no data. Returns how often each support came with each q."""
+    np.random.seed(seed)
+    counts, scratch, p = np.zeros((2 ** len(state.coef), 8)), np.empty(8), len(state.coef)
+    for _ in range(count):
+        inclusion.draw_inclusion_prior(model, state, np.flatnonzero(state.coef), scratch)
+        for j in range(p):
+            odds = np.exp(inclusion.prior_log_odds(model, state, j))
+            state.coef[j] = np.random.random() < odds / (1 + odds)
+        counts[int(np.sum(state.coef * 2.0 ** np.arange(p - 1, -1, -1))), state.clustering[0]] += 1
+    return counts
 
 
-@pytest.mark.parametrize("law", [17, 38])
-def test_a_suspect_trades_places_with_outliers_at_the_right_odds(law):
-    """Against quadrature over its coefficient, with all else fixed."""
-    errors, sd = np.r_[2.4, 3.0, np.linspace(-0.6, 0.6, 10)], 0.5
-    chain, grid = world.chain(errors, errors), np.linspace(-4, 4, 801)
-    state, tails = chain.state, chain.rows.tails
-    state.log_odds[:] = -3.7
-    left = (errors - np.outer(grid, tails.suspect_values[0]))[..., None] / sd
-    skew = world.LAWS[law][2] * np.sqrt(world.WIDTHS**2 - 1)
-    likelihood = np.prod(stats.skewnorm.pdf(left, skew, scale=world.WIDTHS) @ LAWS[law], axis=1)
-    slab = stats.norm.pdf(grid[:, None], state.centres, state.variances**0.5) @ state.shares
-    masses = np.exp(-3.7) * slab * likelihood * 0.01
-    masses /= masses.sum() + likelihood[400]
-    assert 0.1 < masses.sum() < 0.9
-
-    seed_kernels(SEED)
-    values = toggled(world.MODEL, state, tails, errors.copy(), sd**2, law, BATCHES * 2000)
-    batches = np.column_stack([values != 0, values]).reshape(BATCHES, -1, 2).mean(axis=1)
-    mean, error = mean_and_error(batches)
-    assert np.all(np.abs(mean - [masses.sum(), masses @ grid]) < LIMIT * error)
+def test_the_prior_of_the_support_is_a_markov_chain_on_the_tree():
+    X, y = regression(200, 5, rho=0.8, seed=SEED)
+    X = X[:, [3, 0, 2, 4, 1]]
+    chain = sparse_chain(*standardized(X, y))
+    drawn = prior_draws(chain.model, chain.state, 2_000_000, SEED) / 2_000_000
+    exact = small_world.support_prior(X, np.array(list(product([False, True], repeat=5))))
+    assert_allclose(drawn.sum(axis=1), exact.sum(axis=1), atol=0.01)
+    assert_allclose(drawn.sum(axis=0), exact.sum(axis=0), rtol=0.1)
+    clustered = (each[:, 4:].sum(axis=1) / each[:, 4:].sum() for each in (drawn, exact))
+    assert_allclose(*clustered, atol=0.015)
 
 
-@pytest.mark.slow
-def test_the_whole_sampler_passes_simulation_based_calibration():
-    """Talts and others, arXiv:1804.06788. Choosing data sets by y alone keeps ranks uniform."""
-    rng, ranks, draws = np.random.default_rng(SEED), [], 9
-    laws = rng.integers(1, len(world.LAWS), 30_000) * (rng.random(30_000) > 0.95)
-    for truth in world.worlds(laws, rng):
-        left = truth.y - np.median(truth.y)
-        if np.abs(left[2:]).max() < 12 * np.median(np.abs(left)):
-            continue
-        chain, found = world.chain(truth.y, np.clip(left, -1, 1) + np.median(truth.y)), []
-        for sweeps in (100, *[24] * draws):
-            chain.run(sweeps, int(rng.integers(2**31)))
-            rows = chain.rows.state
-            found.append([*world.summary_of(chain.state)[3:-1], rows.rung.sum(), *rows.z[[0, 5]]])
-        true = world.summaries(truth.coef[None], truth.level, truth.noise)[0, 3:]
-        values = np.array([[*true, truth.rung.sum(), *truth.z[[0, 5]]], *found[1:]])
-        ties = rng.integers(np.sum(values == values[0], axis=0))
-        ranks.append(np.sum(values < values[0], axis=0) + ties)
-    assert len(ranks) > 200
-    centred = np.array(ranks) - draws / 2
-    for moment in (centred, centred**2 - draws * (draws + 2) / 12):
-        mean, error = mean_and_error(moment)
-        assert np.all(np.abs(mean) < LIMIT * error)
+def test_clustering_favours_neither_of_two_near_copies():
+    X, y = regression(100, 20, signal=[1] * 7, rho=0.7, seed=SEED)
+    X[:, 15] = X[:, 3] + 1e-4 * X[:, 15]
+    pip = VBAdaptive(random_state=SEED).fit(X, y).pip_
+    assert pip[3] == pytest.approx(pip[15], abs=0.15)
 
 
-@pytest.mark.parametrize("law", [0, 20, 38, 55])
-def test_the_normals_for_prediction_mix_to_the_law(law):
-    shares = np.zeros((3, len(VARIANCES)))
-    shares[SIDES[law]] = LAWS[law]
-    weights, means, variances = as_normals(shares)
-    points = np.array([-30, -6, -2, 0.5, 2, 6, 30])[:, None]
-    skew = world.LAWS[law][2] * np.sqrt(world.WIDTHS**2 - 1)
-    expected = stats.skewnorm.cdf(points, skew, scale=world.WIDTHS) @ LAWS[law]
-    assert_allclose(stats.norm.cdf(points, means, variances**0.5) @ weights, expected, atol=0.003)
+def test_the_stated_error_of_a_pip_is_its_spread_over_seeds():
+    X, y = regression(40, 12, signal=[0.8, 0.5, 0.4], rho=0.8, seed=SEED)
+    fits = [VBAdaptive(random_state=seed).fit(X, y) for seed in range(20)]
+    spread = np.std([fit.pip_ for fit in fits], axis=0, ddof=1)
+    stated = np.sqrt(np.mean([fit.pip_error_**2 for fit in fits], axis=0))
+    assert 0.6 < np.median(spread / stated) < 1.6
+    assert all(fit.converged_ and fit.pip_error_.max() <= 0.02 for fit in fits)
+
+
+def test_split_r_hat_has_its_known_values():
+    # The halves have the means 1, 3, 5 and 7 and the variance 2: R̂² = ½ + (20/3)/2.
+    chains = np.array([[0.0, 2, 2, 4], [4, 6, 6, 8]])
+    assert diagnostics.split_r_hat(chains) == pytest.approx(np.sqrt(23 / 6))
+    independent = np.random.default_rng(SEED).standard_normal((4, 5000))
+    assert diagnostics.split_r_hat(independent) == pytest.approx(1, abs=0.003)
+    assert diagnostics.split_r_hat(independent + np.linspace(0, 3, 5000)) > 1.2  # a common drift
+
+
+def test_the_r_hat_of_inclusion_is_that_of_the_worst_column():
+    held = np.random.default_rng(SEED).random((4, 50, 3)) < [
+        [[0.5, 0.1, 0]],
+        *[[[0.5, 0.8, 0]]] * 3,
+    ]
+    found = diagnostics.inclusion_r_hat([csr_array(2.5 * chain) for chain in held])
+    assert found == pytest.approx(diagnostics.split_r_hat(1.0 * held[:, :, 1]))

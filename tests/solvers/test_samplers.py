@@ -3,17 +3,16 @@ from itertools import combinations
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.sparse import csr_array
 from scipy.special import comb, softmax
 from sklearn.exceptions import ConvergenceWarning
 
 from tests.helpers import regression, standardized
 from vbsim import EBMCMC, Lasso, VBAdaptive, VBEmpirical
 from vbsim.solvers import spectrum
+from vbsim.solvers.adaptive.message_passing import best_guess, find_starts
+from vbsim.solvers.adaptive.schedule import make_schedule
 from vbsim.solvers.sampling import exchange
-from vbsim.solvers.sampling.correlates import find_correlates
 from vbsim.solvers.spectrum import rotate
-from vbsim.solvers.variational.message_passing import best_guess, find_starts
 
 
 def subsets(p, most):
@@ -75,8 +74,8 @@ def test_a_clique_lists_a_likely_columns_closest_correlates():
     X[:, 2001] = -X[:, 2000] + 0.1 * X[:, 7]
     X[:, 40] = np.random.default_rng(1).standard_normal(400)
     columns, y = standardized(X, y)
-    draws = csr_array(np.isin(np.arange(3000), [40, 2000, 2001, 2615])[None] * 1.0)
-    cliques = find_correlates(draws, rotate(columns, y)).cliques
+    inclusion = np.isin(np.arange(3000), [40, 2000, 2001, 2615]) * 1.0
+    cliques = make_schedule(rotate(columns, y), inclusion, sweeps=100).cliques
     assert cliques[:, 0].tolist() == [2000, 2615]
     for clique in cliques:
         correlations = np.abs(columns @ columns[clique[0]]) / 400

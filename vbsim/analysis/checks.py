@@ -14,11 +14,11 @@ from scipy.special import betainccinv, stdtrit
 
 from vbsim.analysis.cross_validation import suspect_copies
 from vbsim.analysis.data_fit import DataFit
-from vbsim.methods.heavy_tails import GROSS
-from vbsim.methods.noise_check import has_two_values, on_one_scale, shows_tails
+from vbsim.fitted.record import Fit
 from vbsim.methods.prepared import Prepared
 from vbsim.methods.prepared_classes import PreparedClasses
-from vbsim.methods.starts import resistant_fit, starting_lasso
+from vbsim.methods.recording import point_fit
+from vbsim.methods.screening import fit_without_errors
 from vbsim.rounding import is_constant
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.threads import blocks
@@ -37,7 +37,7 @@ class Findings:
     """Rows are positions in the data, and the most striking comes first."""
 
     cautions: list[str]  # on repeated rows and lost dimensions
-    copy_of: Ints  # for each row, a number that it shares only with its copies
+    copy_of: Ints  # for each row, a number that it shares only with copies that belong in its fold
     lost: int  # dimensions
     outliers: Ints
     skew: int  # the side of the residuals' long tail, or 0
@@ -86,12 +86,12 @@ def _check_numbers(fit: DataFit) -> Findings:
     left = {name: 1 - share for name, share in fit.explained.items()}
     close = [name for name in left if left[name] < _CLOSE_FIT and _is_flexible(fit, name, data)]
     exact = any(left[name] < _EXACT_FIT for name in left if name not in close)
-    is_judged = not has_two_values(data) and data.y.any() and not exact
+    is_judged = len(np.unique(data.response)) > 2 and data.y.any() and not exact
     outliers, skew = _residual_faults(fit, data, first, close) if is_judged else ([], 0)
     cells = _wild_cells(X)
     high = [i for i in first[_high_leverage(fit, X, first)] if i not in dict(cells)]
     found = first[outliers], skew, cells, np.array(high, dtype=int), close, exact, len(first)
-    return Findings(data.cautions(), data.row_of, data.lost, *found)
+    return Findings(data.cautions(), data.fold_units(), data.lost, *found)
 
 
 def _prepared(fit: DataFit, kind: type) -> Any:
@@ -103,24 +103,31 @@ def _prepared(fit: DataFit, kind: type) -> Any:
 def _residual_faults(
     fit: DataFit, data: Prepared, first: Ints, close: list[str]
 ) -> tuple[list[int], int]:
-    """From a fit that outliers cannot bend, or else from the first method's and a rough one."""
-    resistant = fit.resistant
-    usable = resistant or [name for name in fit.rows if name not in close]
-    sources = [fit.rows[name].residuals[first] for name in usable[:1]]
-    if not usable or (
-        not resistant and (data.has_nothing_to_fit or shows_tails(data, starting_lasso(data)))
-    ):
-        sources.insert(0, resistant_fit(data).residuals)
-    sources = [on_one_scale(data, each) for each in sources]
-    found = [_outliers(each) for each in sources]
-    gross = [i for i, distance in found[0].items() if distance > GROSS]
-    skew = _skew(np.delete(sources[0], gross))
-    rows = gross if skew else list(dict.fromkeys(i for each in found for i in each))
-    return np.flatnonzero(data.free_share)[rows].tolist(), skew
+    """The far rows and the skew, from a fit that gross errors have not bent."""
+    if fit.set_aside:
+        name, is_aside = next(iter(fit.set_aside.items()))
+        is_gross, residuals = is_aside[first], fit.rows[name].residuals[first]
+    else:
+        _, is_gross, residuals = fit_without_errors(data, _lasso_fit, _lasso_fit)
+        if not is_gross.any() and (usable := [name for name in fit.rows if name not in close]):
+            residuals = fit.rows[usable[0]].residuals[first]
+    judged = np.flatnonzero((data.free_share > 0) & ~is_gross)
+    gross = sorted(np.flatnonzero(is_gross).tolist(), key=lambda i: -abs(residuals[i]))
+    others = data.studentized(residuals)[judged]
+    skew = _skew(others)
+    return gross + ([] if skew else judged[_outliers(others)].tolist()), skew
 
 
-def _outliers(residuals: Floats) -> dict[int, float]:
-    """Each one's distance in SDs of the rest. Rosner's (1983) test lets none hide another."""
+def _lasso_fit(data: Prepared) -> Fit:
+    """A quick fit, by which to screen the rows for methods that do not do so themselves."""
+    if data.has_nothing_to_fit:
+        return point_fit(data, np.zeros(len(data.design.columns)), float(data.y.var()), 0, True)
+    lasso = data.starting_lasso()
+    return point_fit(data, lasso.coef_min, lasso.noise_variance, 0, True)
+
+
+def _outliers(residuals: Floats) -> Ints:
+    """From the farthest in, by Rosner's (1983) test, which lets none hide another."""
     n, sizes = len(residuals), np.abs(residuals - np.median(residuals))
     order = np.argsort(-sizes, kind="stable")
     removed = np.arange(1, min(int(np.ceil(_MOST_OUTLYING * n)), n - 4) + 1)
@@ -128,7 +135,7 @@ def _outliers(residuals: Floats) -> dict[int, float]:
     sds = np.sqrt(rest / (n - removed - 1))
     limits = -stdtrit(n - removed - 1, _SIGNIFICANCE / (2 * n)) * np.sqrt(1 + 2 / (n - removed))
     count = max(removed[(sizes[order[removed - 1]] > limits * sds) & (sds > 0)], default=0)
-    return {int(i): float(sizes[i] / sds[count - 1]) for i in order[:count]}
+    return order[:count]
 
 
 def _skew(residuals: Floats) -> int:

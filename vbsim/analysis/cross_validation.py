@@ -15,7 +15,7 @@ from vbsim.methods.design import FEWEST_ROWS
 from vbsim.methods.interface import Method, Sample
 from vbsim.simulate.folds import assign_folds, group_numbers, stratified_folds
 from vbsim.solvers.compiled import Floats, Ints
-from vbsim.solvers.repeats import first_occurrences
+from vbsim.solvers.repeats import first_occurrences, fold_units
 from vbsim.stages import within
 
 _FOLD_SEED = 1
@@ -80,8 +80,10 @@ def suspect_copies(X: Floats, y: Floats, family: Family) -> Ints:
     """A number that a row shares only with its copies. With no noise in y, many rows can be alike
     by chance; they are then not taken for copies.
     """
-    copy_of = group_numbers(first_occurrences(X, y, []))
-    return copy_of if family.has_noise or copy_of.max() >= len(y) / 2 else np.arange(len(y))
+    first = first_occurrences(X, y, [])
+    if family.has_noise or len(np.unique(first)) - 1 >= len(y) / 2:
+        return fold_units(first, X.shape[1])
+    return np.arange(len(y))
 
 
 def joined_groups(labels: np.ndarray | None, copy_of: Ints | None) -> Ints | None:

@@ -39,9 +39,10 @@ class DataFit(Predictor):
         return next((prepared.design for prepared in self.sample.prepared.values()), None)
 
     @property
-    def resistant(self) -> list[str]:
-        """The methods whose fits have heavy tails."""
-        return [name for name, fit in self.estimates.items() if fit.spread and fit.spread.law]
+    def set_aside(self) -> dict[str, np.ndarray]:
+        """For each method that left gross errors out, a flag for each row."""
+        flags = {name: fit.set_aside for name, fit in self.estimates.items()}
+        return {name: rows for name, rows in flags.items() if rows is not None and rows.any()}
 
     def explained_without(self, rows: np.ndarray) -> list[float]:
         kept = ~np.isin(np.arange(len(self.sample.y)), rows)
@@ -79,6 +80,18 @@ def fit_all(methods: Mapping[str, Method], data: Sample) -> DataFit:
     rows = {name: FittedRows.of(fit, *observed) for name, fit in estimates.items()}
     explained = {name: _explained(each, sample, slice(None)) for name, each in rows.items()}
     return DataFit(estimates, means, sample.family, explained, rows, sample)
+
+
+def changed_by_longer_grid(methods: Mapping[str, Method], fit: DataFit) -> np.ndarray | None:
+    """What VB-Emp would select with ``extend_grid``, if that differs from what it did select."""
+    if "vb-emp" not in methods or fit.estimates["vb-emp"].mean_field is None:
+        return None
+    params = methods["vb-emp"].settings()["params"]
+    if params.get("extend_grid"):
+        return None
+    extended = methods["vb-emp"].configured(params | {"extend_grid": True})
+    support = estimate(extended, replace(fit.sample, level=None)).support
+    return None if np.array_equal(support, fit.estimates["vb-emp"].support) else support
 
 
 def _explained(fit: FittedRows, sample: Sample, kept: np.ndarray | slice) -> float:

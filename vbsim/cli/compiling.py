@@ -21,7 +21,7 @@ def compiling_alongside(
         not is_wanted
         or family != "gaussian"
         or jobs == 1
-        or not is_first_use("adaptive_chain.run_chain")
+        or not is_first_use("gaussian.run_sweeps")
     ):
         yield lambda: None
         return
@@ -49,13 +49,15 @@ def compiling_alongside(
 def _compile_sampler() -> None:
     import numpy as np
 
-    from vbsim.solvers.sampling.vb_adaptive import fit_vb_adaptive
+    from vbsim.solvers.adaptive.driver import Effort, fit_vb_adaptive
+    from vbsim.solvers.adaptive.gaussian import GaussianFamily
+    from vbsim.solvers.adaptive.message_passing import Start
     from vbsim.solvers.spectrum import rotate
-    from vbsim.solvers.variational.message_passing import Start
 
     values = np.random.default_rng(0).standard_normal((3, 12))
     start = Start(np.zeros(2), 1.0)
-    fit_vb_adaptive(rotate(values[1:], values[0]), np.ones(2, dtype=np.int64), start, 20, 20, 0)
+    family = GaussianFamily(rotate(values[1:], values[0]), np.ones(2, dtype=np.int64), start)
+    fit_vb_adaptive(family, with_background=True, effort=Effort(20, 20), seed=0)
 
 
 if __name__ == "__main__":

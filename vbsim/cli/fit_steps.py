@@ -5,7 +5,7 @@ from pathlib import Path
 
 from vbsim.analysis.checks import check_data
 from vbsim.analysis.cross_validation import CrossValidation, check_folds, prediction_errors
-from vbsim.analysis.data_fit import fit_all
+from vbsim.analysis.data_fit import changed_by_longer_grid, fit_all
 from vbsim.analysis.disclosure import disclosures
 from vbsim.analysis.saved import SavedFit, write_fit
 from vbsim.cli.common import tell, tell_of_compilation, writing
@@ -60,11 +60,13 @@ def analyse(
         fit, errors = fit_all(methods, sample), None
         with fit_threads(jobs, data.X.size), within("checking the data"):
             findings = check_data(fit)
+        with within("extending VB-Emp's grid"):
+            extended = changed_by_longer_grid(methods, fit)
         if folds is not None and findings.lost:
             errors = CrossValidation({}, None, folds)
         elif folds is not None:
             errors = prediction_errors(methods, sample, folds, seed, findings.copy_of)
-        report = FitReport(data, fit, findings, level, errors)
+        report = FitReport(data, fit, findings, level, errors, extended)
     for note in fit_notes(report):
         tell(f"Note: {note}.")
     return report

@@ -7,8 +7,8 @@ from scipy.special import ndtri
 
 from vbsim.fitted.posterior import Draws, mixture_quantile
 from vbsim.fitted.spread import Covariance
+from vbsim.solvers.adaptive.background_draws import Background
 from vbsim.solvers.compiled import Floats
-from vbsim.solvers.sampling.background_draws import Background
 from vbsim.solvers.threads import blocks
 
 
@@ -29,6 +29,10 @@ class DrawsWithBackground:
             totals = values[:, block].toarray() + means + np.sqrt(variances) * scores
             result[:, block] = np.quantile(totals, probabilities, axis=0)
         return result
+
+    def given_inclusion(self, probabilities: Floats) -> Floats:
+        """Of β alone."""
+        return self.sparse.given_inclusion(probabilities)
 
     def covariance(self) -> Covariance:
         background, prior = self.background, self.background.prior_variance

@@ -60,6 +60,8 @@ class Estimates:
     mean_field: "MeanField | None" = None
     sets: Sequence[CredibleSet] | None = None
     background_share: float | None = None
+    background_probability: float | None = None
+    set_aside: np.ndarray | None = None  # booleans: the rows that were left out as gross errors
     spread: "Spread | None" = None  # for prediction intervals
 
     @property

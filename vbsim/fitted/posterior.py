@@ -22,6 +22,9 @@ class Posterior(Protocol):
     def quantiles(self, probabilities: Floats) -> Floats:
         """Of each coefficient, with a row for each probability."""
 
+    def given_inclusion(self, probabilities: Floats) -> Floats:
+        """Each coefficient's mean and then its quantiles, a row each, given that it is a signal."""
+
     def covariance(self) -> Covariance: ...
 
     def mean_squares(self) -> Floats:
@@ -58,6 +61,9 @@ class MeanField:
 
     def quantiles(self, probabilities: Floats) -> Floats:
         return np.array([self._quantile(probability) for probability in probabilities])
+
+    def given_inclusion(self, probabilities: Floats) -> Floats:
+        return self.slab_mean + np.outer(np.append(0.0, ndtri(probabilities)), self.slab_sd)
 
     def _quantile(self, probability: float) -> Floats:
         phi, mu, tau = self.inclusion, self.slab_mean, self.slab_sd
@@ -135,6 +141,14 @@ class Draws:
         result[:, often] = np.quantile(self.values[:, often].toarray(), probabilities, axis=0)
         return result
 
+    def given_inclusion(self, probabilities: Floats) -> Floats:
+        columns = self.values.tocsc()
+        result = np.full((1 + len(probabilities), columns.shape[1]), np.nan)
+        for j in np.flatnonzero(np.diff(columns.indptr)):
+            values = columns.data[columns.indptr[j] : columns.indptr[j + 1]]
+            result[:, j] = values.mean(), *np.quantile(values, probabilities)
+        return result
+
     def covariance(self) -> Covariance:
         return Covariance.independent(np.zeros(self.values.shape[1]), self.values)
 
@@ -181,6 +195,13 @@ class Rescaled:
         found = _padded(self.inner.quantiles(distinct))[index.reshape(levels.shape), self.source]
         negative, positive = found * self.factor * self._copies * is_reached
         return np.minimum(negative, 0.0) + np.maximum(positive, 0.0) + 0.0
+
+    def given_inclusion(self, probabilities: Floats) -> Floats:
+        """As for ``Posterior``, with probabilities that are symmetric about ½."""
+        found = _padded(self.inner.given_inclusion(probabilities))[:, self.source]
+        found *= np.where(self.source < 0, np.nan, self.factor * self._copies)
+        found[1:].sort(axis=0)  # a negative factor reverses them
+        return found
 
     def covariance(self) -> Covariance:
         inner, copies = self.inner.covariance(), np.bincount(self.source + 1)[1:]

@@ -40,6 +40,7 @@ class Fit:
         """With no level, there are no intervals or sets."""
         if not np.isfinite(self.coef).all():
             raise FloatingPointError("coef_ holds NaN or infinity")
+        outlying = self.own.get("outlier_probability_")
         return Estimates(
             self.coef,
             self.support,
@@ -48,6 +49,8 @@ class Fit:
             noise_variance=self.noise_variance,
             iterations=self.iterations,
             background_share=self.own.get("background_share_"),
+            background_probability=self.own.get("background_probability_"),
+            set_aside=None if outlying is None else outlying > 0.5,
             spread=self.spread,
             **self._uncertainty(level),
         )
@@ -61,6 +64,7 @@ class BayesianFit(Fit):
     pip: Floats
     posterior: Rescaled  # of all but the covariates
     candidates: Candidates
+    sparse: "BayesianFit | None" = None  # the fit with no background, where that is another one
 
     def attributes(self) -> dict[str, Any]:
         return super().attributes() | {"pip_": self.pip}
@@ -74,6 +78,19 @@ class BayesianFit(Fit):
             variances = self._covariate_variances()
             bounds[always] = self.spread.bounds(self.coef[always], variances, equal_tails(level))
         return bounds
+
+    def conditional_effects(self, level: float) -> Floats:
+        """(p, 3): each coefficient's mean and interval, given that it is in the sparse model."""
+        if self.sparse:
+            return self.sparse.conditional_effects(level)
+        effects = self.posterior.given_inclusion(equal_tails(level)).T
+        if len(always := self.covariates):
+            variances = self._covariate_variances()
+            effects[always, 0] = self.coef[always]
+            effects[always, 1:] = self.spread.bounds(
+                self.coef[always], variances, equal_tails(level)
+            )
+        return effects
 
     def combination_quantiles(self, combination: Floats, probabilities: Floats) -> Floats:
         if not combination[self.covariates].any():

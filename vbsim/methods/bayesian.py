@@ -47,6 +47,30 @@ class BayesianEstimator(SparseEstimator):
         frame.index = pd.RangeIndex(1, len(frame) + 1, name="set")
         return frame.astype({"probability": float, "purity": float})
 
+    def conditional_effects(self, level: float = 0.95) -> "pd.DataFrame":
+        """Estimate each coefficient, given that the predictor has an effect.
+
+        ``coef_`` averages over the models that leave a predictor out, and so shrinks with its PIP.
+        These estimates do not. They come from the sparse model, with no background.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The probability that each interval holds.
+
+        Returns
+        -------
+        DataFrame of shape (p, 3)
+            The columns are ``estimate``, ``lower`` and ``upper``. They are NaN for a predictor that
+            no draw holds, and rough for one with a very low PIP, which few draws hold.
+        """
+        import pandas as pd
+
+        effects, names = self._fitted().conditional_effects(level), self._names()
+        return pd.DataFrame(
+            effects, pd.Index(names, name="variable"), ["estimate", "lower", "upper"]
+        )
+
     def credible_interval(self, level: float = 0.95) -> Floats:
         """Give an equal-tailed credible interval for each coefficient.
 

@@ -62,8 +62,6 @@ class _BuiltIn:
         sample = Sample(X, y, noise_sd=1.0, true_support=coef != 0)
         with suppress(ValueError):  # odd parameters may fail on it; the real fits will say so
             estimate(self, sample)
-            if "noise" in self.parameters():  # an outlier brings in the kernel for heavy tails
-                estimate(self, replace(sample, y=np.append(1e3, sample.y[1:]), prepared={}))
         return {}
 
     def fit(self, sample: Sample) -> Estimates:

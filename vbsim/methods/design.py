@@ -116,6 +116,10 @@ class PreparedDesign:
         share = 1 - np.sum(self.basis**2, axis=0)
         return share * (share > 1e-7)
 
+    def studentized(self, residuals: Floats) -> Floats:
+        """The kept rows' residuals on one scale; 0 for a row that has a covariate to itself."""
+        return residuals / np.sqrt(np.where(self.free_share > 0, self.free_share, np.inf))
+
     def for_each_row(self, values: Floats) -> Floats:
         """From a value for each kept row. A copy gets its row's, and a row of weight 0 gets 0."""
         return np.append(values, 0.0)[self.row_of]

@@ -106,9 +106,22 @@ _PASSAGES = {
         cv_error_ : ndarray of shape (steps,)
             The cross-validated error at each: the mean squared error, or the mean deviance.
     """,
-    "r_hat": """
+    "sampler_parameters": """
+        max_iter : int, optional
+            The most sweeps. The run goes on until the PIPs are known to 0.02. None limits it by a
+            budget of work: a few seconds, or 1,800 sweeps more than ``draws`` if they take longer.
+        background : {"auto", "none"}, default="auto"
+            "none" leaves the background out, so that estimates and predictions too come from the
+            sparse model.
+    """,
+    "sampler_attributes": """
+        pip_error_ : ndarray of shape (p,)
+            The Monte Carlo standard error of each PIP. A converged fit has none over 0.02.
         r_hat_ : float
-            How far the parts of the sampler's run disagree. Below 1.1 it counts as converged.
+            The largest split R̂ over four chains, of the goodness of fit and of each predictor's
+            inclusion. In a converged fit it is below 1.1.
+        background_probability_ : float
+            The probability that there is a background.
     """,
     "run_attributes": """
         converged_ : bool

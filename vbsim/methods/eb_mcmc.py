@@ -52,7 +52,8 @@ class EBMCMC(BayesianRegressor):
     ----------
     $regression_attributes
     $bayesian_attributes
-    $r_hat
+    r_hat_ : float
+        How far the halves of the chains disagree. Below 1.1 the fit counts as converged.
     $run_attributes
 
     Examples

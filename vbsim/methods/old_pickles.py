@@ -11,10 +11,12 @@ from sklearn.exceptions import NotFittedError
 from vbsim.fitted import background_posterior, posterior, sets
 from vbsim.fitted.record import BayesianFit, Fit
 from vbsim.fitted.spread import Covariance, Spread
+from vbsim.solvers.adaptive import background_draws
 
 # A pickle names its estimator first, so this runs before it asks for these.
 for module in (background_posterior, posterior, sets):
     sys.modules[module.__name__.replace(".fitted.", ".methods.")] = module
+sys.modules["vbsim.solvers.sampling.background_draws"] = background_draws
 
 _OWN = "penalty_ penalties_ cv_error_ r_hat_ background_probability_ background_share_"
 

@@ -22,6 +22,7 @@ GridSize = Annotated[int, Field(ge=1, le=1000)]
 Seed = Annotated[int, Field(ge=0)] | np.random.RandomState | None
 Columns = Any  # names or positions; arguments.py checks them against X
 Jobs = Annotated[int, Field(ge=-MOST_JOBS, le=MOST_JOBS)] | None
+Background = Literal["auto", "none"]
 Order = Literal["prioritized", "column"]
 
 

@@ -1,12 +1,11 @@
 """From a solver's answer on the prepared data to the record of the fit."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from vbsim.fitted.background_posterior import DrawsWithBackground
 from vbsim.fitted.posterior import Draws, MeanField, Posterior, Rescaled
 from vbsim.fitted.record import BayesianFit, Fit
 from vbsim.fitted.sets import Candidates
@@ -14,10 +13,10 @@ from vbsim.fitted.spread import Covariance, Spread
 from vbsim.methods.design import PreparedDesign
 from vbsim.methods.prepared_classes import PreparedClasses
 from vbsim.solvers.compiled import Flags, Floats
-from vbsim.solvers.sampling.background_draws import Background
 from vbsim.solvers.sampling.draws import SampledFit
 from vbsim.solvers.variational.mean_field import MeanFieldFit
 
+AnyFit = TypeVar("AnyFit", bound=Fit)
 _NORMAL = 10**9  # degrees of freedom, where no variance is estimated
 
 
@@ -71,7 +70,7 @@ def mean_field_fit(data: PreparedDesign, fit: MeanFieldFit, unit: float) -> Baye
     return _bayesian_fit(data, fit, unit, posterior.mean, posterior, None, **scale)
 
 
-def logistic_fit(data: PreparedClasses, fit: Fit, linear: Floats) -> Fit:
+def logistic_fit(data: PreparedClasses, fit: AnyFit, linear: Floats) -> AnyFit:
     """Completes a record made as for a regression. ``linear`` holds the solver's logits."""
     others = fit.coef.copy()
     others[data.fixed.columns] = 0.0
@@ -88,17 +87,10 @@ def mean_field_classes(data: PreparedClasses, fit: MeanFieldFit, linear: Floats)
     return logistic_fit(data, record, linear)
 
 
-def sampled_fit(
-    data: PreparedDesign,
-    fit: SampledFit,
-    unit: float,
-    background: Background | None = None,
-    own: dict[str, Any] | None = None,
-    **spread: Any,
-) -> BayesianFit:
-    draws, own = Draws(fit.draws), {"r_hat_": fit.r_hat} | (own or {})
-    posterior = DrawsWithBackground(draws, background) if background else draws
-    return _bayesian_fit(data, fit, unit, fit.mean, posterior, fit.draws, own=own, **spread)
+def sampled_fit(data: PreparedDesign, fit: SampledFit, unit: float) -> BayesianFit:
+    """The record of a sampler's draws, which are of y divided by ``unit``."""
+    own = {"r_hat_": fit.r_hat}
+    return _bayesian_fit(data, fit, unit, fit.mean, Draws(fit.draws), fit.draws, own=own)
 
 
 def _bayesian_fit(

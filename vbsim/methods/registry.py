@@ -71,7 +71,7 @@ METHODS = {
         "learns its prior; not in the paper",
         "vb_adaptive:VBAdaptive",
         logistic="vb_adaptive_classifier:VBAdaptiveClassifier",
-        revision=4,
+        revision=5,
         always_keyed="draws max_iter random_state",
     ),
     "eb-mcmc": Entry(

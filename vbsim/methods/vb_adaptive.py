@@ -1,35 +1,29 @@
 """VB-Adaptive, this project's own method."""
 
-from typing import Any, Literal
+import warnings
+from dataclasses import replace
+from functools import partial
+from typing import Literal
 
 import numpy as np
 
+from vbsim.errors import DataWarning, counted
 from vbsim.fitted.record import Fit
+from vbsim.methods.adaptive_recording import UNFINISHED, adaptive_fit, empty_adaptive_fit
 from vbsim.methods.bayesian import BayesianRegressor
 from vbsim.methods.docstrings import with_shared_passages
-from vbsim.methods.heavy_tails import (
-    make_pilot,
-    tailed_fit,
-    tails_follow_x,
-    ties_rule_out_tails,
-    without_gross_errors,
-)
-from vbsim.methods.noise_check import needs_tails, outlier_scores, shows_tails
-from vbsim.methods.parameters import Columns, DrawCount, Jobs, Seed, Sweeps, seed_of
+from vbsim.methods.parameters import Background, Columns, DrawCount, Jobs, Seed, Sweeps, seed_of
 from vbsim.methods.prepared import Prepared
-from vbsim.methods.recording import empty_fit, sampled_fit
-from vbsim.methods.starts import resistant_fit, start_from, starting_lasso
-from vbsim.solvers.compiled import Floats
-from vbsim.solvers.lasso.cross_validation import CrossValidatedLasso
+from vbsim.methods.screening import fit_without_errors
+from vbsim.solvers.adaptive.background_check import shows_background
+from vbsim.solvers.adaptive.driver import Effort, fit_vb_adaptive
+from vbsim.solvers.adaptive.gaussian import GaussianFamily
+from vbsim.solvers.adaptive.message_passing import Start
 from vbsim.solvers.lost_dimensions import may_have_lost
-from vbsim.solvers.sampling.background_check import shows_background
-from vbsim.solvers.sampling.background_draws import Background
-from vbsim.solvers.sampling.vb_adaptive import AdaptiveFit, fit_vb_adaptive
-from vbsim.solvers.spectrum import Rotation, is_costly_to_rotate, start_rotating, unrotated
-from vbsim.solvers.variational.message_passing import Start
+from vbsim.solvers.spectrum import Spectrum, is_costly_to_rotate, start_rotating, unrotated
 from vbsim.stages import announce
 
-_SWEEPS_OF_A_START = 40  # of the Gaussian fit, where one with heavy tails will follow
+_TRIAL = Effort(least=160, most=160)  # of a fit that only judges suspect rows
 
 
 @with_shared_passages
@@ -38,22 +32,21 @@ class VBAdaptive(BayesianRegressor):
 
     The model is y = intercept + X(β + u) + noise, for n rows and p predictors. A few entries of β
     are signals, and the others are 0. The background u gives every predictor a small effect, if
-    the data call for that. The noise may have heavy tails, so an outlier does little harm.
+    the data call for that. Rows with a gross error in y are set aside, and named.
 
-    Estimates, intervals and predictions are of β + u. PIPs and credible sets are of β: a low PIP
-    says that a predictor does not stand out, and not that it has no effect.
+    Estimates, intervals and predictions are of β + u. The findings, which are the PIPs, the
+    selection, the credible sets and the conditional effects, come from the model without u.
 
-    This is vbsim's own method, and it is not in the paper. Its answers come from a short Gibbs run.
+    This is vbsim's own method, and it is not in the paper. Its answers come from a Gibbs sampler.
 
     Parameters
     ----------
     draws : int, default=600
-        The sweeps of the sampler that are averaged. Raise it for a final analysis.
-    max_iter : int, default=9000
-        While the run has not converged it doubles, up to this many sweeps in all.
+        The fewest sweeps of the sampler that are averaged. Raise it for steadier intervals.
+    $sampler_parameters
     $random_state
     noise : {"auto", "gaussian"}, default="auto"
-        "auto" allows for outliers and skew where the residuals call for it.
+        "auto" sets gross errors aside, and fits the other rows. "gaussian" fits every row.
     $common_parameters
 
     Attributes
@@ -61,13 +54,10 @@ class VBAdaptive(BayesianRegressor):
     $regression_attributes
     $bayesian_attributes
     outlier_probability_ : ndarray of shape (n,)
-        The probability that a row's noise comes from the wide part of the noise law.
-    background_probability_ : float
-        The probability that there is a background.
+        1 for a row that was set aside as a gross error, and 0 for the others.
+    $sampler_attributes
     background_share_ : float
-        The background's share of the variance of y that the covariates leave. It can exceed 1
-        where the signals partly cancel the background.
-    $r_hat
+        The background's share of the variance that is due to it, the signals and the noise.
     $run_attributes
 
     Examples
@@ -89,15 +79,16 @@ class VBAdaptive(BayesianRegressor):
     (array([0, 5]), array([7]))
     """
 
-    _remedy = "Its run had not settled (see r_hat_); raise max_iter."
+    _remedy = UNFINISHED
 
     def __init__(
         self,
         *,
         draws: DrawCount = 600,
-        max_iter: Sweeps = 9000,
+        max_iter: Sweeps | None = None,
         random_state: Seed = 0,
         noise: Literal["auto", "gaussian"] = "auto",
+        background: Background = "auto",
         always: Columns = None,
         fit_intercept: bool = True,
         n_jobs: Jobs = None,
@@ -107,88 +98,53 @@ class VBAdaptive(BayesianRegressor):
         self.max_iter = max_iter
         self.random_state = random_state
         self.noise = noise
+        self.background = background
 
     def _solve(self, data: Prepared) -> Fit:
-        rotation, lasso = _rotation_and_lasso(data, _needs_no_rotation(data))
-        if may_have_lost(rotation[0]) and (searched := data.searched()) is not data:
-            return self._fit_prepared(searched)
+        effort, seed = Effort(self.draws, self.max_iter), seed_of(self.random_state)
+        sample = partial(self._sample, seed=seed)
         if self.noise == "gaussian":
-            return _recorded(data, self._sample(data, rotation, lasso))
-        is_heavy, unit = shows_tails(data, lasso), float(data.y.std())
-        first = self._sample(data, rotation, lasso, is_only_a_start=is_heavy)
-        mean, noise = unit * first.sample.mean, unit**2 * first.sample.noise_variance
-        if not is_heavy and not needs_tails(data, mean):
-            return _recorded(data, first, outlier_scores(data, mean))
-        return self._solve_with_tails(
-            data, rotation, Start(mean * (first.sample.inclusion > 0.5), noise)
-        )
+            fit, is_error = sample(data, effort=effort), np.zeros(len(data.roots), dtype=bool)
+        else:
+            whole, quick = (partial(sample, effort=each) for each in (effort, _TRIAL))
+            fit, is_error, _ = fit_without_errors(data, whole, quick)
+        outlying = data.for_each_row(1.0 * is_error)
+        if is_error.any():
+            warnings.warn(
+                f"Set aside {counted(int(outlying.sum()), 'row')} with a gross error in y (see "
+                "outlier_probability_); noise='gaussian' keeps every row.",
+                DataWarning,
+                stacklevel=4,
+            )
+        return replace(fit, own={**fit.own, "outlier_probability_": outlying})
 
-    def _solve_with_tails(self, data: Prepared, rotation: Rotation, gaussian: Start) -> Fit:
-        announce("allowing for heavy tails")
-        rough = resistant_fit(data)
-        # With no noise in the other rows, there is none to measure an outlier by.
-        if not (mended := data.with_response(rough.mended(data))).has_nothing_to_fit:
-            if not rotation[0].is_rotated and not _needs_no_rotation(mended):  # outliers hid it
-                rotation = _rotation_and_lasso(data, is_plain=False)[0]
-            if ties_rule_out_tails(data, rough, gaussian):
-                calm, is_gross = without_gross_errors(data, rough)
-                start = _rotation_and_lasso(calm, is_plain=not rotation[0].is_rotated)
-                return _recorded(calm, self._sample(calm, *start), is_gross)
-            pilot = make_pilot(data, rough, rotation, gaussian)
-            run = self.draws, self.max_iter, seed_of(self.random_state)
-            fit = fit_vb_adaptive(rotation[0], data.design.copies, pilot.lasso, *run, pilot.heavy)
-            if fit.rows and not tails_follow_x(data, pilot, fit):
-                return tailed_fit(data, pilot, fit, _about(data, fit.background, fit.rows.outlying))
-        return _recorded(data, self._sample(data, rotation, starting_lasso(data)))
+    _solve_nothing = _solve  # covariates alone can have gross errors too
 
-    def _sample(
-        self,
-        data: Prepared,
-        rotation: Rotation,
-        lasso: CrossValidatedLasso,
-        is_only_a_start: bool = False,
-    ) -> AdaptiveFit:
-        """In the Gaussian model."""
-        run = (_SWEEPS_OF_A_START,) * 2 if is_only_a_start else (self.draws, self.max_iter)
-        start, seed = start_from(lasso).in_unit(float(data.y.std())), seed_of(self.random_state)
-        return fit_vb_adaptive(rotation[0], data.design.copies, start, *run, seed)
-
-    def _solve_nothing(self, data: Prepared) -> Fit:
-        outlying = None
-        if self.noise == "auto" and needs_tails(data, np.zeros(len(data.design.columns))):
-            data, outlying = without_gross_errors(data, resistant_fit(data))
-        return empty_fit(data, **_about(data, None, outlying))
+    def _sample(self, data: Prepared, effort: Effort, seed: int) -> Fit:
+        """Fit the Gaussian model to all the kept rows."""
+        if data.has_nothing_to_fit:
+            return empty_adaptive_fit(data)
+        with_background, unit = self.background == "auto", float(data.y.std())
+        spectrum = _spectrum(data, with_background)
+        if may_have_lost(spectrum) and (searched := data.searched()) is not data:
+            warnings.warn(searched.cautions()[-1], DataWarning, stacklevel=2)
+            return self._sample(searched, effort, seed)
+        lasso = data.starting_lasso()
+        start = Start(lasso.coef_1se / unit, lasso.noise_variance / unit**2)
+        family = GaussianFamily(spectrum, data.design.copies, start)
+        return adaptive_fit(data, fit_vb_adaptive(family, with_background, effort, seed), unit)
 
 
-def _needs_no_rotation(data: Prepared) -> bool:
-    if not is_costly_to_rotate(columns := data.design.columns):
-        return False
-    selected = np.flatnonzero(starting_lasso(data).coef_min)
-    announce("looking for a background")
-    return not shows_background(columns, data.y, selected)
-
-
-def _rotation_and_lasso(data: Prepared, is_plain: bool) -> tuple[Rotation, CrossValidatedLasso]:
-    if is_plain:  # in the rows as they were given, where the row step needs them
-        columns, (y,) = map(data.in_rows, (data.design.columns, data.y[None] / data.y.std()))
-        return (unrotated(columns, y, len(data.y)), np.empty(0)), starting_lasso(data)
+def _spectrum(data: Prepared, with_background: bool) -> Spectrum:
+    """With y scaled to variance 1. Where rotating is costly, only a background is worth it."""
+    columns, y = data.design.columns, data.y / data.y.std()
+    if is_costly_to_rotate(columns):
+        selected = np.flatnonzero(data.starting_lasso().coef_min)
+        announce("looking for a background")
+        if not (with_background and shows_background(columns, y, selected)):
+            return unrotated(columns, y, len(y))
     announce("rotating the rows")
-    finish_rotating = start_rotating(data.design.columns, data.y / data.y.std())
-    lasso = starting_lasso(data)
+    finish_rotating = start_rotating(columns, y)
+    data.starting_lasso()  # meanwhile
     announce("rotating the rows")
-    return finish_rotating(), lasso
-
-
-def _recorded(data: Prepared, fit: AdaptiveFit, outlying: Floats | None = None) -> Fit:
-    own = _about(data, fit.background, outlying)
-    return sampled_fit(data, fit.sample, float(data.y.std()), fit.background, own)
-
-
-def _about(
-    data: Prepared, background: Background | None, outlying: Floats | None = None
-) -> dict[str, Any]:
-    return {
-        "background_probability_": background.probability if background else 0.0,
-        "background_share_": background.share if background else 0.0,
-        "outlier_probability_": data.for_each_row(0 * data.roots if outlying is None else outlying),
-    }
+    return finish_rotating()[0]

@@ -3,12 +3,14 @@
 import numpy as np
 
 from vbsim.fitted.record import Fit
+from vbsim.methods.adaptive_recording import UNFINISHED, adaptive_classes, empty_adaptive_fit
 from vbsim.methods.classifier import BayesianClassifier
 from vbsim.methods.docstrings import with_shared_passages
-from vbsim.methods.parameters import Columns, DrawCount, Jobs, Seed, Sweeps, seed_of
+from vbsim.methods.parameters import Background, Columns, DrawCount, Jobs, Seed, Sweeps, seed_of
 from vbsim.methods.prepared_classes import PreparedClasses
-from vbsim.methods.recording import empty_fit, logistic_fit, sampled_fit
-from vbsim.solvers.logistic.vb_adaptive import RotatedClasses, fit_classes
+from vbsim.methods.recording import logistic_fit
+from vbsim.solvers.adaptive.driver import Effort, fit_vb_adaptive
+from vbsim.solvers.adaptive.logistic import LogisticFamily, RotatedClasses, flattening
 from vbsim.solvers.spectrum import row_directions, start_rotating
 from vbsim.stages import announce
 
@@ -21,14 +23,14 @@ class VBAdaptiveClassifier(BayesianClassifier):
 
     The log-odds are intercept + X(β + u), for n rows and p predictors. A few entries of β are
     signals, and the others are 0. The background u gives every predictor a small effect, if the
-    data call for that. Estimates and predictions are of β + u; PIPs and credible sets are of β.
+    data call for that. Estimates and predictions are of β + u. The findings, which are the PIPs,
+    the selection, the credible sets and the conditional effects, come from the model without u.
 
     Parameters
     ----------
     draws : int, default=1600
-        The sweeps of the sampler that are averaged. Raise it for a final analysis.
-    max_iter : int, default=13000
-        While the run has not converged it doubles, up to this many sweeps in all.
+        The fewest sweeps of the sampler that are averaged. Raise it for steadier intervals.
+    $sampler_parameters
     $random_state
     $common_parameters
 
@@ -36,11 +38,9 @@ class VBAdaptiveClassifier(BayesianClassifier):
     ----------
     $class_attributes
     $bayesian_attributes
-    background_probability_ : float
-        The probability that there is a background.
+    $sampler_attributes
     background_share_ : float
         The background's share of the variance of the log-odds plus the logistic noise (π²/3).
-    $r_hat
     $run_attributes
 
     Examples
@@ -53,14 +53,15 @@ class VBAdaptiveClassifier(BayesianClassifier):
     (3, 2)
     """
 
-    _remedy = "Its run had not settled (see r_hat_); raise max_iter."
+    _remedy = UNFINISHED
 
     def __init__(
         self,
         *,
         draws: DrawCount = 1600,
-        max_iter: Sweeps = 13_000,
+        max_iter: Sweeps | None = None,
         random_state: Seed = 0,
+        background: Background = "auto",
         always: Columns = None,
         fit_intercept: bool = True,
         n_jobs: Jobs = None,
@@ -69,6 +70,7 @@ class VBAdaptiveClassifier(BayesianClassifier):
         self.draws = draws
         self.max_iter = max_iter
         self.random_state = random_state
+        self.background = background
 
     def _solve(self, data: PreparedClasses) -> Fit:
         if (total := data.labels.weights.sum()) > _MOST_COPIES + len(data.roots):
@@ -76,29 +78,28 @@ class VBAdaptiveClassifier(BayesianClassifier):
                 f"a row of weight w counts as w rows, and {total:,.0f} are too many to sample. "
                 "If the weights are not counts, divide them by their mean."
             )
-        run = self.draws, self.max_iter, seed_of(self.random_state)
-        sample, background, linear, flattening = fit_classes(rotated_classes(data), *run)
-        own = _about()
-        if background:
-            sparse = data.fitted(sample.mean - background.mean)
-            total = background.share + sparse.var() + np.pi**2 / 3
-            own = _about(background.probability, background.share / total)
-        fit = sampled_fit(data, sample, data.sign * flattening, background, own)
-        return logistic_fit(data, fit, flattening * linear)
+        rotated, effort = _rotated(data), Effort(self.draws, self.max_iter)
+        fit = fit_vb_adaptive(
+            LogisticFamily(rotated), self.background == "auto", effort, seed_of(self.random_state)
+        )
+        return adaptive_classes(data, fit, flattening(rotated.spectrum, fit.whole))
 
     def _solve_nothing(self, data: PreparedClasses) -> Fit:
-        return logistic_fit(data, empty_fit(data, **_about()), data.null)
+        return logistic_fit(data, empty_adaptive_fit(data), data.null)
 
 
-def rotated_classes(data: PreparedClasses) -> RotatedClasses:
+def _rotated(data: PreparedClasses) -> RotatedClasses:
     announce("rotating the rows")
     design = data.design
     spectrum, vectors = start_rotating(design.columns, data.y)()
     directions = data.in_rows(row_directions(spectrum, vectors, design.columns))
-    directions = np.ascontiguousarray(np.vstack([directions, data.basis]).T)
-    rows = data.columns, data.fixed_rows, data.roots, data.labels, data.null
-    return RotatedClasses(spectrum, np.log(design.copies), directions, *rows)
-
-
-def _about(probability: float = 0.0, share: float = 0.0) -> dict[str, float]:
-    return {"background_probability_": probability, "background_share_": float(share)}
+    return RotatedClasses(
+        spectrum=spectrum,
+        copies=design.copies,
+        directions=np.ascontiguousarray(np.vstack([directions, data.basis]).T),
+        columns=data.columns,
+        fixed=data.fixed_rows,
+        roots=data.roots,
+        labels=data.labels,
+        null=data.null,
+    )

@@ -1,7 +1,7 @@
 """Rows that are copies of others, as after a careless merge or in a bootstrap sample.
 
-A copy repeats its row's noise too, so it passes for proof that there is none. In tall, discrete
-data independent rows also tie by chance, and those must stay.
+A copy repeats its row's noise too. Where a model can fit the distinct rows exactly, that passes
+for proof that there is no noise. In discrete data independent rows also tie by chance.
 """
 
 import numpy as np
@@ -16,6 +16,24 @@ _FEW_COLUMNS, _FEW_STEPS = 10, 25
 _LEAST_EXCESS = 10.0  # over the tied pairs that chance gives, which are known only roughly
 _SIGNIFICANCE = 1e-3
 _FEWEST_MULTIPLES = 10  # distinct rows, whose counts are all even by chance once in 2¹⁰ times
+_MOST_COPIES = 10  # a bootstrap sample of a million rows has no more of any one
+
+
+def is_tall(distinct_rows: int, p: int) -> bool:
+    """Whether the distinct rows are far too many to fit exactly, so that copies prove nothing."""
+    return distinct_rows > 2 * p
+
+
+def fold_units(first: Ints, p: int) -> Ints:
+    """From each row's first occurrence, a number that it shares with the rows of its own fold.
+
+    In tall data, a row that occurs very often is a common state, such as that of an idle unit. A
+    fit that saw none of them could not predict it, so they count as independent.
+    """
+    counts = np.bincount(first)
+    if is_tall(int(np.count_nonzero(counts)), p):
+        first = np.where(counts[first] > _MOST_COPIES, np.arange(len(first)), first)
+    return np.unique(first, return_inverse=True)[1]
 
 
 def first_occurrences(X: np.ndarray, y: np.ndarray, others: list[np.ndarray]) -> Ints:

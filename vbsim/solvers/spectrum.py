@@ -82,19 +82,16 @@ def row_directions(spectrum: Spectrum, vectors: Floats, columns: Floats) -> Floa
     return found
 
 
-class LeastSquares(NamedTuple):
-    sure_coef: Floats  # 0 where |t| < 3
-    variances: Floats  # over σ²
-    noise_variance: float
+def least_squares(spectrum: Spectrum) -> tuple[Floats, float]:
+    """The coefficients, with 0 where |t| < 3, and the noise variance. It needs n > p + 1.
 
-
-def least_squares(spectrum: Spectrum) -> LeastSquares:
-    """For n > p + 1. Among collinear columns, it is the shortest solution."""
+    Among collinear columns, it takes the shortest solution.
+    """
     lengths, y = len(spectrum.columns) * spectrum.eigenvalues, spectrum.y
     inverse = spectrum.columns / np.where(lengths > 0, lengths, np.inf)
     coef, variances = inverse @ y, np.maximum(np.sum(inverse**2, axis=1), 1 / spectrum.n)
     noise = (np.sum(y[lengths == 0] ** 2) + 1e-10) / (spectrum.n - 1 - np.count_nonzero(lengths))
-    return LeastSquares(coef * (coef**2 > 9 * noise * variances), variances, float(noise))
+    return coef * (coef**2 > 9 * noise * variances), float(noise)
 
 
 def _rotated(columns: Floats, y: Floats, values: Floats, vectors: Floats) -> Spectrum:

@@ -27,27 +27,20 @@ def finding_notes(report: FitReport) -> list[str]:
     elif len(found.outliers) > max(_MOST_NAMED, _MANY_OUTLIERS * len(data.y)):
         notes.append(
             f"{_rows(report, found.outliers)} are far from the fit, too many for typing errors; "
-            f"look for what they share, or transform {data.response}{_resistance(report)}"
+            f"look for what they share, or transform {data.response}{_treatment(report)}"
         )
     elif len(found.outliers):
         are, them = ("is", "it") if len(found.outliers) == 1 else ("are", "them")
         values = listing([f"{value:.6g}" for value in data.y[found.outliers]], _MOST_NAMED)
         notes.append(
             f"{_rows(report, found.outliers)} {are} far from the fit, with {data.response} = "
-            f"{values.partition(' and ')[0]}; check {them} for typing errors{_resistance(report)}"
+            f"{values.partition(' and ')[0]}; check {them} for typing errors{_treatment(report)}"
         )
     if found.skew:
         is_positive = found.skew > 0 and data.y.min() > 0
         remedy = f"fitting the logarithm of {data.response}" if is_positive else "a transformation"
         side = "right" if found.skew > 0 else "left"
-        notes.append(
-            f"the residuals are strongly skewed to the {side}; try {remedy}{_resistance(report)}"
-        )
-        if report.fit.resistant:
-            notes[-1] += (
-                "; its slopes then follow the bulk of the rows, and may be too small, so compare "
-                "them with those of --param noise=gaussian"
-            )
+        notes.append(f"the residuals are strongly skewed to the {side}; try {remedy}")
     if cells := found.wild_cells:
         names = data.coding.predictors
         shown = [f"{data.X[i, j]:.6g} in row {data.labels[i]} of '{names[j]}'" for i, j in cells]
@@ -90,9 +83,17 @@ def _rows(report: FitReport, rows: Sequence[int] | np.ndarray) -> str:
     return f"row{'s' * (len(labels) > 1)} {listing(labels, _MOST_NAMED)}"
 
 
-def _resistance(report: FitReport) -> str:
-    fits = report.fit.estimates
-    if resistant := report.fit.resistant:
-        others = ", and the other methods do not" if len(fits) > len(resistant) else ""
-        return f" ({label_of(resistant[0])} allows for heavy tails{others})"
-    return "" if "vb-adaptive" in fits else ", or use vb-adaptive, which allows for heavy tails"
+def _treatment(report: FitReport) -> str:
+    """What the methods did with the far rows."""
+    fits, far = report.fit.estimates, report.findings.outliers
+    for name, is_aside in report.fit.set_aside.items():
+        which = "it" if len(far) == 1 else "them"
+        if not is_aside[far].all():
+            which = _rows(report, far[is_aside[far]])
+        others = ", and the other methods did not" if len(fits) > 1 else ""
+        return (
+            f" ({label_of(name)} set {which} aside{others}; --param noise=gaussian keeps all rows)"
+        )
+    if "vb-adaptive" in fits:
+        return " (the fit includes every row)"
+    return ", or use vb-adaptive, which sets gross errors aside"

@@ -37,6 +37,8 @@ def fit_notes(report: FitReport) -> list[str]:
                 f"{label_of(name)} overstates its certainty where a selected column has a "
                 f"close correlate, which may be the true one: {listing(shown, 3)}"
             )
+    if report.extended_selection is not None:
+        notes.append(_short_grid(report, report.extended_selection))
     for name, fit in report.fit.estimates.items():
         if not fit.spread and report.fit.explained[name] < -0.01:
             notes.append(
@@ -48,6 +50,20 @@ def fit_notes(report: FitReport) -> list[str]:
         said = one_line(" | ".join(own)).rstrip(".")
         said = re.sub(r"ConvergenceWarning: \w+ did not converge\. |UserWarning: ", "", said)
         if said or not fit.converged:
+            said = re.sub(r"with (max_iter=\d+)$", r"with --param \1", said)
             advice = " with --param" if said.endswith("max_iter") else ""
             notes.append(f"{what}. {said}{advice}".rstrip(". "))
     return notes
+
+
+def _short_grid(report: FitReport, extended: np.ndarray) -> str:
+    selected = report.fit.estimates["vb-emp"].support
+    changes = [
+        f"{verb} {listing(report.names(np.flatnonzero(columns)), 5)}"
+        for verb, columns in (("drop", selected & ~extended), ("add", extended & ~selected))
+        if columns.any()
+    ]
+    return (
+        "VB-Emp's grid of noise levels ends too low for these data, which can make it sure of "
+        f"false signals; with --param extend_grid=true it would {', and '.join(changes)}"
+    )

@@ -23,6 +23,7 @@ class FitReport:
     findings: Findings
     level: float
     cross_validation: CrossValidation | None = None
+    extended_selection: np.ndarray | None = None  # VB-Emp's with extend_grid, if it differs
 
     @cached_property
     def summaries(self) -> dict[str, pd.DataFrame]:

@@ -7,7 +7,7 @@ import numpy as np
 from vbsim.analysis.cross_validation import PredictionError
 from vbsim.errors import counted, listing
 from vbsim.family import Family
-from vbsim.fitted.estimates import CredibleSet
+from vbsim.fitted.estimates import CredibleSet, Estimates
 from vbsim.methods.registry import label_of
 from vbsim.report.cells import Heading, Layout
 from vbsim.report.fit.report import FitReport
@@ -39,8 +39,21 @@ def sets_layouts(report: FitReport, most: int = 3) -> list[Layout]:
             "The data cannot tell for sure which member has the effect. Purity is the least "
             "correlation between two of them. --format csv lists them all."
         )
+    notes += [_background_note(name) for name, fit in fits.items() if _has_background(fit)]
     title = f"{report.data.outcome}: {100 * report.level:g}% credible sets"
     return [Layout(title, headings, [group for group in groups if group], notes)]
+
+
+def _has_background(fit: Estimates) -> bool:
+    return (fit.background_probability or 0) > 0.5
+
+
+def _background_note(name: str) -> str:
+    return (
+        f"{label_of(name)} finds a background probable: many predictors may each have a small "
+        "effect. Its PIPs and sets come from the model without one. A set may therefore stand for "
+        "several small effects among its members and their correlates, and not for one large one."
+    )
 
 
 def _set_cells(
@@ -153,10 +166,7 @@ def overall_layouts(report: FitReport) -> list[Layout]:
 def _methods_layout(report: FitReport) -> Layout:
     fits = report.fit.estimates.values()
     variances = [fit.noise_variance for fit in fits]
-    family, distinct = (
-        report.data.family,
-        report.findings.rows_used,
-    )  # users' methods get the copies too
+    family = report.data.family
     rows = [
         ["Selected", *(str(report.selected(name).sum()) for name in report.summaries)],
         ["Intercept", *(f"{fit.intercept:.4g}" for fit in fits)],
@@ -166,13 +176,7 @@ def _methods_layout(report: FitReport) -> Layout:
             f"{family.explained_name} in these rows",
             *(_number(each, ".3f") for each in report.fit.explained.values()),
         ],
-        [
-            "Rows used",
-            *(
-                f"{distinct if f.spread else len(report.data.y)} of {report.data.rows_read}"
-                for f in fits
-            ),
-        ],
+        ["Rows used", *(f"{_rows_used(report, fit)} of {report.data.rows_read}" for fit in fits)],
         ["Converged", *("yes" if fit.converged else "NO" for fit in fits)],
         ["Iterations", *("–" if f.iterations is None else str(f.iterations) for f in fits)],
     ]
@@ -191,13 +195,18 @@ def _methods_layout(report: FitReport) -> Layout:
         notes.append(
             "Background: the share of the variance"
             f"{' left by the covariates' if len(report.covariates()) else ''} that is due to small "
-            "effects of all predictors. Estimates and intervals include them. A PIP is the "
-            "probability that a predictor stands out from them."
+            "effects of all predictors. Estimates, intervals and predictions include them."
         )
-    if any((share or 0) > 1 for share in shares):
-        notes.append("It is over 100% because other effects partly cancel the small ones.")
     labels = (Heading(label_of(name)) for name in report.fit.estimates)
     return Layout("The fit", [Heading("", is_text=True), *labels], [rows], notes)
+
+
+def _rows_used(report: FitReport, fit: Estimates) -> int:
+    if not fit.spread:  # a user's method, which gets the copies too
+        return len(report.data.y)
+    if fit.set_aside is None:
+        return report.findings.rows_used
+    return report.findings.rows_used - len(np.unique(report.findings.copy_of[fit.set_aside]))
 
 
 def _prediction_layout(

@@ -28,7 +28,7 @@ def sparse_draws(sizes: Ints, members: Ints, values: Floats, p: int) -> csr_arra
     return csr_array((values[used], members[used], starts), shape=(len(sizes), p))
 
 
-def r_hat(draws: csr_array, log_noise: Floats, pieces: int, least: float = 1e-6) -> float:
+def r_hat(draws: csr_array, log_noise: Floats, pieces: int) -> float:
     """Gelman and Rubin's R̂ among equal consecutive ``pieces`` of a sample.
 
     It is the largest over the noise level and the inclusion of each likely column. The floors
@@ -38,6 +38,6 @@ def r_hat(draws: csr_array, log_noise: Floats, pieces: int, least: float = 1e-6)
     often = np.flatnonzero(np.bincount(draws.indices, minlength=draws.shape[1]) > 0.05 * used)
     traces = np.column_stack([log_noise[:used], draws[:used, often].toarray() != 0])
     traces = traces.reshape(pieces, used // pieces, -1)
-    within = traces.var(axis=1).mean(axis=0) + np.append(least, np.full(len(often), 0.05))
+    within = traces.var(axis=1).mean(axis=0) + np.append(1e-6, np.full(len(often), 0.05))
     between = traces.mean(axis=1).var(axis=0, ddof=1)
     return float(np.sqrt(1 + np.max(between / within)))

@@ -159,7 +159,7 @@ def _sample(
                 fit = log_fit_weight(prior, n, least + support.loss[i])
                 support.log_posterior[i] = by_size[count - 1] + fit
             support.log_posterior[count] = by_size[count] + log_fit_weight(prior, n, least)
-            size, change = exchange.move(support, size, j, pivot, coef, proposal, log_proposal)
+            size, change, _ = exchange.move(support, size, j, pivot, coef, proposal, log_proposal)
             rss -= change
 
         sizes[draw], rss_trace[draw] = size, max(rss, 0.0)

@@ -137,8 +137,11 @@ def move(
     coef: float,
     proposal: Floats,
     log_proposal: Floats,
-) -> tuple[int, float]:
-    """Finish a move once ``log_posterior`` is filled. Returns the size and bᵀA⁻¹b's change."""
+) -> tuple[int, float, int]:
+    """Finish a move once ``log_posterior`` is filled.
+
+    Returns the size, the change in bᵀA⁻¹b, and the column that left T, or −1 if none did.
+    """
     count = size + 1 if pivot else size
     support.members[size] = j
     mass = 0.0
@@ -147,16 +150,17 @@ def move(
         support.log_posterior[i] += log_proposal[support.members[i]]
     support.log_posterior[count] += math.log(mass)
     leaving = draw_from_logs(support.log_posterior[: count + 1])
+    dropped = support.members[leaving] if leaving < count else -1
     if leaving == size:  # j leaves again, or it was a member and all stay
-        return size, 0.0
+        return size, 0.0, dropped
     change = coef * coef * pivot
     if pivot:
         add(support, size, j, pivot, coef)
     if leaving == count:
-        return count, change
+        return count, change, dropped
     change -= support.loss[leaving]
     remove(support, count, leaving)
-    return count - 1, change
+    return count - 1, change, dropped
 
 
 @bare

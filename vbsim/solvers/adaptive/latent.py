@@ -16,7 +16,6 @@ from scipy.special import log_expit, log_ndtr
 
 from vbsim.solvers.compiled import Floats, Ints, inner
 from vbsim.solvers.sampling.exchange import draw_column, draw_from_logs
-from vbsim.solvers.sampling.row_step import normal_above
 
 LEAST_VARIANCE = 1.1014**2  # that of Monahan and Stefanski's (1992) mixture of three
 _GROWTH = 1.5  # from one V to the next
@@ -92,10 +91,27 @@ def draw_latent(
         part = draw_from_logs(spare[: len(mixtures.rests)])
         rest = mixtures.rests[part]
         centre, sd = mean + means[part], math.sqrt(variance + rest)
-        total = centre + sd * normal_above(-centre / sd)
+        total = centre + sd * _normal_above(-centre / sd)
     rest = mixtures.rests[part]
     share = variance / (variance + rest)
     z = mean + share * (total - means[part] - mean)
     if part:
         z += math.sqrt(variance * (1 - share)) * np.random.standard_normal()
     return z, total - z, part
+
+
+@inner
+def _normal_above(least: float) -> float:
+    """Draw a standard normal value that is at least ``least``.
+
+    By rejection: from the normal itself, or far out from an exponential (Robert, 1995).
+    """
+    value, is_kept = 0.0, False
+    while not is_kept:
+        if least > 0.5:
+            value = least - math.log(1 - np.random.random()) / least
+            is_kept = np.random.random() < math.exp(-((value - least) ** 2) / 2)
+        else:
+            value = np.random.standard_normal()
+            is_kept = value >= least or math.isnan(least)
+    return value

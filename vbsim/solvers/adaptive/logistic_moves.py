@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vbsim.solvers.adaptive.inclusion import prior_log_odds
+from vbsim.solvers.adaptive.model import Model, State
+from vbsim.solvers.adaptive.moves import draw_member
+from vbsim.solvers.adaptive.slab import draw_component
 from vbsim.solvers.compiled import Floats, Ints, inner, kernel, leaf
 from vbsim.solvers.logistic.likelihood import Labels, expand
 from vbsim.solvers.loops import add_scaled, logistic
-from vbsim.solvers.sampling.adaptive_chain import Model
-from vbsim.solvers.sampling.adaptive_prior import State, draw_component
 from vbsim.solvers.sampling.exchange import draw_from_logs
-from vbsim.solvers.sampling.local_moves import draw_member
 
 LINEAR, SLOPES, CURVES = range(3)
 
@@ -73,8 +74,7 @@ def _offer(
     precision = square + 1 / variance
     mean = (cross + centre / variance) / precision
     evidence = precision * mean**2 - math.log(precision * variance) - centre**2 / variance
-    prior = state.log_odds[state.is_neighbour[j]] + model.log_copies[j]
-    return prior + evidence / 2, mean, precision
+    return prior_log_odds(model, state, j) + evidence / 2, mean, precision
 
 
 @inner

@@ -1,7 +1,7 @@
-"""The row step for two classes. The rest of VB-Adaptive's sampler sees only the latent z, rotated.
+"""One sweep for two classes. The Gaussian moves see only a latent response z, rotated.
 
 The logit is a·η, where η is the linear predictor and a ≥ 1 belongs to the background's level; see
-levels.py. So zᵢ is in the units of η, with the variance σ² = V/a² for the least V of latent.py.
+logistic.py. So zᵢ is in the units of η, with the variance σ² = V/a² for the least V of latent.py.
 A row that has several copies holds their mean, and every row is multiplied by its root.
 """
 
@@ -10,20 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.compiled import Floats, Ints, inner, kernel
-from vbsim.solvers.logistic.direct_moves import (
-    LINEAR,
-    Logits,
-    accept,
-    evaluate,
-    relocate,
-    scan,
-    shift,
-)
-from vbsim.solvers.logistic.latent import LEAST_VARIANCE, Mixtures, draw_latent
+from vbsim.solvers.adaptive import logistic_moves
+from vbsim.solvers.adaptive.chain import FamilyTrace
+from vbsim.solvers.adaptive.inclusion import draw_inclusion_prior
+from vbsim.solvers.adaptive.latent import LEAST_VARIANCE, Mixtures, draw_latent
+from vbsim.solvers.adaptive.logistic_moves import LINEAR, Logits, accept, evaluate
+from vbsim.solvers.adaptive.model import Model, Record, State
+from vbsim.solvers.adaptive.moves import Workspace, exchange_signals, scan
+from vbsim.solvers.adaptive.schedule import Schedule
+from vbsim.solvers.adaptive.slab import draw_slab
+from vbsim.solvers.compiled import Floats, inner, kernel
 from vbsim.solvers.loops import add_scaled, dot, multiply
-from vbsim.solvers.sampling.adaptive_chain import Model, Record, Schedule, Workspace, run_chain
-from vbsim.solvers.sampling.adaptive_prior import State
 from vbsim.solvers.sampling.exchange import draw_from_logs
 
 _LEAST_PRECISION = 1e-7  # a row with less has a covariate to itself
@@ -38,25 +35,22 @@ class Classes(NamedTuple):
     roots: Floats  # (n,) of the copies over their mean
     directions: Floats  # (n, r + q) each row's part in the rotated rows, and then in ``fixed``
     mixtures: Mixtures
+    squared_error: float  # of a typical coefficient, which sets the slab's floors
     noise: Floats  # (levels,) σ², for the mean number of copies
     scale: Floats  # (levels,) a
     log_prior: Floats  # (levels,)
 
 
 class Latent(NamedTuple):
+    """One chain's latent response and logits."""
+
     z: Floats  # (n,)
     projected: Floats  # (r + q,) z on the directions
     logits: Logits
 
 
-class Trace(NamedTuple):
-    rotated: Floats  # (sweeps, r) the z that each sweep saw
-    linear: Floats  # (n,) the sum of η
-    variance: Floats  # (sweeps,) of η over the rows
-
-
 @kernel
-def run_classes(
+def run_sweeps(
     model: Model,
     state: State,
     work: Workspace,
@@ -65,33 +59,38 @@ def run_classes(
     seed: int,
     classes: Classes,
     latent: Latent,
-    cliques: Ints,
-    trace: Trace,
+    trace: FamilyTrace,
 ) -> None:
-    for sweep in range(len(trace.rotated)):
-        run_chain(model, state, work, schedule, record, seed, sweep, sweep + 1)
-        for k in range(len(model.data.y)):
-            trace.rotated[sweep, k] = model.data.y[k]
-        room = len(work.chosen)
-        step_classes(model, state, classes, latent, schedule.period, cliques, sweep, room)
-        add_scaled(trace.linear, 1.0, latent.logits.now[LINEAR])
-        mean = square = 0.0
-        for value in latent.logits.now[LINEAR]:
-            mean, square = mean + value / len(latent.z), square + value**2 / len(latent.z)
-        trace.variance[sweep] = square - mean**2
+    """Fill the record and the trace."""
+    np.random.seed(seed)
+    r, scratch, logits = len(model.data.y), work.scratch[0], latent.logits
+    for sweep in range(len(record.sizes)):
+        size = exchange_signals(model, state, work, schedule, record, sweep)
+        draw_slab(state, record.members[sweep, :size], classes.squared_error, scratch)
+        draw_inclusion_prior(model, state, record.members[sweep, :size], scratch)
+        scan(model, state, work, schedule, record, sweep)
+        for k in range(r):
+            trace.response[sweep, k] = model.data.y[k]
+        _step_classes(model, state, classes, latent, schedule, sweep, len(work.chosen))
+        trace.goodness[sweep] = logits.likelihood[0]
+        for k in range(len(classes.fixed)):
+            along = 0.0
+            for i in range(len(latent.z)):
+                along += classes.directions[i, r + k] * classes.roots[i] * logits.now[LINEAR, i]
+            trace.fixed[sweep, k] = along
 
 
 @kernel
-def step_classes(
+def _step_classes(
     model: Model,
     state: State,
     classes: Classes,
     latent: Latent,
-    period: Ints,
-    cliques: Ints,
+    schedule: Schedule,
     sweep: int,
     capacity: int,
 ) -> None:
+    """Move β and the level under the logistic likelihood itself, and then draw z anew."""
     (n, width), r, logits = classes.directions.shape, len(model.data.y), latent.logits
     level, spare = state.level[0], np.empty(max(len(classes.noise), 64))
     taken, dense, background = np.ones(width), np.empty(width), np.zeros(n)
@@ -121,11 +120,12 @@ def step_classes(
     logits.scale[0] = classes.scale[level]
     evaluate(logits, logits.scale[0])
     accept(logits)
-    scan(model, state, classes.columns, logits, period, sweep, capacity - size)
-    for row in range(len(cliques)):
-        relocate(model, state, classes.columns, logits, cliques[row])
+    room = capacity - size
+    logistic_moves.scan(model, state, classes.columns, logits, schedule.period, sweep, room)
+    for row in range(len(schedule.cliques)):
+        logistic_moves.relocate(model, state, classes.columns, logits, schedule.cliques[row])
     for k in range(len(classes.fixed)):
-        shift(logits, classes.fixed[k])
+        logistic_moves.shift(logits, classes.fixed[k])
     for _ in range(_RESCALINGS):
         _rescale(model, state, classes, logits, background)
 

@@ -1,0 +1,94 @@
+"""From VB-Adaptive's answer on the prepared data to the record of its fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vbsim.fitted.background_posterior import DrawsWithBackground
+from vbsim.fitted.posterior import Draws, Rescaled
+from vbsim.fitted.record import BayesianFit
+from vbsim.methods.design import PreparedDesign
+from vbsim.methods.prepared_classes import PreparedClasses
+from vbsim.methods.recording import empty_fit, logistic_fit, point_fit, sampled_fit
+from vbsim.solvers.adaptive.driver import AdaptiveFit
+from vbsim.solvers.adaptive.ensemble import Posterior
+from vbsim.solvers.compiled import Floats
+from vbsim.solvers.sampling.draws import SampledFit
+
+UNFINISHED = (
+    "Its budget ended while another seed could still move the PIPs (see pip_error_ and r_hat_). "
+    "Run it for longer, as with max_iter=100000."
+)
+_LOGISTIC_VARIANCE = np.pi**2 / 3
+
+
+def adaptive_fit(data: PreparedDesign, fit: AdaptiveFit, unit: float) -> BayesianFit:
+    """The record of a regression, whose y was divided by ``unit``."""
+    sparse = _sparse_record(data, fit, unit, fit.whole.noise_variance)
+    if not fit.whole.background:
+        return sparse
+    return replace(_whole_record(data, sparse, fit.whole, unit), sparse=sparse)
+
+
+def adaptive_classes(data: PreparedClasses, fit: AdaptiveFit, flattening: float) -> BayesianFit:
+    """The record of two classes. What predicts is multiplied by ``flattening``."""
+
+    def logits(posterior: Posterior) -> Floats:
+        return posterior.mean @ data.columns + posterior.fixed @ data.fixed_rows
+
+    sparse = _sparse_record(data, fit, data.sign, _LOGISTIC_VARIANCE)
+    whole = _whole_record(data, sparse, fit.whole, data.sign * flattening)
+    whole = logistic_fit(data, whole, flattening * logits(fit.whole))
+    return replace(whole, sparse=logistic_fit(data, sparse, logits(fit.sparse)))
+
+
+def empty_adaptive_fit(data: PreparedDesign) -> BayesianFit:
+    """The record where no column varies, or the covariates leave nothing of y."""
+    exact = np.zeros(len(data.design.source))
+    return empty_fit(data, pip_error_=exact, background_probability_=0.0, background_share_=0.0)
+
+
+def _sparse_record(
+    data: PreparedDesign, fit: AdaptiveFit, unit: float, noise_variance: float
+) -> BayesianFit:
+    """The sparse model's record, with the attributes of the whole fit."""
+    sample = SampledFit(
+        inclusion=fit.inclusion,
+        mean=fit.sparse.mean,
+        draws=fit.sparse.coef,
+        noise_variance=fit.sparse.noise_variance,
+        sweeps=fit.sweeps,
+        r_hat=fit.r_hat,
+        converged=fit.converged,
+    )
+    record, probability, share = sampled_fit(data, sample, unit), 0.0, 0.0
+    if background := fit.whole.background:
+        signals = data.fitted(fit.whole.coef.mean(axis=0)).var()
+        probability = background.probability
+        share = float(background.share / (background.share + signals + noise_variance))
+    own = {
+        "pip_error_": data.design.spread(fit.inclusion_error / data.design.copies),
+        "background_probability_": probability,
+        "background_share_": share,
+    }
+    return replace(record, own={**record.own, **own})
+
+
+def _whole_record(
+    data: PreparedDesign, sparse: BayesianFit, whole: Posterior, unit: float
+) -> BayesianFit:
+    """The sparse model's findings, with the whole model's estimates and intervals."""
+    draws, design = Draws(whole.coef), data.design
+    inner = DrawsWithBackground(draws, whole.background) if whole.background else draws
+    posterior = Rescaled(inner, design.source, design.factor * unit)
+    point = point_fit(
+        data,
+        whole.mean * unit,
+        noise_variance=whole.noise_variance * unit**2,
+        iterations=sparse.iterations,
+        converged=sparse.converged,
+        selected=design.spread(np.ones(len(design.columns))) * sparse.pip > 0.5,
+        own=dict(sparse.own),
+        covariance=posterior.covariance(),
+    )
+    return replace(sparse, **vars(point), posterior=posterior)

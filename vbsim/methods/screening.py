@@ -1,0 +1,93 @@
+"""Fits a regression with its gross errors set aside.
+
+An error can hide by bending the fit, so a suspect row is judged by a fit to the other rows.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from vbsim.fitted.record import Fit
+from vbsim.methods.prepared import Prepared
+from vbsim.solvers.adaptive.constants import SUSPECT
+from vbsim.solvers.adaptive.gross_errors import ErrorRule, unexplained
+from vbsim.solvers.compiled import Flags, Floats
+from vbsim.stages import within
+
+_MOST_TRIALS = 3
+
+
+class Screened(NamedTuple):
+    fit: Fit
+    is_error: Flags  # for each kept row
+    residuals: Floats  # of each kept row, those set aside included
+
+
+def fit_without_errors(
+    data: Prepared, fit: Callable[[Prepared], Fit], quick_fit: Callable[[Prepared], Fit]
+) -> Screened:
+    """``quick_fit`` tries the suspects. Data with none are fitted just once."""
+    screen, whole = _Screen(data), None
+    rough = [data.y]
+    if not data.has_nothing_to_fit:
+        rough.append(data.y - data.fitted(data.starting_lasso().coef_1se))
+    scores = screen.scores(data.in_rows(np.array(rough)))
+    if not screen.beyond(scores, SUSPECT).any():
+        whole = fit(data)
+        scores = screen.scores(screen.residuals(whole)[None])
+    is_aside, others = np.zeros(len(scores), dtype=bool), data
+    for _ in range(_MOST_TRIALS):  # errors hide each other, so first all that may be ones go
+        if is_aside[screen.beyond(scores, SUSPECT)].all():
+            break
+        is_aside = screen.farthest(scores)
+        others, scores = screen.trial(quick_fit, is_aside)
+    for _ in range(_MOST_TRIALS):  # and then the good rows come back
+        is_tried, is_aside = is_aside, screen.beyond(scores, 1.0)
+        if not is_aside.any() or np.array_equal(is_aside, is_tried):
+            break
+        others, scores = screen.trial(quick_fit, is_aside)
+    whole = fit(others) if is_aside.any() else whole or fit(data)
+    return Screened(whole, is_aside, screen.residuals(whole))
+
+
+class _Screen:
+    """Judges the residuals of a data set's kept rows. A score is a residual in SDs."""
+
+    def __init__(self, data: Prepared) -> None:
+        self._data, self._X = data, data.kept_rows()
+        self._rule = ErrorRule.for_response(data.response, freedom=len(data.y) - 1)
+
+    def residuals(self, fit: Fit) -> Floats:
+        fitted = np.einsum("ij,j->i", self._X, fit.coef) + fit.intercept  # copies no float32 X
+        return (self._data.response - fitted) * self._data.roots
+
+    def scores(self, residuals: Floats) -> Floats:
+        """Each row's worst score by several fits to all rows. ``residuals`` has a row for each."""
+        scores = np.array([self._in_sds(self._data.studentized(each), 0.0) for each in residuals])
+        return np.take_along_axis(scores, np.abs(scores).argmax(axis=0)[None], axis=0)[0]
+
+    def trial(self, fit: Callable[[Prepared], Fit], is_aside: Flags) -> tuple[Prepared, Floats]:
+        """The other rows, and every row's score by a fit to them."""
+        with within("looking for gross errors"):
+            fitted = fit(others := self._data.without(is_aside))
+        residuals, spread, data = self.residuals(fitted), fitted.spread, self._data
+        least_sd = np.zeros(len(residuals))  # a row that was left out is predicted less surely
+        variances = spread.variances(self._X[is_aside] - spread.fixed.means, 1.0)
+        least_sd[is_aside] = np.sqrt(spread.noise + variances * data.roots[is_aside] ** 2)
+        residuals = np.where(is_aside, residuals, data.studentized(residuals))
+        return others, self._in_sds(residuals, least_sd)
+
+    def farthest(self, scores: Floats) -> Flags:
+        """As many rows as may be errors."""
+        return np.abs(scores) > np.sort(np.abs(scores))[-1 - self._rule.most]
+
+    def beyond(self, scores: Floats, share: float) -> Flags:
+        """The rows that would be errors if the limit were this share of what it is."""
+        is_far = self.farthest(scores) & (np.abs(scores) > share * self._rule.limit)
+        return unexplained(self._X, scores, is_far, self._rule.limit)
+
+    def _in_sds(self, residuals: Floats, least_sd: Floats | float) -> Floats:
+        """Rounding error is too small a unit."""
+        rounding = 1e-9 * np.abs(self._data.response * self._data.roots) + 1e-300
+        return residuals / np.maximum(np.maximum(self._rule.sd(residuals), least_sd), rounding)

@@ -1,0 +1,37 @@
+"""How far a sampler's answers can be trusted: split R̂, and the PIPs' Monte Carlo errors."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from vbsim.solvers.compiled import Floats
+
+
+def split_r_hat(draws: Floats) -> float:
+    """Split R̂ of a (chains, sweeps) array, as in Bayesian Data Analysis (third edition)."""
+    length = draws.shape[1] // 2
+    halves = np.vstack([draws[:, :length], draws[:, -length:]])
+    return _r_hat(halves.mean(axis=1), halves.var(axis=1, ddof=1), length)
+
+
+def inclusion_r_hat(chains: list[csr_array]) -> float:
+    """The largest split R̂ of any column's 0 or 1 for being in a draw."""
+    length, p = min(draws.shape[0] for draws in chains) // 2, chains[0].shape[1]
+    halves = [half for draws in chains for half in (draws[:length], draws[-length:])]
+    shares = np.array([np.bincount(half.indices, minlength=p) for half in halves]) / length
+    return _r_hat(shares, shares * (1 - shares) * length / max(length - 1, 1), length)
+
+
+def _r_hat(means: Floats, variances: Floats, length: int) -> float:
+    """The largest R̂, from each half-chain's moments. What never varies counts as 1."""
+    within, between = variances.mean(axis=0), means.var(axis=0, ddof=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        squares = (length - 1) / length + between / within
+    return float(np.sqrt(np.max(np.where(np.isnan(squares), 1.0, squares))))
+
+
+def ratio_and_error(sums: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """Σsums/Σcounts over independent batches, one a row, and its standard error."""
+    batches, total = len(sums), np.maximum(counts.sum(axis=0), 1.0)
+    ratio = sums.sum(axis=0) / total
+    squares = np.sum((sums - ratio * counts) ** 2, axis=0)
+    return ratio, np.sqrt(squares * batches / (batches - 1)) / total

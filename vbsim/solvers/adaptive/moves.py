@@ -1,0 +1,246 @@
+"""The Gibbs moves of β, for rotated rows with Gaussian noise. Both families' sweeps use them."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vbsim.solvers.adaptive.inclusion import prior_log_odds
+from vbsim.solvers.adaptive.model import Model, Record, State
+from vbsim.solvers.adaptive.schedule import Schedule
+from vbsim.solvers.adaptive.slab import SLAB_SCRATCH, draw_component
+from vbsim.solvers.compiled import Floats, Ints, bare, inner
+from vbsim.solvers.loops import add_scaled, aligned_zeros, logistic, prefetch_row, weighted_dots
+from vbsim.solvers.sampling import exchange
+from vbsim.solvers.sampling.exchange import Support
+
+_RIDGE, _SHIFT, _LOG_FACTOR = range(3)
+
+
+class Workspace(NamedTuple):
+    """The moves' working arrays."""
+
+    support: Support
+    residual: Floats  # (r,) y − Xβ
+    due: Ints  # (p,) the columns that a scan visits
+    chosen: Ints  # (capacity,)
+    ridge: Floats  # (capacity,)
+    shift: Floats  # (capacity,)
+    slabs: Floats  # (3, 3) what each component adds to exchange.py's A and b, and to the log-odds
+    scratch: Floats  # (3, any length that is needed)
+    log_det: Floats  # (1,) of A, when it was last built
+
+
+def capacity(model: Model) -> int:
+    """The most signals that the prior allows."""
+    return min(len(model.data.columns), model.data.n - 2)
+
+
+def workspace(model: Model, schedule: Schedule) -> Workspace:
+    """Allocate the arrays for one run."""
+    (p, rows), most = model.data.columns.shape, capacity(model)
+    length = max(*model.levels.precisions.shape, SLAB_SCRATCH, 3 * schedule.cliques.shape[1])
+    return Workspace(
+        support=exchange.empty_support(p, rows, most),
+        residual=aligned_zeros((rows,)),
+        due=np.empty(p, dtype=np.int64),
+        chosen=np.empty(most, dtype=np.int64),
+        ridge=np.empty(most),
+        shift=np.empty(most),
+        slabs=np.empty((3, 3)),
+        scratch=np.empty((3, length)),
+        log_det=np.zeros(1),
+    )
+
+
+@inner
+def list_signals(state: State, out: Ints) -> int:
+    """Write the signals' columns to the front of ``out``, and return their number."""
+    size = 0
+    for j in range(len(state.coef)):
+        if state.coef[j] != 0:
+            out[size] = j
+            size += 1
+    return size
+
+
+@inner
+def _tabulate_slabs(state: State, slabs: Floats) -> None:
+    for c in range(3):
+        centre, variance = state.centres[c], state.variances[c]
+        ridge = state.noise_variance[0] / variance
+        slabs[c, _RIDGE], slabs[c, _SHIFT] = ridge, ridge * centre
+        slabs[c, _LOG_FACTOR] = (math.log(ridge) - centre**2 / variance) / 2
+
+
+@bare
+def exchange_signals(
+    model: Model, state: State, work: Workspace, schedule: Schedule, record: Record, sweep: int
+) -> int:
+    """Add, drop and swap columns with β integrated out, and then draw β and record it.
+
+    These moves are what let correlated columns change places. Returns the number of signals, and
+    leaves the residual.
+    """
+    members, values = record.members[sweep], record.values[sweep]
+    size = list_signals(state, members)
+    if sweep % schedule.stride == 0:
+        size = _collapse(model, state, work, members[:size])
+        for _ in range(schedule.exchanges):
+            size = _exchange(model, state, work, size, schedule)
+        exchange.draw_coefficients(work.support, size, math.sqrt(state.noise_variance[0]), values)
+        for i in range(size):
+            members[i] = work.support.members[i]
+            state.coef[members[i]] = values[i]
+    for i in range(len(work.residual)):
+        work.residual[i] = model.data.y[i]
+    for i in range(size):
+        values[i] = state.coef[members[i]]
+        add_scaled(work.residual, -values[i], model.data.columns[members[i]])
+    record.sizes[sweep] = size
+    return size
+
+
+@inner
+def _collapse(model: Model, state: State, work: Workspace, members: Ints) -> int:
+    """Set up exchange.py's support. From here ``coef`` only marks the signals, by not being 0."""
+    support, precisions = work.support, model.levels.precisions[state.level[0]]
+    _tabulate_slabs(state, work.slabs)
+    for i, j in enumerate(members):
+        work.ridge[i] = work.slabs[state.component[j], _RIDGE]
+        work.shift[i] = work.slabs[state.component[j], _SHIFT]
+    for i in range(len(precisions)):
+        support.precisions[i] = precisions[i]
+    size, _, work.log_det[0] = exchange.rebuild(
+        model.data.columns, model.data.y, support, members, work.ridge, work.shift
+    )
+    for j in members:
+        state.coef[j] = support.slot_of[j] >= 0  # one that the others span has been left out
+    return size
+
+
+@inner
+def _log_odds(model: Model, state: State, work: Workspace, j: int) -> float:
+    """The part of column j's log-odds of inclusion that does not depend on the data."""
+    return prior_log_odds(model, state, j) + work.slabs[state.component[j], _LOG_FACTOR]
+
+
+@inner
+def _exchange(model: Model, state: State, work: Workspace, size: int, schedule: Schedule) -> int:
+    """Make one of exchange.py's moves, and return the new number of signals."""
+    columns, y, support = model.data.columns, model.data.y, work.support
+    j = exchange.draw_column(schedule.cumulative)
+    pivot = coef = 0.0
+    if support.slot_of[j] < 0:
+        c = state.component[j] = draw_component(state)
+        ridge, shift = work.slabs[c, _RIDGE], work.slabs[c, _SHIFT]
+        pivot, coef = exchange.consider(columns, y, support, size, j, ridge, shift)
+        if not pivot:
+            return size
+    count = exchange.price_removals(support, size, pivot, coef)
+    support.members[size], state.coef[j] = j, 1.0
+    for i in range(count):
+        kept = support.loss[i] / state.noise_variance[0] + math.log(support.diagonal[i])
+        support.log_posterior[i] = -kept / 2 - _log_odds(model, state, work, support.members[i])
+    support.log_posterior[count] = 0.0 if count <= len(work.chosen) else -np.inf
+    size, _, dropped = exchange.move(
+        support, size, j, pivot, coef, schedule.proposal, schedule.log_proposal
+    )
+    if dropped >= 0:
+        state.coef[dropped] = 0.0
+    return size
+
+
+@inner
+def _conditional(
+    model: Model, state: State, work: Workspace, j: int, cross: float, square: float
+) -> tuple[float, float, float]:
+    """βⱼ's log-odds of inclusion, mean and variance, given its component and the rest of β.
+
+    ``square`` is xⱼᵀWxⱼ, and ``cross`` is xⱼᵀW times what the other columns leave of y.
+    """
+    c, noise_variance = state.component[j], state.noise_variance[0]
+    precision = square + work.slabs[c, _RIDGE]
+    mean = (cross + work.slabs[c, _SHIFT]) / precision
+    evidence = precision * mean**2 / noise_variance - math.log(precision)
+    return _log_odds(model, state, work, j) + evidence / 2, mean, noise_variance / precision
+
+
+@bare
+def scan(
+    model: Model, state: State, work: Workspace, schedule: Schedule, record: Record, sweep: int
+) -> None:
+    """Draw each βⱼ that is due, given the others, and record its probability of inclusion."""
+    columns, residual, due, level = model.data.columns, work.residual, work.due, state.level[0]
+    precisions, size, count = model.levels.precisions[level], record.sizes[sweep], 0
+    record.noise_variance[sweep], record.level[sweep] = state.noise_variance[0], level
+    part = min(level, 1), 2 * sweep // len(record.sizes)
+    visits, sums = record.visits[part], record.inclusion[part]
+    _tabulate_slabs(state, work.slabs)
+    for column in range(len(columns)):
+        due[count] = column
+        count += (column + sweep) & (schedule.period[column] - 1) == 0
+    for k in range(count):
+        j: Any = np.uint64(due[k])  # which spares every access the check for a negative index
+        prefetch_row(columns[due[min(k + 1, count - 1)]])
+        old = state.coef[j]
+        if old == 0:
+            state.component[j] = draw_component(state)
+        cross, square = weighted_dots(columns[j], residual, precisions)
+        log_odds, mean, variance = _conditional(
+            model, state, work, due[k], cross + square * old, square
+        )
+        inclusion = 0.0 if old == 0 and size == len(work.chosen) else logistic(log_odds)
+        visits[j] += 1
+        sums[j] += inclusion
+        new = 0.0
+        if np.random.random() < inclusion:
+            new = mean + math.sqrt(variance) * np.random.standard_normal()
+        if new != old:
+            add_scaled(residual, old - new, columns[j])
+            state.coef[j] = new
+            size += int(new != 0) - int(old != 0)
+
+
+@bare
+def relocate(model: Model, state: State, work: Workspace, clique: Ints) -> None:
+    """Lift one of the clique's signals, and draw its column, component and value anew.
+
+    It follows a scan. It costs one inner product a column, where an exchange costs one a signal.
+    """
+    columns, precisions = model.data.columns, model.levels.precisions[state.level[0]]
+    lifted, width = draw_member(clique, state.coef)
+    if lifted < 0:
+        return
+    add_scaled(work.residual, state.coef[lifted], columns[lifted])
+    state.coef[lifted] = 0.0
+    log_weights, means, variances = work.scratch[0], work.scratch[1], work.scratch[2]
+    for k in range(width):
+        j = clique[k]
+        cross, square = weighted_dots(columns[j], work.residual, precisions)
+        for c in range(3):
+            i = 3 * k + c
+            log_weights[i] = -np.inf
+            if state.coef[j] == 0 and state.weights[c]:
+                state.component[j] = c
+                log_odds, means[i], variances[i] = _conditional(
+                    model, state, work, j, cross, square
+                )
+                log_weights[i] = log_odds + math.log(state.weights[c])
+    i = exchange.draw_from_logs(log_weights[: 3 * width])
+    j = clique[i // 3]
+    state.component[j] = i % 3
+    state.coef[j] = means[i] + math.sqrt(variances[i]) * np.random.standard_normal()
+    add_scaled(work.residual, -state.coef[j], columns[j])
+
+
+@inner
+def draw_member(clique: Ints, coef: Floats) -> tuple[int, int]:
+    """Draw one of the clique's signals, or −1 if it has none. Also returns the clique's size."""
+    member, held, width = -1, 0, 0
+    while width < len(clique) and clique[width] >= 0:
+        if coef[clique[width]] != 0:
+            held += 1
+            member = clique[width] if np.random.random() * held < 1 else member
+        width += 1
+    return member, width
