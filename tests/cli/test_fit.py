@@ -161,10 +161,10 @@ def test_credible_sets_come_first_and_are_numbered_in_csv(cli, litters, tmp_path
 def test_a_good_fit_that_singles_out_nothing_says_so(cli, tmp_path):
     rng = np.random.default_rng(0)
     common = rng.standard_normal((80, 1))
-    X = common + 2 * rng.standard_normal((80, 200))
-    pd.DataFrame(X).add_prefix("g").assign(y=X.mean(axis=1) + 0.6 * rng.standard_normal(80)).to_csv(
-        "data.csv"
-    )
+    X = common + 1.3 * rng.standard_normal((80, 200))
+    pd.DataFrame(X).add_prefix("g").assign(
+        y=common[:, 0] + 1.2 * np.random.default_rng(1).standard_normal(80)
+    ).to_csv("data.csv")
     printed = " ".join(cli(*FIT).out.split())
     assert re.search(r"singles out no predictor.* explains \d+% .* small effects of many", printed)
     for form in ("markdown", "latex"):

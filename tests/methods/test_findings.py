@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.datasets import load_diabetes
 from sklearn.exceptions import ConvergenceWarning
 
 from tests.helpers import regression, require_r, two_classes
@@ -38,6 +39,12 @@ def test_halds_cement_has_one_sure_predictor_and_a_pair():
 )
 def test_a_known_effect_is_probable(data, response, name, least):
     assert VBAdaptive().fit(*from_r(data, response)).summary()["pip"][name] > least
+
+
+def test_many_real_effects_do_not_carry_the_useless_predictors_in():
+    pip = VBAdaptive().fit(*load_diabetes(return_X_y=True, as_frame=True)).summary()["pip"]
+    assert pip[["sex", "bmi", "bp", "s5"]].min() > 0.95
+    assert pip[["age", "s6"]].max() < 0.4  # lm gives them t = −0.2 and 1.0
 
 
 def test_a_skewed_response_keeps_the_difference_between_its_groups():

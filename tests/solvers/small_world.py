@@ -20,7 +20,8 @@ def support_prior(X, supports):
     order, parents = breadth_first_order(minimum_spanning_tree(2 - correlations), 0, directed=False)
     by_chance = np.tanh(np.sqrt(2 * np.log(10 * p) / n))
     is_single = np.sum(correlations >= c.MOST_LINK, axis=1) == 1
-    rate = stats.beta.ppf((np.arange(4000) + 0.5) / 4000, c.RATE_SHAPE, 1 + c.SIZE_DECAY * p / n)
+    shapes = max(c.RATE_SHAPE, p**-0.5), max(1 + c.SIZE_DECAY * p / n, np.log2(p))
+    rate = stats.beta.ppf((np.arange(4000) + 0.5) / 4000, *shapes)
     q = np.array([0, *c.COPY_PROBABILITIES])[:, None]
     fresh = np.where(supports[:, :, None, None], rate, 1 - rate)
     chance = fresh[:, 0] * np.where(q, c.CLUSTERING_PROBABILITY / 7, 1 - c.CLUSTERING_PROBABILITY)

@@ -12,7 +12,7 @@ from vbsim.methods.registry import label_of
 from vbsim.report.cells import Heading, Layout
 from vbsim.report.fit.report import FitReport
 
-_NOTABLE_SHARE = 0.05  # of the variance
+_SHOWN_SHARE, _NOTABLE_SHARE = 0.005, 0.05  # of the variance
 
 
 def sets_layouts(report: FitReport, most: int = 3) -> list[Layout]:
@@ -45,7 +45,7 @@ def sets_layouts(report: FitReport, most: int = 3) -> list[Layout]:
 
 
 def _has_background(fit: Estimates) -> bool:
-    return (fit.background_probability or 0) > 0.5
+    return (fit.background_probability or 0) > 0.5 and (fit.background_share or 0) >= _SHOWN_SHARE
 
 
 def _background_note(name: str) -> str:
@@ -190,7 +190,7 @@ def _methods_layout(report: FitReport) -> Layout:
             ],
         )
     shares, notes = [fit.background_share for fit in fits], []
-    if any((share or 0) >= 0.005 for share in shares):
+    if any((share or 0) >= _SHOWN_SHARE for share in shares):
         rows.insert(-3, ["Background", *(_number(share, ".1%") for share in shares)])
         notes.append(
             "Background: the share of the variance"

@@ -7,7 +7,9 @@ errors unless they say otherwise. A constant that bought under 3% everywhere wou
 
 import numpy as np
 
-# Which columns are signals. π has the prior Beta(RATE_SHAPE, 1 + SIZE_DECAY·p/n).
+# Which columns are signals. π has the prior Beta(max(RATE_SHAPE, 1/√p), max(1 + SIZE_DECAY·p/n,
+# log₂ p)), which is about uniform for one column. Without 1/√p, warpbreaks's tension has the PIP
+# 0.56 and not 0.78. Without log₂ p, the diabetes data's useless s6 has 0.46 and not 0.3.
 RATE_SHAPE = 0.25  # no-signal: 0.012, against 0.047 with a shape of 1
 SIZE_DECAY = 8.0  # dense: 0.6 false PIPs over 0.9, against 2.0
 CLUSTERING_PROBABILITY = 0.1  # that q > 0. III-0.8: 0.65, against 0.92

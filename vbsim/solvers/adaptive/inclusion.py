@@ -110,8 +110,9 @@ def draw_inclusion_prior(model: Model, state: State, members: Ints, scratch: Flo
                 one += 1
     links = both, one, len(forest.neighbours) / 2 - both - one
 
-    # Metropolis steps for logit π, whose prior is Beta(shape, 1 + decay·p/n).
-    a, b = RATE_SHAPE + size, 1 + SIZE_DECAY * p / model.data.n + p - size
+    # Metropolis steps for logit π, whose prior is a beta law.
+    a = max(RATE_SHAPE, 1 / math.sqrt(p)) + size
+    b = max(1 + SIZE_DECAY * p / model.data.n, math.log2(p)) + p - size
     logit, log_density, q = state.rate_logit[0], -np.inf, _Q[state.clustering[0]]
     for step in range(4):  # the first only finds the present density
         trial = logit + (step > 0) * 2.4 * math.sqrt(1 / a + 1 / b) * np.random.standard_normal()

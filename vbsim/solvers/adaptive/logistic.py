@@ -116,8 +116,8 @@ class LogisticChain(Chain):
         visits = np.sum(1 / schedule.period) + 2 * np.sum(schedule.cliques >= 0)
         evaluations = size + len(schedule.cliques) + 6
         rows = (
-            n * (visits / 8 + 4 * evaluations + 0.6 * width)
-            + 100 * self.classes.mixtures.copies.sum()
+            n * (visits / 8 + 1.5 * evaluations + 0.6 * width)
+            + 40 * self.classes.mixtures.copies.sum()
         )
         return super().work(_with_fewer_exchanges(schedule), size) + float(rows + 40 * visits)
 
