@@ -38,7 +38,7 @@ def test_clean_data_seldom_get_a_note(method):
     for seed in range(100):
         X, y = regression(*shapes[seed % 5], rho=0.4 * (seed % 3), seed=seed)
         found = vars(check_data(fit_all({method: built_in(method)}, Sample(X, y, level=None))))
-        del found["copy_of"], found["rows_used"]
+        del found["copy_of"], found["used"]
         noted += any(map(np.any, found.values()))
     assert noted <= 5
 

@@ -58,6 +58,13 @@ def test_the_wrong_record_for_knock_hill_is_set_aside():
         assert VBAdaptive().fit(*from_r("MASS::hills", "time")).outlier_probability_[17] == 1
 
 
+@pytest.mark.filterwarnings("ignore:Set aside")
+def test_a_typing_error_is_found_among_few_rows():
+    X, y = from_r("stackloss", "stack.loss")
+    fit = VBAdaptive().fit(X, y.where(y.index != 15, 70))  # for 7
+    assert np.flatnonzero(fit.outlier_probability_).tolist() == [15]
+
+
 @pytest.mark.parametrize(
     ("method", "data", "response"),
     [
@@ -129,6 +136,12 @@ def test_conditional_effects_of_two_classes_are_on_the_side_of_the_positive_clas
     assert_array_equal(np.sign(effects[:3]).T, [[-1, 1, -1]] * 3)
     assert np.all(effects["lower"][:3] < effects["upper"][:3])
     assert effects.iloc[5].isna().all()
+
+
+def test_a_constant_response_has_every_attribute_and_no_conditional_effects():
+    fit = VBAdaptive().fit(regression(30, 4)[0], np.full(30, 3.0))
+    assert (fit.r_hat_, fit.pip_error_.max()) == (1, 0)
+    assert fit.conditional_effects().isna().all(axis=None)
 
 
 def eight_signals(seed):

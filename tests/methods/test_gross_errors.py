@@ -1,6 +1,9 @@
 """VB-Adaptive sets gross errors aside, and otherwise estimates the mean, whatever the skew."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -160,3 +163,14 @@ def test_with_only_covariates_a_gross_error_is_still_set_aside():
     fit = VBAdaptive(always=[0, 1]).fit(X, y + 100 * (np.arange(60) == 7))
     assert np.flatnonzero(fit.outlier_probability_).tolist() == [7]
     assert_allclose(fit.credible_interval(), clean.credible_interval(), atol=0.2)
+
+
+def test_the_fit_command_counts_the_rows_that_were_set_aside(cli):
+    X, y = regression(100, 4)
+    y[7] += 50
+    rows = np.r_[:100, 7, 20]
+    pd.DataFrame(X[rows]).add_prefix("x").assign(y=y[rows]).to_csv("d.csv", index=False)
+    done = cli("fit", "d.csv", "--response", "y")
+    assert "rows 8 and 101 are far from the fit" in done.err
+    assert "VB-Adaptive set them aside" in done.err
+    assert re.search(r"Rows used +100 of 102", done.out)

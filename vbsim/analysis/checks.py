@@ -45,7 +45,7 @@ class Findings:
     high_leverage: Ints
     interpolating: list[str]  # methods
     exact: bool
-    rows_used: int  # by the built-in methods
+    used: Ints  # the rows that the built-in methods fit, unless they set one aside
     separating: Sequence[str] = ()  # the methods that put every row in its class
     unbounded: Sequence[int] = ()  # selected columns whose odds ratios the data do not bound
 
@@ -65,7 +65,18 @@ def _check_classes(fit: DataFit) -> Findings:
     unbounded = [j for j in np.setdiff1d(used, fit.sample.always) if _has_no_overlap(X[:, j], y)]
     copy_of, cells, none = suspect_copies(X, y, fit.family), _wild_cells(X), np.arange(0)
     return Findings(
-        data.cautions(), copy_of, 0, far, 0, cells, none, [], False, n, separating, unbounded
+        data.cautions(),
+        copy_of,
+        0,
+        far,
+        0,
+        cells,
+        none,
+        [],
+        False,
+        np.arange(n),
+        separating,
+        unbounded,
     )
 
 
@@ -90,7 +101,7 @@ def _check_numbers(fit: DataFit) -> Findings:
     outliers, skew = _residual_faults(fit, data, first, close) if is_judged else ([], 0)
     cells = _wild_cells(X)
     high = [i for i in first[_high_leverage(fit, X, first)] if i not in dict(cells)]
-    found = first[outliers], skew, cells, np.array(high, dtype=int), close, exact, len(first)
+    found = first[outliers], skew, cells, np.array(high, dtype=int), close, exact, first
     return Findings(data.cautions(), data.fold_units(), data.lost, *found)
 
 
@@ -114,8 +125,10 @@ def _residual_faults(
     judged = np.flatnonzero((data.free_share > 0) & ~is_gross)
     gross = sorted(np.flatnonzero(is_gross).tolist(), key=lambda i: -abs(residuals[i]))
     others = data.studentized(residuals)[judged]
-    skew = _skew(others)
-    return gross + ([] if skew else judged[_outliers(others)].tolist()), skew
+    if skew := _skew(others):
+        return gross, skew
+    far = gross + judged[_outliers(others)].tolist()
+    return far, _skew(data.response) if len(far) > 2 else 0  # they may be a long tail of y
 
 
 def _lasso_fit(data: Prepared) -> Fit:

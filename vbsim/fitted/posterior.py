@@ -63,7 +63,8 @@ class MeanField:
         return np.array([self._quantile(probability) for probability in probabilities])
 
     def given_inclusion(self, probabilities: Floats) -> Floats:
-        return self.slab_mean + np.outer(np.append(0.0, ndtri(probabilities)), self.slab_sd)
+        found = self.slab_mean + np.outer(np.append(0.0, ndtri(probabilities)), self.slab_sd)
+        return found if self.slab_mean.any() else found * np.nan  # there was nothing to fit
 
     def _quantile(self, probability: float) -> Floats:
         phi, mu, tau = self.inclusion, self.slab_mean, self.slab_sd

@@ -45,7 +45,9 @@ def adaptive_classes(data: PreparedClasses, fit: AdaptiveFit, flattening: float)
 def empty_adaptive_fit(data: PreparedDesign) -> BayesianFit:
     """The record where no column varies, or the covariates leave nothing of y."""
     exact = np.zeros(len(data.design.source))
-    return empty_fit(data, pip_error_=exact, background_probability_=0.0, background_share_=0.0)
+    return empty_fit(
+        data, pip_error_=exact, r_hat_=1.0, background_probability_=0.0, background_share_=0.0
+    )
 
 
 def _sparse_record(

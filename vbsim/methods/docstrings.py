@@ -108,8 +108,9 @@ _PASSAGES = {
     """,
     "sampler_parameters": """
         max_iter : int, optional
-            The most sweeps. The run goes on until the PIPs are known to 0.02. None limits it by a
-            budget of work: a few seconds, or 1,800 sweeps more than ``draws`` if they take longer.
+            The most sweeps, even if ``draws`` is more. The run goes on until the PIPs are known to
+            0.02. None limits it by a budget of work: a few seconds, or 1,800 sweeps more than
+            ``draws`` if those take longer.
         background : {"auto", "none"}, default="auto"
             "none" leaves the background out, so that estimates and predictions too come from the
             sparse model.

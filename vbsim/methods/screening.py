@@ -10,7 +10,6 @@ import numpy as np
 
 from vbsim.fitted.record import Fit
 from vbsim.methods.prepared import Prepared
-from vbsim.solvers.adaptive.constants import SUSPECT
 from vbsim.solvers.adaptive.gross_errors import ErrorRule, unexplained
 from vbsim.solvers.compiled import Flags, Floats
 from vbsim.stages import within
@@ -33,17 +32,17 @@ def fit_without_errors(
     if not data.has_nothing_to_fit:
         rough.append(data.y - data.fitted(data.starting_lasso().coef_1se))
     scores = screen.scores(data.in_rows(np.array(rough)))
-    if not screen.beyond(scores, SUSPECT).any():
+    if not screen.beyond(scores, screen.rule.suspect).any():
         whole = fit(data)
         scores = screen.scores(screen.residuals(whole)[None])
     is_aside, others = np.zeros(len(scores), dtype=bool), data
     for _ in range(_MOST_TRIALS):  # errors hide each other, so first all that may be ones go
-        if is_aside[screen.beyond(scores, SUSPECT)].all():
+        if is_aside[screen.beyond(scores, screen.rule.suspect)].all():
             break
         is_aside = screen.farthest(scores)
         others, scores = screen.trial(quick_fit, is_aside)
     for _ in range(_MOST_TRIALS):  # and then the good rows come back
-        is_tried, is_aside = is_aside, screen.beyond(scores, 1.0)
+        is_tried, is_aside = is_aside, screen.beyond(scores, screen.rule.limit)
         if not is_aside.any() or np.array_equal(is_aside, is_tried):
             break
         others, scores = screen.trial(quick_fit, is_aside)
@@ -56,7 +55,7 @@ class _Screen:
 
     def __init__(self, data: Prepared) -> None:
         self._data, self._X = data, data.kept_rows()
-        self._rule = ErrorRule.for_response(data.response, freedom=len(data.y) - 1)
+        self.rule = ErrorRule.for_response(data.response, freedom=len(data.y) - 1)
 
     def residuals(self, fit: Fit) -> Floats:
         fitted = np.einsum("ij,j->i", self._X, fit.coef) + fit.intercept  # copies no float32 X
@@ -80,14 +79,14 @@ class _Screen:
 
     def farthest(self, scores: Floats) -> Flags:
         """As many rows as may be errors."""
-        return np.abs(scores) > np.sort(np.abs(scores))[-1 - self._rule.most]
+        return np.abs(scores) > np.sort(np.abs(scores))[-1 - self.rule.most]
 
-    def beyond(self, scores: Floats, share: float) -> Flags:
-        """The rows that would be errors if the limit were this share of what it is."""
-        is_far = self.farthest(scores) & (np.abs(scores) > share * self._rule.limit)
-        return unexplained(self._X, scores, is_far, self._rule.limit)
+    def beyond(self, scores: Floats, limit: float) -> Flags:
+        """The rows that would be errors under this limit."""
+        is_far = self.farthest(scores) & (np.abs(scores) > limit)
+        return unexplained(self._X, scores, is_far, self.rule.limit)
 
     def _in_sds(self, residuals: Floats, least_sd: Floats | float) -> Floats:
         """Rounding error is too small a unit."""
         rounding = 1e-9 * np.abs(self._data.response * self._data.roots) + 1e-300
-        return residuals / np.maximum(np.maximum(self._rule.sd(residuals), least_sd), rounding)
+        return residuals / np.maximum(np.maximum(self.rule.sd(residuals), least_sd), rounding)

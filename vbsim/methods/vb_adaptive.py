@@ -42,7 +42,7 @@ class VBAdaptive(BayesianRegressor):
     Parameters
     ----------
     draws : int, default=600
-        The fewest sweeps of the sampler that are averaged. Raise it for steadier intervals.
+        The fewest sweeps that are averaged, from 20 up. Raise it for steadier intervals.
     $sampler_parameters
     $random_state
     noise : {"auto", "gaussian"}, default="auto"

@@ -29,7 +29,7 @@ class VBAdaptiveClassifier(BayesianClassifier):
     Parameters
     ----------
     draws : int, default=1600
-        The fewest sweeps of the sampler that are averaged. Raise it for steadier intervals.
+        The fewest sweeps that are averaged, from 20 up. Raise it for steadier intervals.
     $sampler_parameters
     $random_state
     $common_parameters

@@ -50,6 +50,7 @@ def fit_notes(report: FitReport) -> list[str]:
         said = one_line(" | ".join(own)).rstrip(".")
         said = re.sub(r"ConvergenceWarning: \w+ did not converge\. |UserWarning: ", "", said)
         if said or not fit.converged:
+            said = re.sub(r" \(see \w+_( and \w+_)?\)", "", said)  # attributes, in Python
             said = re.sub(r"with (max_iter=\d+)$", r"with --param \1", said)
             advice = " with --param" if said.endswith("max_iter") else ""
             notes.append(f"{what}. {said}{advice}".rstrip(". "))

@@ -39,7 +39,7 @@ def sets_layouts(report: FitReport, most: int = 3) -> list[Layout]:
             "The data cannot tell for sure which member has the effect. Purity is the least "
             "correlation between two of them. --format csv lists them all."
         )
-    notes += [_background_note(name) for name, fit in fits.items() if _has_background(fit)]
+    notes += [_background_note(name, fit) for name, fit in fits.items() if _has_background(fit)]
     title = f"{report.data.outcome}: {100 * report.level:g}% credible sets"
     return [Layout(title, headings, [group for group in groups if group], notes)]
 
@@ -48,11 +48,13 @@ def _has_background(fit: Estimates) -> bool:
     return (fit.background_probability or 0) > 0.5 and (fit.background_share or 0) >= _SHOWN_SHARE
 
 
-def _background_note(name: str) -> str:
+def _background_note(name: str, fit: Estimates) -> str:
     return (
         f"{label_of(name)} finds a background probable: many predictors may each have a small "
-        "effect. Its PIPs and sets come from the model without one. A set may therefore stand for "
-        "several small effects among its members and their correlates, and not for one large one."
+        "effect. Its PIPs and sets come from the model without one."
+    ) + bool(fit.sets) * (
+        " A set may therefore stand for several small effects among its members and their "
+        "correlates, and not for one large one."
     )
 
 
@@ -173,7 +175,7 @@ def _methods_layout(report: FitReport) -> Layout:
         *[["Noise SD", *("–" if v is None else f"{v**0.5:.4g}" for v in variances)]]
         * family.has_noise,
         [
-            f"{family.explained_name} in these rows",
+            f"{family.explained_name} in {'all' if report.fit.set_aside else 'these'} rows",
             *(_number(each, ".3f") for each in report.fit.explained.values()),
         ],
         ["Rows used", *(f"{_rows_used(report, fit)} of {report.data.rows_read}" for fit in fits)],
@@ -195,7 +197,8 @@ def _methods_layout(report: FitReport) -> Layout:
         notes.append(
             "Background: the share of the variance"
             f"{' left by the covariates' if len(report.covariates()) else ''} that is due to small "
-            "effects of all predictors. Estimates, intervals and predictions include them."
+            "effects of all predictors. It may stand in for part of the selected ones' effects. "
+            "Estimates, intervals and predictions include it."
         )
     labels = (Heading(label_of(name)) for name in report.fit.estimates)
     return Layout("The fit", [Heading("", is_text=True), *labels], [rows], notes)
@@ -204,9 +207,8 @@ def _methods_layout(report: FitReport) -> Layout:
 def _rows_used(report: FitReport, fit: Estimates) -> int:
     if not fit.spread:  # a user's method, which gets the copies too
         return len(report.data.y)
-    if fit.set_aside is None:
-        return report.findings.rows_used
-    return report.findings.rows_used - len(np.unique(report.findings.copy_of[fit.set_aside]))
+    used = report.findings.used
+    return len(used) - (0 if fit.set_aside is None else int(fit.set_aside[used].sum()))
 
 
 def _prediction_layout(

@@ -35,4 +35,4 @@ LAG = 10.0  # in log density, from which a chain is replaced. II-1: 0.6 of the t
 # Gross errors. The first two say what one is.
 ERROR_SHARE = 0.05  # of the rows, in the data sets that have most
 FALSE_ALARMS = 0.01  # the level of the tests that a row is far, and that a column accounts for it
-SUSPECT = 0.75  # of the limit, from which a row is tried. contaminated: 7% less error
+SUSPECT = 0.75  # times log n: the SDs from which a row is tried. contaminated: 7% less error

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import gammaln, ndtri, stdtrit
 
-from vbsim.solvers.adaptive.constants import ERROR_SHARE, FALSE_ALARMS
+from vbsim.solvers.adaptive.constants import ERROR_SHARE, FALSE_ALARMS, SUSPECT
 from vbsim.solvers.compiled import Flags, Floats, Ints
 from vbsim.solvers.threads import blocks
 
@@ -24,6 +24,12 @@ class ErrorRule(NamedTuple):
         most = int(ERROR_SHARE * n + 2 * np.sqrt(ERROR_SHARE * n))
         # Exponential tails reach log n, and are no errors. Few rows give only a rough SD.
         return cls(n, most, float(max(np.log(n), -stdtrit(n / 4, FALSE_ALARMS / (2 * n)))))
+
+    @property
+    def suspect(self) -> float:
+        """The size from which a row is tried. Among few rows an error inflates every residual, so
+        this does not rise with their limit."""
+        return float(SUSPECT * np.log(max(self.rows, 100)))
 
     def sd(self, residuals: Floats) -> float:
         """Estimate the SD from the largest residual that cannot be an error.
