@@ -33,10 +33,6 @@ class Start:
     noise_variance: float
     is_decided: bool = False  # few columns are left in doubt
 
-    def in_unit(self, unit: float) -> "Start":
-        """For y divided by ``unit``."""
-        return replace(self, coef=self.coef / unit, noise_variance=self.noise_variance / unit**2)
-
 
 @dataclass(frozen=True)
 class _Prior:
