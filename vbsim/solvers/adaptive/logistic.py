@@ -25,6 +25,7 @@ from vbsim.solvers.adaptive.schedule import Schedule
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.logistic.likelihood import Labels
 from vbsim.solvers.loops import aligned_zeros
+from vbsim.solvers.sampling.draws import sparse_draws
 from vbsim.solvers.spectrum import Spectrum
 
 _RATIOS = 2.0 ** np.arange(-16, 12, 0.25)  # the background's variance over the working noise's
@@ -100,7 +101,10 @@ class LogisticFamily:
 
 
 class LogisticChain(Chain):
-    """A chain for two classes. Its goodness of fit is the log-likelihood."""
+    """A chain for two classes. Its goodness of fit is the spread of the logits that predict.
+
+    The likelihood would not do: it moves with a background that only stands in for the noise.
+    """
 
     def __init__(self, model: Model, classes: Classes, data: RotatedClasses, level: int) -> None:
         p = len(classes.columns)
@@ -125,7 +129,7 @@ class LogisticChain(Chain):
         return [self.model, self.classes, self._labels]
 
     def _sweep(self, schedule: Schedule, record: Record, seed: int) -> FamilyTrace:
-        sweeps, (q, n) = len(record.sizes), self.classes.fixed.shape
+        sweeps, p, (q, n) = len(record.sizes), len(self.state.coef), self.classes.fixed.shape
         model = self.model._replace(data=self.model.data._replace(y=self._rotated))
         logits = Logits(
             self._labels, aligned_zeros((3, n)), aligned_zeros((3, n)), np.zeros(2), np.ones(1)
@@ -139,6 +143,10 @@ class LogisticChain(Chain):
         schedule, work = _with_fewer_exchanges(schedule), workspace(model, schedule)
         latent = Latent(self._z, self._projected, logits)
         run_sweeps(model, self.state, work, schedule, record, seed, self.classes, latent, trace)
+        fits = sparse_draws(record.sizes, record.members, record.values, p) @ model.data.columns
+        learnt = 1 - model.levels.precisions / model.levels.stretch[:, None]
+        fits += learnt[record.level] * (trace.response - fits)  # the background's mean
+        trace.goodness[:] = np.log(np.sum(fits**2, axis=1) / model.data.n + _PROBIT)
         return trace
 
 

@@ -61,7 +61,7 @@ def run_sweeps(
     latent: Latent,
     trace: FamilyTrace,
 ) -> None:
-    """Fill the record and the trace."""
+    """Fill the record, and the trace's responses and fixed effects."""
     np.random.seed(seed)
     r, scratch, logits = len(model.data.y), work.scratch[0], latent.logits
     for sweep in range(len(record.sizes)):
@@ -72,7 +72,6 @@ def run_sweeps(
         for k in range(r):
             trace.response[sweep, k] = model.data.y[k]
         _step_classes(model, state, classes, latent, schedule, sweep, len(work.chosen))
-        trace.goodness[sweep] = logits.likelihood[0]
         for k in range(len(classes.fixed)):
             along = 0.0
             for i in range(len(latent.z)):
