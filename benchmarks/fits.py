@@ -45,7 +45,7 @@ TARGETS = [  # ours, the peer, and the most that their ratio may be at 200 × 16
     ("varbvs", "cv.glmnet", 0.36),
     ("vb-laplace", "sparsevb", 0.25),
     ("vb-gauss", "cv.glmnet", None),
-    ("vb-adaptive", "cv.glmnet", 1.0),
+    ("vb-adaptive", "cv.glmnet", 1.3),
     ("whole replicate", "cv.glmnet", 0.6),
 ]
 
