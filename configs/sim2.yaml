@@ -53,6 +53,7 @@ methods:
     grid_low: 0.2
     grid_high: 1.8
     grid_scale: variance
+    extend_grid: false
     order: prioritized
     scale_response: false
     tol: 1e-4

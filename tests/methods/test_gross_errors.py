@@ -171,6 +171,6 @@ def test_the_fit_command_counts_the_rows_that_were_set_aside(cli):
     rows = np.r_[:100, 7, 20]
     pd.DataFrame(X[rows]).add_prefix("x").assign(y=y[rows]).to_csv("d.csv", index=False)
     done = cli("fit", "d.csv", "--response", "y")
-    assert "rows 8 and 101 are far from the fit" in done.err
+    assert re.search(r"rows (8, 101|101, 8) are far from the fit", done.err)
     assert "VB-Adaptive set them aside" in done.err
     assert re.search(r"Rows used +100 of 102", done.out)

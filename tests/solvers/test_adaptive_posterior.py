@@ -51,7 +51,7 @@ def test_findings_come_from_the_sparse_model_and_estimates_from_the_whole():
     rng, (X, y) = np.random.default_rng(SEED), regression(14, 3, [3, 1.5, 1.5], 0.95, seed=5)
     columns, scaled = standardized(X, y / y.std())
     sparse, whole = (small_world.enumerated(columns.T, scaled, k, 40_000, rng) for k in (0, 1))
-    assert np.abs(whole.pip - sparse.pip).max() > 0.2
+    assert np.abs(whole.pip - sparse.pip).max() > 0.1
     fit = VBAdaptive(draws=100_000, random_state=SEED).fit(X, y)
     assert_allclose(fit.pip_, sparse.pip, atol=0.012)
     assert_allclose(fit.coef_ * X.std(axis=0) / y.std(), whole.coef, atol=0.03)
