@@ -2,7 +2,7 @@
 
 A figure compares the method as it is with the method once that constant is taken away, over 24
 data sets of the named case or over five folds. Cases are those of configs/, and figures are mean ℓ2
-errors unless they say otherwise. A constant that bought under 3% everywhere would not be here.
+errors unless they say otherwise.
 """
 
 import numpy as np
