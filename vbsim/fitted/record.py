@@ -85,11 +85,7 @@ class BayesianFit(Fit):
             return self.sparse.conditional_effects(level)
         effects = self.posterior.given_inclusion(equal_tails(level)).T
         if len(always := self.covariates):
-            variances = self._covariate_variances()
-            effects[always, 0] = self.coef[always]
-            effects[always, 1:] = self.spread.bounds(
-                self.coef[always], variances, equal_tails(level)
-            )
+            effects[always] = np.column_stack([self.coef, self.intervals(level)])[always]
         return effects
 
     def combination_quantiles(self, combination: Floats, probabilities: Floats) -> Floats:
