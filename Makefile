@@ -81,14 +81,16 @@ manuscript: $(USER_READY) configs/manuscript/diabetes.csv
 	mkdir -p $(PAGES)
 	$(TEX) --cases simulated --metrics l2 --layout wide --factors --bold-best --span \
 	    --caption "Mean ℓ2 error." --label tab:errors > $(PAGES)/errors.tex
-	$(TEX) --cases "simulated n=80 rho=0.9,simulated n=160 rho=0.9" --factors --bold-best --span \
+	$(TEX) --cases rho=0.9 --factors --bold-best --span \
 	    --metrics fdr,tpr,average_precision,test_mse,test_coverage \
 	    --caption "Selection and prediction." --label tab:selection > $(PAGES)/selection.tex
 	$(TEX) --cases $(ONE_SETTING) --coefficients --factors --digits 2 --span \
 	    --caption "Each coefficient, at n = 80 and ρ = 0.5." --label tab:coefficients > $(PAGES)/coefficients.tex
+	$(TEX) --cases small --metrics relative_error --summary median --layout by-case --factors --bold-best --span \
+	    --tex --caption 'Median relative prediction error with $$p = 8$$.' --label tab:small > $(PAGES)/small.tex
 	$(TEX) --cases diabetes --metrics test_r2,size --bold-best \
 	    --caption "The diabetes data." --label tab:diabetes > $(PAGES)/diabetes.tex
-	$(TEX) --cases diabetes --against lasso --digits 1 \
+	$(TEX) --cases diabetes --against lasso --metrics test_mse --digits 1 \
 	    --caption "Differences from the lasso." --label tab:paired > $(PAGES)/paired.tex
 	$(PDF) --cases simulated --kind grid --x rho --metrics l2,coverage --width 3.35
 	$(PDF) --cases simulated --kind power --width 7

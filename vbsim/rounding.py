@@ -2,6 +2,8 @@
 
 import numpy as np
 
+NOISE = 1e-13  # the rounding error of a short computation, as a share of its numbers
+
 
 def rounding_share(values: np.ndarray) -> float:
     """The relative error of a few operations, or of a text file's 15 digits."""
@@ -11,3 +13,8 @@ def rounding_share(values: np.ndarray) -> float:
 def is_constant(values: np.ndarray) -> np.ndarray:
     """But for rounding; for each column, if it is a matrix."""
     return np.abs(values - values[0]).max(axis=0) <= rounding_share(values) * np.abs(values[0])
+
+
+def without_noise(values: np.ndarray, scale: float) -> np.ndarray:
+    """With 0 for what is only the rounding error of numbers of that size."""
+    return np.where(np.abs(values) <= NOISE * scale, 0.0, values)

@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from sklearn.metrics import average_precision_score
 
 from tests.helpers import frozen, read_csv, regression, study, write
@@ -43,6 +44,9 @@ def test_the_measures_are_rsimsums(cli, here):
     run_study(study(["listed.py:method"], 25, cases=[case], keep_estimates=True), jobs=1)
     ours = table(cli).loc["1"]
     ours["mse"], ours["mse_mcse"] = ours["rmse"] ** 2, 2 * ours["rmse"] * ours["rmse_mcse"]
+    # rsimsum's error of the empirical SE is for normal estimates, whose kurtosis is 3.
+    excess = stats.kurtosis(peer["estimate"])
+    ours["empse_mcse"] /= np.sqrt(1 + excess * 24 / 50)
     for each in peer["measures"]:
         name = {"modelse": "modse", "cover": "coverage"}.get(each["stat"], each["stat"])
         assert_allclose([ours[name], ours[f"{name}_mcse"]], [each["value"], each["mcse"]])

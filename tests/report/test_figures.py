@@ -15,6 +15,8 @@ from vbsim.methods.registry import OFFERED
 from vbsim.metrics.built_in import METRICS
 from vbsim.report.study.figures.intervals import interval
 from vbsim.report.study.figures.kinds import StudyFigures
+from vbsim.report.study.monte_carlo import Estimate
+from vbsim.report.study.options import FigureOptions
 from vbsim.report.style import house_style, method_styles
 from vbsim.store.results import load_results
 
@@ -52,10 +54,10 @@ def out(tmp_path_factory):
 
 def draw(out, kind, width=None, metric="l2"):
     with house_style(for_print=True):
-        figures = StudyFigures(load_results(out / "study.sqlite"), width)
-        figure, omissions = figures.figure(kind, [METRICS[metric]])
+        figures = StudyFigures(load_results(out / "study.sqlite"))
+        figure, subject = figures.figure(kind, [METRICS[metric]], FigureOptions(width=width))
         figure.draw_without_rendering()
-    return figure, omissions
+    return figure, subject.omissions
 
 
 def kept(cli, out, case, method):
@@ -66,7 +68,17 @@ def kept(cli, out, case, method):
 
 @pytest.mark.parametrize(
     "kind",
-    ["error", "selection", "grid", "time", "power", "calibration", "coefficients", "stability"],
+    [
+        "error",
+        "selection",
+        "grid",
+        "time",
+        "power",
+        "calibration",
+        "coefficients",
+        "stability",
+        "box",
+    ],
 )
 def test_a_figure_fits_a_column_with_readable_type(out, kind):
     figure, _ = draw(out, kind, width=3.3)
@@ -125,6 +137,6 @@ def test_methods_differ_in_marker_dashes_and_colour_for_any_eye():
 
 
 def test_a_shares_bar_grows_with_its_standard_error():
-    rows = [{"fdr_mean": 0.5, "fdr_sd": sd, "fdr_count": 20} for sd in (0, 0.01, 0.3)]
-    widths = [np.ptp(interval(row, METRICS["fdr"])) for row in rows]
+    found = [Estimate(0.5, error, 20) for error in (0, 0.002, 0.07)]
+    widths = [np.ptp(interval(each, METRICS["fdr"].kind, (0, 1))) for each in found]
     assert 0 == widths[0] < widths[1] < widths[2]

@@ -15,6 +15,8 @@ from vbsim.metrics.built_in import METRICS
 from vbsim.report import escaping
 from vbsim.report.study.figures.intervals import interval
 from vbsim.report.study.figures.kinds import StudyFigures
+from vbsim.report.study.monte_carlo import mean_of
+from vbsim.report.study.options import FigureOptions
 from vbsim.report.style import house_style
 from vbsim.store.results import load_results
 
@@ -198,8 +200,7 @@ def test_intervals_are_wilsons_for_rates_and_students_for_means(successes):
     values = (np.arange(5) < successes).astype(float)
 
     def ours(metric, values):
-        row = {f"{metric.name}_sd": values.std(ddof=1), f"{metric.name}_count": 5}
-        return interval(row | {metric.mean_column: values.mean()}, metric)[1:]
+        return interval(mean_of(values), metric.kind, (-np.inf, np.inf))
 
     wilson = stats.binomtest(successes, 5).proportion_ci(method="wilson")
     assert_allclose(ours(METRICS["exact"], values), wilson, atol=1e-12)
@@ -209,7 +210,8 @@ def test_intervals_are_wilsons_for_rates_and_students_for_means(successes):
 
 def test_a_grid_figure_has_one_scale_and_bars_side_by_side(out):
     with house_style():
-        figure, _ = StudyFigures(load_results(out / "big.sqlite")).figure("grid", [METRICS["l2"]])
+        figures = StudyFigures(load_results(out / "big.sqlite"))
+        figure, _ = figures.figure("grid", [METRICS["l2"]], FigureOptions())
     assert len({axes.get_ylim() for axes in figure.axes}) == 1
     assert figure.axes[0].get_xlabel() == "Correlation ρ"
     assert len({x for line in figure.axes[0].lines for x in line.get_xdata()}) == 4 * 6

@@ -42,12 +42,15 @@ def format_1(folder, *changes):
     return folder / "format-1.sqlite"
 
 
-def assert_whole(text, timings=True):
+def assert_whole(text, refitted=False):
     expected = read_csv((DATA / "format-1.csv").read_text())
     found = read_csv(text).iloc[:, : expected.shape[1]]
-    if not timings:
+    if refitted:
         found["seconds"] = expected["seconds"]
-    assert_frame_equal(found, expected, rtol=1e-12 if timings else 1e-6)
+        found.loc[found["method"] == "oracle", ["coverage", "length"]] = (
+            np.nan
+        )  # it had no intervals
+    assert_frame_equal(found, expected, rtol=1e-6 if refitted else 1e-12)
 
 
 def ask(path, query):
@@ -69,7 +72,7 @@ def test_format_1_is_read_unchanged_and_upgraded_when_written_to(cli, tmp_path):
     assert path.read_bytes() == before
 
     assert "0 fits to run" in cli("run", CONFIG).err
-    assert ask(path, "PRAGMA user_version") == 3
+    assert ask(path, "PRAGMA user_version") == 4
     assert_whole(cli("export").out)
     assert "4 fits to run, 8 already" in cli("run", CONFIG, "--reps", 3, "--jobs", 1).err
 
@@ -96,7 +99,7 @@ def test_a_store_in_a_read_only_folder_is_read_and_merged(tmp_path, journal):
     assert list(path.parent.iterdir()) == [path]
 
 
-@pytest.mark.parametrize("moment", ["ADD COLUMN estimates", "user_version = 3", "COMMIT"])
+@pytest.mark.parametrize("moment", ["ADD COLUMN estimates", "user_version = 4", "COMMIT"])
 def test_a_kill_during_the_upgrade_leaves_format_1(cli, tmp_path, moment):
     path = format_1(tmp_path / "results")
     assert subprocess.run([sys.executable, "-c", KILLED_UPGRADE, path, moment]).returncode == -9
@@ -114,7 +117,7 @@ def test_shards_of_both_formats_merge(cli, tmp_path, target):
     format_1(tmp_path / "old", f"DELETE FROM fits {second}", f"DELETE FROM details {second}")
     cli("run", CONFIG, "--shard", "2/2", "--jobs", 1, "--out", "new")
     assert "holds 8 of 8" in cli("merge", "old", "new", "--out", target).err
-    assert_whole(cli("export", "--out", target).out, timings=False)
+    assert_whole(cli("export", "--out", target).out, refitted=True)
     assert ask(tmp_path / target / "format-1.sqlite", "SELECT COUNT(inclusion) FROM details") == 4
 
 
@@ -144,7 +147,7 @@ def test_any_metric_a_warning_and_the_estimates_are_stored(tmp_path):
         store.record_fit(key, 1, Outcome({odd: 0.25}, warning="careful", estimates=blob))
     with reading(tmp_path / "s.sqlite") as store:
         assert store.fits(key, 1, [odd, "warning", "absent"]) == [(1, 0.25, "careful", None)]
-        fit, truth, _ = unpack_estimates(store.details(key, range(1, 2), "estimates")[1])
+        fit, truth, *_ = unpack_estimates(store.details(key, range(1, 2), "estimates")[1])
     assert_array_equal([fit.coef, fit.pip, truth], [coef, coef / 2, coef + 1])
     assert (fit.intercept, fit.lower) == (2.5, None)
 

@@ -76,6 +76,11 @@ def fit_all(methods: Mapping[str, Method], data: Sample) -> DataFit:
                 estimates[name] = estimate(method, sample)
         except (Exception, SystemExit) as error:
             raise InputError(f"{name} failed: {described(error)}") from None
+        if estimates[name].only_selects:
+            raise InputError(
+                f"{name} returns only a selection, which is enough for a study. To fit one data "
+                "set, let it return 'coef' too."
+            )
     observed = sample.design(), sample.y, sample.weights, sample.family
     rows = {name: FittedRows.of(fit, *observed) for name, fit in estimates.items()}
     explained = {name: _explained(each, sample, slice(None)) for name, each in rows.items()}

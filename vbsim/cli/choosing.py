@@ -1,16 +1,24 @@
 """The stored results that a command's studies, --cases and --methods ask for."""
 
+import re
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 
 from vbsim.cli.common import split_names, tell
 from vbsim.config.finding import find_stores
-from vbsim.errors import InputError, listing, suggest
-from vbsim.report.study.staleness import changed_code
+from vbsim.errors import InputError, listing
+from vbsim.report.study.remarks import shortcomings
 from vbsim.store.files import reading
+from vbsim.store.plan import Plan
 from vbsim.store.results import Results, load_results
-from vbsim.store.selection import Catalogue, known_names, read_catalogue
+from vbsim.store.selection import (
+    Catalogue,
+    named,
+    read_catalogue,
+    unknown_name,
+    with_stored_replicates,
+)
 
 
 def chosen_results(
@@ -20,15 +28,21 @@ def chosen_results(
     methods: str | None,
     details: str | None = None,
     against: str | None = None,
+    reps: str | None = None,
+    only: Callable[[Plan], Collection[str]] | None = None,
 ) -> Iterator[tuple[Path, Results]]:
-    """A name must be known to one of the studies. A study that has none of them is passed over."""
+    """A name must be known to one of the studies. A study that has none of them is passed over.
+
+    ``only`` gives the metrics that will be read of a study.
+    """
     catalogues = {path: catalogue_of(path) for path in find_stores(out, studies or ())}
     case_names, method_names = split_names(cases), split_names(methods)
     for kind, names in (("cases", case_names), ("methods", method_names)):
-        known = known_names(item for each in catalogues.values() for item in getattr(each, kind))
+        items = [item for each in catalogues.values() for item in getattr(each, kind)]
         for name in [] if names is None else names or [""]:
-            if name not in known:
-                raise InputError(f"--{kind}: none named '{name}' is stored. {suggest(name, known)}")
+            if not name or not named(items, [name]):
+                hint = unknown_name(name, items)
+                raise InputError(f"--{kind}: none named '{name}' is stored. {hint}")
     plans = {path: each.plan(case_names, method_names) for path, each in catalogues.items()}
     if not any(plan.cases and plan.methods for plan in plans.values()):
         raise InputError("no one study has both those --cases and those --methods. Ask for fewer.")
@@ -40,7 +54,18 @@ def chosen_results(
         if against is not None:
             plan = catalogues[path].plan(case_names, [*(m.name for m in plan.methods), against])
         tell_of_others(catalogues[path], cases is None, methods is None)
-        yield path, load_results(path, details, plan)
+        plan = with_replicates(path, plan, reps)
+        yield path, load_results(path, details, plan, only(plan) if only else None)
+
+
+def with_replicates(path: Path, plan: Plan, reps: str | None) -> Plan:
+    """With those that --reps asks for."""
+    if reps is None:
+        return plan
+    if not re.fullmatch(r"all|0*[1-9][0-9]{0,17}", reps):
+        raise InputError(f"--reps takes a whole number from 1, or all, not '{reps}'.")
+    with reading(path, verify=False) as store:
+        return with_stored_replicates(store, plan, None if reps == "all" else int(reps))
 
 
 def catalogue_of(path: Path) -> Catalogue:
@@ -60,6 +85,6 @@ def tell_of_others(catalogue: Catalogue, cases: bool = True, methods: bool = Tru
             )
 
 
-def tell_of_changes(results: Results) -> None:
-    for sentence in changed_code(results.plan):
+def tell_of_shortcomings(results: Results, more: Sequence[str] = ()) -> None:
+    for sentence in (*shortcomings(results), *more):
         tell(f"{results.plan.name}: {sentence}")

@@ -1,13 +1,15 @@
 """``vbsim plot`` and ``vbsim report``."""
 
+import math
 from enum import StrEnum
 from typing import Annotated
 
 import typer
 
-from vbsim.cli.common import RESULTS, ImageFormat, Out, Studies, split_names, tell, write_file
-from vbsim.cli.stored_options import Cases, Methods, To
+from vbsim.cli.common import RESULTS, Out, Studies, split_names, tell, write_file
+from vbsim.cli.stored_options import Cases, Methods, Reps, Summarized, To
 from vbsim.errors import InputError
+from vbsim.report.study.options import FigureOptions, Summary
 
 _NARROWEST, _WIDEST = 2, 40  # inches
 
@@ -22,6 +24,25 @@ class Kind(StrEnum):
     calibration = "calibration"
     coefficients = "coefficients"
     stability = "stability"
+    box = "box"
+
+
+class FigureFormat(StrEnum):
+    png = "png"
+    pdf = "pdf"
+    svg = "svg"
+    csv = "csv"
+
+
+_OF_A_METRIC = (Kind.error, Kind.box, Kind.time, Kind.grid)
+# The figures that each option is for.
+_TAKING = {
+    "--metrics": _OF_A_METRIC,
+    "--log": _OF_A_METRIC,
+    "--line": (*_OF_A_METRIC, Kind.selection),
+    "--summary": (Kind.error, Kind.time, Kind.grid, Kind.selection),
+    "--pool": (*_OF_A_METRIC, Kind.selection, Kind.power, Kind.calibration),
+}
 
 
 def plot(
@@ -29,8 +50,9 @@ def plot(
     out: Out = RESULTS,
     methods: Methods = None,
     cases: Cases = None,
+    reps: Reps = None,
     kind: Annotated[
-        Kind | None, typer.Option(help="The figure to draw. Default: all that apply.")
+        Kind | None, typer.Option(help="The figure to draw. Default: all that apply, but box.")
     ] = None,
     metrics: Annotated[
         str | None,
@@ -41,15 +63,29 @@ def plot(
             help="The metric to draw. A grid figure takes several. Default: l2, or the test error.",
         ),
     ] = None,
+    summary: Summarized = Summary.mean,
     x: Annotated[
         str | None,
         typer.Option(
             "--x", metavar="KEY", help="The key of the grid that goes on the horizontal axis."
         ),
     ] = None,
+    log: Annotated[bool, typer.Option("--log", help="Give the metric a logarithmic axis.")] = False,
+    line: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="VALUE",
+            help="Draw a reference line. Write METRIC=VALUE for one of several metrics.",
+        ),
+    ] = None,
+    pool: Annotated[
+        bool, typer.Option("--pool", help="Take the fits of all cases together, in one panel.")
+    ] = False,
+    bare: Annotated[bool, typer.Option("--bare", help="Leave the footnote out.")] = False,
     form: Annotated[
-        ImageFormat, typer.Option("--format", help="The kind of file.")
-    ] = ImageFormat.png,
+        FigureFormat,
+        typer.Option("--format", help="The kind of file. A CSV file has the figure's numbers."),
+    ] = FigureFormat.png,
     width: Annotated[
         float | None,
         typer.Option(metavar="INCHES", help="The width on the printed page. Default: up to 6.5."),
@@ -57,7 +93,7 @@ def plot(
     to: To = None,
 ) -> None:
     """Draw the figures of a stored study, as STUDY-KIND.png."""
-    from vbsim.cli.choosing import chosen_results, tell_of_changes
+    from vbsim.cli.choosing import chosen_results, tell_of_shortcomings
     from vbsim.report.study.figures.kinds import StudyFigures
 
     if width is not None and not _NARROWEST <= width <= _WIDEST:
@@ -66,21 +102,49 @@ def plot(
             "a journal's page is about 3.3."
         )
     names = split_names(metrics) or []
-    if names and kind not in (None, Kind.error, Kind.time, Kind.grid):
-        raise InputError(
-            f"the {kind} figure takes no --metrics. Leave it out, or use --kind error."
-        )
+    options = FigureOptions(
+        metrics=names,
+        summary=summary,
+        x=x,
+        width=width,
+        log=log,
+        lines=[_parse_line(text, log) for text in line or ()],
+        pool=pool,
+        bare=bare,
+    )
     kind = kind or (Kind.grid if x or len(names) > 1 else None)
+    given = {"--log": log, "--line": line, "--summary": summary is not Summary.mean, "--pool": pool}
+    flags = [flag for flag in given if given[flag]]
+    for flag in ["--metrics", *flags] if names else flags:
+        if kind and kind not in _TAKING[flag]:
+            raise InputError(
+                f"the {kind} figure takes no {flag}. Leave it out, or use --kind {Kind.error}."
+            )
     if len(names) > 1 and kind != Kind.grid:
         raise InputError(f"the {kind} figure shows one metric. Give one, or use --kind grid.")
-    for path, results in chosen_results(out, studies, cases, methods, "covered"):
-        figures = StudyFigures(results, width)
-        tell_of_changes(results)
-        for each in [kind] if kind else figures.kinds():
-            image, omissions = figures.draw(each, form.value, names, x)
-            write_file((to or out) / f"{path.stem}-{each}.{form}", image)
-            for omission in omissions:
-                tell(f"  {omission}")
+    for path, results in chosen_results(out, studies, cases, methods, "covered", reps=reps):
+        figures = StudyFigures(results)
+        tell_of_shortcomings(results)
+        suiting = [k for k in figures.kinds() if all(k in _TAKING[flag] for flag in flags)]
+        for each in [kind] if kind else suiting:
+            content, remarks = figures.draw(each, form.value, options)
+            write_file((to or out) / f"{path.stem}-{each}.{form}", content)
+            for remark in remarks:
+                tell(f"  {remark}")
+
+
+def _parse_line(text: str, is_log: bool) -> tuple[str | None, float]:
+    """The metric that it is for, if it names one, and its value."""
+    name, _, number = text.rpartition("=")
+    try:
+        value = float(number)
+    except ValueError:
+        value = math.nan
+    if not abs(value) < 1e100:
+        raise InputError(f"--line takes a number, as in 0.1 or fdr=0.1, not '{text}'.")
+    if is_log and value <= 0:
+        raise InputError(f"a --log axis has no place for --line {text}. Leave one of them out.")
+    return name.strip() or None, value
 
 
 def report(
@@ -88,6 +152,7 @@ def report(
     out: Out = RESULTS,
     methods: Methods = None,
     cases: Cases = None,
+    reps: Reps = None,
     against: Annotated[
         str | None,
         typer.Option(
@@ -98,9 +163,9 @@ def report(
     to: To = None,
 ) -> None:
     """Write a study's tables and figures to one page, STUDY.html."""
-    from vbsim.cli.choosing import chosen_results, tell_of_changes
+    from vbsim.cli.choosing import chosen_results, tell_of_shortcomings
     from vbsim.report.study.html import html_report
 
-    for path, results in chosen_results(out, studies, cases, methods, "covered", against):
-        tell_of_changes(results)
+    for path, results in chosen_results(out, studies, cases, methods, "covered", against, reps):
+        tell_of_shortcomings(results)
         write_file((to or out) / f"{path.stem}.html", html_report(results, against).encode())

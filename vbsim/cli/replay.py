@@ -1,7 +1,6 @@
 """``vbsim replay``."""
 
 import sys
-import traceback
 from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from vbsim.cli.common import RESULTS, Methods, Out, split_names, tell
+from vbsim.cli.tracebacks import users_traceback
 
 if TYPE_CHECKING:
     from vbsim.config.entrants import Entrant
@@ -29,7 +29,7 @@ def replay(
 ) -> None:
     """Refit one data set, to find out why a fit failed.
 
-    It shows full tracebacks, and stores nothing.
+    It shows the traceback of your code, and stores nothing.
     """
     import faulthandler
 
@@ -53,8 +53,8 @@ def replay(
         stack.callback(close_r)
         try:
             data = recipe.draw(replicate)
-        except GeneratorError:
-            traceback.print_exc()
+        except GeneratorError as error:
+            print(users_traceback(error), end="", file=sys.stderr)
             raise typer.Exit(1) from None
         if save:
             for path in save_dataset(data, save, csv_cell):
@@ -85,22 +85,22 @@ def _row(
     try:
         entrant.method.prepare()
         outcome = trial.run(entrant.method, keep_estimates=True)
-    except (Exception, SystemExit):
+    except (Exception, SystemExit) as error:
         tell(f"{name} failed:")
-        traceback.print_exc()
+        print(users_traceback(error, is_ours=not entrant.is_plugin), end="", file=sys.stderr)
         return [label, "failed", *[""] * (2 + len(errors) + len(metrics))]
     if outcome.warning:
         tell(f"{name} warned: {outcome.warning}")
     measures = outcome.measures
     row = [label, "ok" if measures["converged"] else "unconverged"]
-    row += [f"{measures[name]:.6f}" for name in errors]
+    row += [f"{measures[name]:.6f}" if name in measures else "–" for name in errors]
     row += [f"{measures['size']:.0f}", f"{measures['seconds']:.3f}"]
     for metric in metrics:
         try:
             value = trial.score(metric.scorer, outcome.estimates or b"")
             row.append("–" if isinstance(value, str) else f"{value:.6g}")
-        except (Exception, SystemExit):
+        except (Exception, SystemExit) as error:
             tell(f"{metric.planned.name} failed for {name}:")
-            traceback.print_exc()
+            print(users_traceback(error), end="", file=sys.stderr)
             row.append("failed")
     return row

@@ -41,7 +41,13 @@ def run(
         int | None, typer.Option(metavar="N", help="The seed, in place of the config's.")
     ] = None,
     methods: Methods = None,
-    cases: Annotated[str | None, typer.Option(metavar="X,Y", help="Only these cases.")] = None,
+    cases: Annotated[
+        str | None,
+        typer.Option(
+            metavar="X,Y",
+            help="Only these cases, by name or by a level of the grid, such as n=100.",
+        ),
+    ] = None,
     shuffle_columns: Annotated[
         bool,
         typer.Option(
@@ -89,6 +95,7 @@ def run(
     from vbsim.cli.progress import RunProgress
     from vbsim.config.study import Overrides
     from vbsim.report.layout import render
+    from vbsim.report.study.applying import names_to_load
     from vbsim.report.study.options import TableOptions
     from vbsim.report.study.tables import table_layout
     from vbsim.running.memory import check_memory
@@ -128,7 +135,8 @@ def run(
         for k, study in enumerate(studies):
             with closing(RunProgress(study.plan.name)) as progress:
                 execute(study, out, options, backend, progress.start, progress.advance)
-            results = load_results(path := store_path(out, study.plan.name))
+            path, usual = store_path(out, study.plan.name), names_to_load(study.plan, ())
+            results = load_results(path, only=[*usual, *study.plan.precision])
             table = render(table_layout(results, TableOptions()), "plain")
             print("\n" + table if k else table, end="", flush=True)
             tell_of_others(catalogue_of(path))
@@ -143,14 +151,17 @@ def merge(
     out: Out = RESULTS,
 ) -> None:
     """Join the results of shards. Merging twice is harmless."""
+    from vbsim.report.study.remarks import hidden_replicates
     from vbsim.store.merge import merge as merge_folders
     from vbsim.store.results import load_results
 
     failed = 0
     for path in merge_folders(folders, out):
-        results = load_results(path)
+        results = load_results(path, only=())
         stored = results.stored
         tell(f"{results.plan.name}: {path} holds {stored:,} of {stored + results.missing:,} fits")
+        for sentence in hidden_replicates(results):
+            tell(f"{results.plan.name}: {sentence}")
         if shards := results.missing_shards():
             tell(f"{results.plan.name}: missing or unfinished shards: {listing(shards, most=200)}")
         failed += _tell_failures(results)

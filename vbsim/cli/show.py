@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from enum import StrEnum
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -16,14 +16,9 @@ from vbsim.cli.common import (
     split_names,
     tell,
 )
-from vbsim.cli.stored_options import Cases, Methods
+from vbsim.cli.stored_options import Cases, Methods, Reps, Summarized
 from vbsim.errors import InputError, counted, listing
-
-
-class Arrangement(StrEnum):
-    long = "long"
-    wide = "wide"
-
+from vbsim.report.study.options import Arrangement, Summary, TableOptions
 
 _MOST_DIGITS = 12
 
@@ -34,6 +29,7 @@ def table(
     form: Format = TableFormat.plain,
     methods: Methods = None,
     cases: Cases = None,
+    reps: Reps = None,
     paper: Annotated[
         bool, typer.Option("--paper", help="Show the paper's numbers beside ours.")
     ] = False,
@@ -45,27 +41,42 @@ def table(
             "prediction, coverage, length, converged, time, prediction_rate, l2_rate, size_ratio, "
             "q_true, bound_coverage, set_coverage, set_power, set_size, false_sure, "
             "signal_length, average_precision, test_mse, test_r2, test_coverage, "
-            "test_log_loss, test_brier, test_auc, pip_gap, or your own.",
+            "test_log_loss, test_brier, test_auc, set_count, set_purity, pip_gap, or your own. "
+            "A method's extra is extras.NAME.",
         ),
     ] = None,
+    summary: Summarized = Summary.mean,
     against: Annotated[
         str | None, typer.Option(metavar="METHOD", help="Show paired differences from this method.")
     ] = None,
+    ratio: Annotated[
+        bool,
+        typer.Option("--ratio", help="With --against: show ratios within each replicate instead."),
+    ] = False,
     bold_best: Annotated[
         bool, typer.Option("--bold-best", help="Mark each case's best entries, the oracle aside.")
     ] = False,
     layout: Annotated[
-        Arrangement, typer.Option(help="Methods as rows (long) or as columns (wide).")
+        Arrangement,
+        typer.Option(
+            help="One row for each method (long), one column for each method (wide), "
+            "or one column for each case (by-case)."
+        ),
     ] = Arrangement.long,
     digits: Annotated[
         int | None, typer.Option(metavar="N", help="The number of decimal places.")
     ] = None,
     caption: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Plain text to use as the title.")
+        str | None,
+        typer.Option(metavar="TEXT", help="The title, as plain text unless you add --tex."),
     ] = None,
     label: Annotated[
         str | None, typer.Option(metavar="TEXT", help="The table's label, for LaTeX's \\ref.")
     ] = None,
+    tex: Annotated[
+        bool,
+        typer.Option("--tex", help="Take the caption and the config's labels to be LaTeX code."),
+    ] = False,
     span: Annotated[
         bool, typer.Option("--span", help="Set the LaTeX table across both columns of a page.")
     ] = False,
@@ -85,39 +96,45 @@ def table(
 
     Example: vbsim table sim1 --metrics l2,fdr --format latex --bold-best
     """
-    given = {"--paper": paper, "--against": against is not None, "--coefficients": coefficients}
-    if len(kinds := [flag for flag in given if given[flag]]) > 1:
-        raise InputError(f"{' and '.join(kinds)} make different tables. Ask for one at a time.")
-    if span and form != TableFormat.latex:
-        raise InputError("--span is for LaTeX. Add --format latex.")
-    if digits is not None and not 0 <= digits <= _MOST_DIGITS:
-        raise InputError(f"--digits must be from 0 to {_MOST_DIGITS}, not {digits}.")
-    if label is not None and not re.fullmatch(r"[A-Za-z0-9:._/+-]+", label):
-        raise InputError("--label takes letters, digits and : . _ / + -, such as tab:errors.")
-    if form == TableFormat.csv and (bold_best or caption or label):
-        raise InputError("CSV has no bold, caption or label. Choose another --format.")
+    options = TableOptions(
+        paper=paper,
+        metrics=split_names(metrics) or (),
+        summary=summary,
+        against=against,
+        ratio=ratio,
+        bold_best=bold_best,
+        layout=layout,
+        digits=digits,
+        caption=caption,
+        label=label,
+        factors=factors,
+        tex=tex,
+    )
+    _check(options, form, coefficients, span)
 
     import pandas as pd
 
-    from vbsim.cli.choosing import chosen_results, tell_of_changes
+    from vbsim.cli.choosing import chosen_results, tell_of_shortcomings
     from vbsim.report.latex import unusual_characters
     from vbsim.report.layout import as_csv, render
     from vbsim.report.study.coefficient_table import coefficient_frame, coefficient_layout
-    from vbsim.report.study.options import TableOptions
-    from vbsim.report.study.tables import table_frame, table_layout
+    from vbsim.report.study.remarks import cautions
+    from vbsim.report.study.tables import columns_to_load, table_frame, table_layout, table_metrics
 
-    names, is_wide = split_names(metrics) or (), layout == Arrangement.wide
-    options = TableOptions(
-        paper, names, against, bold_best, is_wide, digits, caption, label, factors
-    )
-    details = "inclusion" if "pip_gap" in names else None
-    chosen = dict(chosen_results(out, studies, cases, methods, details, against))
+    is_csv = form == TableFormat.csv
+    details = "inclusion" if "pip_gap" in options.metrics else None
+    only = partial(columns_to_load, options=options, is_csv=is_csv)
+    chosen = dict(chosen_results(out, studies, cases, methods, details, against, reps, only))
     for results in chosen.values():
-        if results.missing and not (cases or methods) and (shards := results.missing_shards()):
+        is_whole = not (cases or methods or reps)
+        if results.missing and is_whole and (shards := results.missing_shards()):
             tell(f"{results.plan.name}: missing or unfinished shards: {listing(shards)}")
-        if form in (TableFormat.csv, TableFormat.latex):  # the others say it under the table
-            tell_of_changes(results)
-    if form == TableFormat.csv:
+        if is_csv:  # which has no place for notes
+            shown = [] if coefficients else table_metrics(results, options)
+            tell_of_shortcomings(results, cautions(results, shown, summary))
+        elif form == TableFormat.latex:  # which has them only as comments
+            tell_of_shortcomings(results)
+    if is_csv:
         numbers = coefficient_frame if coefficients else table_frame
         print(as_csv(pd.concat(numbers(each, options) for each in chosen.values())), end="")
         return
@@ -131,7 +148,8 @@ def table(
                 label=label and f"{label}-{path.stem}",
             )
         laid_out = coefficient_layout(results, own) if coefficients else table_layout(results, own)
-        texts.append(render(replace(laid_out, spans_columns=span), form))
+        verbatim = [*laid_out.verbatim, caption] if tex and caption else laid_out.verbatim
+        texts.append(render(replace(laid_out, spans_columns=span, verbatim=verbatim), form))
     if form == TableFormat.latex and (unusual := unusual_characters("".join(texts))):
         tell(
             f"Note: pdflatex may lack {listing(unusual)}, and then prints a code such as "
@@ -140,11 +158,38 @@ def table(
     print("\n".join(texts), end="")
 
 
+def _check(options: TableOptions, form: TableFormat, coefficients: bool, span: bool) -> None:
+    """Refuses options that do not go together."""
+    against, digits, label = options.against, options.digits, options.label
+    given = {
+        "--paper": options.paper,
+        "--against": against is not None,
+        "--coefficients": coefficients,
+    }
+    if len(kinds := [flag for flag in given if given[flag]]) > 1:
+        raise InputError(f"{' and '.join(kinds)} make different tables. Ask for one at a time.")
+    if options.summary is not Summary.mean and (options.paper or coefficients):
+        raise InputError(f"{kinds[0]} has summaries of its own. Leave --summary out.")
+    if options.ratio and against is None:
+        raise InputError("--ratio needs the method to divide by. Add --against METHOD.")
+    if coefficients and options.layout is Arrangement.by_case:
+        raise InputError("each case has its own --coefficients. Use --layout long or wide.")
+    if (span or options.tex) and form != TableFormat.latex:
+        raise InputError(f"{'--span' if span else '--tex'} is for LaTeX. Add --format latex.")
+    if digits is not None and not 0 <= digits <= _MOST_DIGITS:
+        raise InputError(f"--digits must be from 0 to {_MOST_DIGITS}, not {digits}.")
+    if label is not None and not re.fullmatch(r"[A-Za-z0-9:._/+-]+", label):
+        raise InputError("--label takes letters, digits and : . _ / + -, such as tab:errors.")
+    if form == TableFormat.csv and (options.bold_best or options.caption or label):
+        raise InputError("CSV has no bold, caption or label. Choose another --format.")
+
+
 def export(
     studies: Studies = None,
     out: Out = RESULTS,
     methods: Methods = None,
     cases: Cases = None,
+    reps: Reps = None,
     estimates: Annotated[
         bool,
         typer.Option(
@@ -156,14 +201,14 @@ def export(
     """Print one CSV row for each fit."""
     import pandas as pd
 
-    from vbsim.cli.choosing import chosen_results, tell_of_changes
+    from vbsim.cli.choosing import chosen_results, tell_of_shortcomings
     from vbsim.report.layout import as_csv
     from vbsim.report.study.coefficients import KEEP_THEM
     from vbsim.report.study.estimates import count_estimates, estimate_frames
 
-    chosen = dict(chosen_results(out, studies, cases, methods))
+    chosen = dict(chosen_results(out, studies, cases, methods, reps=reps))
     for results in chosen.values():
-        tell_of_changes(results)
+        tell_of_shortcomings(results)
     if not estimates:
         print(as_csv(pd.concat(results.frame() for results in chosen.values())), end="")
         return

@@ -8,7 +8,7 @@ from typing import Any
 from vbsim.config.case import Case, Locate, Resolved
 from vbsim.config.document import Config, checked_name, refuse_duplicates
 from vbsim.config.generated import GeneratedCase, generated_recipe
-from vbsim.config.grid import MOST_CELLS, Axis, grid_size, points, read_axes, with_point
+from vbsim.config.grid import MOST_CELLS, Axis, grid_size, overridden, points, read_axes, with_point
 from vbsim.config.plugins import code_files
 from vbsim.config.real_data import DataCase, RealDataReader
 from vbsim.config.simulated import ScenarioReader
@@ -23,15 +23,27 @@ _KINDS = {
     "generator": ("a case with a generator", set(GeneratedCase.model_fields)),
     "signal": ("a simulated case", set(Scenario.model_fields)),
 }
-_KEYS = {key for _, keys in _KINDS.values() for key in keys}
+CASE_KEYS = {key for _, keys in _KINDS.values() for key in keys}
 _FIXES = {
     ("generator", "test_rows"): "Let the generator return X_test and y_test.",
     ("data", "test_rows"): "Hold rows out with split: {test: 0.2}.",
 }
 
 
-def is_case_axis(axis: Axis) -> bool:
-    return axis.key.partition(".")[0] in _KEYS or "." not in axis.key
+def shared_axes(config: Config, source: Source) -> tuple[list[Axis], list[Axis]]:
+    """Those of the config's own grid that vary the cases, and those that vary a method."""
+    of_cases: list[Axis] = []
+    of_methods: list[Axis] = []
+    for axis in read_axes(config.grid, source, ("grid",)):
+        heads = {key.partition(".")[0] for key in axis.keys if "." in key} - CASE_KEYS
+        if heads and not all(key.startswith(f"{min(heads)}.") for key in axis.keys):
+            raise source.error(
+                axis.place,
+                "keys that move together must all be of the cases, or all of one method. To let a "
+                "method follow the cases, give it a parameter such as $n.",
+            )
+        (of_methods if heads else of_cases).append(axis)
+    return of_cases, of_methods
 
 
 class CaseReader:
@@ -44,15 +56,13 @@ class CaseReader:
 
     def read(self, shuffle_columns: bool = False) -> list[Case]:
         config, source = self._config, self._source
-        shared = [axis for axis in read_axes(config.grid, source, ("grid",)) if is_case_axis(axis)]
-        crossed = []
-        kinds = [
-            _kind_of(entry, (a.key for a in shared), config.defaults) for entry in config.cases
-        ]
+        shared, _ = shared_axes(config, source)
+        crossed, shared_keys = [], [key for axis in shared for key in axis.keys]
+        kinds = [_kind_of(entry, shared_keys, config.defaults) for entry in config.cases]
         for k, entry in enumerate(config.cases):
             own = read_axes(entry.get("grid", {}), source, ("cases", k, "grid"))
             taken = [axis for axis in shared if not _passes_over(axis, kinds[k], kinds)]
-            crossed.append(list({axis.key: axis for axis in taken + own}.values()))
+            crossed.append(overridden(taken, own, source))
         if (count := sum(map(grid_size, crossed))) > MOST_CELLS:
             raise source.error(
                 ("grid",) if shared else ("cases",),
@@ -91,7 +101,7 @@ class CaseReader:
     def _merge(self, own: dict[str, Any], point: dict[str, Any]) -> dict[str, Any]:
         """The case's own settings, over the defaults that apply to it."""
         defaults, given = self._config.defaults, {*own, *point}
-        unused = _KEYS - _KINDS[_kind_of(own, point, defaults)][1]
+        unused = CASE_KEYS - _KINDS[_kind_of(own, point, defaults)][1]
         for pair in ({"snr", "noise_sd"}, {"intercept", "prevalence"}):
             if pair & given:  # either one replaces the other
                 unused |= pair
@@ -103,9 +113,9 @@ class CaseReader:
     def _locate(self, k: int, axes: list[Axis], place: Place) -> Place:
         """Where the user wrote a case's setting: in a grid, in the case or in the defaults."""
         for axis in axes:
-            keys = tuple(axis.key.split("."))
-            if place[: len(keys)] == keys or place == keys[:1] == ("params",):
-                return axis.place
+            for keys in (tuple(key.split(".")) for key in axis.keys):
+                if place[: len(keys)] == keys or place == keys[:1] == ("params",):
+                    return axis.place
         inherited = place and place[0] in self._config.defaults
         if "cases" not in self._source.content or (
             inherited and place[0] not in self._config.cases[k]
@@ -116,7 +126,7 @@ class CaseReader:
     def _resolve(self, given: dict[str, Any], locate: Locate) -> Resolved:
         source, kind = self._source, _kind_of(given)
         what, keys = _KINDS[kind]
-        for key in (key for key in given if key in _KEYS - keys):
+        for key in (key for key in given if key in CASE_KEYS - keys):
             if kind == "signal":
                 home = next(other for other, keys in _KINDS.values() if key in keys)
                 raise source.error(locate((key,)), f"is for {home}. Move it there.")
@@ -139,6 +149,6 @@ def _kind_of(*layers: Iterable[str]) -> str:
 
 def _passes_over(axis: Axis, kind: str, kinds: list[str]) -> bool:
     """A shared grid over n leaves real data alone, and one over splits leaves simulations alone."""
-    key = axis.key.partition(".")[0]
-    takers = {each for each in kinds if key in _KINDS[each][1]}
+    keys = {key.partition(".")[0] for key in axis.keys}
+    takers = {each for each in kinds if keys <= _KINDS[each][1]}
     return bool(takers) and kind not in takers and "data" in {kind, *takers}

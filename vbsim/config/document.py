@@ -30,6 +30,7 @@ class Config(Section):
     defaults: dict[str, Any] = Field(default_factory=dict)
     grid: dict[str, Any] = Field(default_factory=dict)
     cases: Annotated[list[dict[str, Any]], Field(min_length=1)] = Field(default=[{}])
+    labels: dict[str, Any] = Field(default_factory=dict)
     metrics: list[Any] = Field(default_factory=list)
     methods: Annotated[list[Any], Field(min_length=1)]
 

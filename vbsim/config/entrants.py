@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from vbsim.config.cases import is_case_axis
+from vbsim.config.cases import shared_axes
 from vbsim.config.document import Config, checked_name, refuse_duplicates
-from vbsim.config.grid import MOST_CELLS, grid_size, points, read_axes
+from vbsim.config.grid import MOST_CELLS, grid_size, overridden, points, read_axes
 from vbsim.config.plugins import code_files, resolve_code
 from vbsim.config.validation import comma_hint
 from vbsim.config.yaml_source import Place, Source
@@ -18,6 +18,7 @@ from vbsim.methods.parameters import ParameterError
 from vbsim.methods.registry import METHODS, OFFERED, label_of
 from vbsim.plugins.finding import entry_points
 from vbsim.plugins.method import Plugin, plugin_method
+from vbsim.plugins.told import Told, references
 from vbsim.store.plan import PlannedMethod, point_name
 
 _OWN_KEYS = ("name", "method", "label", "grid", "params")
@@ -29,6 +30,7 @@ class Entrant:
 
     planned: PlannedMethod
     method: Method
+    place: Place = ()  # in the config
 
     @property
     def is_plugin(self) -> bool:
@@ -36,7 +38,7 @@ class Entrant:
 
 
 def read_entrants(config: Config, source: Source) -> list[Entrant]:
-    shared = [axis for axis in read_axes(config.grid, source, ("grid",)) if not is_case_axis(axis)]
+    _, shared = shared_axes(config, source)
     entrants: list[Entrant] = []
     named, bases = [], []
     for k, entry in enumerate(config.methods):
@@ -55,11 +57,13 @@ def read_entrants(config: Config, source: Source) -> list[Entrant]:
         params = {key: value for key, value in entry.items() if key not in _OWN_KEYS}
         params |= entry.get("params", {})
 
-        axes = [
-            replace(axis, key=axis.key.removeprefix(f"{base}."))
+        taken = [
+            replace(axis, keys=tuple(key.removeprefix(f"{base}.") for key in axis.keys))
             for axis in shared
-            if axis.key.startswith(f"{base}.")
-        ] + read_axes(entry.get("grid", {}), source, (*place, "grid"))
+            if axis.keys[0].startswith(f"{base}.")
+        ]
+        own = read_axes(entry.get("grid", {}), source, (*place, "grid"))
+        axes = overridden(taken, own, source)
         if len(entrants) + grid_size(axes) > MOST_CELLS:
             raise source.error(
                 place, f"the grid makes over {MOST_CELLS:,} methods. Split the study."
@@ -67,9 +71,10 @@ def read_entrants(config: Config, source: Source) -> list[Entrant]:
         for point in points(axes):
             try:
                 given = params | point
-                method = find_method(reference, given, config.model, source).configured(given)
+                method = _configured(find_method(reference, given, config.model, source), given)
+                settings = method.settings()
             except ParameterError as error:
-                at = next((a.place for a in axes if a.key == error.name), (*place, error.name))
+                at = next((a.place for a in axes if error.name in a.keys), (*place, error.name))
                 hint = comma_hint(given.get(error.name))
                 raise source.error(
                     at, f"{error.problem.rstrip('.')}.{hint}".replace("?.", "?")
@@ -77,13 +82,13 @@ def read_entrants(config: Config, source: Source) -> list[Entrant]:
             except InputError as error:
                 raise source.error(place, str(error)) from None
             name = point_name(base, point)
-            described = point_name(label, point), method.settings(), base, point
+            described = point_name(label, point), settings, base, point
             planned = PlannedMethod(name, *described, files=_files(method, source))
-            entrants.append(Entrant(planned, method))
+            entrants.append(Entrant(planned, method, place))
             named.append((name, place))
     for axis in shared:
-        if not any(axis.key.startswith(f"{base}.") for base in bases):
-            prefix = axis.key.rpartition(".")[0]
+        if not any(axis.keys[0].startswith(f"{base}.") for base in bases):
+            prefix = axis.keys[0].rpartition(".")[0]
             hint = suggest(prefix, [*bases, "design", "signal", "noise"])
             raise source.error(
                 axis.place, f"'{prefix}' is no method here, and no key of a case. {hint}"
@@ -104,7 +109,14 @@ def default_entrant(
     )
 
 
+def _configured(method: Method, params: dict[str, Any]) -> Method:
+    """A $NAME has no value yet, so it is checked with the cases."""
+    return Told(method, params) if any(references(params)) else method.configured(params)
+
+
 def _files(method: Method, source: Source) -> dict[str, str]:
+    if isinstance(method, Told):
+        method = method.method
     return code_files([method.code], source) if isinstance(method, Plugin) else {}
 
 

@@ -1,5 +1,6 @@
 """The cases whose data, or noise, come from a user's function."""
 
+from collections.abc import Sized
 from dataclasses import replace
 from typing import Any
 
@@ -7,10 +8,11 @@ from pydantic import Field
 
 from vbsim.config.case import Locate
 from vbsim.config.document import Config
+from vbsim.config.grid import with_dotted_keys
 from vbsim.config.plugins import resolve_code
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Place, Source
-from vbsim.errors import InputError
+from vbsim.errors import InputError, listing
 from vbsim.methods.parameters import ParameterError
 from vbsim.plugins.generator import Generator, GeneratorError, NoiseFunction
 from vbsim.simulate.dataset import Dataset, GeneratedRecipe, Recipe
@@ -38,7 +40,8 @@ def generated_recipe(
         raise source.error(locate(("generator",)), str(error)) from None
     settings = case.model_dump(exclude_defaults=True)
     settings |= {"generator": generator.code.name, "revision": generator.code.revision()}
-    return GeneratedRecipe(config.seed, settings, generator, family=config.family)
+    params = with_dotted_keys({"params": case.params} | case.params)
+    return GeneratedRecipe(config.seed, settings, generator, family=config.family, params=params)
 
 
 def with_own_noise(recipe: ScenarioRecipe, source: Source, place: Place) -> ScenarioRecipe:
@@ -50,6 +53,27 @@ def with_own_noise(recipe: ScenarioRecipe, source: Source, place: Place) -> Scen
         raise source.error(place, str(error)) from None
     own = {"noise": {"kind": "own", "function": noise.code.name}, "revision": noise.code.revision()}
     return replace(recipe, settings=recipe.settings | own, own_noise=noise)
+
+
+def notes_on_extras(data: Dataset, is_shuffled: bool) -> list[str]:
+    """On those of a generator's further names that are not used as one might expect."""
+    wanted = {"noise_sd": "one positive number", "covariance": "a symmetric p × p matrix"}
+    notes = [
+        f"the generator's {name} is not {what}, so it is only passed on among the extras"
+        for name, what in wanted.items()
+        if name in data.extras
+    ]
+    unmoved = [
+        name
+        for name, extra in data.extras.items()
+        if isinstance(extra, Sized) and not isinstance(extra, str) and not data.is_by_column(extra)
+    ]
+    if is_shuffled and unmoved:
+        notes.append(
+            f"the columns are shuffled, but the generator's {listing(unmoved)} stay as they are; "
+            "only an extra with one entry for each column moves along, and only if n is not p"
+        )
+    return notes
 
 
 def first_draw(recipe: Recipe, replay: str) -> Dataset:

@@ -3,18 +3,19 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 from vbsim.config.yaml_source import Place, Source
 
 MOST_CELLS = 10_000  # cases × methods, once the grids are crossed
+_EXAMPLE = '"n, p": [[20, 8], [60, 12]]'
 
 
 @dataclass(frozen=True)
 class Axis:
-    key: str  # may be dotted, as design.rho
-    values: list[Any]
+    keys: tuple[str, ...]  # several if they move together; each may be dotted, as design.rho
+    values: list[list[Any]]  # at each step, one for each key
     place: Place
 
 
@@ -26,10 +27,41 @@ def read_axes(grid: Any, source: Source, place: Place, prefix: str = "") -> list
     for key, values in grid.items():
         if isinstance(values, dict):
             axes += read_axes(values, source, (*place, key), f"{prefix}{key}.")
-        elif isinstance(values, list) and values:
-            axes.append(Axis(prefix + key, values, (*place, key)))
+        elif not isinstance(values, list) or not values:
+            together = (
+                f" Keys that move together need quotes: {_EXAMPLE}." if values is None else ""
+            )
+            problem = f"should be a list of values, such as [100, 200].{together}"
+            raise source.error((*place, key), problem)
+        elif "," in key:
+            keys = tuple(prefix + name.strip() for name in key.split(","))
+            axes.append(_checked(Axis(keys, values, (*place, key)), source))
         else:
-            raise source.error((*place, key), "should be a list of values, such as [100, 200].")
+            axes.append(Axis((prefix + key,), [[value] for value in values], (*place, key)))
+    return axes
+
+
+def _checked(axis: Axis, source: Source) -> Axis:
+    if not all(axis.keys) or len(set(axis.keys)) < len(axis.keys):
+        raise source.error(axis.place, f"should name each key once, as in {_EXAMPLE}.")
+    for k, step in enumerate(axis.values):
+        if not isinstance(step, list) or len(step) != len(axis.keys):
+            problem = f"should be a list of {len(axis.keys)} values, one for each key: {_EXAMPLE}."
+            raise source.error((*axis.place, k), problem)
+    return axis
+
+
+def overridden(shared: list[Axis], own: list[Axis], source: Source) -> list[Axis]:
+    """The axes to cross. An own axis replaces the shared ones whose keys it has."""
+    own_keys = {key for axis in own for key in axis.keys}
+    same = {axis.keys for axis in own}  # these keep the shared one's place in the order
+    kept = [axis for axis in shared if axis.keys in same or not own_keys >= {*axis.keys}]
+    axes, seen = list({axis.keys: axis for axis in kept + own}.values()), set[str]()
+    for axis in axes:
+        if twice := seen & {*axis.keys}:
+            problem = f"{min(twice)} is on the grid twice, once with other keys. Keep one."
+            raise source.error(axis.place, problem)
+        seen |= {*axis.keys}
     return axes
 
 
@@ -38,8 +70,9 @@ def grid_size(axes: list[Axis]) -> int:
 
 
 def points(axes: list[Axis]) -> Iterator[dict[str, Any]]:
-    for values in product(*(axis.values for axis in axes)):
-        yield {axis.key: value for axis, value in zip(axes, values, strict=True)}
+    keys = [key for axis in axes for key in axis.keys]
+    for steps in product(*(axis.values for axis in axes)):
+        yield dict(zip(keys, chain(*steps), strict=True))
 
 
 def with_point(settings: Mapping[str, Any], point: Mapping[str, Any]) -> dict[str, Any]:
@@ -52,4 +85,13 @@ def with_point(settings: Mapping[str, Any], point: Mapping[str, Any]) -> dict[st
                 inner = {"kind" if isinstance(inner, str) else "values": inner}
             value = with_point(inner, {rest: value})
         result[key] = value
+    return result
+
+
+def with_dotted_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """With each key inside a key also at the top, as a grid spells it: design.rho."""
+    result = dict(settings)
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            result |= {f"{key}.{name}": item for name, item in with_dotted_keys(value).items()}
     return result

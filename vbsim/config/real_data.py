@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, model_validator
 from vbsim.analysis.cross_validation import joined_groups, suspect_copies
 from vbsim.config.case import Locate, Resolved
 from vbsim.config.document import Config
+from vbsim.config.grid import with_dotted_keys
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Source
 from vbsim.datafiles.formats.options import ReadOptions
@@ -82,6 +83,7 @@ class RealDataReader:
             case.split,
             case.permute,
             family=data.family,
+            params=with_dotted_keys(case.model_dump(exclude={"data"}, exclude_none=True)),
         )
         if problem := _unfit_split(recipe):
             raise source.error(locate(("split",)), problem)

@@ -5,6 +5,7 @@ from typing import Any
 from vbsim.config.case import Locate, Resolved
 from vbsim.config.document import Config
 from vbsim.config.generated import with_own_noise
+from vbsim.config.grid import with_dotted_keys
 from vbsim.config.matrices import DesignFile, read_design_file
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Place, Source
@@ -49,8 +50,14 @@ class ScenarioReader:
                 f"{design.path}: the test rows are training rows with a new response; to hold "
                 "rows out, set the design's 'rows'"
             )
+        params = {k: v for k, v in scenario.params().items() if k not in family.foreign_keys}
         recipe = ScenarioRecipe(
-            self._config.seed, scenario.settings(content), scenario, matrix, family=family
+            self._config.seed,
+            scenario.settings(content),
+            scenario,
+            matrix,
+            family=family,
+            params=with_dotted_keys(params | {"p": scenario.dimension}),
         )
         recipe = with_own_noise(recipe, source, locate(("noise",)))
         return Resolved(recipe, (scenario.n + scenario.test_rows, scenario.p), design.path or None)

@@ -12,17 +12,21 @@ import numpy as np
 
 from vbsim.config.case import Case
 from vbsim.config.cases import CaseReader
-from vbsim.config.document import MOST_REPLICATES, ConfigLike, read_config
+from vbsim.config.document import MOST_REPLICATES, Config, ConfigLike, read_config
 from vbsim.config.entrants import Entrant, default_entrant, read_entrants
-from vbsim.config.generated import first_draw
+from vbsim.config.generated import first_draw, notes_on_extras
 from vbsim.config.grid import MOST_CELLS
+from vbsim.config.labels import read_labels
 from vbsim.config.plugins import stored_objects
+from vbsim.config.telling import with_told
 from vbsim.config.user_metrics import UserMetric, read_metrics
 from vbsim.config.yaml_source import Source
-from vbsim.errors import InputError, suggest
+from vbsim.errors import InputError
 from vbsim.plugins.r.session import close_r
+from vbsim.plugins.told import Told
+from vbsim.simulate.dataset import Dataset
 from vbsim.store.plan import Plan
-from vbsim.store.selection import known_names
+from vbsim.store.selection import named, unknown_name
 
 MOST_FITS = 50_000_000
 
@@ -50,17 +54,33 @@ def load_study(given: ConfigLike, overrides: Overrides, try_generators: bool = T
     try:
         # Users' code may print, and standard output is for results.
         with redirect_stdout(sys.stderr):
-            study = _resolved(given, overrides)
-            cases = [_tried(case, study) if try_generators else case for case in study.cases]
-            return replace(study, cases=cases, notes=list(dict.fromkeys(study.notes)))
+            config, source = read_config(given)
+            study = _resolved(config, source, overrides)
+            study = _tried(study, source) if try_generators else study
+            return replace(study, notes=list(dict.fromkeys(study.notes)))
     finally:
         close_r()
 
 
-def _tried(case: Case, study: Study) -> Case:
-    """With its shape. Adds to the study's notes."""
-    if not case.recipe.plugins:
-        return case
+def _tried(study: Study, source: Source) -> Study:
+    """With what a first data set shows: a generator's shape, and what the methods are told."""
+    cases, facts = [], {}
+    is_telling = any(isinstance(entrant.method, Told) for entrant in study.entrants)
+    for case in study.cases:
+        data = _first_data(case, study) if case.recipe.plugins else None
+        if data and not case.shape[0]:
+            case = replace(case, shape=(len(data.y), len(data.origin)))
+        if is_telling:
+            # Without its rows, or those of every case would be held at once.
+            facts[case.planned.name] = replace(data or case.recipe.outline(), X=None).facts()
+        cases.append(case)
+    entrants = [with_told(entrant, facts, source, study.notes) for entrant in study.entrants]
+    plan = replace(study.plan, methods=[entrant.planned for entrant in entrants])
+    return replace(study, plan=plan, cases=cases, entrants=entrants)
+
+
+def _first_data(case: Case, study: Study) -> Dataset:
+    """From a case with users' code. Adds to the study's notes."""
     plan, where = study.plan, f"{study.plan.name}, case '{case.planned.name}'"
     replay = shlex.join(["vbsim", "replay", os.path.relpath(plan.config_path), case.planned.name])
     try:
@@ -72,11 +92,12 @@ def _tried(case: Case, study: Study) -> Case:
             f"{where}: y has only two values, and the fits are linear, not logistic; for two "
             "classes, set `model: logistic`"
         )
-    return case if case.shape[0] else replace(case, shape=(len(data.y), len(data.origin)))
+    notes = notes_on_extras(data, "shuffle_columns" in case.planned.settings)
+    study.notes.extend(f"{plan.name}: {note}" for note in notes)
+    return data
 
 
-def _resolved(given: ConfigLike, overrides: Overrides) -> Study:
-    config, source = read_config(given)
+def _resolved(config: Config, source: Source, overrides: Overrides) -> Study:
     if overrides.reps is not None:
         if not 1 <= overrides.reps <= MOST_REPLICATES:
             raise InputError(f"--reps must be from 1 to {MOST_REPLICATES:,}, not {overrides.reps}.")
@@ -90,6 +111,8 @@ def _resolved(given: ConfigLike, overrides: Overrides) -> Study:
     cases = reader.read(overrides.shuffle_columns)
     entrants = read_entrants(config, source)
     metrics = read_metrics(config, source, {key for case in cases for key in case.planned.point})
+    planned = [case.planned for case in cases], [entrant.planned for entrant in entrants]
+    labels = read_labels(config, source, *planned, [metric.planned.name for metric in metrics])
     try:
         if overrides.cases is not None:
             cases = _chosen_cases(cases, overrides.cases)
@@ -117,17 +140,18 @@ def _resolved(given: ConfigLike, overrides: Overrides) -> Study:
         keep_estimates=config.keep_estimates,
         metrics=[metric.planned for metric in metrics],
         objects=stored_objects(source),
+        labels=labels,
     )
     return Study(plan, cases, entrants, metrics, reader.notes)
 
 
 def _chosen_cases(cases: list[Case], names: Sequence[str]) -> list[Case]:
-    """A name chooses one case, or all the grid points of one."""
-    known = known_names(case.planned for case in cases)
+    planned = [case.planned for case in cases]
     for name in names or [""]:
-        if name not in known:
-            raise InputError(f"no case is named '{name}'. {suggest(name, known)}")
-    return [case for case in cases if {case.planned.name, case.planned.base} & set(names)]
+        if not name or not named(planned, [name]):
+            raise InputError(f"no case is named '{name}'. {unknown_name(name, planned)}")
+    chosen = {case.name for case in named(planned, names)}
+    return [case for case in cases if case.planned.name in chosen]
 
 
 def _chosen_entrants(
@@ -137,8 +161,8 @@ def _chosen_entrants(
     for name in names or [""]:
         if not isinstance(name, str):
             raise InputError(f"methods= takes names. Put {name!r} in the config's own 'methods'.")
-        matching = [e for e in entrants if name in (e.planned.name, e.planned.base)]
-        known = [entrant.planned.name for entrant in entrants]
+        known = {entrant.planned.name: entrant for entrant in entrants}
+        matching = [known[each.name] for each in named([e.planned for e in entrants], [name])]
         for entrant in matching or [default_entrant(name, model, known, source)]:
             chosen[entrant.planned.name] = entrant
     return list(chosen.values())

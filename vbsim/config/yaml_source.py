@@ -149,6 +149,7 @@ class _Builder:
                 self.lines[*place, key] = key_node.start_mark.line + 1
                 is_of_data = place[-1:] == ("data",) and not {"methods", "params"} & {*place}
                 as_text = key in _TEXT_KEYS or (is_of_data and key in _COLUMN_KEYS)
+                as_text |= place == ("labels",)
                 own[key] = self.build(value, (*place, key), as_text=as_text)
         return merged | own
 

@@ -1,7 +1,7 @@
 """What any method's fit comes to, at one level of its intervals."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from vbsim.fitted.spread import Spread
 
 LEVEL = 0.95
-# What a user's function may return, a user's metric is given, and `keep_estimates` keeps.
+# With the sets and extras, what a user's function may return, a user's metric is given, and
+# `keep_estimates` keeps.
 GIVEN_FIELDS = ("coef", "intercept", "pip", "support", "lower", "upper", "converged", "se")
 
 
@@ -45,7 +46,7 @@ class FittedRows(NamedTuple):
 class Estimates:
     """A fit, in the data's units. None is what the method does not give."""
 
-    coef: np.ndarray
+    coef: np.ndarray  # all NaN if the method only selects
     support: np.ndarray  # booleans
     intercept: float = 0.0
     pip: np.ndarray | None = None
@@ -63,6 +64,19 @@ class Estimates:
     background_probability: float | None = None
     set_aside: np.ndarray | None = None  # booleans: the rows that were left out as gross errors
     spread: "Spread | None" = None  # for prediction intervals
+    extras: Mapping[str, float | np.ndarray] = field(default_factory=dict)
+    states_convergence: bool = False  # then the words of its warnings are not searched for that
+
+    @property
+    def only_selects(self) -> bool:
+        return bool(np.isnan(self.coef[0]))
+
+    @property
+    def scores(self) -> np.ndarray:
+        """What ranks the columns: the PIPs, the sizes of the estimates, or else the selection."""
+        if self.pip is not None:
+            return self.pip
+        return self.support.astype(float) if self.only_selects else np.abs(self.coef)
 
     @property
     def covariates(self) -> np.ndarray:

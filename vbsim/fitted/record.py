@@ -52,8 +52,18 @@ class Fit:
             background_probability=self.own.get("background_probability_"),
             set_aside=None if outlying is None else outlying > 0.5,
             spread=self.spread,
+            extras=self._extras(),
+            states_convergence=True,
             **self._uncertainty(level),
         )
+
+    def _extras(self) -> dict[str, float]:
+        extras = {
+            "noise_sd": None if self.noise_variance is None else np.sqrt(self.noise_variance),
+            "iterations": self.iterations,
+            "penalty": self.own.get("penalty_"),
+        }
+        return {name: float(value) for name, value in extras.items() if value is not None}
 
     def _uncertainty(self, level: float | None) -> dict[str, Any]:
         return {}

@@ -1,8 +1,9 @@
 """What every kind of method is given, can do, and gives back."""
 
 import random
+import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Protocol, Self
@@ -14,6 +15,13 @@ from vbsim.fitted.estimates import LEVEL, Estimates
 
 if TYPE_CHECKING:
     from vbsim.methods.design import PreparedDesign
+
+# R has no class of warning for this, so its packages' own words have to do.
+_UNCONVERGED = re.compile(
+    r"(not|n't|fail\w* to|no|non-?) ?(yet )?converg|convergence (failure|problem|.*not reached)"
+    r"|(iteration limit|maximum (number of )?iterations?).{0,12} (reached|exceeded)",
+    re.IGNORECASE,
+)
 
 
 @dataclass
@@ -27,6 +35,7 @@ class Sample:
     noise_sd: float | None = None  # for the normal-means model, where it is known
     true_support: np.ndarray | None = None  # for the oracle alone
     family: Family = GAUSSIAN
+    facts: Mapping[str, Callable[[], Any]] = field(default_factory=dict)  # for a parameter's $NAME
     # Built-in methods alone take these five.
     always: tuple[int, ...] = ()
     names: Sequence[str] | None = None
@@ -86,6 +95,11 @@ def estimate(method: Method, sample: Sample) -> Estimates:
         fit = method.fit(sample)
     said = [*fit.warnings, *(f"{each.category.__name__}: {each.message}" for each in caught)]
     stopped_short = any(issubclass(each.category, ConvergenceWarning) for each in caught)
+    if not fit.states_convergence:
+        stopped_short |= any(
+            each.category.__name__ == "ConvergenceWarning" or _UNCONVERGED.search(str(each.message))
+            for each in caught
+        )
     return replace(
         fit, warnings=tuple(dict.fromkeys(said)), converged=fit.converged and not stopped_short
     )

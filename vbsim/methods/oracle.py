@@ -1,11 +1,13 @@
 """The reference row of a study, and the only method that is told the truth."""
 
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
+from scipy.special import expit, stdtrit
 from sklearn.base import BaseEstimator
 
-from vbsim.fitted.estimates import Estimates
+from vbsim.fitted.estimates import LEVEL, Estimates
 from vbsim.methods.interface import Sample
 from vbsim.methods.prepared_classes import require_two_classes
 from vbsim.solvers.fixed_effects import orthonormalizer
@@ -13,23 +15,32 @@ from vbsim.solvers.logistic.likelihood import Labels, firth_fit, separated_rows,
 
 
 class Oracle(BaseEstimator):
-    """Least squares on the true support."""
+    """Least squares on the true support, with its usual standard errors and t intervals."""
 
     def solve(self, sample: Sample) -> Estimates:
         X, y, support = sample.X, sample.y, sample.true_support
         assert support is not None
         started, coef, intercept = perf_counter(), np.zeros(len(support)), 0.0
-        if X is None:
+        if X is None:  # σ is known
             coef[support] = y[support]
+            errors, freedom = np.full(support.sum(), sample.noise_sd), np.inf
         else:
             means = X[:, support].mean(axis=0)
-            coef[support] = np.linalg.lstsq(X[:, support] - means, y - y.mean())[0]
+            centred = X[:, support] - means
+            coef[support] = np.linalg.lstsq(centred, y - y.mean())[0]
             intercept = float(y.mean() - means @ coef[support])
-        return Estimates(coef, support, intercept, seconds=perf_counter() - started)
+            residual, freedom = y - y.mean() - centred @ coef[support], len(y) - 1 - len(means)
+            noise_sd = np.sqrt(residual @ residual / freedom) if freedom > 0 else np.nan
+            errors = noise_sd * _unit_errors(centred)
+        fit = Estimates(coef, support, intercept, seconds=perf_counter() - started)
+        return _with_errors(fit, errors, freedom, sample.level)
 
 
 class LogisticOracle(BaseEstimator):
-    """Maximum likelihood on the true support, or Firth's (1993) estimate where there is none."""
+    """Maximum likelihood on the true support, or Firth's (1993) estimate where there is none.
+
+    Its standard errors and intervals are Wald's.
+    """
 
     def solve(self, sample: Sample) -> Estimates:
         X, y, support = sample.design(), sample.y, sample.true_support
@@ -41,8 +52,33 @@ class LogisticOracle(BaseEstimator):
         is_separated = separated_rows(basis, labels).any()
         linear = (firth_fit if is_separated else unpenalized_fit)(basis * np.sqrt(len(y)), labels)
         intercept, *coef[support] = np.linalg.lstsq(terms.T, linear)[0]
+        errors = _unit_errors((terms * np.sqrt(expit(linear) * expit(-linear))).T)[1:]
         said = ("the true signals separate the classes, so Firth's estimate stands in",)
         seconds = perf_counter() - started
-        return Estimates(
-            coef, support, intercept, seconds=seconds, warnings=said * int(is_separated)
+        fit = Estimates(
+            coef, support, intercept, seconds=seconds, warnings=said if is_separated else ()
         )
+        return _with_errors(fit, errors, np.inf, sample.level)
+
+
+def _unit_errors(columns: np.ndarray) -> np.ndarray:
+    """The square roots of the diagonal of (AᵀA)⁻¹; NaN if A's columns are not independent."""
+    lengths = np.linalg.norm(columns, axis=0)
+    if not lengths.size or not lengths.all():
+        return np.full(len(lengths), np.nan)
+    _, values, vectors = np.linalg.svd(columns / lengths, full_matrices=False)
+    if len(values) < len(lengths) or values[-1] < 1e-10 * values[0]:
+        return np.full(len(lengths), np.nan)
+    return np.linalg.norm(vectors.T / values, axis=1) / lengths
+
+
+def _with_errors(
+    fit: Estimates, errors: np.ndarray, freedom: float, level: float | None
+) -> Estimates:
+    """``errors`` are those of the support. The other coefficients are known to be 0."""
+    if np.isnan(errors).any():
+        return fit
+    se = np.zeros(len(fit.coef))
+    se[fit.support] = errors
+    half = stdtrit(freedom, (1 + (level or LEVEL)) / 2) * se
+    return replace(fit, se=se, lower=fit.coef - half, upper=fit.coef + half)

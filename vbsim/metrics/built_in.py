@@ -10,7 +10,9 @@ import numpy as np
 
 from vbsim.family import BINOMIAL, ordered_pairs
 from vbsim.fitted.estimates import LEVEL, Estimates
-from vbsim.metrics.metric import Formula, Kind, Metric, Needs
+from vbsim.metrics.metric import Formula, Kind, Metric, Needs, Pool
+from vbsim.metrics.tallies import TEST_PAIRS, TEST_ROWS, TEST_SQUARES
+from vbsim.rounding import is_constant
 
 if TYPE_CHECKING:
     from vbsim.fitted.posterior import MeanField
@@ -26,8 +28,12 @@ YIELDING = (
     "test_r2",
     "test_coverage",
     *BINOMIAL.test_metrics,
+    "set_count",
+    "set_purity",
 )
 FEWEST_FOR_R2 = 5  # test rows; with fewer the ratio has no finite variance, and its mean misleads
+_OVER_SETS, _OVER_TEST_ROWS = Pool("sets", "set_count"), Pool("test rows", TEST_ROWS)
+_COLUMNS_AT_A_TIME = 500  # of one set, so that a huge one takes little memory
 
 
 def metric(*description: Any, **more: Any) -> Callable[[Formula], Formula]:
@@ -46,6 +52,7 @@ def score(fit: Estimates, data: Dataset) -> dict[str, float]:
     lacking = {Needs.TRUTH: data.coef is None, Needs.TEST_ROWS: data.y_test is None}
     suited = (each for each in METRICS.values() if each.suits(data.family))
     applying = (each for each in suited if not lacking.get(each.needs))
+    applying = (each for each in applying if not (each.needs_coef and fit.only_selects))
     values = {each.name: each.formula(fit, data) for each in applying if each.formula}
     for name, value in values.items():
         if value is not None and not np.isfinite(value):
@@ -53,7 +60,13 @@ def score(fit: Estimates, data: Dataset) -> dict[str, float]:
     return {name: float(value) for name, value in values.items() if value is not None}
 
 
-@metric("ℓ2 error", "ℓ2 error", latex=r"$\mathsf{E}\|\hat\beta-\beta^\star\|_2$")
+@metric(
+    "ℓ2 error",
+    "ℓ2 error",
+    latex=r"$\mathsf{E}\|\hat\beta-\beta^\star\|_2$",
+    of_one_fit=("ℓ2 error", r"$\|\hat\beta-\beta^\star\|_2$"),
+    needs_coef=True,
+)
 def l2(fit: Estimates, data: Dataset) -> Any:
     """The distance ‖β̂ − β*‖ between the estimates and the true coefficients. It is not squared."""
     return np.linalg.norm(fit.coef - data.truth)
@@ -67,6 +80,7 @@ def l2(fit: Estimates, data: Dataset) -> Any:
     best=None,
     digits=2,
     needs=Needs.NOTHING,
+    of_one_fit=("|Ŝ|", r"$|\hat S|$"),
 )
 def size(fit: Estimates, data: Dataset) -> Any:
     """The number of selected predictors, |Ŝ|."""
@@ -80,6 +94,7 @@ def size(fit: Estimates, data: Dataset) -> Any:
     r"$\mathsf{P}(\hat S\supseteq S^\star)$",
     "highest",
     mean_prefix=True,
+    of_one_fit=("Ŝ ⊇ S*", r"$\hat S\supseteq S^\star$"),
 )
 def superset(fit: Estimates, data: Dataset) -> Any:
     """Whether every signal is selected."""
@@ -93,13 +108,14 @@ def superset(fit: Estimates, data: Dataset) -> Any:
     r"$\mathsf{P}(\hat S=S^\star)$",
     "highest",
     mean_prefix=True,
+    of_one_fit=("Ŝ = S*", r"$\hat S=S^\star$"),
 )
 def exact(fit: Estimates, data: Dataset) -> Any:
     """Whether the selected predictors are exactly the signals."""
     return np.array_equal(fit.support, data.support)
 
 
-@metric("FDR", "false discovery rate", Kind.SHARE)
+@metric("FDR", "false discovery rate", Kind.SHARE, pool=Pool("selections", "size"))
 def fdr(fit: Estimates, data: Dataset) -> Any:
     """The share of the selected predictors that are not signals, or 0 if none is selected."""
     return np.sum(fit.support & ~data.support) / max(fit.support.sum(), 1)
@@ -111,12 +127,12 @@ def tpr(fit: Estimates, data: Dataset) -> Any:
     return _mean(fit.support[data.support])
 
 
-@metric("Prediction", "prediction error")
+@metric("Prediction", "prediction error", needs_coef=True)
 def prediction(fit: Estimates, data: Dataset) -> Any:
     """The expected squared error in the mean response at a new row.
 
-    For a design file or a generator, it is taken at the rows of X. For two classes, it is the error
-    in the log-odds.
+    For a design file, or a generator with neither test rows nor a covariance, it is taken at the
+    rows of X, and the table says so. For two classes, it is the error in the log-odds.
     """
     return None if np.isnan(data.intercept) else data.prediction_error(fit.coef, fit.intercept)
 
@@ -206,7 +222,9 @@ def bound_coverage(fit: Estimates, data: Dataset) -> Any:
 # Credible sets. Their coverage and size are those of the fits that have any.
 
 
-@metric("Set coverage", "share of 95% sets that hold a signal", Kind.SHARE, best=LEVEL)
+@metric(
+    "Set coverage", "share of 95% sets that hold a signal", Kind.SHARE, best=LEVEL, pool=_OVER_SETS
+)
 def set_coverage(fit: Estimates, data: Dataset) -> Any:
     """The share of the 95% credible sets that hold a signal, if the fit has any sets."""
     return _mean(np.array([data.support[each.columns].any() for each in fit.sets or ()]))
@@ -223,7 +241,13 @@ def set_power(fit: Estimates, data: Dataset) -> Any:
     return _mean(is_held[data.support])
 
 
-@metric("Set size", "median size of the 95% sets", digits=2)
+@metric(
+    "Set size",
+    "median size of the 95% sets",
+    digits=2,
+    limits=(1, np.inf),
+    pool=replace(_OVER_SETS, is_median=True),
+)
 def set_size(fit: Estimates, data: Dataset) -> Any:
     """The median number of predictors in a 95% credible set, if the fit has any sets."""
     return np.median([len(each.columns) for each in fit.sets]) if fit.sets else None
@@ -252,7 +276,9 @@ def average_precision(fit: Estimates, data: Dataset) -> Any:
 
     It is 1 if all the signals come first.
     """
-    scores = np.abs(fit.coef) if fit.pip is None else fit.pip
+    if fit.only_selects and fit.pip is None:
+        return None
+    scores = fit.scores
     signals = np.sort(scores[data.support])
     # Columns that tie are selected together, so that their order in X plays no part.
     true, every = (len(v) - np.searchsorted(v, signals) for v in (signals, np.sort(scores)))
@@ -261,14 +287,22 @@ def average_precision(fit: Estimates, data: Dataset) -> Any:
 
 # On rows that the fit has not seen.
 
+_TESTED: dict[str, Any] = {"needs": Needs.TEST_ROWS, "needs_coef": True, "pool": _OVER_TEST_ROWS}
+_R2 = Pool(
+    "test rows", TEST_SQUARES, lambda fits: fits[TEST_SQUARES] - fits["test_mse"] * fits[TEST_ROWS]
+)
+_AUC = Pool("pairs of test rows with the same fit", TEST_PAIRS)
 
-@metric("Test MSE", "squared error on the test rows", needs=Needs.TEST_ROWS)
+
+@metric("Test MSE", "squared error on the test rows", **_TESTED)
 def test_mse(fit: Estimates, data: Dataset) -> Any:
     """The mean squared error of the predictions."""
     return np.mean((data.y_test - _predicted(fit, data)) ** 2)
 
 
-@metric("Test R²", "R² on the test rows", best="highest", needs=Needs.TEST_ROWS)
+@metric(
+    "Test R²", "R² on the test rows", best="highest", limits=(-np.inf, 1), **_TESTED | {"pool": _R2}
+)
 def test_r2(fit: Estimates, data: Dataset) -> Any:
     """One less the ratio of that error to the error of the training rows' mean.
 
@@ -285,7 +319,7 @@ def test_r2(fit: Estimates, data: Dataset) -> Any:
     "coverage by 95% prediction intervals",
     Kind.SHARE,
     best=LEVEL,
-    needs=Needs.TEST_ROWS,
+    **_TESTED,
 )
 def test_coverage(fit: Estimates, data: Dataset) -> Any:
     """The share of the rows inside their 95% prediction intervals. Built-in methods only."""
@@ -295,24 +329,58 @@ def test_coverage(fit: Estimates, data: Dataset) -> Any:
     return np.mean((lower <= data.y_test) & (data.y_test <= upper))
 
 
-@metric("Log loss", "log loss on the test rows", needs=Needs.TEST_ROWS)
+@metric("Log loss", "log loss on the test rows", **_TESTED)
 def test_log_loss(fit: Estimates, data: Dataset) -> Any:
     """For two classes: minus the mean log probability given to each row's true class."""
     return data.family.losses(np.asarray(data.y_test), _predicted(fit, data)).mean()
 
 
-@metric("Brier score", "Brier score on the test rows", needs=Needs.TEST_ROWS)
+@metric("Brier score", "Brier score on the test rows", limits=(0, 1), **_TESTED)
 def test_brier(fit: Estimates, data: Dataset) -> Any:
     """For two classes: the mean squared error of the predicted probabilities."""
     return np.mean((data.y_test - data.family.mean(_predicted(fit, data))) ** 2)
 
 
-@metric("AUC", "AUC on the test rows", Kind.SHARE, best="highest", needs=Needs.TEST_ROWS)
+@metric("AUC", "AUC on the test rows", Kind.SHARE, best="highest", **_TESTED | {"pool": _AUC})
 def test_auc(fit: Estimates, data: Dataset) -> Any:
     """For two classes: the area under the ROC curve."""
     y = np.asarray(data.y_test)
     ordered, pairs = ordered_pairs(y, _predicted(fit, data), np.ones(len(y)))
     return ordered / pairs if pairs else None
+
+
+@metric("Sets", "number of 95% sets", Kind.COUNT, best=None, digits=2, needs=Needs.NOTHING)
+def set_count(fit: Estimates, data: Dataset) -> Any:
+    """The number of 95% credible sets."""
+    return None if fit.sets is None else len(fit.sets)
+
+
+@metric(
+    "Set purity",
+    "purity of the 95% sets",
+    Kind.SHARE,
+    best="highest",
+    needs=Needs.NOTHING,
+    pool=_OVER_SETS,
+)
+def set_purity(fit: Estimates, data: Dataset) -> Any:
+    """The mean purity of the 95% credible sets, if the fit has any.
+
+    A set's purity is the least absolute correlation between two of its columns of X.
+    """
+    if data.X is None:
+        return None
+    return _mean(np.array([_purity(data.X[:, each.columns]) for each in fit.sets or ()]))
+
+
+def _purity(columns: np.ndarray) -> float:
+    """A constant column is taken to be uncorrelated with any other."""
+    if columns.shape[1] == 1:
+        return 1.0
+    centred = columns - columns.mean(axis=0)
+    unit = centred / np.where(is_constant(columns), np.inf, np.linalg.norm(centred, axis=0))
+    blocks = np.array_split(unit, unit.shape[1] // _COLUMNS_AT_A_TIME + 1, axis=1)
+    return min(1.0, *(np.abs(block.T @ unit).min() for block in blocks))
 
 
 def _predicted(fit: Estimates, data: Dataset) -> np.ndarray:
@@ -327,7 +395,7 @@ def covered(fit: Estimates, data: Dataset) -> np.ndarray | None:
 
 
 def _approximation(fit: Estimates, data: Dataset) -> MeanField | None:
-    """None where the theorems do not apply. A generator's noise level is not known."""
+    """None where the theorems do not apply, or the noise level is not known."""
     applies = 0 < data.support.sum() < len(fit.coef) and not np.isnan(data.noise_sd)
     return fit.mean_field if applies else None
 

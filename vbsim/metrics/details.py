@@ -2,11 +2,24 @@
 
 import numpy as np
 
+from vbsim.fitted.estimates import LEVEL
 from vbsim.metrics.metric import Kind, Metric
 
 PIP_GAP = Metric(
     "pip_gap", "PIP gap", "largest gap in inclusion probability", Kind.SHARE, best=None
 )
+COEFFICIENT_MEASURES = {
+    each.name: each
+    for each in (
+        Metric("bias", "Bias", "", best=0.0),
+        Metric("empse", "Empirical SE", "", best=None),  # always answering 0 would win
+        Metric("rmse", "RMSE", ""),
+        Metric("modse", "Model SE", "", best=None),
+        Metric("coverage", "Coverage", "", Kind.SHARE, best=LEVEL),
+        Metric("length", "Length", "", best=None),
+        Metric("selected", "Selected", "", Kind.SHARE, best=None),
+    )
+}
 
 _INCLUSION = np.dtype([("column", "<u4"), ("pip", "<f2")])
 _SMALLEST_KEPT = 0.005

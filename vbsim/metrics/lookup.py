@@ -1,13 +1,16 @@
 """From the names that a user types to metrics."""
 
+import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from vbsim.errors import InputError, suggest
 from vbsim.metrics.built_in import METRICS
-from vbsim.metrics.details import PIP_GAP
-from vbsim.metrics.metric import Metric, Needs
+from vbsim.metrics.details import COEFFICIENT_MEASURES, PIP_GAP
+from vbsim.metrics.metric import Best, Metric, Needs
 
+EXTRAS = "extras."  # what a method's extra is prefixed with, as a metric
 ALSO_CALLED = {
     "time": "seconds",
     "convergence": "converged",
@@ -16,13 +19,33 @@ ALSO_CALLED = {
 }
 
 
-def known_metrics(own: Iterable[Any]) -> dict[str, Metric]:
-    """Ours and the user's, each of which has a name, a label and a best."""
+def known_metrics(
+    own: Iterable[Any], extras: Iterable[str] = (), labels: Mapping[str, str] | None = None
+) -> dict[str, Metric]:
+    """Ours, the user's and the methods' extras, by name.
+
+    Each of the user's has a name, a label and a best. ``labels`` are the config's.
+    """
     found = dict(METRICS)
     for each in own:
         about = each.label.lower() if each.label[1:].islower() else each.label
-        found[each.name] = Metric(each.name, each.label, about, best=each.best, needs=Needs.NOTHING)
-    return found
+        found[each.name] = _of_any_value(each.name, each.label, about, each.best)
+    for name in extras:
+        short = name.removeprefix(EXTRAS)
+        found.setdefault(name, _of_any_value(name, short, short, None))
+    return {name: labelled(metric, labels or {}) for name, metric in found.items()}
+
+
+def labelled(metric: Metric, labels: Mapping[str, str]) -> Metric:
+    """Under its label, if the config gives it one."""
+    if (label := labels.get(metric.name)) is None:
+        return metric
+    return replace(metric, heading=label, label=label, latex=None, of_one_fit=None)
+
+
+def _of_any_value(name: str, heading: str, about: str, best: Best | None) -> Metric:
+    limits = -math.inf, math.inf
+    return Metric(name, heading, about, best=best, needs=Needs.NOTHING, limits=limits)
 
 
 def find_metrics(
@@ -34,7 +57,10 @@ def find_metrics(
         if name not in known:
             choices = ["time" if each == "seconds" else each for each in known]
             hint = suggest(name, choices)
-            if name in ("bias", "empse", "rmse", "modse", "selected"):
+            if name.startswith(EXTRAS):
+                given = suggest(name, [each for each in known if each.startswith(EXTRAS)])
+                hint = f"No stored fit has that extra as a single number. {given}"
+            if name in COEFFICIENT_MEASURES:
                 hint = "It is a measure of `vbsim table --coefficients`."
             raise InputError(f"unknown metric '{name}'. {hint}")
     if PIP_GAP.name in found and not paired:

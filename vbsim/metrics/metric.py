@@ -1,9 +1,12 @@
 """What a metric is."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
 
 from vbsim.family import Family
 from vbsim.fitted.estimates import Estimates
@@ -39,6 +42,17 @@ def badness(value: float, best: Best) -> float:
 
 
 @dataclass(frozen=True)
+class Pool:
+    """How a metric is taken over the items of all fits together, and not fit by fit."""
+
+    over: str  # what the items are
+    weight: str  # the stored column with each fit's share of them
+    # Each fit's total, from its stored columns. None: the metric's value times the weight.
+    total: Callable[[Mapping[str, np.ndarray]], np.ndarray] | None = None
+    is_median: bool = False  # of the sizes of all sets
+
+
+@dataclass(frozen=True)
 class Metric:
     name: str
     heading: str
@@ -50,6 +64,11 @@ class Metric:
     mean_prefix: bool = False  # its mean is p_NAME in CSV, as in the paper, and not NAME_mean
     needs: Needs = Needs.TRUTH
     formula: Formula | None = None
+    needs_coef: bool = False  # so it is left out for a method that only selects
+    pool: Pool | None = None
+    limits: tuple[float, float] = (0.0, math.inf)  # of its values, unless it is a proportion
+    of_one_fit: tuple[str, str] | None = None  # heading and latex, if those speak of a mean
+    label: str | None = None  # from the config's `labels`
 
     def suits(self, family: Family) -> bool:
         return self.needs is not Needs.TEST_ROWS or self.name in family.test_metrics
@@ -62,11 +81,16 @@ class Metric:
     def target(self) -> float | None:
         return None if isinstance(self.best, str) else self.best
 
-    @property
-    def axis_label(self) -> str:
-        return (
-            self.about[0].upper() + self.about[1:] if self.is_proportion else f"Mean {self.about}"
-        )
+    def axis_label(self, summary: str = "mean") -> str:
+        """``summary`` is mean, median or pooled, or "" for single fits."""
+        if self.label:
+            return self.label
+        if summary == "pooled" and not self.pool:
+            summary = "mean"
+        if summary == "mean" and self.is_proportion:
+            summary = ""
+        text = f"{summary} {self.about}".strip()
+        return text if text.startswith("ℓ") else text[0].upper() + text[1:]
 
     @property
     def mean_column(self) -> str:

@@ -16,7 +16,7 @@ _ROW = np.dtype([("level", "<i2"), ("true", "<u4"), ("zero", "<u4"), ("total", "
 
 def pack_ranking(fit: Estimates, is_signal: np.ndarray) -> bytes:
     """The first byte says whether the scores are PIPs."""
-    scores = np.abs(fit.coef) if fit.pip is None else fit.pip.clip(0, 1)
+    scores = fit.scores if fit.pip is None else fit.pip.clip(0, 1)
     levels, positive = np.full(len(scores), NO_SCORE), scores > 0
     if fit.pip is None:
         levels[positive] = np.ceil(_LEVELS_TO_DOUBLE * np.log2(scores[positive]))

@@ -13,8 +13,11 @@ from vbsim.methods.design import FEWEST_ROWS
 from vbsim.plugins.code import Code
 from vbsim.plugins.labels import in_order, labels_of
 from vbsim.plugins.method import Plugin
+from vbsim.plugins.r.wire import from_r
 from vbsim.plugins.returned import as_vector
 from vbsim.simulate.dataset import Dataset
+
+_FIELDS = ("X", "y", "coef", "intercept", "X_test", "y_test")
 
 
 class GeneratorError(Exception):
@@ -30,7 +33,10 @@ class Generator(Plugin[Code]):
     def __call__(self, rng: np.random.Generator, family: Family) -> Dataset:
         seed = int(rng.integers(2**32))
         try:
-            data = _checked(self.code.call(() if self.code.is_r else (rng,), self.params, seed)[0])
+            returned, _ = self.code.call(() if self.code.is_r else (rng,), self.params, seed)
+            data = _checked(returned)
+            if isinstance(returned, Mapping):
+                data = _with_further_names(data, returned, self.code.is_r)
             family.check(data.y if data.y_test is None else np.append(data.y, data.y_test))
             # A numeric y is usually drawn with no intercept, and a rare class never is.
             is_assumed = family.has_noise and np.isnan(data.intercept)
@@ -83,7 +89,34 @@ def _checked(returned: Any) -> Dataset:
         if values is not None and not np.isfinite(values).all():
             raise ValueError(f"{name} holds NaN, NA or infinity")
     (intercept,) = as_vector(given.get("intercept", np.nan), "its intercept", 1)
-    return Dataset(X, y, coef, np.arange(len(coef)), intercept, X_test=X_test, y_test=y_test)
+    data = Dataset(X, y, coef, np.arange(len(coef)), intercept, X_test=X_test, y_test=y_test)
+    return replace(data, is_generated=True)
+
+
+def _with_further_names(data: Dataset, given: Mapping[str, Any], is_r: bool) -> Dataset:
+    """σ and Σ, if they have those forms, and all else as extras."""
+    extras = {
+        str(name): from_r(value) if is_r else value
+        for name, value in given.items()
+        if name not in _FIELDS and value is not None
+    }
+    noise_sd, p = _numbers(extras.get("noise_sd")), len(data.origin)
+    if noise_sd.size == 1 and 0 < noise_sd.item() < np.inf:
+        data = replace(data, noise_sd=noise_sd.item())
+        del extras["noise_sd"]
+    matrix = _numbers(extras.get("covariance"))
+    if matrix.shape == (p, p) and np.all(np.diag(matrix) >= 0) and np.allclose(matrix, matrix.T):
+        data = replace(data, make_covariance=lambda: matrix)
+        del extras["covariance"]
+    return replace(data, extras=extras)
+
+
+def _numbers(value: Any) -> np.ndarray:
+    """NaN if it is anything else."""
+    try:
+        return np.asarray(value.toarray() if issparse(value) else value, dtype=float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
 
 
 def _rows(matrix: Any, response: Any, ending: str, fewest: int) -> tuple[np.ndarray, np.ndarray]:

@@ -8,26 +8,30 @@ import numpy as np
 from scipy.sparse import issparse
 from scipy.special import ndtri
 
-from vbsim.errors import suggest
+from vbsim.errors import CONTROL, suggest
 from vbsim.fitted.estimates import GIVEN_FIELDS, LEVEL, CredibleSet, Estimates
 from vbsim.methods.base import SparseEstimator
 from vbsim.methods.interface import Sample
 from vbsim.plugins.labels import Labelled, in_order, labels_of
 
 _ATTRIBUTES = ("coef", "intercept", "pip", "support", "converged")
-_RETURNED = (*GIVEN_FIELDS, "sets")
+_RETURNED = (*GIVEN_FIELDS, "sets", "extras")
 
 
 def read_estimator(estimator: Any, sample: Sample) -> Estimates:
-    """From a fitted estimator, of which only ``coef_`` is required."""
+    """From a fitted estimator, which must have ``coef_`` or a selection."""
     given = {name: getattr(estimator, f"{name}_", None) for name in _ATTRIBUTES}
-    if given["coef"] is None:
-        raise AttributeError(
-            f"{type(estimator).__name__}.fit did not set coef_. Wrap it in a function f(X, y) "
-            "that returns p coefficients"
-        )
     if hasattr(estimator, "support_vectors_"):  # an SVM's support_ lists rows
         given["support"] = None
+    if given["coef"] is None and hasattr(estimator, "get_support"):  # scikit-learn's selectors
+        given["support"] = estimator.get_support()
+    if _gives_nothing(given):
+        raise AttributeError(
+            f"{type(estimator).__name__}.fit did not set coef_, support_ or pip_. Wrap it in a "
+            "function f(X, y) that returns p coefficients"
+        )
+    if isinstance(extras := getattr(estimator, "extras_", None), Mapping):
+        given["extras"] = {name: extra for name, extra in extras.items() if _is_numeric(extra)}
     if np.size(errors := getattr(estimator, "se_", ())) == sample.p and _are_errors(errors):
         given["se"] = errors
     if sample.level and hasattr(estimator, "credible_interval"):
@@ -43,11 +47,16 @@ def read_estimator(estimator: Any, sample: Sample) -> Estimates:
         if estimator._record is None:  # a subclass with a `fit` of its own
             return fit
         checked = {name: getattr(fit, name) for name in GIVEN_FIELDS}
-        return replace(estimator._fitted().estimates(sample.level), **checked)
+        ours = estimator._fitted().estimates(sample.level)
+        return replace(ours, **checked, extras={**ours.extras, **fit.extras})
     if sample.level and hasattr(estimator, "credible_sets"):
         columns = estimator.credible_sets(sample.level)["columns"]
         return replace(fit, sets=_sets(columns, sample.p, 0))
     return fit
+
+
+def _gives_nothing(given: Mapping[str, Any]) -> bool:
+    return all(given.get(name) is None for name in ("coef", "support", "pip"))
 
 
 def _are_errors(values: Any) -> bool:
@@ -59,13 +68,19 @@ def _are_errors(values: Any) -> bool:
 def read_returned(
     returned: Any, p: int, first_column: int, level: float | None = LEVEL
 ) -> Estimates:
-    """From what a function returned: p coefficients, or a mapping that holds them."""
+    """From what a function returned: p coefficients, or a mapping of named results."""
     given = returned if isinstance(returned, Mapping) else {"coef": returned}
-    if given.get("coef") is None:
-        raise ValueError("it returned no coefficients. Return p numbers, alone or named 'coef'")
+    if _gives_nothing(given):
+        raise ValueError(
+            "it returned no coefficients. Return p numbers, alone or named 'coef', or else a "
+            "selection named 'support' or 'pip'"
+        )
     for key in given:
         if key not in _RETURNED:
-            raise ValueError(f"it returned the unknown name '{key}'. {suggest(key, _RETURNED)}")
+            raise ValueError(
+                f"it returned the unknown name '{key}'. {suggest(key, _RETURNED)} "
+                "Results of your own go inside 'extras'"
+            )
     fit = _checked(given, p, first_column, "", level)
     return replace(fit, sets=_sets(given["sets"], p, first_column)) if "sets" in given else fit
 
@@ -75,7 +90,7 @@ def _checked(
 ) -> Estimates:
     given = {
         name: value
-        if name in ("sets", "support") and not _is_flags(value)
+        if name == "extras" or (name in ("sets", "support") and not _is_flags(value))
         else in_order(value, name)
         for name, value in given.items()
     }
@@ -89,6 +104,10 @@ def _checked(
         return values
 
     coef, intercept, pip = finite("coef", p), finite("intercept", 1), finite("pip", p)
+    if coef is None:
+        if given.get("se") is not None:
+            raise ValueError(f"se{suffix} needs coef{suffix}")
+        coef, intercept = np.full(p, np.nan), [np.nan]
     if pip is not None and not np.all((pip > -1e-9) & (pip < 1 + 1e-9)):
         raise ValueError(f"pip{suffix} holds values outside 0 to 1")
     lower, upper, se = (
@@ -112,8 +131,47 @@ def _checked(
     converged = np.asarray(True if given.get("converged") is None else given["converged"])
     if converged.dtype.kind not in "biuf" or not np.isin(converged, (0, 1)).all():
         raise ValueError(f"converged{suffix} should be true or false, not {given['converged']!r}")
-    offset = 0.0 if intercept is None else float(intercept[0])
-    return Estimates(coef, support, offset, pip, lower, upper, bool(converged.all()), se)
+    return Estimates(
+        coef,
+        support,
+        intercept=0.0 if intercept is None else float(intercept[0]),
+        pip=pip,
+        lower=lower,
+        upper=upper,
+        converged=bool(converged.all()),
+        se=se,
+        extras=_extras(given.get("extras")),
+        states_convergence=given.get("converged") is not None,
+    )
+
+
+def _extras(given: Any) -> dict[str, float | np.ndarray]:
+    """From a mapping of numbers and vectors, or from a vector with names."""
+    if names := labels_of(given, "index"):
+        given = dict(zip(names, np.asarray(given), strict=True))
+    if given is None or (isinstance(given, list) and not given):  # R's list()
+        return {}
+    if not isinstance(given, Mapping):
+        raise ValueError("extras should be a dict, or in R a list with a name for each item")
+    extras: dict[str, float | np.ndarray] = {}
+    for name, extra in given.items():
+        if not isinstance(name, str) or not name or "," in name or CONTROL.search(name):
+            raise ValueError(f"an extra's name should be one line with no comma, not {name!r:.60}")
+        if extra is None:
+            continue
+        if not _is_numeric(extra):
+            raise ValueError(f"the extra '{name}' should be numbers, not {extra!r:.60}")
+        values = np.array(extra, dtype=float)
+        values[np.isnan(values)] = np.nan  # arithmetic on R's NA would warn
+        extras[name] = values.item() if values.size == 1 else values
+    return extras
+
+
+def _is_numeric(value: Any) -> bool:
+    try:
+        return np.asarray(value).dtype.kind in "biuf"
+    except ValueError:  # ragged
+        return False
 
 
 def _is_flags(value: Any) -> bool:

@@ -25,6 +25,8 @@ class Layout:
     remarks: list[str] = field(default_factory=list)  # for its author; comments in LaTeX
     label: str | None = None  # for LaTeX's \ref
     spans_columns: bool = False  # of a two-column LaTeX page
+    above: Sequence[Sequence[Heading]] = ()  # further lines of headings, over ``headings``
+    verbatim: Sequence[str] = ()  # texts that are LaTeX already, wherever they occur
 
     @property
     def cells(self) -> list[list[list[Cell]]]:

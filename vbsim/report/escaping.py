@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from vbsim.errors import CONTROL
 
@@ -76,9 +77,29 @@ def markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", visible(text))
 
 
-def latex(text: str) -> str:
-    clusters = re.findall(r".[\u0302-\u0304]?", unicodedata.normalize("NFC", visible(text)))
-    spelt = "".join(map(_latex_cluster, clusters))
+def latex(text: str, verbatim: Iterable[str] = ()) -> str:
+    """The text as LaTeX. Its parts that are in ``verbatim`` are taken to be LaTeX already."""
+    codes = sorted((each for each in verbatim if _escaped(each) != each), key=len, reverse=True)
+    if not codes:
+        return _escaped(text)
+    parts = re.split(f"({'|'.join(map(re.escape, codes))})", text)
+    return "".join(_as_code(part) if k % 2 else _escaped(part) for k, part in enumerate(parts))
+
+
+def _as_code(code: str) -> str:
+    """Unescaped. A letter such as σ, which would stop pdflatex, is spelt for text and formulas."""
+    return "".join(
+        each if each.isascii() else re.sub(r"\$(.+)\$", r"\\ensuremath{\1}", _latex_cluster(each))
+        for each in _clusters(code)
+    )
+
+
+def _clusters(text: str) -> list[str]:
+    return re.findall(r".[\u0302-\u0304]?", unicodedata.normalize("NFC", visible(text)))
+
+
+def _escaped(text: str) -> str:
+    spelt = "".join(map(_latex_cluster, _clusters(text)))
     return spelt.replace(r"$\ell$2", r"$\ell_2$").replace("S{*})", "$S^\\star$)")
 
 

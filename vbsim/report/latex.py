@@ -34,14 +34,13 @@ def latex_table(layout: Layout) -> str:
         groups = [[line for row in group for line in _stacked(layout, row)] for group in groups]
     widths = _widths(layout, groups)
     is_wide = sum(widths) > _SURELY_FITS
-    notes = escaping.latex(" ".join(layout.notes))
+    notes = escaping.latex(" ".join(layout.notes), layout.verbatim)
     text_lines = (len(" ".join(layout.notes)) + 1.5 * len(layout.title)) // _LINE_CHARACTERS
+    text_lines += sum(map(_height, (*layout.above, layout.headings)))
     parts = [
         _tabular(layout, page, chosen)
         for chosen in _column_sets(layout, widths, _MOST_CHARACTERS + more)
-        for page in _pages(
-            layout, groups, max(_PAGE_LINES - 1 - _height(layout.headings) - text_lines, 10)
-        )
+        for page in _pages(layout, groups, max(_PAGE_LINES - 1 - text_lines, 10))
     ]
 
     lines = [r"% Needs \usepackage{booktabs}" + r" and \usepackage{graphicx}" * is_wide + "."]
@@ -57,7 +56,7 @@ def latex_table(layout: Layout) -> str:
                 *tabular[:-1],
                 tabular[-1] + "}",
             ]
-        caption = rf"\caption{{{escaping.latex(layout.title)}}}"
+        caption = rf"\caption{{{escaping.latex(layout.title, layout.verbatim)}}}"
         caption += rf"\label{{{layout.label}}}" if layout.label else ""
         lines += [r"\clearpage"] if k and k % _MOST_WAITING_FLOATS == 0 else []
         lines += [
@@ -80,7 +79,8 @@ def unusual_characters(table: str) -> list[str]:
 
 
 def _widths(layout: Layout, groups: list[Group]) -> list[int]:
-    rows: list[Sequence[Cell]] = [layout.headings, *(row for group in groups for row in group)]
+    rows: list[Sequence[Cell]] = [*layout.above, layout.headings]
+    rows += [row for group in groups for row in group]
     longest = (max(len(cell.text) for cell in column) for column in zip(*rows, strict=True))
     return [min(length, _NAME_CHARACTERS) + 2 for length in longest]
 
@@ -129,21 +129,25 @@ def _pages(layout: Layout, groups: list[Group], room: float) -> list[list[Group]
 
 def _tabular(layout: Layout, groups: list[Group], chosen: list[int]) -> list[str]:
     def line(row: Sequence[Cell], signed: bool) -> str:
-        cells = (_cell(row[j], signed and not layout.headings[j].is_text) for j in chosen)
+        cells = (
+            _cell(row[j], signed and not layout.headings[j].is_text, layout.verbatim)
+            for j in chosen
+        )
         return " & ".join(cells) + r" \\"
 
     alignment = "".join("l" if layout.headings[j].is_text else "r" for j in chosen)
-    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", line(layout.headings, False)]
+    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
+    lines += [line(headings, False) for headings in (*layout.above, layout.headings)]
     for k, group in enumerate(groups):
         lines += [r"\midrule"] if k == 0 or len(group) > 1 else []
         lines += [line(row, True) for row in group]
     return [*lines, r"\bottomrule", r"\end{tabular}"]
 
 
-def _cell(cell: Cell, is_number: bool) -> str:
+def _cell(cell: Cell, is_number: bool, verbatim: Sequence[str]) -> str:
     text = re.sub(r"(?<!e)-(?=\d)", "−", cell.text) if is_number else cell.text
     text = re.sub(r"^-(?=[\d.]+$)", "−", text)
-    spelt = cell.latex or escaping.latex(text)
+    spelt = cell.latex or escaping.latex(text, () if is_number else verbatim)
     if len(text) > _NAME_CHARACTERS and " " in text and not is_number:
         spelt = rf"\parbox[t]{{{_NAME_CHARACTERS / 2:g}em}}{{\raggedright {spelt}\strut}}"
     return rf"\textbf{{{spelt}}}" if cell.is_bold else spelt

@@ -30,9 +30,11 @@ def _tabulated(
     layout: Layout, rows: Sequence[Sequence[Cell]], spell: Callable[[Cell], str], form: str
 ) -> str:
     align = ["left" if heading.is_text else "right" for heading in layout.headings]
+    lines = [list(map(spell, line)) for line in (*layout.above, layout.headings, *rows)]
+    count = len(layout.above) + 1 if form == "simple" else 1  # Markdown has one line of headings
     return tabulate(
-        [list(map(spell, row)) for row in rows],
-        list(map(spell, layout.headings)),
+        lines[count:],
+        ["\n".join(parts) for parts in zip(*lines[:count], strict=True)],
         form,
         disable_numparse=True,
         colalign=align if rows else None,

@@ -101,4 +101,9 @@ def run_study(
     results = load_results(store_path(Path(out), study.plan.name))
     for shortfall in shortfalls(results):
         logging.getLogger("vbsim").warning(shortfall)
+    if results.left_out:
+        logging.getLogger("vbsim").warning(
+            f"{study.plan.name}: {results.left_out:,} more fits are stored, and are not returned. "
+            f"To get them, pass reps={results.last_stored}."
+        )
     return results.frame()

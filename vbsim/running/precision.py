@@ -60,7 +60,7 @@ def as_far_as_stored(study: Study, path: Path) -> Study:
             work = pending_work(study, store, RunOptions())
         if work.to_fit or work.to_score:
             break
-        results = load_results(path, plan=study.plan)
+        results = load_results(path, plan=study.plan, only=study.plan.precision)
         counts = [_next_count(results, case) for case in study.plan.cases]
         if counts == [case.replicates for case in study.plan.cases]:
             break
@@ -118,8 +118,6 @@ def _whole_repetitions(case: PlannedCase, count: int, cap: int) -> int:
 
 
 def _with_counts(study: Study, counts: list[int]) -> Study:
-    planned = [replace(c, replicates=n) for c, n in zip(study.plan.cases, counts, strict=True)]
-    cases = [replace(case, planned=each) for case, each in zip(study.cases, planned, strict=True)]
-    return replace(
-        study, cases=cases, plan=replace(study.plan, cases=planned, replicates=max(counts))
-    )
+    plan = study.plan.with_replicates(counts)
+    cases = [replace(c, planned=each) for c, each in zip(study.cases, plan.cases, strict=True)]
+    return replace(study, cases=cases, plan=plan)

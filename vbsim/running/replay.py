@@ -15,6 +15,7 @@ from vbsim.simulate.dataset import Dataset, Recipe
 from vbsim.simulate.digest import digest
 from vbsim.store.files import reading
 from vbsim.store.plan import Plan, PlannedCase, PlannedMethod, PlannedMetric
+from vbsim.store.selection import with_stored_replicates
 
 
 def find_replicate(
@@ -31,7 +32,8 @@ def find_replicate(
         loaded = load_study(config, Overrides(methods=methods), try_generators=False)
     else:
         with reading(path) as store:
-            loaded = _as_last_run(store.last_plan(), case, methods)
+            plan = with_stored_replicates(store, store.last_plan(), None)
+        loaded = _as_last_run(plan, case, methods)
     recipes = {each.planned.name: each.recipe for each in loaded.cases}
     if case not in recipes:
         raise InputError(f"{study}: no case is named '{case}'. {suggest(case, recipes)}")
@@ -42,8 +44,8 @@ def find_replicate(
     return recipes[case], loaded
 
 
-def as_stored(plan: Plan) -> tuple[Plan, list[str]]:
-    """The plan with the files that it uses today, and the options of `vbsim run` that give it.
+def as_stored(plan: Plan) -> tuple[Plan, Plan, list[str]]:
+    """The plan with today's files, that of its whole config, and the options of `run` that give it.
 
     Refuses a study whose code or data have changed since its fits.
     """
@@ -65,7 +67,7 @@ def as_stored(plan: Plan) -> tuple[Plan, list[str]]:
         and ",".join(overrides.methods or ()),
     }
     words = [word for flag, value in options.items() if value for word in (flag, str(value))]
-    return now, words + ["--shuffle-columns"] * overrides.shuffle_columns
+    return now, whole, words + ["--shuffle-columns"] * overrides.shuffle_columns
 
 
 def _changed(stored: Plan, now: Plan) -> list[str]:

@@ -10,6 +10,7 @@ from vbsim.methods.interface import Method, Sample, estimate
 from vbsim.metrics.built_in import covered, score
 from vbsim.metrics.details import pack_covered, pack_inclusion, pack_risk, pack_selected
 from vbsim.metrics.ranking import pack_ranking
+from vbsim.metrics.tallies import tallies
 from vbsim.plugins.metric import Scorer
 from vbsim.simulate.dataset import Dataset
 from vbsim.store.outcome import FINGERPRINT, Outcome, pack_estimates, unpack_estimates
@@ -30,6 +31,7 @@ class Trial:
             family=data.family,
             names=data.column_names,
             groups=data.groups,
+            facts=data.facts(),
         )
 
     def run(self, method: Method, keep_estimates: bool = False) -> Outcome:
@@ -38,7 +40,7 @@ class Trial:
         covers = covered(fit, data) if data.X is None else None
         said = [*fit.warnings, *[_NO_INTERCEPT] * _lacks_intercept(fit, data)]
         outcome = Outcome(
-            score(fit, data) | self._marks,
+            score(fit, data) | tallies(fit, data) | self._marks,
             warning=one_line(" | ".join(said)) or None,
             inclusion=None if fit.pip is None else pack_inclusion(fit.pip),
             covered=None if covers is None else pack_covered(covers[np.argsort(data.origin)]),
@@ -47,6 +49,8 @@ class Trial:
             if data.names
             else None,
             risk=_risk(fit, data),
+            extras={name: value for name, value in fit.extras.items() if isinstance(value, float)},
+            set_sizes=[len(each.columns) for each in fit.sets or ()],
         )
         if not keep_estimates:
             return outcome
@@ -57,12 +61,13 @@ class Trial:
 
     def score(self, scorer: Scorer, estimates: bytes) -> float | str:
         """One of the user's metrics; "" where it does not apply. Raises what it raises."""
-        value = scorer(unpack_estimates(estimates).fit, self._data)
+        kept = unpack_estimates(estimates)
+        value = scorer(kept.fit, self._data, kept.is_whole)
         return "" if np.isnan(value) else value
 
 
 def _risk(fit: Estimates, data: Dataset) -> bytes | None:
-    if data.family.has_noise or data.y_test is None:
+    if data.family.has_noise or data.y_test is None or fit.only_selects:
         return None
     return pack_risk(data.family.mean(data.X_test @ fit.coef + fit.intercept), data.y_test)
 

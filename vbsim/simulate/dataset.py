@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from hashlib import blake2b
 from typing import Any, NamedTuple, Self
 
@@ -14,6 +14,7 @@ from vbsim.simulate.digest import digest
 # These change no seed: a shuffled case is the same data with its columns relabelled, an edited
 # generator keeps its random numbers, and test rows come on top of the same training rows.
 _UNSEEDED = ("shuffle_columns", "revision", "test_rows")
+_PLAINLY = 5  # standard errors
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,10 @@ class Dataset:
     fit_seed: int = 0  # for methods that draw from the global random state
     # βᵀΣβ before any shuffle, if Σ is known
     signal_variance: Callable[[np.ndarray], float] | None = None
+    make_covariance: Callable[[], np.ndarray] | None = None  # Σ before any shuffle
+    is_generated: bool = False  # by a user's function
+    params: Mapping[str, Any] = field(default_factory=dict)  # the case's keys
+    extras: Mapping[str, Any] = field(default_factory=dict)  # a generator's further names
 
     @property
     def truth(self) -> np.ndarray:
@@ -47,13 +52,42 @@ class Dataset:
     def column_names(self) -> list[str] | None:
         return None if self.names is None else [self.names[j] for j in self.origin]
 
+    @cached_property
+    def covariance(self) -> np.ndarray | None:
+        """Σ, in the order of X's columns. It has p² entries, so it is made only if it is read."""
+        if self.make_covariance is None:
+            return None
+        return self.make_covariance()[np.ix_(self.origin, self.origin)]
+
+    def facts(self) -> dict[str, Callable[[], Any]]:
+        """What a method can be told with $NAME: by each name, a function that gives the value."""
+        values = {**self.params, **self.extras}
+        if not np.isnan(self.noise_sd):
+            values["noise_sd"] = self.noise_sd
+        facts: dict[str, Callable[[], Any]] = {name: partial(values.get, name) for name in values}
+        if self.make_covariance:
+            facts["covariance"] = lambda: self.covariance
+        return facts
+
+    def is_by_column(self, extra: Any) -> bool:
+        """Whether it has an entry for each column. If n = p, it may as well be by row."""
+        p = len(self.origin)
+        is_flat_list = isinstance(extra, list | tuple) and all(map(np.isscalar, extra))
+        shape = (len(extra),) if is_flat_list else getattr(extra, "shape", ())
+        return p in shape and p != len(self.y) and (is_flat_list or hasattr(extra, "take"))
+
     def reordered(self, order: np.ndarray) -> Self:
         """With its columns in this order."""
         X, X_test, coef = (
             a if a is None else a[..., order] for a in (self.X, self.X_test, self.coef)
         )
         y = self.y[order] if X is None else self.y
-        return replace(self, X=X, y=y, coef=coef, origin=self.origin[order], X_test=X_test)
+        extras = {
+            name: _along_columns(extra, order) if self.is_by_column(extra) else extra
+            for name, extra in self.extras.items()
+        }
+        origin = self.origin[order]
+        return replace(self, X=X, y=y, coef=coef, origin=origin, X_test=X_test, extras=extras)
 
     @cached_property
     def fingerprint(self) -> float:
@@ -61,6 +95,13 @@ class Dataset:
         row = b"" if self.X is None else np.sort(self.X[0]).tobytes()  # whatever the shuffle
         content = np.sort(self.y).tobytes() if self.X is None else self.y.tobytes() + row
         return float(int.from_bytes(blake2b(content, digest_size=6).digest()))
+
+    @property
+    def knows_new_rows(self) -> bool:
+        """Whether ``prediction_error`` is at a new row, and not at the rows of X."""
+        if self.is_generated:
+            return self.X_test is not None or self.make_covariance is not None
+        return self.X is None or self.signal_variance is not None
 
     def prediction_error(self, coef: np.ndarray, intercept: float) -> float:
         """The expected squared error in the linear predictor at a new row; the noise is not in it.
@@ -70,9 +111,30 @@ class Dataset:
         error, offset = coef - self.truth, intercept - self.intercept
         if self.X is None:
             return float(np.mean(error[np.argsort(self.origin)] ** 2))
-        if self.signal_variance is None:
+        if not self.knows_new_rows:
             return float(np.mean((self.X @ error + offset) ** 2))
-        return self.signal_variance(error[np.argsort(self.origin)]) + offset**2
+        if self.signal_variance is not None:
+            return self.signal_variance(error[np.argsort(self.origin)]) + offset**2
+        if self.X_test is not None:
+            return float(np.mean((self.X_test @ error + offset) ** 2))
+        assert self.covariance is not None
+        offset += _row_mean(self.X, self.covariance) @ error
+        return float(error @ self.covariance @ error + offset**2)
+
+
+def _row_mean(X: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Σ says nothing of the rows' mean. It is taken to be 0, unless X plainly has another."""
+    means, errors = X.mean(axis=0), np.sqrt(np.diag(covariance) / len(X))
+    return means if np.any(np.abs(means) > _PLAINLY * errors) else np.zeros(len(means))
+
+
+def _along_columns(extra: Any, order: np.ndarray) -> Any:
+    """With each axis that is as long as ``order`` put in that order."""
+    if isinstance(extra, list | tuple):
+        return [extra[j] for j in order]
+    for axis in np.flatnonzero(np.array(extra.shape) == len(order)):
+        extra = extra.take(order, axis=int(axis))
+    return extra
 
 
 class Streams(NamedTuple):
@@ -104,6 +166,7 @@ class Recipe:
     seed: int
     settings: dict[str, Any]
     family: Family = field(default=GAUSSIAN, kw_only=True)
+    params: Mapping[str, Any] = field(default_factory=dict, kw_only=True)  # the case's keys
 
     @property
     def plugins(self) -> dict[str, Any]:
@@ -112,12 +175,16 @@ class Recipe:
 
     def draw(self, replicate: int) -> Dataset:
         streams = stream_maker(self.seed, self.settings)(replicate)
-        data = replace(
-            self._draw(streams, replicate), fit_seed=streams.fit_seed, family=self.family
-        )
+        data = self._draw(streams, replicate)
+        params = {"n": len(data.y), "p": len(data.origin), **self.params}
+        data = replace(data, fit_seed=streams.fit_seed, family=self.family, params=params)
         if self.settings.get("shuffle_columns"):
             return data.reordered(streams.shuffle.permutation(len(data.origin)))
         return data
+
+    def outline(self) -> Dataset:
+        """A data set that has the right ``facts``, and may lack its rows."""
+        return self.draw(1)
 
     def _draw(self, streams: Streams, replicate: int) -> Dataset:
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""Gaussian designs. Unless it comes from a file, Σ has a unit diagonal and is never formed."""
+"""Gaussian designs. Unless it comes from a file, Σ has a unit diagonal and no draw forms it."""
 
 import numpy as np
 
@@ -41,6 +41,22 @@ def signal_variance(design: Design, coef: np.ndarray, matrix: np.ndarray | None)
         return float(2 * coef @ smoothed - coef @ coef)
     sums = np.add.reduceat(coef, np.arange(0, len(coef), block_width(design, len(coef))))
     return float((1 - design.rho) * coef @ coef + design.rho * sums @ sums)
+
+
+def covariance(design: Design, p: int, matrix: np.ndarray | None) -> np.ndarray:
+    """Σ itself. ``matrix`` is as for ``signal_variance``."""
+    if matrix is not None:
+        root = matrix
+        if design.kind == "file":
+            root = (matrix - matrix.mean(axis=0)).T / np.sqrt(len(matrix))
+        return root @ root.T
+    columns = np.arange(p)
+    if design.kind == "ar1":
+        return (design.rho**columns)[np.abs(columns[:, None] - columns)]
+    blocks = columns // block_width(design, p)
+    result = design.rho * (blocks[:, None] == blocks)
+    np.fill_diagonal(result, 1.0)
+    return result
 
 
 def block_width(design: Design, p: int) -> int:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from vbsim.simulate.dataset import Dataset, Recipe, Streams
-from vbsim.simulate.designs import draw_design, signal_variance
+from vbsim.simulate.dataset import Dataset, Recipe, Streams, stream_maker
+from vbsim.simulate.designs import covariance, draw_design, signal_variance
 from vbsim.simulate.noise import OwnNoise, draw_noise
 from vbsim.simulate.scenario import Scenario, Signal
 
@@ -23,19 +23,32 @@ class ScenarioRecipe(Recipe):
         name = self.settings.get("noise", {}).get("function")
         return {f"the noise function {name}": self.own_noise} if self.own_noise else {}
 
+    def outline(self) -> Dataset:
+        data = self._without_rows(stream_maker(self.seed, self.settings)(1))
+        return replace(data, params=self.params)
+
     def _draw(self, streams: Streams, replicate: int) -> Dataset:
-        scenario = self.scenario
-        coef, _, _ = draw_coefficients(scenario, streams.signal)
+        data = self._without_rows(streams)
         X, X_test = self._designs(streams)
-        data = Dataset(X, np.empty(0), coef, np.arange(len(coef)), self._intercept(coef))
-        data = replace(data, noise_sd=self._noise_sd(coef), X_test=X_test)
-        data = replace(data, y=self._response(X, data, streams.noise))
-        if X_test is not None:
-            data = replace(data, y_test=self._response(X_test, data, streams.test))
-        if scenario.design.kind == "file":
-            return data
-        variance = partial(signal_variance, scenario.design, matrix=self.matrix)
-        return replace(data, signal_variance=variance)
+        y = self._response(X, data, streams.noise)
+        y_test = None if X_test is None else self._response(X_test, data, streams.test)
+        return replace(data, X=X, y=y, X_test=X_test, y_test=y_test)
+
+    def _without_rows(self, streams: Streams) -> Dataset:
+        """The coefficients, and the laws of the rows and of the noise."""
+        design, p = self.scenario.design, self.scenario.p
+        coef, _, _ = draw_coefficients(self.scenario, streams.signal)
+        variance = partial(signal_variance, design, matrix=self.matrix)
+        return Dataset(
+            None,
+            np.empty(0),
+            coef,
+            np.arange(len(coef)),
+            self._intercept(coef),
+            noise_sd=self._noise_sd(coef),
+            signal_variance=None if design.kind == "file" else variance,
+            make_covariance=None if p is None else partial(covariance, design, p, self.matrix),
+        )
 
     def _designs(self, streams: Streams) -> tuple[np.ndarray | None, np.ndarray | None]:
         """Of the training rows and of the test rows."""

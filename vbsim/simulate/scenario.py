@@ -220,6 +220,20 @@ class Scenario(Section):
     def dimension(self) -> int:
         return self.n if self.p is None else self.p
 
+    def params(self) -> dict[str, Any]:
+        """Its keys, for users' code. Those that play no part in the data are left out."""
+        params = self.model_dump(mode="json", exclude_none=True)
+        signal = self.signal.model_dump(mode="json", exclude_unset=True, by_alias=True)
+        params["signal"] = signal | {"count": self.signal.size}
+        design = self.design.model_dump(include={"kind", "rho", "size"}, exclude_unset=True)
+        is_from_file = self.design.kind in ("file", "covariance")
+        params["design"] = design if is_from_file else {"kind": "independent", "rho": 0.0} | design
+        if self.snr is not None:
+            del params["noise_sd"]
+        if self.prevalence is not None:
+            del params["intercept"]
+        return params
+
     def settings(self, matrix_digest: str | None = None) -> dict[str, Any]:
         """All that determines the data, in one spelling.
 

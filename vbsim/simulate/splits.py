@@ -46,6 +46,8 @@ class SplitRecipe(Recipe):
             X, X_test = imputed(X, means), imputed(X_test, means)
         groups = None if self.groups is None else group_numbers(self.groups[~held])
         data = Dataset(X, y[~held], None, origin, groups=groups, names=self.coding.predictors)
+        if groups is not None:
+            data = replace(data, extras={"groups": groups})
         if self.permute:
             data = replace(
                 data, coef=np.zeros(len(origin)), intercept=float(self.family.link(y.mean()))

@@ -21,8 +21,10 @@ _RELATIVE_CODE = re.compile(r"""(?<![^\s"'\[{,])[^\s"'\[{,/][^\s"':]*\.(?:py|R|r
 class Archive:
     """Files keep their places relative to the config, and the results go beside it."""
 
-    def __init__(self, plan: Plan, store: Path, more: Sequence[Path]) -> None:
-        _refuse_far_options(plan)
+    def __init__(self, last: Plan, whole: Plan, store: Path, more: Sequence[Path]) -> None:
+        """``last`` is what was last run, and ``whole`` all that its config names."""
+        _refuse_far_options(last)
+        plan = replace(whole, cases=whole.cases + last.cases, methods=whole.methods + last.methods)
         self._plan, self._store, config = plan, store, Path(plan.config_path)
         self._folder, self._spellings = config.parent, _absolute_paths(plan)
         self.config_name = config.name if config.suffix else f"{store.stem}.yaml"
@@ -48,9 +50,14 @@ class Archive:
         ]
 
     def write(
-        self, file: BinaryIO, texts: Mapping[str, str], report: str, on_add: Callable[[str], None]
+        self,
+        file: BinaryIO,
+        texts: Mapping[str, str],
+        report: str,
+        shown: Plan,
+        on_add: Callable[[str], None],
     ) -> None:
-        """``texts`` go at the top, by their names."""
+        """``texts`` go at the top, by their names. ``shown`` is what the packed store will show."""
         results = f"results/{self._store.stem}"
         made = {self._member(self.config_name): self._config_text(self._plan.config_text)}
         made |= {self._member(f"{results}.html"): self._config_text(report)}
@@ -62,7 +69,7 @@ class Archive:
             tempfile.TemporaryDirectory() as scratch,
         ):
             with reading(self._store) as store:
-                store.copy_to(copy := Path(scratch) / "store", self._moved)
+                store.copy_to(copy := Path(scratch) / "store", self._moved, shown)
             for name, source in (self.files | {self._member(f"{results}.sqlite"): copy}).items():
                 if name not in made:
                     archive.write(source, name)

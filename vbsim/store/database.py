@@ -56,10 +56,18 @@ class Store:
         return [Run(started, Shard(i, n), json.loads(facts)) for started, i, n, facts in rows]
 
     def fits(self, key: str, replicates: int, wanted: Sequence[str]) -> list[tuple[Any, ...]]:
-        """Rows of the replicate and then the ``wanted`` columns: error, warning or metrics."""
+        """Rows of the replicate and then the ``wanted`` columns: metrics, or others of `fits`."""
         chosen = ", ".join(self._column("fits", name) for name in wanted)
         query = f"SELECT replicate, {chosen} FROM fits WHERE {_IN_CELL} AND replicate <= ?"
         return self._query(f"{query} ORDER BY replicate", key, replicates)
+
+    def has_column(self, name: str) -> bool:
+        return name in self._columns["fits"]
+
+    def beyond(self, key: str, replicates: int) -> tuple[int, int]:
+        """The number of the cell's fits past that replicate, and the last of them, or 0."""
+        query = f"SELECT COUNT(*), IFNULL(MAX(replicate), 0) FROM fits WHERE {_IN_CELL}"
+        return self._query(f"{query} AND replicate > ?", key, replicates)[0]
 
     def details(self, key: str, replicates: range, name: str) -> dict[int, bytes]:
         """``name`` is one of _DETAILS."""
@@ -106,7 +114,13 @@ class Store:
                 db.execute("UPDATE runs SET provenance = ? WHERE id = ?", (json.dumps(facts), run))
 
     def record_fit(self, key: str, replicate: int, outcome: Outcome) -> None:
-        row = {"error": outcome.error, "warning": outcome.warning, "stored_at": time.time()}
+        row = {
+            "error": outcome.error,
+            "warning": outcome.warning,
+            "stored_at": time.time(),
+            "extras": json.dumps(outcome.extras, separators=(",", ":")) if outcome.extras else None,
+            "set_sizes": " ".join(map(str, outcome.set_sizes)) or None,
+        }
         details = {name: getattr(outcome, name) for name in _DETAILS}
         self._add_metrics(outcome.measures)
         with self._transaction() as db:
@@ -167,14 +181,24 @@ class Store:
             db.execute("DROP TABLE taken")
         self._query("DETACH other")
 
-    def copy_to(self, path: Path, change: Callable[[Plan], Plan]) -> None:
-        """Write one whole file, with each run's plan changed."""
+    def make_last(self, run: Run) -> None:
+        """Let this run decide what a table shows."""
+        with self._transaction() as db:
+            db.execute(
+                "UPDATE runs SET id = (SELECT MAX(id) + 1 FROM runs) "
+                "WHERE started = ? AND shard = ?",
+                (run.started, run.shard.index),
+            )
+
+    def copy_to(self, path: Path, change: Callable[[Plan], Plan], last: Plan) -> None:
+        """Write one whole file, with ``last`` as the last run's plan, and every plan changed."""
         with self._lock, explained(self.path), closing(sqlite3.connect(path)) as copy:
             self._connection.backup(copy)
             copy.execute("PRAGMA journal_mode = DELETE")
             with copy:
-                for run, text in copy.execute("SELECT id, plan FROM runs").fetchall():
-                    text = change(Plan.from_json(text)).to_json()
+                rows = copy.execute("SELECT id, plan FROM runs ORDER BY id").fetchall()
+                for run, text in rows:
+                    text = change(last if run == rows[-1][0] else Plan.from_json(text)).to_json()
                     copy.execute("UPDATE runs SET plan = ? WHERE id = ?", (text, run))
             upgrade(copy)  # an older release could not read the plans
             copy.execute("VACUUM")  # so that no trace of the old paths is left
@@ -193,11 +217,15 @@ class Store:
     def _add_metrics(self, keys: Iterable[str]) -> None:
         with self._lock, explained(self.path):
             known = self._columns["fits"]
-            for key in [key for key in keys if key not in known]:
-                if len(known) >= self._connection.getlimit(sqlite3.SQLITE_LIMIT_COLUMN):
-                    raise InputError(f"{self.path}: no room for more metrics. Use another --out.")
-                self._connection.execute(f"ALTER TABLE fits ADD COLUMN {quoted(key)} REAL")
-                known.append(key)
+            if not (new := [key for key in keys if key not in known]):
+                return
+            if len(known) + len(new) > self._connection.getlimit(sqlite3.SQLITE_LIMIT_COLUMN):
+                raise InputError(f"{self.path}: no room for more metrics. Use another --out.")
+            with self._connection as db:
+                db.execute("BEGIN IMMEDIATE")
+                for key in new:
+                    db.execute(f"ALTER TABLE fits ADD COLUMN {quoted(key)} REAL")
+            known += new
 
     def _column(self, table: str, name: str) -> str:
         return quoted(name) if name in self._columns[table] else "NULL"

@@ -40,9 +40,24 @@ def merge(folders: Sequence[Path], out: Path) -> list[Path]:
 
 
 def _absorb_all(sources: list[Path], store: Store) -> None:
+    """The store's own last run stays the last if it shows all that the sources do."""
+    runs = store.runs()
+    own = store.last_plan() if runs else None
     for source in sources:
         with reading(source) as other:
             store.absorb(other)
+    if own and _covers(own, store.last_plan()):
+        store.make_last(runs[-1])
+
+
+def _covers(plan: Plan, other: Plan) -> bool:
+    """Whether it has all the other's fits, and more fits or metrics."""
+    ours, theirs = (
+        {key: each.replicates_of(case, method) for case, method, key in each.cells()}
+        | {metric.key: 0 for metric in each.metrics}
+        for each in (plan, other)
+    )
+    return ours != theirs and all(ours.get(key, -1) >= count for key, count in theirs.items())
 
 
 def _difference(first: Plan, second: Plan) -> str | None:

@@ -1,13 +1,14 @@
 """What one fit leaves behind."""
 
 import io
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from vbsim.fitted.estimates import GIVEN_FIELDS, Estimates
+from vbsim.fitted.estimates import GIVEN_FIELDS, CredibleSet, Estimates
 
 # Stored as a metric is, for the data sets that users' code makes. No metric's key ends in @.
 FINGERPRINT = "data@"
@@ -25,12 +26,15 @@ class Outcome:
     ranking: bytes | None = None
     selected: bytes | None = None
     risk: bytes | None = None
+    extras: Mapping[str, float] = field(default_factory=dict)  # those that are single numbers
+    set_sizes: Sequence[int] = ()
 
 
 class Kept(NamedTuple):
     fit: Estimates
     truth: np.ndarray | None
     origin: np.ndarray | None  # for real data: each column's position among the file's predictors
+    is_whole: bool  # before format 4, the sets and extras were not kept
 
 
 def pack_estimates(
@@ -40,6 +44,11 @@ def pack_estimates(
     arrays = {"truth": truth, "origin": origin} | {
         name: getattr(fit, name) for name in GIVEN_FIELDS
     }
+    arrays["extras"] = json.dumps(list(fit.extras))  # their names, which may not suit a zip file
+    arrays |= {f"extra {k}": extra for k, extra in enumerate(fit.extras.values())}
+    if fit.sets is not None:
+        arrays["set_sizes"] = np.array([len(each.columns) for each in fit.sets], dtype=int)
+        arrays["set_columns"] = np.array([j for each in fit.sets for j in each.columns], dtype=int)
     buffer = io.BytesIO()
     given: dict[str, Any] = {name: array for name, array in arrays.items() if array is not None}
     np.savez_compressed(buffer, **given)
@@ -49,5 +58,13 @@ def pack_estimates(
 def unpack_estimates(blob: bytes) -> Kept:
     with np.load(io.BytesIO(blob)) as archive:
         parts = {name: array if array.ndim else array.item() for name, array in archive.items()}
-    truth, origin = parts.pop("truth", None), parts.pop("origin", None)
-    return Kept(Estimates(**parts), truth, origin)
+    names, sets = json.loads(parts.get("extras", "[]")), None
+    if "set_sizes" in parts:
+        columns = np.split(parts["set_columns"], parts["set_sizes"].cumsum())[:-1]
+        sets = [CredibleSet(each) for each in columns]
+    fit = Estimates(
+        **{name: parts[name] for name in GIVEN_FIELDS if name in parts},
+        sets=sets,
+        extras={name: parts[f"extra {k}"] for k, name in enumerate(names)},
+    )
+    return Kept(fit, parts.get("truth"), parts.get("origin"), is_whole="extras" in parts)

@@ -1,8 +1,8 @@
 """A study as it is stored with each run: its cases, methods and replicates, fully resolved."""
 
 import json
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -53,6 +53,7 @@ class PlannedMethod:
     point: dict[str, Any]
     option: str | None = None  # how --methods named it, if the config does not have it
     files: Files = field(default_factory=dict)
+    told: list[str] = field(default_factory=list)  # what it is told about the case, by $NAME
 
     @property
     def stem(self) -> str:
@@ -102,6 +103,7 @@ class Plan:
     precision: dict[str, float] = field(default_factory=dict)  # by metric: the SE asked for
     most_replicates: int | None = None  # the cap under --precision
     config_from_store: str | None = None  # the config's folder, as a path from the store's
+    labels: dict[str, str] = field(default_factory=dict)  # of keys of the grid, and of metrics
 
     @cached_property
     def _keys(self) -> dict[tuple[str, str], str]:
@@ -123,6 +125,23 @@ class Plan:
         if method and method.sees_truth and not case.has_truth:
             return 0
         return min(case.replicates or self.replicates, self.replicates)
+
+    def with_replicates(self, counts: Sequence[int]) -> Self:
+        """With so many in each case."""
+        cases = [replace(case, replicates=n) for case, n in zip(self.cases, counts, strict=True)]
+        return replace(self, cases=cases, replicates=max(counts))
+
+    def key_labels(self, keys: Sequence[str]) -> list[str]:
+        """What readers see for these keys of the grid."""
+        shorts = short_keys(list(keys))
+        return [self.labels.get(key, short) for key, short in zip(keys, shorts, strict=True)]
+
+    def label_of(self, item: PlannedCase | PlannedMethod, without: Collection[str] = ()) -> str:
+        """With its point of the grid, less those keys."""
+        keys = [key for key in item.point if key not in without]
+        named = zip(self.key_labels(keys), keys, strict=True)
+        parts = [f"{label}={value_text(item.point[key])}" for label, key in named]
+        return " ".join([item.stem, *parts]).strip()
 
     @property
     def family(self) -> Family:

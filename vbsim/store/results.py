@@ -1,21 +1,26 @@
 """A stored study's fits."""
 
+import json
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vbsim.metrics.built_in import METRICS, YIELDING
-from vbsim.metrics.lookup import known_metrics
+from vbsim.metrics.lookup import EXTRAS, known_metrics
 from vbsim.metrics.metric import Kind, Metric
+from vbsim.metrics.tallies import ONLY_SELECTS, TALLIES, TEST_ROWS
 from vbsim.store.database import Run, Store
 from vbsim.store.files import reading
 from vbsim.store.outcome import FINGERPRINT
 from vbsim.store.plan import Plan, PlannedCase, value_text
 
 _METRICS_BEFORE_ERROR = 16  # later ones follow it, so that no released column moves
+_SET_SIZES = "set_sizes"
 
 
 @dataclass(frozen=True)
@@ -26,9 +31,21 @@ class Cell:
     errors: dict[int, str]
     warnings: dict[int, str]
     values: dict[str, np.ndarray]  # by metric; NaN where the fit failed or it does not apply
+    # The built-in metrics and the tallies, whatever names the user's own metrics have taken.
+    built_in: dict[str, np.ndarray]
+    set_sizes: Sequence[str | None]  # each fit's, with spaces between
     problems: dict[str, dict[int, str]]  # by metric: its errors, for each of the user's
     details: dict[int, bytes]
     fingerprints: dict[int, float]  # of the data sets that a user's code made
+
+    @property
+    def is_old(self) -> np.ndarray:
+        """A flag for each fit: whether it succeeded, and was stored with no tallies."""
+        return np.isnan(self.built_in[ONLY_SELECTS]) & ~np.isnan(self.built_in["converged"])
+
+    @property
+    def only_selects(self) -> bool:
+        return bool(np.any(self.built_in[ONLY_SELECTS] == 1))
 
     def remarks(self) -> list[str | None]:
         """Each fit's warnings, and the errors of its metrics."""
@@ -45,10 +62,13 @@ class Results:
     plan: Plan
     runs: list[Run]
     cells: dict[tuple[str, str], Cell]  # by case and method
+    extras: list[str]  # as metrics
+    left_out: int  # stored fits past the plan's replicates
+    last_stored: int  # the last replicate of those
 
     @cached_property
     def metrics(self) -> dict[str, Metric]:
-        return known_metrics(self.plan.metrics)
+        return known_metrics(self.plan.metrics, self.extras, self.plan.labels)
 
     @property
     def stored(self) -> int:
@@ -87,6 +107,9 @@ class Results:
         values = {name: np.concatenate([c.values[name] for c in cells]) for name in self.metrics}
         ours = [name for name in YIELDING if self.metrics[name].formula]
         last = {name: values.pop(name) for name in ours}
+        last[_SET_SIZES] = np.array([text for c in cells for text in c.set_sizes], dtype=object)
+        last["rows_tested"] = np.concatenate([cell.built_in[TEST_ROWS] for cell in cells])
+        last |= {name: values.pop(name) for name in self.extras}
         frame = pd.DataFrame(
             {
                 "study": self.plan.name,
@@ -103,7 +126,9 @@ class Results:
         for name, column in grid_columns(self.plan, taken=set(frame)).items():
             frame[name] = column.repeat(lengths).array
         whole = [name for name, m in self.metrics.items() if m.kind in (Kind.COUNT, Kind.EVENT)]
-        frame = frame.assign(**{name: last[name] for name in last if name not in frame})
+        taken = set(frame) & last.keys()  # by the user's metrics and grids, which came first
+        whole = [name for name in (*whole, "rows_tested") if name not in taken]
+        frame = pd.concat([frame, pd.DataFrame(last).drop(columns=list(taken))], axis=1)
         return frame.astype(dict.fromkeys(whole, "Int64"))
 
 
@@ -123,39 +148,97 @@ def grid_columns(plan: Plan, taken: set[str]) -> dict[str, pd.Series]:
     return columns
 
 
-def load_results(path: Path, details: str | None = None, plan: Plan | None = None) -> Results:
-    """As last run, or as in ``plan``. ``details`` also loads each fit's inclusion or covered."""
+def load_results(
+    path: Path,
+    details: str | None = None,
+    plan: Plan | None = None,
+    only: Collection[str] | None = None,
+) -> Results:
+    """As last run, or as in ``plan``. ``details`` also loads each fit's inclusion or covered.
+
+    ``only`` names the metrics that will be read, which saves most of the time for a large store.
+    """
     with reading(path) as store:
         plan = plan or store.last_plan()
-        cells = {
-            (case.name, method.name): _load_cell(
-                store, plan, key, plan.replicates_of(case, method), details
-            )
-            for case, method, key in plan.cells()
-        }
-        return Results(path, plan, store.runs(), cells)
+        columns, cells, beyond = _columns(plan, only), {}, {}
+        for case, method, key in plan.cells():
+            count = plan.replicates_of(case, method)
+            cell = _load_cell(store, plan, key, count, columns, details)
+            if rows := case.settings.get("test_rows"):
+                cell.built_in[TEST_ROWS] = np.where(cell.is_old, rows, cell.built_in[TEST_ROWS])
+            cells[case.name, method.name], beyond[key] = cell, store.beyond(key, count)
+        runs = store.runs()
+    own = {metric.name for metric in plan.metrics}
+    names = (name for cell in cells.values() for name in cell.values if name.startswith(EXTRAS))
+    extras = [name for name in dict.fromkeys(names) if name not in own]
+    for cell in cells.values():
+        for name in extras:
+            cell.values.setdefault(name, _absent(len(cell.replicates)))
+    counts, lasts = zip(*beyond.values(), strict=True)
+    return Results(path, plan, runs, cells, extras, sum(counts), max(lasts))
 
 
-def _load_cell(store: Store, plan: Plan, key: str, count: int, details: str | None) -> Cell:
-    wanted = ["error", "warning", FINGERPRINT, *METRICS, *(metric.key for metric in plan.metrics)]
-    table = np.array(store.fits(key, count, wanted), dtype=object)
-    table = table.reshape(-1, 1 + len(wanted))
-    replicates, errors, warnings, marks = table[:, :4].T
-    numbers, problems = table[:, 4:], {}
+def _columns(plan: Plan, only: Collection[str] | None) -> list[str]:
+    """Those of the store's table of fits that these metrics and their summaries need."""
+    always = ["error", "warning", FINGERPRINT, *TALLIES, *(metric.key for metric in plan.metrics)]
+    if only is None:
+        return [*always, *METRICS, _SET_SIZES, "extras"]
+    ours = [METRICS[name] for name in only if name in METRICS]
+    wanted = [*always, "converged", *(metric.name for metric in ours)]
+    wanted += [metric.pool.weight for metric in ours if metric.pool]
+    if "test_r2" in only:
+        wanted.append("test_mse")
+    if "set_size" in only:
+        wanted.append(_SET_SIZES)
+    if any(name not in METRICS for name in only):  # an extra, or a slip that one may explain
+        wanted.append("extras")
+    return list(dict.fromkeys(wanted))
 
-    def texts(column: np.ndarray) -> dict[int, str]:
-        return {r: v for r, v in zip(replicates, column, strict=True) if v and isinstance(v, str)}
 
-    for metric, column in zip(plan.metrics, numbers.T[len(METRICS) :], strict=True):
-        problems[metric.name] = texts(column)
-        column[:] = [None if isinstance(value, str) else value for value in column]
-    names = [*METRICS, *(metric.name for metric in plan.metrics)]
+def _load_cell(
+    store: Store, plan: Plan, key: str, count: int, wanted: list[str], details: str | None
+) -> Cell:
+    stored = [name for name in wanted if store.has_column(name)]
+    rows = store.fits(key, count, stored)
+    table = np.array(rows, dtype=object).reshape(len(rows), 1 + len(stored))
+    replicates, columns = table[:, 0], dict(zip(stored, table.T[1:], strict=True))
+
+    def filled(name: str) -> dict[int, Any]:
+        column = columns.get(name, np.empty(0))
+        return {replicates[k]: column[k] for k in np.flatnonzero(column)}
+
+    def numbers(name: str) -> np.ndarray:
+        return columns[name].astype(float) if name in columns else _absent(len(rows))
+
+    built_in = {name: numbers(name) for name in wanted if name in METRICS or name in TALLIES}
+    values = {name: column for name, column in built_in.items() if name in METRICS}
+    values |= _extras(columns.get("extras", ()))
+    problems = {}
+    for metric in plan.metrics:
+        problems[metric.name] = {r: v for r, v in filled(metric.key).items() if isinstance(v, str)}
+        if (column := columns.get(metric.key)) is not None:
+            column[:] = [None if isinstance(value, str) else value for value in column]
+        values[metric.name] = numbers(metric.key)
     return Cell(
-        replicates=np.array(replicates, dtype=np.int64),
-        errors=texts(errors),
-        warnings=texts(warnings),
-        values=dict(zip(names, numbers.astype(float).T, strict=True)),
+        replicates=replicates.astype(np.int64),
+        errors=filled("error"),
+        warnings=filled("warning"),
+        values=values,
+        built_in=built_in,
+        set_sizes=list(columns.get(_SET_SIZES, [None] * len(rows))) if _SET_SIZES in wanted else (),
         problems=problems,
         details=store.details(key, range(1, count + 1), details) if details else {},
-        fingerprints={r: v for r, v in zip(replicates, marks, strict=True) if v is not None},
+        fingerprints=filled(FINGERPRINT),
     )
+
+
+def _extras(texts: Collection[str | None]) -> dict[str, np.ndarray]:
+    """By the name that each has as a metric."""
+    fits: list[Mapping[str, float]] = json.loads(f"[{','.join(text or '{}' for text in texts)}]")
+    names = dict.fromkeys(name for fit in fits for name in fit)
+    return {EXTRAS + name: np.array([fit.get(name, np.nan) for fit in fits]) for name in names}
+
+
+def _absent(count: int) -> np.ndarray:
+    """A column of NaN that takes no memory."""
+    return np.broadcast_to(np.nan, count)

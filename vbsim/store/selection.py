@@ -1,12 +1,14 @@
 """Which of a store's cases and methods to show: those last run, or any by name."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from vbsim.errors import InputError, counted, listing, suggest
 from vbsim.simulate.digest import digest
 from vbsim.store.database import Store
-from vbsim.store.plan import Plan, PlannedCase, PlannedMethod
+from vbsim.store.plan import Plan, PlannedCase, PlannedMethod, point_name, value_text
 
 Planned = TypeVar("Planned", PlannedCase, PlannedMethod)
 
@@ -48,13 +50,58 @@ def read_catalogue(store: Store) -> Catalogue:
 
 
 def named(items: Sequence[Planned], names: Sequence[str]) -> list[Planned]:
-    """A name chooses one item, or all the grid points of one."""
-    chosen = {item.name: item for name in names for item in items if name in (item.name, item.base)}
+    """A name chooses one item, all the grid points of one, or those at some levels of a grid."""
+    chosen = {}
+    for name in names:
+        found = [item for item in items if name in (item.name, item.base)]
+        for item in found or [item for item in items if _is_at(item, name)]:
+            chosen[item.name] = item
     return list(chosen.values())
 
 
+def _is_at(item: Planned, name: str) -> bool:
+    """Whether it has the levels in a name such as ``n=20 rho=0.5``, which its base may lead."""
+    levels = [word.partition("=") for word in name.removeprefix(f"{item.base} ").split()]
+    return bool(levels) and all(
+        any(
+            spelt in (key, key.rpartition(".")[2], f"{item.base}.{key}") and _is_equal(value, text)
+            for key, value in item.point.items()
+        )
+        for spelt, _, text in levels
+    )
+
+
+def _is_equal(value: Any, text: str) -> bool:
+    with suppress(ValueError):
+        return value_text(value) == text or float(value_text(value)) == float(text)
+    return False
+
+
+def unknown_name(name: str, items: Sequence[Planned]) -> str:
+    """The hint for a name that chooses none of them."""
+    levels = (point_name("", {k: v}) for item in items for k, v in item.point.items())
+    if "=" in name and " " not in name and (known := list(dict.fromkeys(levels))):
+        return f"The levels of the grid are: {listing(known, 30)}."
+    return suggest(name, known_names(items))
+
+
+def with_stored_replicates(store: Store, plan: Plan, most: int | None) -> Plan:
+    """With every replicate that is stored or planned, up to ``most``."""
+    counts = []
+    for case in plan.cases:
+        lasts = (store.beyond(plan.key(case.name, method.name), 0)[1] for method in plan.methods)
+        counts.append(max(plan.replicates_of(case), *lasts))
+    if most is not None and most > max(counts):
+        raise InputError(
+            f"--reps {most}: {plan.name} has only {counted(max(counts), 'replicate')}. Use --reps "
+            f"all, or add more with `vbsim run --reps {most}`."
+        )
+    plan = replace(plan, precision={}, most_replicates=None)
+    return plan.with_replicates([min(count, most or count) for count in counts])
+
+
 def known_names(items: Iterable[Planned]) -> dict[str, None]:
-    """All that ``named`` takes, in order."""
+    """Their names and their bases, in order."""
     return dict.fromkeys(name for item in items for name in (item.base, item.name) if name)
 
 

@@ -26,6 +26,8 @@ def read_fitted(estimator: Any, sample: Sample) -> Estimates:
         if hasattr(estimator, "named_steps"):
             return _read_pipeline(estimator, sample)
     fit = read_estimator(estimator, sample)
+    if fit.only_selects:
+        return fit
     name = sample.family.linear_method
     if not sample.family.has_noise and isinstance(estimator, RegressorMixin):
         raise ValueError(
@@ -62,9 +64,11 @@ def _read_pipeline(pipeline: Any, sample: Sample) -> Estimates:
     seen = Sample(_transformed(steps, X), sample.y, level=sample.level, family=sample.family)
     inner = read_fitted(pipeline[-1], seen)
     slopes = _slopes(steps, X)
-    coef = slopes @ inner.coef
-    predicted = getattr(pipeline, sample.family.linear_method)(X.copy())
-    intercept, _ = _intercept(predicted, coef, sample, "the pipeline is not linear in X")
+    coef, intercept = np.full(sample.p, np.nan), np.nan
+    if not inner.only_selects:
+        coef = slopes @ inner.coef
+        predicted = getattr(pipeline, sample.family.linear_method)(X.copy())
+        intercept, _ = _intercept(predicted, coef, sample, "the pipeline is not linear in X")
     feeds = (slopes != 0).astype(float)
     fit = replace(
         inner,

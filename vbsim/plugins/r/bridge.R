@@ -9,17 +9,9 @@ local(envir = new.env(parent = baseenv()), {
   for (locale in c("C.UTF-8", "en_US.UTF-8")) {
     if (Sys.getlocale("LC_CTYPE") %in% c("C", "POSIX")) suppressWarnings(Sys.setlocale("LC_CTYPE", locale))
   }
-  for (part in c("wire.R", "sourcing.R", "foresight.R")) {
+  for (part in c("wire.R", "sourcing.R", "foresight.R", "fields.R")) {
     eval(parse(file.path(settings[1], part)))
   }
-
-  # A metric's misspelt field would be NULL, and a sum over that would be a perfect 0.
-  registerS3method("$", "vbsim_fields", envir = baseenv(), function(x, name) {
-    if (name != "sets" && !any(startsWith(names(x), name))) {
-      stop(sprintf("there is no field '%s'. Choose from: %s", name, toString(names(x))), call. = FALSE)
-    }
-    .subset2(x, name, exact = FALSE)
-  })
 
   generator <- NULL
   usual_packages <- search()
@@ -56,9 +48,10 @@ local(envir = new.env(parent = baseenv()), {
     },
     call = function(name, args, params, seed) {
       begin_fit()
+      missed <<- character()
       # By name, or R would print whole matrices in messages and tracebacks.
       symbols <- sprintf("argument%d", seq_along(args))
-      given <- lapply(args, function(arg) if (is.list(arg)) `class<-`(arg, c("vbsim_fields", "list")) else arg)
+      given <- lapply(args, as_fields)
       frame <- list2env(`names<-`(given, symbols), parent = globalenv())
       call <- as.call(c(as.name(name), lapply(symbols, as.name), params))
       assign(".Random.seed", generator, globalenv())
@@ -66,6 +59,7 @@ local(envir = new.env(parent = baseenv()), {
       started <- Sys.time()
       returned <- eval(call, frame)
       seconds <- as.double(Sys.time()) - as.double(started)
+      refuse_absent_extras(name, returned)
       list(returned = plain(returned), seconds = seconds, unseen = unseen)
     }
   )
@@ -94,7 +88,7 @@ local(envir = new.env(parent = baseenv()), {
         list(error = problem, calls = calls)
       }
     )
-    c(reply, list(warnings = said))
+    c(reply, list(warnings = said, missed = missed))
   }
 
   # The pipes are opened for each message, since a user's closeAllConnections() would close them.

@@ -18,6 +18,7 @@ from vbsim.plugins.r.wire import decoded, encoded
 _PIPE_BYTES = 1 << 20
 # Otherwise glibc hands each X's memory back, and R pays for the page faults in every call.
 _REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
+_IN_ENGLISH = {"LANGUAGE": "en"}  # so that a warning about convergence is known for one
 
 
 class RError(Exception):
@@ -62,7 +63,7 @@ class Session:
             stdin=subprocess.DEVNULL,
             stdout=2,  # standard output is for results
             pass_fds=(their_in, their_out),
-            env={**_REUSE_MEMORY, **os.environ, **ours},
+            env={**_REUSE_MEMORY, **os.environ, **ours, **_IN_ENGLISH},
         )
         os.close(their_in)
         os.close(their_out)
@@ -70,6 +71,7 @@ class Session:
         self.is_loaded = False
         self.files: dict[str, bytes] = {}  # the copies that it was given
         self.prepared: set[str] = set()  # functions
+        self.missed: set[str] = set()  # the empty fields that the last call read
 
     def ask(self, action: str, **arguments: Any) -> Any:
         """Run one of bridge.R's actions. R's warnings and errors become Python's."""
@@ -78,6 +80,7 @@ class Session:
         except BaseException:  # it is dead, or in mid-answer
             self.close()
             raise
+        self.missed = set(reply["missed"])
         for message in reply.get("warnings", ()):
             warnings.warn(message, RWarning, stacklevel=2)
         if "error" in reply:
@@ -132,6 +135,11 @@ def session_for(origin: str) -> Session:
     if origin not in _sessions or not _sessions[origin].is_open:
         _sessions[origin] = Session()
     return _sessions[origin]
+
+
+def missed_fields(origin: str) -> set[str]:
+    """The empty fields of its arguments that the file's last call read."""
+    return _sessions[origin].missed if origin in _sessions else set()
 
 
 @atexit.register

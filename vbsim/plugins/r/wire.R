@@ -49,23 +49,25 @@ write_value <- function(value, to) {
   }
 }
 
-# What a user's function returned, as plain vectors. Anything else becomes its class's name.
+# What a user's function returned, as plain vectors and lists. Anything else becomes its class's name.
 plain <- function(value, nested = FALSE) {
   is_sparse <- isS4(value) && (methods::is(value, "Matrix") || methods::is(value, "sparseVector"))
-  if (is_sparse || is.data.frame(value) && (nested || !"coef" %in% names(value))) {
-    value <- as.matrix(value)
-  }
+  has_fields <- !nested && any(c("coef", "support", "pip") %in% names(value))
+  if (is_sparse || is.data.frame(value) && !has_fields) value <- as.matrix(value)
   if (is.null(value) || is.numeric(value) || is.logical(value)) return(value)
-  if (is.list(value) && !nested) {
+  if (nested && (is.character(value) || is.factor(value))) return(as.character(value))
+  if (is.list(value) && !(nested && is.object(value))) {
     if (is.data.frame(value) && .row_names_info(value) > 0) {
       value <- lapply(value, `names<-`, rownames(value))
     }
-    if (is.matrix(value[["sets"]])) { # as sapply makes it, from sets of one size
+    if (!nested && is.matrix(value[["sets"]])) { # as sapply makes it, from sets of one size
       value$sets <- split(value$sets, col(value$sets))
     }
-    fields <- lapply(unclass(value), plain, TRUE)
-    if (is.list(value[["sets"]])) fields$sets <- unname(lapply(value[["sets"]], plain, TRUE))
-    return(fields)
+    if (!nested && is.list(value[["sets"]])) value$sets <- unname(unclass(value[["sets"]]))
+    if (!nested && is.data.frame(value[["extras"]])) value$extras <- as.list(value$extras)
+    # Names that are missing or repeated would cost items on the other side.
+    if (nested && anyDuplicated(names(value))) names(value) <- NULL
+    return(lapply(unclass(value), plain, TRUE))
   }
   paste0("<", class(value)[1], ">")
 }

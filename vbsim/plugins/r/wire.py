@@ -7,14 +7,13 @@ Numbers with labels are two texts, for the rows and the columns, and then the nu
 
 from collections.abc import Callable, Iterator, Mapping
 from enum import IntEnum
+from numbers import Real
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from vbsim.plugins.labels import Labelled
-
-_VECTORS: list[set[type]] = [set(), {bool}, {int}, {float}, {int, float}]
 
 
 class _Kind(IntEnum):
@@ -30,6 +29,10 @@ def encoded(value: Any) -> Iterator[bytes | memoryview]:
     """As R would have it typed: a list of numbers is a vector, and a mapping a named list."""
     if isinstance(value, SimpleNamespace):
         value = vars(value)
+    if hasattr(value, "__array__"):  # NumPy's and pandas' types
+        value = np.asarray(value)
+        if value.dtype.kind not in "biuf":
+            value = value.ravel("F").tolist()
     items = list(value) if isinstance(value, list | tuple) else [value]
     if value is None:
         yield _doubles(_Kind.NULL, 0, -1)
@@ -39,7 +42,7 @@ def encoded(value: Any) -> Iterator[bytes | memoryview]:
         yield _doubles(_Kind.CHARACTER, len(items), -1)
         for text in (item.encode(errors="replace") for item in items):
             yield _doubles(len(text)) + text
-    elif isinstance(value, np.ndarray) or {type(item) for item in items} in _VECTORS:
+    elif isinstance(value, np.ndarray) or _is_vector(items):
         array = np.asarray(value)
         kind = _Kind.LOGICAL if array.dtype == bool else _Kind.NUMERIC
         yield _doubles(kind, array.size, len(array) if array.ndim == 2 else -1)
@@ -68,6 +71,31 @@ def decoded(read: Callable[[int], bytes]) -> Any:
     values = np.frombuffer(read(8 * length))
     values = values.reshape((rows, -1), order="F") if rows > 0 and length else values
     return values != 0 if kind == _Kind.LOGICAL else values
+
+
+def from_r(value: Any) -> Any:
+    """A decoded value as Python's users expect it: R has no scalars, but only vectors of one."""
+    if isinstance(value, dict):
+        return {name: from_r(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return value[0] if len(value) == 1 and isinstance(value[0], str) else value
+    if not isinstance(value, np.ndarray):
+        return value
+    return value.item() if value.shape == (1,) else np.array(value)
+
+
+def for_r(value: Any) -> Any:
+    """The value if R can take it, or else the name of its type."""
+    try:
+        list(encoded(value))
+    except TypeError:
+        return f"<{type(value).__name__}>"
+    return value
+
+
+def _is_vector(items: list[Any]) -> bool:
+    are_flags = {isinstance(item, bool | np.bool_) for item in items}
+    return len(are_flags) < 2 and all(isinstance(item, Real | np.bool_) for item in items)
 
 
 def _encoded_list(names: list[str] | None, items: list[Any]) -> Iterator[bytes | memoryview]:

@@ -4,32 +4,39 @@ from collections.abc import Sequence
 
 from vbsim.errors import InputError, listing
 from vbsim.metrics.built_in import FEWEST_FOR_R2, METRICS
-from vbsim.metrics.lookup import find_metrics
-from vbsim.metrics.metric import Metric, Needs
-from vbsim.store.plan import PlannedCase
+from vbsim.metrics.lookup import ALSO_CALLED, find_metrics
+from vbsim.metrics.metric import Kind, Metric, Needs
+from vbsim.report.study.options import Summary
+from vbsim.store.plan import Plan, PlannedCase
 from vbsim.store.results import Results
 
 _ENOUGH_ROWS = f"{FEWEST_FOR_R2} test rows in each fit"
+_ESTIMATES = "a method with estimates"
 _FIXES = {
+    _ESTIMATES: "These methods only select. Try --metrics fdr,tpr,size.",
     "another kind of response": "For this model, try --metrics {}.",
-    _ENOUGH_ROWS: "Use test_mse, or fewer folds.",
+    _ENOUGH_ROWS: "Use --summary pooled, test_mse or fewer folds.",
     "true coefficients": "Real data have none. Try --metrics {},size.",
     "test rows": "Give a simulated case test_rows, or real data a split, and run it again.",
 }
 
 
-def lack(results: Results, metric: Metric, case: PlannedCase) -> str | None:
+def lack(
+    results: Results, metric: Metric, case: PlannedCase, summary: Summary = Summary.mean
+) -> str | None:
     """What the metric needs and the case does not have."""
     if metric.name not in results.metrics or results.has_values(metric.name, case):
         return None
     if not metric.suits(results.plan.family):
         return "another kind of response"
     if metric.formula is METRICS["test_r2"].formula and results.has_values("test_mse", case):
-        return _ENOUGH_ROWS
+        return None if summary is Summary.pooled else _ENOUGH_ROWS
+    cells = [results.cells[case.name, method.name] for method in results.plan.methods]
+    if metric.needs_coef and all(cell.only_selects for cell in cells):
+        return _ESTIMATES
     if metric.needs is Needs.TEST_ROWS:
         return None if {"test_rows", "split"} & case.settings.keys() else "test rows"
-    cells = [results.cells[case.name, method.name] for method in results.plan.methods]
-    is_quiet = metric.formula is None and not any(cell.problems[metric.name] for cell in cells)
+    is_quiet = all(cell.problems.get(metric.name) == {} for cell in cells)  # a metric of the user's
     is_quiet &= any(len(cell.replicates) > len(cell.errors) for cell in cells)
     return (
         "true coefficients"
@@ -38,47 +45,75 @@ def lack(results: Results, metric: Metric, case: PlannedCase) -> str | None:
     )
 
 
-def applies(results: Results, metric: Metric) -> bool:
-    return not all(lack(results, metric, case) for case in results.plan.cases)
+def applies(results: Results, metric: Metric, summary: Summary = Summary.mean) -> bool:
+    return not all(lack(results, metric, case, summary) for case in results.plan.cases)
 
 
-def chosen_metrics(results: Results, names: Sequence[str], paired: bool = False) -> list[Metric]:
+def chosen_metrics(
+    results: Results, names: Sequence[str], summary: Summary, paired: bool = False
+) -> list[Metric]:
     """Refuses one that no case can have."""
     metrics = find_metrics(names, results.metrics, paired)
     for metric in metrics:
-        if not applies(results, metric):
-            what = lack(results, metric, results.plan.cases[0]) or ""
+        if not applies(results, metric, summary):
+            what = lack(results, metric, results.plan.cases[0], summary) or ""
             usual = ",".join(results.plan.family.test_metrics[:2])
             fix = _FIXES[what].format(usual)
             raise InputError(f"{results.plan.name}: {metric.name} needs {what}. {fix}")
     return metrics
 
 
-def usual_metrics(results: Results, paired: bool = False) -> list[Metric]:
-    """The paper's, for simulations; then the error on any test rows, and the user's own."""
+def names_to_load(plan: Plan, asked: Sequence[str]) -> list[str]:
+    """The metrics that a table reads, if it is asked for these or else shows the usual ones."""
+    if asked:
+        return [ALSO_CALLED.get(name, name) for name in asked]
+    usual = ["l2", "size", "superset", "exact", "fdr", "tpr", *plan.family.test_metrics[:2]]
+    return usual + (["length"] if plan.model == "normal-means" else ["false_sure"])
+
+
+def usual_metrics(
+    results: Results, summary: Summary = Summary.mean, paired: bool = False
+) -> list[Metric]:
+    """The paper's, for simulations; then the error on any test rows, and the user's own.
+
+    A method that only selects is judged by its FDR and TPR.
+    """
     plan, tested = results.plan, results.plan.family.test_metrics
+    rates = ["fdr", "tpr"] if any(cell.only_selects for cell in results.cells.values()) else []
     if plan.model == "normal-means":
-        names = ["l2", "length"]
+        names = ["l2", "length", *rates]
     elif any("data" not in case.settings for case in plan.cases):
-        names = ["l2", "size", "superset", "exact", tested[0]]
+        names = ["l2", "size", "superset", "exact", *rates, tested[0]]
     else:
-        names = [*tested[:2], "size"]
+        names = [*tested[:2], "size", *rates[:1]]
         names += ["false_sure"] * any(results.has_values("false_sure", c) for c in plan.cases)
     if paired:
-        names = [name for name in names if name in ("l2", tested[0], "false_sure")]
+        names = [name for name in names if name in ("l2", tested[0], "false_sure", *rates)]
         names += ["size"] * (not any(applies(results, results.metrics[name]) for name in names))
-    found = (
+    found = [
         results.metrics[name] for name in dict.fromkeys([*names, *(m.name for m in plan.metrics)])
-    )
-    return [metric for metric in found if applies(results, metric)]
+    ]
+    if summary is Summary.median:  # that of an event is only 0 or 1
+        found = [metric for metric in found if metric.kind is not Kind.EVENT]
+    return [metric for metric in found if applies(results, metric, summary)]
 
 
-def dash_notes(results: Results, metrics: Sequence[Metric]) -> list[str]:
-    cases: dict[str, dict[str, None]] = {}
-    for case in results.plan.cases:
-        for what in filter(None, (lack(results, metric, case) for metric in metrics)):
+def dash_notes(results: Results, metrics: Sequence[Metric], summary: Summary) -> list[str]:
+    """Why some entries of the table are dashes."""
+    plan, cases = results.plan, dict[str, dict[str, None]]()
+    for case in plan.cases:
+        for what in filter(None, (lack(results, metric, case, summary) for metric in metrics)):
             cases.setdefault(what, {})[case.base or case.name] = None
-    return [f"–: needs {what}, which {_having(list(names))}." for what, names in cases.items()]
+    cases.pop(_ESTIMATES, None)
+    notes = [f"–: needs {what}, which {_having(list(names))}." for what, names in cases.items()]
+    selecting = {
+        m.stem: None for c, m, _ in plan.cells() if results.cells[c.name, m.name].only_selects
+    }
+    if selecting and any(metric.needs_coef for metric in metrics):
+        notes.append(
+            f"–: needs estimates, and there is only a selection from {listing([*selecting])}."
+        )
+    return notes
 
 
 def _having(names: list[str]) -> str:

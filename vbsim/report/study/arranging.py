@@ -1,48 +1,78 @@
 """Sets a summary's rows out under their cases and methods, for reading or for CSV."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 import pandas as pd
 
-from vbsim.errors import counted
 from vbsim.metrics.metric import Metric
-from vbsim.report.cells import Cell, Heading
+from vbsim.report.cells import Cell, Heading, Layout
 from vbsim.report.study.columns import Column, Row
-from vbsim.report.study.options import TableOptions
-from vbsim.store.plan import Plan, PlannedCase, PlannedMethod, short_keys, value_text
-from vbsim.store.results import grid_columns
+from vbsim.report.study.options import Arrangement, TableOptions
+from vbsim.report.study.remarks import author_remarks, replicates_text
+from vbsim.store.plan import Plan, PlannedCase, PlannedMethod, value_text
+from vbsim.store.results import Results, grid_columns
 
 _IN_LATEX = {"rho": r"$\rho$", "n": "$n$", "p": "$p$", "snr": "SNR"}
+_METRIC, _ZERO = Heading("Metric", is_text=True), Cell("0")
 
 
-def title_of(plan: Plan) -> str:
-    counts = [plan.replicates_of(case) for case in plan.cases]
-    fewest = f"{min(counts):,} to " * (min(counts) < max(counts))
-    return f"{plan.name}: {fewest}{counted(max(counts), 'replicate')}, seed {plan.seed}"
+def table_of(
+    results: Results,
+    rows: Sequence[Row],
+    columns: list[Column],
+    options: TableOptions,
+    notes: list[str],
+    within: Sequence[Column] = (),
+    subtitle: str = "",
+) -> Layout:
+    """The whole table. Each case has a group of rows for each value of the columns ``within``."""
+    plan = results.plan
+    if options.layout is not Arrangement.long and len(columns) == 1:
+        notes = [f"Metric: {columns[0].heading.text}.", *notes]
+    if options.caption:  # which takes the place of the title that gives this number
+        notes = [f"From {replicates_text(plan)}.", *notes]
+    title = f"{plan.name}: {replicates_text(plan)}, seed {plan.seed}{subtitle}"
+    if options.layout is Arrangement.by_case:
+        table = _by_case(plan, rows, columns, options)
+    else:
+        table = _by_method(plan, rows, columns, options, within)
+    return replace(
+        table,
+        title=options.caption or title,
+        notes=notes,
+        remarks=author_remarks(results),
+        label=options.label,
+        verbatim=_labels(plan) if options.tex else (),
+    )
 
 
-def arranged(
+def _labels(plan: Plan) -> list[str]:
+    """Those that the config gives. A name that stands in for a label is still text."""
+    of_methods = [method.stem for method in plan.methods if method.stem != method.base]
+    of_metrics = [metric.label for metric in plan.metrics if metric.label != metric.name]
+    return [*plan.labels.values(), *of_methods, *of_metrics]
+
+
+def _by_method(
     plan: Plan,
     rows: Sequence[Row],
     columns: list[Column],
     options: TableOptions,
-    within: Sequence[Column] = (),
-) -> tuple[list[Heading], list[list[list[str | Cell]]]]:
-    """A group of rows for each case, and in it for each value of the columns ``within``."""
+    within: Sequence[Column],
+) -> Layout:
+    """A group of rows for each case, with the methods as its rows or as the columns."""
     methods = {m.name: m for m in plan.methods if m.name != options.against}
-    case_headings, case_names = _names("Case", plan.cases, options.factors)
-    method_headings, method_names = _names("Method", [*methods.values()], options.factors)
-    oracles, groups = {m.name for m in plan.methods if m.sees_truth}, []
+    case_headings, case_names = _names(plan, "Case", plan.cases, options.factors)
+    method_headings, method_names = _names(plan, "Method", [*methods.values()], options.factors)
+    is_wide, groups = options.layout is Arrangement.wide, []
     for lead, members in groupby(rows, lambda row: [row["case"], *(c.text(row) for c in within)]):
         own, lead[:1] = list(members), case_names[lead[0]]
-        rivals = [row for row in own if row["method"] not in oracles]
-        if options.against not in (None, *oracles):  # it competes with differences of 0
-            rivals.append(dict.fromkeys(own[0], 0.0))
-        by_column = [_cells(column, own, rivals) for column in columns]
+        by_column = [_cells(plan, column, own, options) for column in columns]
         lines: list[list[Any]]
-        if options.wide:
+        if is_wide:
             lines = [
                 [
                     *[column.heading] * (len(columns) > 1),
@@ -54,34 +84,80 @@ def arranged(
         else:
             names = (row["method"] for row in own)
             lines = [[*method_names[name], *(cells[name] for cells in by_column)] for name in names]
-        groups.append([[*([""] * len(lead) if k else lead), *line] for k, line in enumerate(lines)])
+        groups.append(_led_by(lead, lines))
     leading = [*case_headings, *(column.heading for column in within)]
-    if not options.wide:
-        return [*leading, *method_headings, *(column.heading for column in columns)], groups
-    labels = [Heading(method.label) for method in methods.values()]
+    if not is_wide:
+        return Layout("", [*leading, *method_headings, *(each.heading for each in columns)], groups)
+    labels = [Heading(plan.label_of(method)) for method in methods.values()]
     if len(columns) == 1:  # a note names the metric
-        return [*leading, *labels], [[line for group in groups for line in group]]
-    return [*leading, Heading("Metric", is_text=True), *labels], groups
+        return Layout("", [*leading, *labels], [[line for group in groups for line in group]])
+    return Layout("", [*leading, _METRIC, *labels], groups)
 
 
-def _cells(column: Column, rows: list[Row], rivals: list[Row]) -> dict[str, Cell]:
+def _by_case(
+    plan: Plan, rows: Sequence[Row], columns: list[Column], options: TableOptions
+) -> Layout:
+    """A column for each case, and a group of rows for each metric.
+
+    With ``factors``, the cases' headings take a line for each key of the grid.
+    """
+    methods = [method for method in plan.methods if method.name != options.against]
+    method_headings, method_names = _names(plan, "Method", methods, options.factors)
+    of_case: dict[str, list[Row]] = {case.name: [] for case in plan.cases}
+    for row in rows:
+        of_case[row["case"]].append(row)
+    groups = []
+    for column in columns:
+        by_case = [_cells(plan, column, own, options) for own in of_case.values()]
+        lines: list[list[Any]] = [
+            [*names, *(cells.get(method, "–") for cells in by_case)]
+            for method, names in method_names.items()
+            if not column.is_count or {cells.get(method, _ZERO) for cells in by_case} != {_ZERO}
+        ]
+        if lines:
+            groups.append(_led_by([column.heading] if len(columns) > 1 else [], lines))
+    leading = [_METRIC, *method_headings] if len(columns) > 1 else method_headings
+    keys, case_names = _names(plan, "Case", plan.cases, options.factors)
+    if not (options.factors and any(case.point for case in plan.cases)):
+        return Layout("", [*leading, *(Heading(name) for (name,) in case_names.values())], groups)
+    blank = [Heading("", is_text=True)] * (len(leading) - 1)
+    *above, headings = (
+        [*blank, key, *(Heading(names[k]) for names in case_names.values())]
+        for k, key in enumerate(keys)
+    )
+    return Layout("", headings, groups, above=above)
+
+
+def _led_by(lead: Sequence[Any], lines: list[list[Any]]) -> list[list[Any]]:
+    """With ``lead`` before the first line, and as many blanks before the others."""
+    return [[*([""] * len(lead) if k else lead), *line] for k, line in enumerate(lines)]
+
+
+def _cells(plan: Plan, column: Column, rows: list[Row], options: TableOptions) -> dict[str, Cell]:
+    """By method, for rows that compete for the best entry."""
+    oracles = {method.name for method in plan.methods if method.sees_truth}
+    rivals = [row for row in rows if row["method"] not in oracles]
+    if rows and options.against not in (None, *oracles):  # it competes with its own 0 or 1
+        rivals.append(dict.fromkeys(rows[0], float(options.ratio)))
     best = {row["method"] for row in column.best(rivals)}
     return {row["method"]: Cell(column.text(row), is_bold=row["method"] in best) for row in rows}
 
 
 def _names(
-    heading: str, items: Sequence[PlannedCase | PlannedMethod], factors: bool
+    plan: Plan, heading: str, items: Sequence[PlannedCase | PlannedMethod], factors: bool
 ) -> tuple[list[Heading], dict[str, list[str]]]:
     """The columns that name the items, and each item's entries in them."""
     keys = list(dict.fromkeys(key for item in items for key in item.point)) if factors else []
     names = {
         item.name: [
-            item.stem if keys else item.label,
+            item.stem if keys else plan.label_of(item),
             *(value_text(item.point[key]) if key in item.point else "–" for key in keys),
         ]
         for item in items
     }
-    headings = [Heading(k, _IN_LATEX.get(k), is_text=True) for k in (heading, *short_keys(keys))]
+    headings = [
+        Heading(k, _IN_LATEX.get(k), is_text=True) for k in (heading, *plan.key_labels(keys))
+    ]
     stems = {entries[0] for entries in names.values()}
     first = int(not any(stems) or (heading == "Case" and bool(keys) and len(stems) == 1))
     return headings[first:], {name: entries[first:] for name, entries in names.items()}
@@ -105,22 +181,29 @@ def bold_note(plan: Plan, metrics: Sequence[Metric], among: str = "case") -> str
 def as_numbers(
     plan: Plan, frame: pd.DataFrame, options: TableOptions, within: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """For CSV: rounded, with the grid's columns, and turned if the methods are to be columns."""
+    """For CSV: rounded, with the grid's columns, and turned if methods or cases are the columns."""
     frame = frame if options.digits is None else frame.round(options.digits)
-    keys = ["study", "case", *within]
+    of_cases, of_methods = ["case"], ["method"]
     if options.factors:
         cells = pd.MultiIndex.from_tuples((case.name, m.name) for case, m, _ in plan.cells())
         places = cells.get_indexer(pd.MultiIndex.from_frame(frame[["case", "method"]]))
         factors = grid_columns(plan, taken=set(frame))
-        frame, of_cases = frame.copy(), {key for case in plan.cases for key in case.point}
+        frame, case_keys = frame.copy(), {key for case in plan.cases for key in case.point}
         for k, (name, values) in enumerate(factors.items()):
             frame.insert(3 + k, name, values.array[places])
-        keys[2:2] = [name for name in factors if name in of_cases]
-    if not options.wide:
-        return frame
+            (of_cases if name in case_keys else of_methods).append(name)
+    if options.layout is Arrangement.wide:
+        return _turned(frame, "method", ["study", *of_cases, *within], ["case", *within])
+    if options.layout is Arrangement.by_case:
+        return _turned(frame, "case", ["study", *of_methods], ["method"])
+    return frame
+
+
+def _turned(frame: pd.DataFrame, across: str, keys: list[str], groups: list[str]) -> pd.DataFrame:
+    """A column for each value of ``across``, and in each group a row for each statistic."""
     parts = []
-    for _, rows in frame.groupby(["case", *within], sort=False):
-        turned = rows.drop(columns=keys).set_index("method").astype(object).T
+    for _, rows in frame.groupby(groups, sort=False):
+        turned = rows.drop(columns=keys).set_index(across).astype(object).T
         turned = turned.rename(
             columns=lambda name: f"{name}." if name in (*keys, "statistic") else name
         )

@@ -7,28 +7,17 @@ from dataclasses import replace
 import pandas as pd
 
 from vbsim.errors import InputError, counted, listing, suggest
-from vbsim.fitted.estimates import LEVEL
-from vbsim.metrics.metric import Kind, Metric
+from vbsim.metrics.details import COEFFICIENT_MEASURES as MEASURES
+from vbsim.metrics.lookup import labelled
+from vbsim.metrics.metric import Metric
 from vbsim.report.cells import Heading, Layout
-from vbsim.report.study.arranging import arranged, as_numbers, bold_note, title_of
+from vbsim.report.study.arranging import as_numbers, bold_note, table_of
 from vbsim.report.study.coefficients import coefficient_summary
 from vbsim.report.study.columns import Column, Row, count_column, fitted_column
 from vbsim.report.study.options import TableOptions
-from vbsim.report.study.remarks import author_remarks, count_notes
+from vbsim.report.study.remarks import count_notes, told_notes
 from vbsim.store.results import Results
 
-MEASURES = {
-    each.name: each
-    for each in (
-        Metric("bias", "Bias", "", best=0.0),
-        Metric("empse", "Empirical SE", "", best=None),  # always answering 0 would win
-        Metric("rmse", "RMSE", ""),
-        Metric("modse", "Model SE", "", best=None),
-        Metric("coverage", "Coverage", "", Kind.SHARE, best=LEVEL),
-        Metric("length", "Length", "", best=None),
-        Metric("selected", "Selected", "", Kind.SHARE, best=None),
-    )
-}
 _WITHIN = [
     Column(Heading("Coefficient", is_text=True), lambda row: row["coefficient"]),
     Column(
@@ -55,6 +44,7 @@ def coefficient_layout(
         summary.to_dict("records"),
         key=lambda row: (places[row["case"]], float(row["coefficient"].replace("zero", "inf"))),
     )
+    measures = [labelled(each, plan.labels) for each in measures]
     measures = [each if options.bold_best else replace(each, best=None) for each in measures]
     columns = [
         fitted_column(m, rows, m.name, f"{m.name}_mcse", options.digits, m.best) for m in measures
@@ -64,11 +54,7 @@ def coefficient_layout(
     notes = ["Monte Carlo standard errors are in parentheses.", *_notes(results, rows, measures)]
     if options.bold_best:
         notes.append(bold_note(plan, measures, "coefficient's group"))
-    if options.wide and len(columns) == 1:
-        notes.insert(0, f"Metric: {measures[0].heading}.")
-    headings, groups = arranged(plan, rows, columns, options, _WITHIN)
-    title = options.caption or title_of(plan)
-    return Layout(title, headings, groups, notes, author_remarks(results), options.label)
+    return table_of(results, rows, columns, options, notes, _WITHIN)
 
 
 def _measures(names: Sequence[str]) -> list[Metric]:
@@ -79,7 +65,7 @@ def _measures(names: Sequence[str]) -> list[Metric]:
 
 
 def _notes(results: Results, rows: list[Row], measures: list[Metric]) -> list[str]:
-    plan, notes = results.plan, []
+    plan, notes = results.plan, told_notes(results.plan)
     if any(row["coefficient"] == "zero" for row in rows):
         notes.append("zero: all the zero coefficients together.")
     if any("signs" in case.settings for case in plan.cases):

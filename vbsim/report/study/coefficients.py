@@ -11,6 +11,7 @@ import pandas as pd
 
 from vbsim.errors import InputError
 from vbsim.fitted.estimates import Estimates
+from vbsim.rounding import without_noise
 from vbsim.simulate.dataset import stream_maker
 from vbsim.simulate.drawing import draw_coefficients
 from vbsim.simulate.scenario import Scenario, Signal
@@ -39,8 +40,8 @@ def kept_fits(
     locate, key = _locator(plan.seed, case.settings), plan.key(case.name, method)
     for blobs in store.streamed(key, plan.replicates_of(case), "estimates"):
         for replicate, blob in blobs.items():
-            fit, truth, _ = unpack_estimates(blob)
-            if truth is not None:
+            fit, truth, *_ = unpack_estimates(blob)
+            if truth is not None and not fit.only_selects:
                 yield fit, truth, locate(replicate, truth)
 
 
@@ -77,9 +78,14 @@ def coefficient_summary(results: Results) -> pd.DataFrame:
             f"{plan.name}: --coefficients needs true coefficients, and real data have none. "
             "Try `vbsim plot --kind stability`."
         )
+    if all(cell.only_selects for cell in results.cells.values()):
+        raise InputError(
+            f"{plan.name}: --coefficients needs estimates, and these methods only select. "
+            "Try --metrics fdr,tpr."
+        )
     with (
         reading(results.path, verify=False) as store,
-        np.errstate(invalid="ignore", divide="ignore"),
+        np.errstate(invalid="ignore", divide="ignore", over="ignore"),
     ):
         for case, method, _ in plan.cells():
             signals, zeros, pooled = _Moments(), _Moments(), 0
@@ -117,29 +123,35 @@ class _Summary(NamedTuple):
     counts: dict[str, float]
     means: dict[str, float]
     sds: dict[str, float]
+    kurtoses: dict[str, float]
 
 
 class _Moments:
-    """The count, mean and SD of each quantity for each coefficient, by Welford's updates."""
+    """The first four moments of each quantity for each coefficient, by Pébay's (2008) updates."""
 
     def __init__(self) -> None:
-        self._sums = np.zeros((3, 0, len(_QUANTITIES)))
+        self._sums = np.zeros((5, 0, len(_QUANTITIES)))
 
     def add(self, numbers: np.ndarray, values: np.ndarray) -> None:
         if (more := numbers.max(initial=-1) + 1 - self._sums.shape[1]) > 0:
             self._sums = np.pad(self._sums, ((0, 0), (0, more), (0, 0)))
-        count, mean, squares = self._sums[:, numbers]
+        count, mean, squares, cubes, fourths = self._sums[:, numbers]
         is_known = ~np.isnan(values)
         gap, count = np.where(is_known, values - mean, 0.0), count + is_known
         step = gap / np.maximum(count, 1)
-        self._sums[:, numbers] = count, mean + step, squares + gap * (gap - step)
+        square = gap * (gap - step)
+        fourths += square * step**2 * (count**2 - 3 * count + 3) + 6 * step**2 * squares
+        fourths -= 4 * step * cubes
+        cubes += square * step * (count - 2) - 3 * step * squares
+        self._sums[:, numbers] = count, mean + step, squares + square, cubes, fourths
 
     def __iter__(self) -> Iterator[tuple[int, _Summary]]:
-        count, mean, squares = self._sums
+        count, mean, squares, _, fourths = self._sums
         parts = (
             count,
             np.where(count > 0, mean, np.nan),
             np.sqrt(squares / np.maximum(count - 1, 0)),
+            np.where(squares > 0, count * fourths / squares**2, 3.0),
         )
         for k in np.flatnonzero(count[:, 0]):
             yield (
@@ -150,7 +162,7 @@ class _Moments:
 
 def _measures(summary: _Summary, pooled: int = 0) -> dict[str, float]:
     """``pooled`` counts the estimates, where a replicate's values are means over several."""
-    count, mean, sd = summary
+    count, mean, sd, kurtosis = summary
     reps, error = count["error"], {name: sd[name] / np.sqrt(count[name]) for name in sd}
 
     def root(square: float, its_error: float) -> tuple[float, float]:
@@ -160,7 +172,9 @@ def _measures(summary: _Summary, pooled: int = 0) -> dict[str, float]:
         binomial = np.sqrt(max(mean[name] * (1 - mean[name]), 0) / count[name])
         return mean[name], error[name] if pooled else binomial
 
-    spread = sd["error"], sd["error"] / np.sqrt(2 * (reps - 1))
+    # The variance of a sample variance. With a normal law's kurtosis of 3, this is rsimsum's error.
+    relative_variance = (kurtosis["error"] - (reps - 3) / (reps - 1)) / reps
+    spread = sd["error"], sd["error"] * np.sqrt(relative_variance) / 2
     if pooled:
         variance = max(mean["square"] - mean["error"] ** 2, 0) * pooled / (pooled - 1)
         spread = root(variance, error["square"])
@@ -174,6 +188,9 @@ def _measures(summary: _Summary, pooled: int = 0) -> dict[str, float]:
         "selected": share("selected"),
     }
     row = {"truth": np.nan if sd["truth"] > 0 else mean["truth"] + 0.0, "reps": int(reps)}
+    for name in ("bias", "empse", "rmse"):  # differences from the truth
+        value, its_error = without_noise(np.array(found[name]), abs(mean["truth"]))
+        found[name] = value, its_error
     for name, (value, its_error) in found.items():
         row |= {name: value, f"{name}_mcse": its_error}
     return row

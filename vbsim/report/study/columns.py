@@ -7,6 +7,7 @@ from typing import Any
 
 from vbsim.metrics.metric import Best, Metric, badness
 from vbsim.report.cells import Heading
+from vbsim.rounding import NOISE
 
 Row = dict[str, Any]
 DIFFERS = "≠"
@@ -33,14 +34,17 @@ def figure_column(
     mean: str,
     spread: str | None,
     places: int,
-    may_round_away: bool,
+    rounded_away: float,
     best: Best | None = None,
 ) -> Column:
-    """``mean`` and ``spread`` are keys of a row."""
+    """``mean`` and ``spread`` are keys of a row.
+
+    An entry larger than ``rounded_away`` gets more digits if ``places`` would leave it too few.
+    """
 
     def parts(row: Row) -> tuple[str, str]:
         value, width = row[mean], row[spread] if spread else math.nan
-        if not may_round_away and _is_lost(value, width, places):
+        if abs(value) > rounded_away and _is_lost(value, width, places):
             return f"{value:.3g}", "" if math.isnan(width) else f" ({width:.2g})"
         return number(value, places), "" if math.isnan(width) else f" ({number(width, places)})"
 
@@ -66,14 +70,17 @@ def fitted_column(
     """With the same decimals throughout: ``digits``, or else as many as its small entries need."""
     if digits is not None or metric.is_proportion or not spread:
         return figure_column(
-            metric, mean, spread, metric.digits if digits is None else digits, True, best
+            metric, mean, spread, metric.digits if digits is None else digits, math.inf, best
         )
     usable = range(metric.digits, _MOST_PLACES + 1)
     needed = (
         next((k for k in usable if not _is_lost(row[mean], row[spread], k)), metric.digits)
         for row in rows
     )
-    return figure_column(metric, mean, spread, max(needed, default=metric.digits), False, best)
+    # Beside entries of an ordinary size, one that is 10¹³ times smaller is rounding error.
+    largest = max((abs(row[mean]) for row in rows if not math.isnan(row[mean])), default=0.0)
+    places, noise = max(needed, default=metric.digits), NOISE * min(largest, 1.0)
+    return figure_column(metric, mean, spread, places, noise, best)
 
 
 def _is_lost(value: float, width: float, places: int) -> bool:

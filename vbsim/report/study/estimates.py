@@ -44,7 +44,7 @@ def estimate_frames(studies: Sequence[Results]) -> Iterator[pd.DataFrame]:
 
 def _frame(shared: dict[str, Any], blob: bytes, names: np.ndarray) -> pd.DataFrame:
     """Columns count from 1: in X, or for real data among the file's predictors."""
-    fit, truth, origin = unpack_estimates(blob)
+    fit, truth, origin, _ = unpack_estimates(blob)
     given = {"truth": truth} | {name: getattr(fit, name) for name in GIVEN_FIELDS}
     given["column"] = 1 + (np.arange(len(fit.coef)) if origin is None else origin)
     given["variable"] = None if origin is None else names[origin]

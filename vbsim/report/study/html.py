@@ -12,9 +12,9 @@ from vbsim.report.study.applying import usual_metrics
 from vbsim.report.study.coefficient_table import coefficient_layout
 from vbsim.report.study.coefficients import coefficient_summary
 from vbsim.report.study.figures.kinds import CAPTIONS, StudyFigures
-from vbsim.report.study.options import TableOptions
+from vbsim.report.study.options import FigureOptions, TableOptions
+from vbsim.report.study.remarks import replicates_text, shortcomings
 from vbsim.report.study.settings import settings_layout
-from vbsim.report.study.staleness import changed_code
 from vbsim.report.study.tables import table_frame, table_layout
 from vbsim.store.results import Results
 
@@ -43,8 +43,8 @@ def html_report(results: Results, against: str | None = None) -> str:
 
     def draw(kind: str, caption: str, metrics: Sequence[str] = (), x: str | None = None) -> None:
         with suppress(InputError):  # too many panels; the tables hold it all
-            image, omissions = figures.draw(kind, "svg", metrics, x)
-            drawn.append((embedded(image), " ".join([caption, *omissions])))
+            image, remarks = figures.draw(kind, "svg", FigureOptions(metrics=metrics, x=x))
+            drawn.append((embedded(image), " ".join([caption, *remarks])))
 
     for kind in figures.kinds():
         for key in figures.grid_keys[:_MOST_GRID_FIGURES] if kind == "grid" else [None]:
@@ -73,7 +73,8 @@ def html_report(results: Results, against: str | None = None) -> str:
         paper=table_layout(results, TableOptions(paper=True)) if paper else None,
         further=[replace(layout, remarks=[]) for layouts in further for layout in layouts],
         coefficients=_coefficient_tables(results),
-        changed=changed_code(plan),
+        changed=shortcomings(results),
+        replicates=replicates_text(plan),
         figures=drawn,
         failures=failures,
     )

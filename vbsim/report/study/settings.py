@@ -18,7 +18,7 @@ _HEADINGS = ("Case", "n", "p", "Signals", "Placed", "Design")
 def settings_layout(plan: Plan) -> Layout:
     last, chance = ("Noise", _noise) if plan.family.has_noise else ("Baseline", _baseline)
     rows = [
-        [case.name, *(_real(case) if case.columns else _described(case.settings, chance))]
+        [plan.label_of(case), *(_real(case) if case.columns else _described(case.settings, chance))]
         for case in plan.cases
     ]
     headings = [Heading(text, is_text=text not in ("n", "p")) for text in (*_HEADINGS, last)]

@@ -1,4 +1,4 @@
-"""Means over replicates, each with its Monte Carlo standard error (MCSE)."""
+"""A study's metrics over its replicates: for each method, or for each against another."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,50 +8,169 @@ import pandas as pd
 
 from vbsim.errors import InputError, suggest
 from vbsim.metrics.details import PIP_GAP, largest_inclusion_gap
+from vbsim.metrics.metric import Metric
+from vbsim.report.study.monte_carlo import (
+    Estimate,
+    error_of_sum,
+    mean_of,
+    median_of,
+    median_of_items,
+    ratio_of_totals,
+)
+from vbsim.report.study.options import Summary
+from vbsim.rounding import without_noise
 from vbsim.store.results import Cell, Results
 
 
-def summarize(results: Results) -> pd.DataFrame:
-    """A row for each case and method. ``reps`` counts the failed fits; the means leave them out."""
+def value_key(metric: Metric, summary: Summary) -> str:
+    """The column of ``summarize``, and of a table's CSV, that has the metric's value."""
+    return metric.mean_column if summary is Summary.mean else f"{metric.name}_{summary}"
+
+
+def paired_key(metric: Metric, ratio: bool) -> str:
+    """The same for ``paired``."""
+    return f"{metric.name}_{'ratio' if ratio else 'diff'}"
+
+
+def summarize(results: Results, metrics: Sequence[Metric], summary: Summary) -> pd.DataFrame:
+    """A row for each case and method. ``reps`` counts the failed fits, which have no values."""
     rows = []
-    for case, method, _ in results.plan.cells():
-        cell = results.cells[case.name, method.name]
-        row = _identity(results, case.name, method.name, cell)
-        for name, metric in results.metrics.items():
-            mean, sd, mcse = _moments(cell.values[name])
-            row[f"{name}_count"] = np.count_nonzero(~np.isnan(cell.values[name]))
-            row |= {metric.mean_column: mean, f"{name}_sd": sd, f"{name}_mcse": mcse}
+    for (case, method), cell in results.cells.items():
+        row = _identity(results, case, method, cell)
+        for metric in metrics:
+            found = summary_of([cell], metric, summary)
+            row |= {
+                value_key(metric, summary): found.value,
+                f"{metric.name}_mcse": found.error,
+                f"{metric.name}_sd": found.sd,
+                f"{metric.name}_count": found.replicates,
+            }
         rows.append(row)
     return pd.DataFrame(rows)
 
 
-def paired_differences(results: Results, against: str, metrics: Sequence[str]) -> pd.DataFrame:
-    """Each method minus ``against``, over the replicates in which both succeeded."""
+def summary_of(cells: Sequence[Cell], metric: Metric, summary: Summary) -> Estimate:
+    """Over one method's fits, in one case or in several."""
+    values = np.concatenate([cell.values[metric.name] for cell in cells])
+    strata = np.repeat(np.arange(len(cells)), [len(cell.replicates) for cell in cells])
+    if summary is Summary.median:
+        found = median_of(values)
+    elif summary is Summary.mean or metric.pool is None:
+        found = mean_of(values, strata if len(cells) > 1 else None)
+    elif any(cannot_pool(cell, metric) for cell in cells):
+        found = Estimate()
+    else:
+        totals, weights = np.concatenate([_totals(cell, metric) for cell in cells], axis=1)
+        kept = ~np.isnan(totals)
+        if metric.pool.is_median:
+            texts = np.array(
+                [text or "" for cell in cells for text in cell.set_sizes], dtype=object
+            )
+            found = median_of_items(
+                [[*map(int, text.split())] for text in texts[kept]], strata[kept]
+            )
+        else:
+            value, parts = ratio_of_totals(totals[kept], weights[kept])
+            found = Estimate(value, error_of_sum(parts, strata[kept]), int(kept.sum()))
+    return _cleaned(found, _scale(metric, values))
+
+
+def cannot_pool(cell: Cell, metric: Metric) -> bool:
+    """Whether an earlier release stored some of its values without their weights."""
+    if metric.pool is None:
+        return False
+    has_value = ~np.isnan(cell.values[metric.name])
+    return bool(np.any(has_value & np.isnan(cell.built_in[metric.pool.weight])))
+
+
+def _totals(cell: Cell, metric: Metric) -> np.ndarray:
+    """(2, fits): each fit's total over its items, and their weight. NaN where it has none."""
+    assert metric.pool is not None
+    weights = cell.built_in[metric.pool.weight]
+    if metric.pool.total:
+        return np.array([metric.pool.total(cell.built_in), weights])
+    return np.array([np.where(weights == 0, 0.0, cell.values[metric.name] * weights), weights])
+
+
+def paired(
+    results: Results, against: str, metrics: Sequence[Metric], summary: Summary, ratio: bool
+) -> pd.DataFrame:
+    """Each method less ``against``, or over it, in the replicates where both have a value.
+
+    ``pairs`` is the fewest that any of the row's figures rests on.
+    """
     plan, names = results.plan, [method.name for method in results.plan.methods]
     if against not in names:
         raise InputError(f"{plan.name} has no method '{against}'. {suggest(against, names)}")
     if len(names) == 1:
         raise InputError(f"{plan.name} shows '{against}' alone. Add another with --methods.")
     rows = []
-    for case, method, _ in plan.cells():
-        if method.name == against:
+    for (case, method), own in results.cells.items():
+        if method == against:
             continue
-        own, other = results.cells[case.name, method.name], results.cells[case.name, against]
-        shared, i, j = np.intersect1d(own.replicates, other.replicates, return_indices=True)
-        row = _identity(results, case.name, method.name, own)
-        pairs = set(shared.tolist()) - own.errors.keys() - other.errors.keys()
-        row |= {"against": against, "pairs": len(pairs)}
-        for name in metrics:
-            if name == PIP_GAP.name:
-                both = [r for r in shared.tolist() if r in own.details and r in other.details]
-                gaps = np.array(
-                    [largest_inclusion_gap(own.details[r], other.details[r]) for r in both]
-                )
-            else:
-                gaps = own.values[name][i] - other.values[name][j]
-            row[f"{name}_diff"], _, row[f"{name}_diff_mcse"] = _moments(gaps)
+        other = results.cells[case, against]
+        found = [_compared(own, other, metric, summary, ratio) for metric in metrics]
+        pairs = min((each.replicates for each in found if each.replicates), default=0)
+        row = _identity(results, case, method, own) | {"against": against, "pairs": pairs}
+        for metric, each in zip(metrics, found, strict=True):
+            key = paired_key(metric, ratio)
+            row |= {key: each.value, f"{key}_mcse": each.error}
+        row |= {f"{m.name}_pairs": each.replicates for m, each in zip(metrics, found, strict=True)}
         rows.append(row)
     return pd.DataFrame(rows)
+
+
+def _compared(own: Cell, other: Cell, metric: Metric, summary: Summary, ratio: bool) -> Estimate:
+    shared, i, j = np.intersect1d(own.replicates, other.replicates, return_indices=True)
+    summarized = median_of if summary is Summary.median else mean_of
+    if metric.name == PIP_GAP.name:
+        if ratio:
+            raise InputError("pip_gap is a difference, and has no --ratio. Leave one of them out.")
+        both = [r for r in shared.tolist() if r in own.details and r in other.details]
+        gaps = [largest_inclusion_gap(own.details[r], other.details[r]) for r in both]
+        return summarized(np.array(gaps))
+    ours, theirs = own.values[metric.name][i], other.values[metric.name][j]
+    scale = _scale(metric, theirs)
+    if summary is Summary.pooled and metric.pool:
+        if metric.pool.is_median:
+            raise InputError(
+                f"the pooled {metric.name} is a median over all sets, which has no paired form. "
+                "Leave out --against or --summary."
+            )
+        if cannot_pool(own, metric) or cannot_pool(other, metric):
+            return Estimate()
+        found = _pooled_comparison(_totals(own, metric)[:, i], _totals(other, metric)[:, j], ratio)
+    else:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            is_zero = without_noise(theirs, scale) == 0
+            found = summarized(np.where(is_zero, np.nan, ours / theirs) if ratio else ours - theirs)
+    return _cleaned(found, 1.0 if ratio else scale)
+
+
+def _pooled_comparison(ours: np.ndarray, theirs: np.ndarray, ratio: bool) -> Estimate:
+    """From the two methods' ``_totals``, in the same replicates."""
+    both = ~np.isnan(ours[0] + theirs[0])
+    (a, a_parts), (b, b_parts) = (ratio_of_totals(*each[:, both]) for each in (ours, theirs))
+    if np.isnan(a + b) or (ratio and not b):
+        return Estimate()
+    value, parts = (a / b, (a_parts - a / b * b_parts) / b) if ratio else (a - b, a_parts - b_parts)
+    return Estimate(value, error_of_sum(parts), int(both.sum()))
+
+
+def _scale(metric: Metric, values: np.ndarray) -> float:
+    """The size of the numbers that the values were computed from: R² is 1 less a ratio.
+
+    It is their median size, since a few wild fits must not turn the others into noise.
+    """
+    sizes = np.abs(values[np.isfinite(values)])
+    upper = metric.limits[1]
+    return max(float(np.median(sizes)) if len(sizes) else 0.0, upper if upper < np.inf else 0.0)
+
+
+def _cleaned(found: Estimate, scale: float) -> Estimate:
+    value, error, sd = without_noise(np.array([found.value, found.error, found.sd]), scale)
+    ends = found.ends and tuple(without_noise(np.array(found.ends), scale))
+    return found._replace(value=value, error=error, sd=sd, ends=ends)
 
 
 def _identity(results: Results, case: str, method: str, cell: Cell) -> dict[str, Any]:
@@ -63,11 +182,3 @@ def _identity(results: Results, case: str, method: str, cell: Cell) -> dict[str,
         "failed": len(cell.errors),
         "unconverged": int(np.sum(cell.values["converged"] == 0)),
     }
-
-
-def _moments(values: np.ndarray) -> tuple[float, float, float]:
-    values = values[~np.isnan(values)]
-    if len(values) < 2:
-        return values[0] if len(values) else np.nan, np.nan, np.nan
-    sd = values.std(ddof=1)
-    return values.mean(), sd, sd / np.sqrt(len(values))

@@ -3,13 +3,15 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from vbsim.errors import counted
 from vbsim.metrics.built_in import METRICS
 from vbsim.metrics.metric import Metric
 from vbsim.report.cells import Heading, Layout
-from vbsim.report.study.applying import chosen_metrics, dash_notes, usual_metrics
-from vbsim.report.study.arranging import arranged, as_numbers, bold_note, title_of
+from vbsim.report.study.applying import chosen_metrics, dash_notes, names_to_load, usual_metrics
+from vbsim.report.study.arranging import as_numbers, bold_note, table_of
 from vbsim.report.study.columns import (
     DIFFERS,
     Column,
@@ -19,39 +21,54 @@ from vbsim.report.study.columns import (
     fitted_column,
     number,
 )
-from vbsim.report.study.options import TableOptions
+from vbsim.report.study.options import Summary, TableOptions
 from vbsim.report.study.paper import PAPER_COLUMNS, VERDICTS, paper_notes, with_paper
-from vbsim.report.study.remarks import author_remarks, count_notes, gap_notes, split_notes
-from vbsim.report.study.summary import paired_differences, summarize
+from vbsim.report.study.remarks import cautions, count_notes, gap_notes, split_notes
+from vbsim.report.study.summary import paired, paired_key, summarize, value_key
+from vbsim.store.plan import Plan
 from vbsim.store.results import Results
 
 _WITHOUT_SD = ("size", "superset", "exact", "length")  # as in the paper
 _IN_CSV = ("l2", *_WITHOUT_SD)
 
 
+def columns_to_load(plan: Plan, options: TableOptions, is_csv: bool = False) -> list[str]:
+    """The metrics that this table reads."""
+    return names_to_load(plan, options.metrics) + list(_IN_CSV if is_csv or options.paper else ())
+
+
 def table_frame(results: Results, options: TableOptions) -> pd.DataFrame:
     """The numbers behind the table."""
-    frame = _summary(results, options)
-    if options.against is None:
+    metrics = _with_the_papers(results, table_metrics(results, options))
+    if options.against is not None:
+        frame = _summary(results, table_metrics(results, options), options)
+    else:
         keys = ["study", "case", "method", "reps", "failed", "unconverged"]
-        for name in dict.fromkeys([*_IN_CSV, *(each.name for each in _metrics(results, options))]):
-            spreads = ["l2_sd", "l2_mcse"] if name == "l2" else [f"{name}_mcse"]
-            keys += [results.metrics[name].mean_column, *spreads]
-        frame = frame[keys + PAPER_COLUMNS * options.paper]
+        for metric in metrics:
+            spreads = ["l2_sd", "l2_mcse"] if metric.name == "l2" else [f"{metric.name}_mcse"]
+            keys += [value_key(metric, options.summary), *spreads]
+        frame = _summary(results, metrics, options)[keys + PAPER_COLUMNS * options.paper]
     return as_numbers(results.plan, frame, options)
 
 
 def table_layout(results: Results, options: TableOptions) -> Layout:
-    plan, frame = results.plan, _summary(results, options)
-    rows, metrics = frame.to_dict("records"), _metrics(results, options)
+    plan, metrics, summary = results.plan, table_metrics(results, options), options.summary
+    frame = _summary(
+        results, _with_the_papers(results, metrics) if options.paper else metrics, options
+    )
+    rows = frame.to_dict("records")
     columns, notes = _figures(metrics, rows, options)
     if options.paper:
         if frame["paper_l2_mean"].notna().any():
             columns = _beside_paper(columns, metrics, options.digits)
         notes += ["The paper's column has the standard deviation."] * bool(options.metrics)
         notes += paper_notes(frame)
+    subtitle = ""
     if options.against is not None:
-        columns.append(count_column("Pairs", "pairs"))
+        columns += _pair_counts(metrics, rows)
+        subtitle = f", {'ratios to' if options.ratio else 'differences from'} {options.against}"
+        if options.ratio:
+            notes += _undefined_ratios(results, metrics, options)
     if options.bold_best:
         notes.append(bold_note(plan, metrics))
     if results.missing or len({plan.replicates_of(case) for case in plan.cases}) > 1:
@@ -60,42 +77,43 @@ def table_layout(results: Results, options: TableOptions) -> Layout:
         columns.append(count_column("Failed", "failed"))
     if frame["unconverged"].any():
         columns.append(count_column("Unconverged", "unconverged"))
-    notes += dash_notes(results, metrics) + gap_notes(results, metrics)
-    notes += count_notes(results) + split_notes(plan)
-    if options.wide and len(columns) == 1:
-        notes.insert(0, f"Metric: {metrics[0].heading}.")
-    title = title_of(plan) + f", differences from {options.against}" * (options.against is not None)
-    headings, groups = arranged(plan, rows, columns, options)
-    return Layout(
-        options.caption or title, headings, groups, notes, author_remarks(results), options.label
+    notes += cautions(results, metrics, summary) + dash_notes(results, metrics, summary)
+    notes += (
+        gap_notes(results, metrics, summary) + count_notes(results, summary) + split_notes(plan)
     )
+    return table_of(results, rows, columns, options, notes, subtitle=subtitle)
 
 
-def _summary(results: Results, options: TableOptions) -> pd.DataFrame:
+def table_metrics(results: Results, options: TableOptions) -> list[Metric]:
+    """Those asked for, or else the usual ones. Each has a best only if it is to be marked."""
+    is_paired, metrics = options.against is not None, []
+    how = options.summary, is_paired
+    for each in chosen_metrics(results, options.metrics, *how) or usual_metrics(results, *how):
+        # A comparison with another method has no target value.
+        if not options.bold_best or (is_paired and each.target is not None):
+            each = replace(each, best=None)
+        if each.of_one_fit and (options.ratio or options.summary is Summary.median):
+            each = replace(each, heading=each.of_one_fit[0], latex=each.of_one_fit[1])
+        metrics.append(each)
+    return metrics
+
+
+def _with_the_papers(results: Results, metrics: list[Metric]) -> list[Metric]:
+    """Every CSV starts with the metrics of the paper's tables."""
+    names = dict.fromkeys([*_IN_CSV, *(metric.name for metric in metrics)])
+    return [results.metrics[name] for name in names if name in results.metrics]
+
+
+def _summary(results: Results, metrics: list[Metric], options: TableOptions) -> pd.DataFrame:
     """With no row for the oracle on real data."""
     plan = results.plan
     if options.against is not None:
-        names = [metric.name for metric in _metrics(results, options)]
-        frame = paired_differences(results, options.against, names)
+        frame = paired(results, options.against, metrics, options.summary, options.ratio)
     else:
-        frame = with_paper(summarize(results), plan) if options.paper else summarize(results)
+        frame = summarize(results, metrics, options.summary)
+        frame = with_paper(frame, plan) if options.paper else frame
     idle = {(case.name, m.name) for case, m, _ in plan.cells() if not plan.replicates_of(case, m)}
     return frame[[cell not in idle for cell in zip(frame["case"], frame["method"], strict=True)]]
-
-
-def _metrics(results: Results, options: TableOptions) -> list[Metric]:
-    """Those asked for, or else the usual ones. Each has a best only if it is to be marked."""
-    is_paired = options.against is not None
-    metrics = chosen_metrics(results, options.metrics, is_paired) or usual_metrics(
-        results, is_paired
-    )
-    return [
-        # A difference from another method has no target value.
-        each
-        if options.bold_best and not (is_paired and each.target is not None)
-        else replace(each, best=None)
-        for each in metrics
-    ]
 
 
 def _figures(
@@ -103,26 +121,70 @@ def _figures(
 ) -> tuple[list[Column], list[str]]:
     """A column for each metric, and the note that says what they hold."""
 
-    def column(metric: Metric, mean: str, spread: str | None) -> Column:
-        return fitted_column(metric, rows, mean, spread, options.digits, metric.best)
+    def column(metric: Metric, key: str, spread: str | None) -> Column:
+        return fitted_column(metric, rows, key, spread, options.digits, metric.best)
 
     if options.against is not None:
-        columns = [column(m, f"{m.name}_diff", f"{m.name}_diff_mcse") for m in metrics]
-        return columns, [
-            "Mean paired differences, with Monte Carlo standard errors in parentheses."
-        ]
-    if options.metrics:
-        columns = [column(m, m.mean_column, f"{m.name}_mcse") for m in metrics]
-        return columns, ["Means, with Monte Carlo standard errors in parentheses."]
-    columns = []
-    for metric in (replace(each, digits=2) for each in metrics):
-        if metric.name in _WITHOUT_SD:
-            columns.append(column(metric, metric.mean_column, None))
-        else:
-            latex = metric.latex and f"{metric.latex} (SD)"
-            titled = replace(metric, heading=f"{metric.heading} (SD)", latex=latex)
-            columns.append(column(titled, metric.mean_column, f"{metric.name}_sd"))
-    return columns, ["Means over replicates, with the standard deviation (SD) in parentheses."]
+        keys = [paired_key(metric, options.ratio) for metric in metrics]
+        columns = [column(m, key, f"{key}_mcse") for m, key in zip(metrics, keys, strict=True)]
+    elif options.metrics or options.summary is not Summary.mean:
+        columns = [column(m, value_key(m, options.summary), f"{m.name}_mcse") for m in metrics]
+    else:
+        columns = []
+        for metric in (replace(each, digits=2) for each in metrics):
+            if metric.name in _WITHOUT_SD:
+                columns.append(column(metric, metric.mean_column, None))
+            else:
+                latex = metric.latex and f"{metric.latex} (SD)"
+                titled = replace(metric, heading=f"{metric.heading} (SD)", latex=latex)
+                columns.append(column(titled, metric.mean_column, f"{metric.name}_sd"))
+        return columns, ["Means over replicates, with the standard deviation (SD) in parentheses."]
+    return columns, _contents(metrics, options)
+
+
+def _contents(metrics: list[Metric], options: TableOptions) -> list[str]:
+    """What the entries are, in a table with Monte Carlo errors."""
+    middle = "Median" if options.summary is Summary.median else "Mean"
+    pools: dict[str, list[str]] = {}
+    for metric in metrics:
+        if metric.pool and options.summary is Summary.pooled:
+            pools.setdefault(metric.pool.over, []).append(metric.heading)
+    what = "Pooled figures" if pools else f"{middle}s"
+    if options.against is not None:
+        what = (
+            f"{middle} ratios within replicates"
+            if options.ratio
+            else f"{middle} paired differences"
+        )
+        if pools:
+            what = f"{'Ratios' if options.ratio else 'Paired differences'} of pooled figures"
+    notes = [f"{what}, with Monte Carlo standard errors in parentheses."]
+    if options.against is not None and options.caption:  # the usual title names it
+        notes.append(f"Each method is compared with {options.against}.")
+    notes += [f"Over all {over} together: {', '.join(names)}." for over, names in pools.items()]
+    if pools and (others := [metric.heading for metric in metrics if not metric.pool]):
+        notes.append(f"Means over replicates: {', '.join(others)}.")
+    return notes
+
+
+def _pair_counts(metrics: list[Metric], rows: list[Row]) -> list[Column]:
+    """One column, unless the metrics rest on different numbers of pairs."""
+    if all(row[f"{m.name}_pairs"] in (0, row["pairs"]) for row in rows for m in metrics):
+        return [count_column("Pairs", "pairs")]
+    return [count_column(f"Pairs: {m.heading}", f"{m.name}_pairs") for m in metrics]
+
+
+def _undefined_ratios(results: Results, metrics: list[Metric], options: TableOptions) -> list[str]:
+    notes = []
+    for metric in metrics:
+        cells = (results.cells[case.name, str(options.against)] for case in results.plan.cases)
+        zeros = sum(int(np.sum(cell.values[metric.name] == 0)) for cell in cells)
+        if zeros and not (options.summary is Summary.pooled and metric.pool):
+            notes.append(
+                f"{metric.heading} has no ratio in the {counted(zeros, 'replicate')} where it is 0 "
+                f"for {options.against}, which can change the ranking."
+            )
+    return notes
 
 
 def _beside_paper(columns: list[Column], metrics: list[Metric], digits: int | None) -> list[Column]:
@@ -138,7 +200,7 @@ def _beside_paper(columns: list[Column], metrics: list[Metric], digits: int | No
         return replace(column, text=text)
 
     paper = figure_column(
-        METRICS["l2"], "paper_l2_mean", "paper_l2_sd", 2 if digits is None else digits, True
+        METRICS["l2"], "paper_l2_mean", "paper_l2_sd", 2 if digits is None else digits, math.inf
     )
     shown = list(map(compared, columns, metrics))
     after = next((k + 1 for k, metric in enumerate(metrics) if metric.name == "l2"), len(shown))

@@ -1,37 +1,41 @@
 """The figures of metrics that have a panel, or a row, for each case."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.cbook import boxplot_stats
 
-from vbsim.metrics.built_in import METRICS
+from vbsim.fitted.estimates import LEVEL
 from vbsim.metrics.details import unpack_covered
 from vbsim.metrics.metric import Metric
-from vbsim.report.study.applying import lack
 from vbsim.report.study.figures.facets import Facet
-from vbsim.report.study.figures.intervals import bars, bars_note
 from vbsim.report.study.figures.panels import (
     LINE_INCHES,
     TEXT_WIDTH,
     Sheet,
     check_count,
     line_count,
-    one_scale,
     room_for,
 )
-from vbsim.report.study.figures.subject import Subject, comparable
+from vbsim.report.study.figures.scales import one_log_scale, one_scale
+from vbsim.report.study.figures.subject import Panel, Subject, bars, comparable
 from vbsim.report.style import marks, wrapped
-from vbsim.store.plan import PlannedCase
 
+SELECTION_RATES = ("tpr", "fdr", "superset", "exact")
 _HOLLOW: dict[str, Any] = {"markersize": 3, "markerfacecolor": "none", "markeredgewidth": 0.5}
+_BOX_PARTS = {
+    "lower_whisker": "whislo",
+    "lower_quartile": "q1",
+    "median": "med",
+    "upper_quartile": "q3",
+    "upper_whisker": "whishi",
+}
 
 
-def cases_with(subject: Subject, metric: Metric) -> list[PlannedCase]:
-    return subject.cases(
-        lambda case: (what := lack(subject.results, metric, case)) and f"no {what}"
-    )
+def _panels_with(subject: Subject, metric: Metric) -> list[Panel]:
+    return subject.panels(subject.cases(lambda case: subject.lack(metric, case)))
 
 
 def name_rows(axes: Axes, names: list[str], striped: bool = False) -> None:
@@ -52,59 +56,112 @@ def row_names(subject: Subject, names: list[str]) -> list[str]:
     return [wrapped(name, int(5 * (subject.width or TEXT_WIDTH))) for name in names]
 
 
+def _method_rows(subject: Subject, panels: list[Panel], spacing: float) -> tuple[Sheet, list[str]]:
+    """A sheet whose panels have a row for each method, and the rows' names."""
+    labels = row_names(subject, list(subject.labels().values()))
+    height = max((spacing + LINE_INCHES * line_count(labels)) * len(labels), 0.6)
+    return subject.sheet(panels, height=height, margin=room_for(labels)), labels
+
+
 def error_figure(subject: Subject, metric: Metric) -> Sheet:
-    cases, methods = cases_with(subject, metric), subject.labels()
-    labels = row_names(subject, list(methods.values()))
-    height = max((0.03 + LINE_INCHES * line_count(labels)) * len(labels), 0.6)
-    sheet = subject.sheet(cases, height=height, margin=room_for(labels))
-    for axes, case in zip(sheet.panels, cases, strict=True):
-        for k, method in enumerate(methods):
-            mean, ends = bars([subject.rows[case.name, method]], metric)
-            axes.errorbar(mean, [k], xerr=ends, **marks(subject.styles[method]))
+    panels = _panels_with(subject, metric)
+    sheet, labels = _method_rows(subject, panels, spacing=0.03)
+    for axes, panel in zip(sheet.panels, panels, strict=True):
+        for k, method in enumerate(subject.labels()):
+            value, ends = bars([subject.point(panel.cases, method, metric)])
+            axes.errorbar(value, [k], xerr=ends, **marks(subject.styles[method]))
         name_rows(axes, labels)
-    for alike in comparable(sheet.panels, cases):
-        one_scale(alike, "x", metric.is_proportion, metric.target)
-    sheet.label(x=metric.axis_label)
-    sheet.note(bars_note([metric]))
+    for alike in comparable(sheet.panels, panels):
+        subject.scale(alike, "x", metric)
+    sheet.label(x=subject.axis_label(metric))
+    subject.note(sheet, subject.bars_note([metric]), [metric])
     return sheet
 
 
+def box_figure(subject: Subject, metric: Metric) -> Sheet:
+    """Tukey's box plots of the fits' own values."""
+    panels = _panels_with(subject, metric)
+    sheet, labels = _method_rows(subject, panels, spacing=0.08)
+    for axes, panel in zip(sheet.panels, panels, strict=True):
+        for k, (method, label) in enumerate(subject.labels().items()):
+            cells = (subject.results.cells[case.name, method] for case in panel.cases)
+            values = np.concatenate([cell.values[metric.name] for cell in cells])
+            if np.isinf(values).any():
+                subject.omit([f"the infinite values of {label}"], "off the scale")
+            if not len(values := values[np.isfinite(values)]):
+                continue
+            if subject.options.log and values.min() <= 0:
+                subject.omit([f"the values of {label} that are not positive"], "off the scale")
+            (box,) = boxplot_stats(values)
+            parts = {name: box[key] for name, key in _BOX_PARTS.items()}
+            outliers = " ".join(map(str, np.sort(box["fliers"])))
+            subject.record(
+                panel.cases,
+                method,
+                metric=metric.name,
+                **parts,
+                outliers=outliers,
+                reps=len(values),
+            )
+            _draw_box(axes, k, box, subject.styles[method]["color"])
+        name_rows(axes, labels)
+    for alike in comparable(sheet.panels, panels):
+        subject.scale(alike, "x", metric)
+    sheet.label(x=metric.axis_label(""))
+    note = "Boxes: the quartiles of the fits. Whiskers: the fits within 1.5 box lengths."
+    subject.note(sheet, note, [metric])
+    return sheet
+
+
+def _draw_box(axes: Axes, row: int, box: dict[str, Any], color: str) -> None:
+    """By hand, since matplotlib's way to lay a box on its side differs between its releases."""
+    axes.plot([box["whislo"], box["whishi"]], [row, row], color=color, linewidth=0.7)
+    corners = [box["q1"], box["q3"], box["q3"], box["q1"]], row + np.array([-0.3, -0.3, 0.3, 0.3])
+    axes.fill(*corners, facecolor="white", edgecolor=color, linewidth=0.7, zorder=3)
+    axes.plot([box["med"]] * 2, [row - 0.3, row + 0.3], color=color, linewidth=1.4, zorder=4)
+    axes.plot(box["fliers"], np.full(len(box["fliers"]), row), "o", color=color, **_HOLLOW)
+
+
 def selection_figure(subject: Subject) -> Sheet:
-    metrics = [METRICS[name] for name in ("tpr", "fdr", "superset", "exact")]
-    cases, methods = cases_with(subject, metrics[0]), subject.labels()
-    check_count(len(cases))
-    names = row_names(subject, [Facet(case.base, case.point).title() for case in cases])
+    """A line that names no metric is the nominal FDR."""
+    lines = [(name or "fdr", value) for name, value in subject.options.lines]
+    subject = replace(subject, options=replace(subject.options, lines=lines))
+    metrics = [subject.results.metrics[name] for name in SELECTION_RATES]
+    rows, methods = _panels_with(subject, metrics[0]), subject.labels()
+    check_count(len(rows))
+    names = row_names(subject, [row.facet.title() for row in rows])
     row_height = max(0.06 * (len(methods) + 1), 0.05 + LINE_INCHES * line_count(names))
-    facets = [Facet(metric.axis_label, {}) for metric in metrics]
+    facets = [Facet(subject.axis_label(metric), {}) for metric in metrics]
     sheet = Sheet(
         facets, subject.width, max(len(names) * row_height, 0.6), room_for(names), narrowest=0.9
     )
     styles = {name: marks(subject.styles[name]) for name in methods}
     for axes, metric in zip(sheet.panels, metrics, strict=True):
         for k, (method, style) in enumerate(styles.items()):
-            mean, ends = bars((subject.rows[case.name, method] for case in cases), metric)
+            values, ends = bars([subject.point(row.cases, method, metric) for row in rows])
             axes.errorbar(
-                mean, np.arange(len(names)) + side_by_side(k, len(styles)), xerr=ends, **style
+                values, np.arange(len(names)) + side_by_side(k, len(styles)), xerr=ends, **style
             )
         name_rows(axes, names, striped=True)
-    one_scale(sheet.panels, "x", is_proportion=True)
-    sheet.note(bars_note(metrics))
+        subject.scale([axes], "x", metric)
+    subject.note(sheet, subject.bars_note(metrics), metrics)
     sheet.legend(methods, styles)
     return sheet
 
 
 def time_figure(subject: Subject, metric: Metric) -> Sheet:
-    cases, methods = cases_with(subject, metric), subject.labels()
-    sheet, styles = subject.sheet(cases), {name: marks(subject.styles[name]) for name in methods}
-    for axes, case in zip(sheet.panels, cases, strict=True):
+    panels, methods = _panels_with(subject, metric), subject.labels()
+    sheet, styles = subject.sheet(panels), {name: marks(subject.styles[name]) for name in methods}
+    seconds = subject.results.metrics["seconds"]
+    for axes, panel in zip(sheet.panels, panels, strict=True):
         for method, style in styles.items():
-            row = subject.rows[case.name, method]
-            axes.errorbar([row["seconds_mean"]], *bars([row], metric), **style)
-    for alike in comparable(sheet.panels, cases):
-        one_scale(alike, "y", metric.is_proportion, metric.target)
-        _logarithmic_time(alike, max(int(2 * sheet.panel_width), 2))
-    sheet.label("Mean seconds for a fit", metric.axis_label)
-    sheet.note(f"{bars_note([metric])} Times include the shared lasso.")
+            time, point = (subject.point(panel.cases, method, each) for each in (seconds, metric))
+            axes.errorbar([time.value], *bars([point]), **style)
+    for alike in comparable(sheet.panels, panels):
+        subject.scale(alike, "y", metric)
+        one_log_scale(alike, "x")
+    sheet.label(subject.axis_label(seconds), subject.axis_label(metric))
+    subject.note(sheet, f"{subject.bars_note([metric])} Times include the shared lasso.", [metric])
     sheet.legend(methods, styles)
     return sheet
 
@@ -112,30 +169,19 @@ def time_figure(subject: Subject, metric: Metric) -> Sheet:
 def coverage_figure(subject: Subject) -> Sheet:
     """The paper's Figure 1."""
     cases, drawn = subject.plan.cases, set()
-    sheet, styles = (
-        subject.sheet(cases),
-        {m: marks(subject.styles[m]) | _HOLLOW for m in subject.labels()},
-    )
+    sheet = subject.sheet(subject.panels(cases))
+    styles = {m: marks(subject.styles[m]) | _HOLLOW for m in subject.labels()}
     for axes, case in zip(sheet.panels, cases, strict=True):
         for method, style in styles.items():
             if blobs := subject.results.cells[case.name, method].details.values():
                 share = sum(unpack_covered(b, case.settings["n"]) / len(blobs) for b in blobs)
-                axes.plot(np.arange(1, np.size(share) + 1), share, **style)
+                coordinates = np.arange(1, np.size(share) + 1)
+                axes.plot(coordinates, share, **style)
+                subject.record([case], method, coordinate=coordinates, coverage=share)
                 drawn.add(method)
-    one_scale(sheet.panels, "y", is_proportion=True, target=0.95)
+    one_scale(sheet.panels, "y", is_proportion=True, lines=[LEVEL])
     sheet.label("Coordinate", "Coverage of the 95% interval")
-    sheet.note("The first 20% of the means. Dashed: 0.95.")
+    subject.note(sheet, f"The first 20% of the means. Dashed: {LEVEL}.")
     if drawn:
         sheet.legend(subject.labels(drawn), styles)
     return sheet
-
-
-def _logarithmic_time(panels: list[Axes], most_ticks: int) -> None:
-    ends = [end for axes in panels for end in axes.dataLim.intervalx if 0 < end < np.inf]
-    for axes in panels if ends else ():
-        axes.set_xscale("log")
-        axes.set_xlim(min(ends) / 2, max(ends) * 2)
-        steps = (1,) if max(ends) > 8 * min(ends) else (1, 3)
-        axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=most_ticks + len(steps)))
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.xaxis.set_minor_formatter(NullFormatter())

@@ -8,7 +8,8 @@ from vbsim.errors import InputError
 from vbsim.metrics.details import unpack_selected
 from vbsim.report.study.coefficients import KEEP_THEM, kept_fits
 from vbsim.report.study.figures.by_case import name_rows, row_names, side_by_side
-from vbsim.report.study.figures.panels import LINE_INCHES, Sheet, line_count, one_scale, room_for
+from vbsim.report.study.figures.panels import LINE_INCHES, Sheet, line_count, room_for
+from vbsim.report.study.figures.scales import one_scale
 from vbsim.report.study.figures.subject import Subject, comparable
 from vbsim.report.style import marks
 from vbsim.store.database import Store
@@ -16,7 +17,7 @@ from vbsim.store.files import reading
 from vbsim.store.plan import PlannedCase
 
 _MOST_SIGNALS, _MOST_COLUMNS = 6, 12
-_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+_QUANTILES = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
 # By a coefficient's number and then by method: each fit's truth and error.
 Errors = dict[int, dict[str, list[tuple[float, float]]]]
 
@@ -34,24 +35,31 @@ def coefficients_figure(subject: Subject) -> Sheet:
         raise InputError(f"it needs each fit's estimates. {KEEP_THEM}")
     names = [[_name(k, by_method) for k, by_method in errors.items()] for errors in found]
     height = max(map(len, names)) * (0.05 + 0.06 * len(methods))
-    sheet = subject.sheet(cases, height=max(height, 0.6), margin=room_for(sum(names, [""])))
-    for axes, errors, own in zip(sheet.panels, found, names, strict=True):
-        for row, by_method in enumerate(errors.values()):
+    panels = subject.panels(cases)
+    sheet = subject.sheet(panels, height=max(height, 0.6), margin=room_for(sum(names, [""])))
+    for axes, case, errors, own in zip(sheet.panels, cases, found, names, strict=True):
+        for row, (number, by_method) in enumerate(errors.items()):
             for method, pairs in by_method.items():
                 place, style = (
                     row + side_by_side([*methods].index(method), len(methods)),
                     subject.styles[method],
                 )
-                low, lower, median, upper, high = np.quantile(np.array(pairs)[:, 1], _QUANTILES)
+                quantiles = np.quantile(np.array(pairs)[:, 1], _QUANTILES)
+                low, lower, median, upper, high = quantiles
+                subject.record(
+                    [case], method, coefficient=number + 1, quantile=_QUANTILES, error=quantiles
+                )
                 axes.hlines(
                     [place] * 2, [low, lower], [high, upper], style["color"], linewidths=[0.6, 1.8]
                 )
                 axes.plot(median, place, **marks(style))
         name_rows(axes, own or [""], striped=True)
-    for alike in comparable(sheet.panels, cases):
-        one_scale(alike, "x", is_proportion=False, target=0.0)
+    for alike in comparable(sheet.panels, panels):
+        one_scale(alike, "x", is_proportion=False, lines=[0.0])
     sheet.label(x="Estimate less the truth")
-    sheet.note("Marks: medians. Thick and thin bars: the middle 50% and 95% of the estimates.")
+    subject.note(
+        sheet, "Marks: medians. Thick and thin bars: the middle 50% and 95% of the estimates."
+    )
     sheet.legend(methods, {name: marks(subject.styles[name]) for name in methods})
     return sheet
 
@@ -117,16 +125,20 @@ def stability_figure(subject: Subject) -> Sheet:
     )
     height = max(map(len, names)) * max(0.02 + LINE_INCHES * line_count(every), 0.05 * len(methods))
     margin = room_for(every)
-    sheet = subject.sheet(cases, height=max(height, 0.6), margin=margin, narrowest=1.2 + margin)
+    sheet = subject.sheet(
+        subject.panels(cases), height=max(height, 0.6), margin=margin, narrowest=1.2 + margin
+    )
     styles = {name: marks(subject.styles[name]) for name in methods}
     for axes, case, columns, own in zip(sheet.panels, cases, leaders, names, strict=True):
         for method, shares in found[case.name].items():
             places = np.arange(len(own)) + side_by_side([*methods].index(method), len(methods))
             axes.plot(shares[columns], places, **styles[method])
+            variables = np.array(case.columns, dtype=object)[columns]
+            subject.record([case], method, variable=variables, selected=shares[columns])
         name_rows(axes, own, striped=True)
     one_scale(sheet.panels, "x", is_proportion=True)
     sheet.label(x="Share of the replicates that select it")
     if any(len(case.columns) > _MOST_COLUMNS for case in cases):
-        sheet.note(f"The {_MOST_COLUMNS} columns that are selected most often.")
+        subject.note(sheet, f"The {_MOST_COLUMNS} columns that are selected most often.")
     sheet.legend(methods, styles)
     return sheet

@@ -1,10 +1,10 @@
 """Where each panel goes: the points of a grid in rows by columns, and the rest below."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
-from vbsim.store.plan import short_keys, value_text
+from vbsim.store.plan import Plan, PlannedCase, value_text
 
 _SYMBOLS = {"rho": "ρ", "snr": "SNR"}
 
@@ -13,11 +13,16 @@ class Facet(NamedTuple):
     """What one panel shows."""
 
     base: str
-    point: Mapping[str, Any]
+    point: Mapping[str, Any]  # by the keys' labels
+
+    @classmethod
+    def of(cls, plan: Plan, case: PlannedCase, without: Collection[str] = ()) -> Self:
+        """For the case, less those keys of its grid."""
+        point = {key: value for key, value in case.point.items() if key not in without}
+        return cls(case.base, dict(zip(plan.key_labels([*point]), point.values(), strict=True)))
 
     def title(self, without: str | None = None) -> str:
-        names = dict(zip(self.point, short_keys(list(self.point)), strict=True))
-        parts = [_setting(names[key], value) for key, value in self.point.items() if key != without]
+        parts = [_setting(key, value) for key, value in self.point.items() if key != without]
         is_terse = re.fullmatch(r"[IVX\d.-]+|\w", self.base)
         return ", ".join(filter(None, [f"Case {self.base}" if is_terse else self.base, *parts]))
 
@@ -60,7 +65,7 @@ def _crossed(facets: Sequence[Facet], key: str, rows: list[str], columns: list[s
         row, column = places[k]
         is_top = not any(c == column and r < row for r, c in places.values())
         is_last = not any(r == row and c > column for r, c in places.values())
-        title = _setting(short_keys([key])[0], facet.point[key])
+        title = _setting(key, facet.point[key])
         slots.append(Slot(row, column, title * is_top, rows[row] * is_last))
     return slots
 

@@ -1,22 +1,18 @@
 """Metrics against one parameter of a grid."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
 
 from vbsim.metrics.metric import Metric
-from vbsim.report.study.applying import lack
 from vbsim.report.study.figures.facets import Facet
-from vbsim.report.study.figures.intervals import bars, bars_note
-from vbsim.report.study.figures.panels import LETTERS_AN_INCH, Sheet, one_scale
-from vbsim.report.study.figures.subject import Subject
+from vbsim.report.study.figures.panels import LETTERS_AN_INCH, Sheet
+from vbsim.report.study.figures.scales import make_logarithmic
+from vbsim.report.study.figures.subject import ALL_CASES, Point, Subject, bars
 from vbsim.report.style import wrapped
-from vbsim.store.plan import PlannedCase, PlannedMethod, point_name, value_text
-
-Lines = dict[str, list[tuple[Any, dict[str, Any]]]]  # by method: the key's values and their rows
+from vbsim.store.plan import Plan, PlannedCase, PlannedMethod, point_name, value_text
 
 _AXIS_LABELS = {
     "n": "Sample size n",
@@ -31,52 +27,100 @@ _AXIS_LABELS = {
 }
 
 
-def axis_label(key: str) -> str:
-    return _AXIS_LABELS.get(key, key.removeprefix("params.").replace(".", " "))
+class _Stop(NamedTuple):
+    """One point of a line, or the whole of a level line."""
+
+    x: Any  # the key's value; None for a level line
+    method: str
+    cases: list[PlannedCase]  # more than one under --pool
 
 
-def line_name(method: PlannedMethod, key: str, name: str | None = None) -> str:
-    """Of the line that joins the method's results along ``key``."""
-    return point_name(name or method.base, {k: v for k, v in method.point.items() if k != key})
+Lines = dict[str, dict[str, _Stop]]  # by the line's name, and then by the key's value as text
+
+
+def moving_with(items: Sequence[PlannedCase | PlannedMethod], key: str) -> set[str]:
+    """``key``, and the keys that change with it, as those of "n, p" do."""
+    points = [item.point for item in items if key in item.point]
+    together = {key}
+    for other in {name for point in points for name in point}:
+        pairs = {(value_text(p[key]), value_text(p[other])) for p in points if other in p}
+        if len(dict(pairs)) == len(pairs) and len({value for _, value in pairs}) > 1:
+            together.add(other)
+    return together
+
+
+def line_name(method: PlannedMethod, keys: Collection[str]) -> str:
+    """Of the line that joins the method's results along those keys."""
+    return point_name(method.base, {k: v for k, v in method.point.items() if k not in keys})
+
+
+def keys_along(items: Sequence[PlannedCase | PlannedMethod], key: str) -> dict[str, set[str]]:
+    """By the base of each case or method: the keys that its lines run along."""
+    bases = {item.base for item in items}
+    return {base: moving_with([i for i in items if i.base == base], key) for base in bases}
 
 
 def grid_figure(subject: Subject, metrics: Sequence[Metric], key: str) -> Sheet:
-    """A panel for each metric and setting of the other parameters; a line for each method."""
+    """A panel for each metric and setting of the other keys, and a line for each method.
+
+    Along a method's parameter, the methods that do not have it are level lines.
+    """
     plan = subject.plan
     is_of_methods = any(key in method.point for method in plan.methods)
 
     def reason_against(case: PlannedCase) -> str | None:
         if key not in case.point and not is_of_methods:
             return f"not on the grid over {key}"
-        lacks = [lack(subject.results, metric, case) for metric in metrics]
-        return f"no {lacks[0]}" if all(lacks) else None
+        lacks = [subject.lack(metric, case) for metric in metrics]
+        return lacks[0] if all(lacks) else None
 
+    of_cases, of_methods = keys_along(plan.cases, key), keys_along(plan.methods, key)
     settings: dict[str, tuple[Facet, Lines]] = {}
-    labels, drawn = {}, set()
+    labels, styles = {}, {}
     for case in subject.cases(reason_against):
-        facet = Facet(case.base, {k: v for k, v in case.point.items() if k != key})
+        facet = Facet.of(plan, case, without=of_cases[case.base])
+        facet = Facet(ALL_CASES, {}) if subject.options.pool else facet
         _, lines = settings.setdefault(facet.title(), (facet, {}))
         for method in plan.methods:
-            if key in (point := case.point | method.point):
-                labels[line := line_name(method, key)] = line_name(method, key, method.stem)
-                lines.setdefault(line, []).append(
-                    (point[key], subject.rows[case.name, method.name])
-                )
-                drawn.add(method.name)
-    subject.omit(
-        [m.label for m in plan.methods if m.name not in drawn], f"not on the grid over {key}"
-    )
+            line, point = line_name(method, of_methods[method.base]), case.point | method.point
+            labels[line] = plan.label_of(method, without=of_methods[method.base])
+            styles[line] = subject.styles[line] | ({} if key in point else {"marker": ""})
+            stop = _Stop(point.get(key), method.name, [])
+            lines.setdefault(line, {}).setdefault(value_text(stop.x), stop).cases.append(case)
     sheet = _sheet([facet for facet, _ in settings.values()], metrics, subject.width)
     for k, metric in enumerate(metrics):
         panels = sheet.panels[k * len(settings) : (k + 1) * len(settings)]
         for axes, (_, lines) in zip(panels, settings.values(), strict=True):
-            _draw_lines(axes, lines, metric, subject.styles, sheet.panel_width)
-        one_scale(panels, "y", metric.is_proportion, metric.target)
-        sheet.label_scale(panels, metric.axis_label)
-    sheet.label(x=axis_label(key))
-    sheet.note(bars_note(metrics))
-    sheet.legend(labels, subject.styles)
+            points = {
+                line: [
+                    (s.x, subject.point(s.cases, s.method, metric, x=_plain(s.x)))
+                    for s in stops.values()
+                ]
+                for line, stops in lines.items()
+            }
+            levels = {line: points.pop(line)[0][1] for line in lines if not styles[line]["marker"]}
+            _draw_lines(axes, points, styles, sheet.panel_width)
+            _draw_levels(axes, levels, styles)
+        subject.scale(panels, "y", metric)
+        sheet.label_scale(panels, subject.axis_label(metric))
+    companions = set().union(*of_cases.values(), *of_methods.values()) - {key}
+    sheet.label(x=_axis_label(plan, key, sorted(companions)))
+    note = subject.bars_note(metrics)
+    if not all(style["marker"] for style in styles.values()):
+        note = note.replace("Bars", "Bars and bands")
+    subject.note(sheet, note, metrics)
+    sheet.legend(labels, styles)
     return sheet
+
+
+def _plain(value: Any) -> Any:
+    return value_text(value) if isinstance(value, list | dict) else value
+
+
+def _axis_label(plan: Plan, key: str, companions: list[str]) -> str:
+    usual = _AXIS_LABELS.get(key, key.removeprefix("params.").replace(".", " "))
+    label = plan.labels.get(key, usual)
+    return f"{label} (with {', '.join(plan.key_labels(companions))})" if companions else label
 
 
 def _sheet(settings: list[Facet], metrics: Sequence[Metric], width: float | None) -> Sheet:
@@ -86,9 +130,19 @@ def _sheet(settings: list[Facet], metrics: Sequence[Metric], width: float | None
     return Sheet(settings, width, narrowest=0.8, repeats=len(metrics))
 
 
+def _draw_levels(axes: Axes, levels: dict[str, Point], styles: dict[str, Any]) -> None:
+    for line, point in levels.items():
+        if np.isfinite(point.value):
+            axes.axhline(point.value, **styles[line])
+            axes.update_datalim([(0, end) for end in point if np.isfinite(end)], updatex=False)
+        if np.isfinite(point).all():
+            axes.axhspan(point.lower, point.upper, color=styles[line]["color"], alpha=0.12, lw=0)
+
+
 def _draw_lines(
-    axes: Axes, lines: Lines, metric: Metric, styles: dict[str, Any], width: float
+    axes: Axes, lines: dict[str, list[tuple[Any, Point]]], styles: dict[str, Any], width: float
 ) -> None:
+    """Each line has the key's values, with their points."""
     given = [value for points in lines.values() for value, _ in points]
     is_numeric = all(type(value) in (int, float) for value in given)
     if is_numeric:
@@ -106,12 +160,10 @@ def _draw_lines(
         )
         order, shift = np.argsort(x), step * (k - (len(lines) - 1) / 2)
         x = x[order] * np.exp(shift) if is_log else x[order] + shift
-        axes.errorbar(x, *bars((points[i][1] for i in order), metric), **styles[line])
+        axes.errorbar(x, *bars([points[i][1] for i in order]), **styles[line])
     letters = int(width * LETTERS_AN_INCH)
     if is_log:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:,.8g}")
-        axes.xaxis.set_minor_locator(NullLocator())
+        make_logarithmic(axes, "x")
     if not is_numeric or sum(len(text) + 1 for text in ticks.values()) <= letters:
         axes.set_xticks(
             list(ticks), [wrapped(text, max(letters // len(ticks), 6)) for text in ticks.values()]

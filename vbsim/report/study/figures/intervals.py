@@ -1,39 +1,48 @@
-"""95% Monte Carlo intervals for the means in a summary."""
+"""95% Monte Carlo intervals, which stay among the values that a metric can take."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
 from vbsim.metrics.metric import Kind, Metric
-
-_Z = ndtri(0.975)
-
-
-def interval(row: Mapping[str, Any], metric: Metric) -> tuple[float, float, float]:
-    """The mean, the lower end and the upper end."""
-    mean, sd, count = row[metric.mean_column], row[f"{metric.name}_sd"], row[f"{metric.name}_count"]
-    if not count:
-        return np.nan, np.nan, np.nan
-    if metric.kind is not Kind.EVENT:
-        half = stdtrit(count - 1, 0.975) * sd / np.sqrt(count)
-        low, high = np.clip(
-            [mean - half, mean + half], *((0, 1) if metric.is_proportion else (-np.inf, np.inf))
-        )
-        return mean, low, high
-    pull = _Z**2 / count  # Wilson's, which is not empty when an event has never happened
-    half = np.sqrt(pull * mean * (1 - mean) + pull**2 / 4)
-    low, high = ((mean + pull / 2 + side * half) / (1 + pull) for side in (-1, 1))
-    return mean, np.clip(low, 0, mean), np.clip(high, mean, 1)
+from vbsim.report.study.monte_carlo import Estimate, Z
+from vbsim.store.plan import PlannedCase
+from vbsim.store.results import Results
 
 
-def bars(rows: Iterable[Mapping[str, Any]], metric: Metric) -> tuple[np.ndarray, np.ndarray]:
-    """The means, and the distances to their intervals' ends as matplotlib takes them."""
-    mean, low, high = np.array([interval(row, metric) for row in rows]).T
-    return mean, np.array([mean - low, high - mean])
+def interval(found: Estimate, kind: Kind, limits: tuple[float, float]) -> tuple[float, float]:
+    """Student's; Wilson's for the probability of an event; or a median's own."""
+    value, count = found.value, found.replicates
+    if not count or not np.isfinite(value):
+        return np.nan, np.nan
+    if found.ends:
+        low, high = found.ends
+    elif kind is Kind.EVENT:  # Wilson's is not empty when an event has never happened
+        pull = Z**2 / count
+        half = np.sqrt(pull * value * (1 - value) + pull**2 / 4)
+        low, high = ((value + pull / 2 + side * half) / (1 + pull) for side in (-1, 1))
+    else:
+        half = stdtrit(count - 1, 0.975) * found.error
+        low, high = value - half, value + half
+    low, high = np.clip([low, high], *limits)
+    return np.minimum(low, value), np.maximum(high, value)
 
 
-def bars_note(metrics: Iterable[Metric]) -> str:
-    targets = dict.fromkeys(f"{each.target:g}" for each in metrics if each.target is not None)
-    return "Bars: 95% Monte Carlo intervals." + f" Dashed: {', '.join(targets)}." * bool(targets)
+def limits_of(
+    results: Results, metric: Metric, cases: Sequence[PlannedCase]
+) -> tuple[float, float]:
+    """The least and the greatest value that the metric can take in these cases.
+
+    A user's metric or extra declares none. It is taken to keep its sign if it has done so in every
+    fit, and to be a share if its greatest value is exactly 1.
+    """
+    if metric.is_proportion:
+        return 0.0, 1.0
+    if metric.formula is None:
+        values = np.concatenate([cell.values[metric.name] for cell in results.cells.values()])
+        low, high = np.fmin.reduce(values, initial=np.nan), np.fmax.reduce(values, initial=np.nan)
+        return 0.0 if low >= 0 else -np.inf, 0.0 if high <= 0 else 1.0 if high == 1 else np.inf
+    if metric.kind is Kind.COUNT:  # of columns
+        return 0.0, max(case.settings.get("p") or len(case.columns) or np.inf for case in cases)
+    return metric.limits

@@ -1,21 +1,27 @@
 """Which figures a study has, and each as a file's bytes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from vbsim.errors import InputError, suggest
+from vbsim.metrics.lookup import find_metrics
 from vbsim.metrics.metric import Metric
+from vbsim.report.layout import as_csv
 from vbsim.report.study.applying import chosen_metrics, usual_metrics
 from vbsim.report.study.figures import by_case, by_column, rankings
-from vbsim.report.study.figures.grid import grid_figure, line_name
+from vbsim.report.study.figures.grid import grid_figure, keys_along, line_name
 from vbsim.report.study.figures.subject import Subject
-from vbsim.report.study.summary import summarize
+from vbsim.report.study.options import FigureOptions
+from vbsim.report.study.remarks import cautions
 from vbsim.report.style import house_style, image_bytes, method_styles
 from vbsim.store.files import reading
 from vbsim.store.results import Results
 
+# Those that are drawn unless one is asked for. The box plot is the only other.
 CAPTIONS = {
     "error": "By case and method.",
     "selection": "Selection rates.",
@@ -27,7 +33,11 @@ CAPTIONS = {
     "coefficients": "The estimates around each truth.",
     "stability": "How often each column of the real data is selected.",
 }
-_OF_A_METRIC = {"error": by_case.error_figure, "time": by_case.time_figure}
+_OF_A_METRIC = {
+    "error": by_case.error_figure,
+    "box": by_case.box_figure,
+    "time": by_case.time_figure,
+}
 _OTHERS = {
     "selection": by_case.selection_figure,
     "coverage": by_case.coverage_figure,
@@ -40,18 +50,15 @@ _MOST_METHODS = 40
 
 
 class Drawn(NamedTuple):
-    image: bytes
-    omissions: list[str]  # what it leaves out, and why
+    content: bytes
+    remarks: list[str]  # what it leaves out and why, and what its reader should be told
 
 
 class StudyFigures:
-    """``results`` must have its covered details loaded. ``width`` is in inches."""
+    """``results`` must have its covered details loaded."""
 
-    def __init__(self, results: Results, width: float | None = None) -> None:
-        self._results, self._plan, self._width = results, results.plan, width
-        self._rows = {
-            (row["case"], row["method"]): row for row in summarize(results).to_dict("records")
-        }
+    def __init__(self, results: Results) -> None:
+        self._results, self._plan = results, results.plan
         self.grid_keys = list(
             dict.fromkeys(key for c, m, _ in self._plan.cells() for key in (*c.point, *m.point))
         )
@@ -72,49 +79,76 @@ class StudyFigures:
             "coverage": plan.model == "normal-means",
             "power": has("average_precision"),
             "calibration": (has("average_precision") and has("false_sure")) or has("test_brier"),
-            "coefficients": plan.keep_estimates and has("tpr"),
+            "coefficients": plan.keep_estimates and has("tpr") and has("l2"),
             "stability": any(case.columns for case in plan.cases),
         }
         return [kind for kind in CAPTIONS if present.get(kind, True)]
 
-    def draw(
-        self, kind: str, form: str, metrics: Sequence[str] = (), x: str | None = None
-    ) -> Drawn:
-        chosen = chosen_metrics(self._results, metrics) or usual_metrics(self._results)[:1]
+    def draw(self, kind: str, form: str, options: FigureOptions) -> Drawn:
+        """The figure as a file of that form. A CSV file has the numbers that it draws."""
+        metrics = self._metrics(kind, options)
         try:
             with house_style(for_print=True):
-                figure, omissions = self.figure(kind, chosen, x)
-                return Drawn(image_bytes(figure, form), list(dict.fromkeys(omissions)))
+                figure, subject = self.figure(kind, metrics, options)
+                if form != "csv":
+                    content = image_bytes(figure, form)
+                else:
+                    content = as_csv(pd.DataFrame(subject.numbers)).encode()
         except InputError as error:
             raise InputError(f"{self._plan.name}, {kind} figure: {error}") from None
+        remarks = subject.omissions + cautions(self._results, metrics, options.summary)
+        return Drawn(content, list(dict.fromkeys(remarks)))
 
     def figure(
-        self, kind: str, metrics: Sequence[Metric], x: str | None = None
-    ) -> tuple[Figure, list[str]]:
+        self, kind: str, metrics: Sequence[Metric], options: FigureOptions
+    ) -> tuple[Figure, Subject]:
         if kind in ("grid", "coverage") and kind not in self.kinds():
             needs = "a config with a grid" if kind == "grid" else "the normal-means model"
             other = " For a regression, try --kind error --metrics coverage." * (kind == "coverage")
             raise InputError(f"it needs {needs}.{other}")
-        key = self._grid_key(x) if kind == "grid" else ""
-        styles = method_styles([line_name(method, key) for method in self._methods])
-        subject = Subject(self._results, self._rows, styles, self._width)
+        key = self._grid_key(options.x) if kind == "grid" else ""
+        along = keys_along(self._plan.methods, key)
+        styles = method_styles([line_name(m, along.get(m.base, {key})) for m in self._methods])
+        subject = Subject(self._results, styles, self._with_lines(options, metrics))
         if kind == "grid":
             sheet = grid_figure(subject, metrics, key)
         elif len(self._plan.methods) > _MOST_METHODS:
             raise InputError("too many methods to draw. Choose some with --methods.")
+        elif kind in _OF_A_METRIC:
+            sheet = _OF_A_METRIC[kind](subject, metrics[0])
         else:
-            sheet = (
-                _OF_A_METRIC[kind](subject, metrics[0])
-                if kind in _OF_A_METRIC
-                else _OTHERS[kind](subject)
-            )
+            sheet = _OTHERS[kind](subject)
         sheet.drop_repeated_ticks()
-        return sheet.figure, subject.omissions
+        return sheet.figure, subject
+
+    def _metrics(self, kind: str, options: FigureOptions) -> list[Metric]:
+        """Those that the figure draws. With no estimates, the FDR stands in for the ℓ2 error."""
+        results = self._results
+        if kind in _OTHERS:
+            names = by_case.SELECTION_RATES if kind == "selection" else ()
+            return [results.metrics[name] for name in names]
+        usual = usual_metrics(results)
+        if usual[0].name == "size":
+            usual = [metric for metric in usual if metric.name == "fdr"] or usual
+        return chosen_metrics(results, options.metrics, options.summary) or usual[:1]
+
+    def _with_lines(self, options: FigureOptions, metrics: Sequence[Metric]) -> FigureOptions:
+        """With each line's metric under its own name. Refuses a line that would not show."""
+        lines, drawn = [], [metric.name for metric in metrics]
+        for name, value in options.lines:
+            name = name and find_metrics([name], self._results.metrics)[0].name
+            if name and name not in drawn:
+                raise InputError(f"--line: it does not draw {name}. {suggest(name, drawn)}")
+            lines.append((name, value))
+        return replace(options, lines=lines)
 
     def _grid_key(self, given: str | None) -> str:
+        """From any of its spellings. Of keys that move together, the first is drawn."""
         if given is None:
             return self.grid_keys[0]
-        for key in self.grid_keys:
-            if given in (key, key.rpartition(".")[2]):
-                return key
-        raise InputError(f"no grid over '{given}'. {suggest(given, self.grid_keys)}")
+        meanings = {key.rpartition(".")[2]: key for key in reversed(self.grid_keys)}
+        meanings |= {f"{m.base}.{key}": key for m in self._plan.methods for key in m.point}
+        meanings |= {key: key for key in self.grid_keys}
+        if (first := given.partition(",")[0].strip()) not in meanings:
+            raise InputError(f"no grid over '{given}'. {suggest(given, self.grid_keys)}")
+        return meanings[first]

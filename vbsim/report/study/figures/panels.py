@@ -7,16 +7,15 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from vbsim.errors import InputError
 from vbsim.report.study.figures.facets import Facet, Slot, arrange
+from vbsim.report.study.figures.scales import linear_ticks
 from vbsim.report.style import wrapped
 
 LINE_INCHES = 0.135
 LETTERS_AN_INCH = 14  # at 8 points
 TEXT_WIDTH = 6.5  # of a page, in inches
-GUIDE: dict[str, Any] = {"color": "#555555", "linestyle": "--", "linewidth": 0.7, "zorder": 1}
 _MOST_PANELS = 60
 _NARROWEST_IN_GRID, _WIDEST = 0.7, 3.0  # panels, in inches
 
@@ -59,8 +58,8 @@ class Sheet:
         self.panels = [self.figure.add_subplot(grid[slot.row, slot.column]) for slot in slots]
         for axes, slot, title in zip(self.panels, slots, titles, strict=True):
             axes.set_title(title, pad=3)
-            axes.xaxis.set_major_locator(_ticks(self.panel_width * 2.6))
-            axes.yaxis.set_major_locator(_ticks(self._height * 3.5))
+            axes.xaxis.set_major_locator(linear_ticks(self.panel_width * 2.6))
+            axes.yaxis.set_major_locator(linear_ticks(self._height * 3.5))
             if slot.side:
                 side = wrapped(slot.side, int(self._height * LETTERS_AN_INCH))
                 where: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
@@ -98,6 +97,7 @@ class Sheet:
                     axes.tick_params(**{side: False})  # type: ignore[arg-type]
 
     def note(self, text: str) -> None:
+        """Add the footnote."""
         text = wrapped(text, int(self.figure.get_figwidth() * LETTERS_AN_INCH * 1.15))
         self.figure.supxlabel(text, fontsize=7, color="#444444")
         self.grow(line_count([text]))
@@ -135,10 +135,6 @@ class Sheet:
         return places.get((slot.row + down, slot.column + right))
 
 
-def _ticks(count: float) -> MaxNLocator:
-    return MaxNLocator(max(round(count), 3), steps=[1, 2, 5, 10])
-
-
 def _scale(axes: Axes, axis: str) -> tuple[Any, list[str]]:
     labels = getattr(axes, f"get_{axis}ticklabels")()
     return getattr(axes, f"get_{axis}lim")(), [label.get_text() for label in labels]
@@ -147,19 +143,6 @@ def _scale(axes: Axes, axis: str) -> tuple[Any, list[str]]:
 def check_count(count: int) -> None:
     if count > _MOST_PANELS:
         raise InputError(f"{count} panels are too many to draw. Try --kind grid, or --cases.")
-
-
-def one_scale(
-    panels: Sequence[Axes], axis: str, is_proportion: bool, target: float | None = None
-) -> None:
-    """The same limits for all, which take in 0. A line marks the ``target``."""
-    ends = [end for axes in panels for end in getattr(axes.dataLim, f"interval{axis}")]
-    ends = [0, 1] if is_proportion else [0, target or 0, *filter(math.isfinite, ends)]
-    margin = 0.05 * (max(ends) - min(ends)) or 1
-    for axes in panels:
-        if target is not None:
-            (axes.axvline if axis == "x" else axes.axhline)(target, **GUIDE)
-        axes.set(**{f"{axis}lim": (min(ends) - margin, max(ends) + margin)})
 
 
 def line_count(texts: Iterable[str]) -> int:

@@ -1,15 +1,16 @@
 """The figures of how the methods rank the columns: power and calibration."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import stdtrit
 
 from vbsim.metrics.details import unpack_risk
 from vbsim.metrics.ranking import NO_SCORE, PIP_LEVELS, pack_ranking, unpack_ranking
-from vbsim.report.study.figures.panels import GUIDE, Sheet, one_scale
-from vbsim.report.study.figures.subject import Subject
+from vbsim.report.study.figures.panels import Sheet
+from vbsim.report.study.figures.scales import GUIDE, one_scale
+from vbsim.report.study.figures.subject import Panel, Subject
 from vbsim.report.style import marks
 from vbsim.store.database import Store
 from vbsim.store.files import reading
@@ -19,6 +20,7 @@ from vbsim.store.plan import PlannedCase
 BINS = 5  # of the PIPs; more would leave the middle ones with a handful of columns
 FEWEST_IN_BIN = 10
 _NOT_STORED = "its fits are from an earlier release; --redo them"
+Item = TypeVar("Item")
 
 
 class Curve(NamedTuple):
@@ -46,7 +48,9 @@ def rankings(
     cell = subject.results.cells[case.name, method]
     if len(stored) < len(cell.replicates) - len(cell.errors):
         for blobs in store.streamed(key, count, "estimates"):
-            for fit, truth, _ in (unpack_estimates(b) for r, b in blobs.items() if r not in stored):
+            for fit, truth, *_ in (
+                unpack_estimates(b) for r, b in blobs.items() if r not in stored
+            ):
                 yield unpack_ranking(pack_ranking(fit, np.asarray(truth) != 0))
 
 
@@ -101,6 +105,15 @@ def _by_case(
         }
 
 
+def _joined(found: dict[str, dict[str, list[Item]]], panel: Panel) -> dict[str, list[Item]]:
+    """From each fit's item by case and method, those of the panel's cases by method."""
+    joined: dict[str, list[Item]] = {}
+    for case in panel.cases:
+        for method, items in found.get(case.name, {}).items():
+            joined.setdefault(method, []).extend(items)
+    return joined
+
+
 def power_figure(subject: Subject) -> Sheet:
     found = _by_case(subject, pips_only=False)
 
@@ -110,14 +123,19 @@ def power_figure(subject: Subject) -> Sheet:
         return None if found[case.name] else _NOT_STORED
 
     cases = subject.cases(reason_against)
-    sheet, drawn = subject.sheet(cases), set()
-    for axes, case in zip(sheet.panels, cases, strict=True):
+    panels = subject.panels(cases)
+    sheet, drawn = subject.sheet(panels), set()
+    for axes, panel in zip(sheet.panels, panels, strict=True):
         signals = 1.0
-        for method, fits in found[case.name].items():
-            style, values = subject.styles[method], subject.results.cells[case.name, method].values
-            axes.plot(*power_curve(fits), color=style["color"], linestyle=style["linestyle"])
-            false = np.nanmean(values["size"] * values["fdr"])
-            axes.plot(false, np.nanmean(values["size"]) - false, **marks(style), zorder=3)
+        for method, fits in _joined(found, panel).items():
+            style, curve = subject.styles[method], power_curve(fits)
+            axes.plot(*curve, color=style["color"], linestyle=style["linestyle"])
+            subject.record(panel.cases, method, part="curve", **curve._asdict())
+            cells = [subject.results.cells[case.name, method].values for case in panel.cases]
+            size, fdr = (np.concatenate([cell[name] for cell in cells]) for name in ("size", "fdr"))
+            false, true = np.nanmean(size * fdr), np.nanmean(size * (1 - fdr))
+            axes.plot(false, true, **marks(style), zorder=3)
+            subject.record(panel.cases, method, part="selection", false=false, true=true)
             signals = max(signals, float(np.mean([rows["true"].sum() for _, rows in fits])))
             drawn.add(method)
         reach = max(signals, 2)
@@ -126,9 +144,10 @@ def power_figure(subject: Subject) -> Sheet:
         [label for name, label in subject.labels().items() if name not in drawn], "no fit to draw"
     )
     sheet.label("False discoveries", "True discoveries")
-    sheet.note(
+    subject.note(
+        sheet,
         "Means, as a threshold on the PIP, or else on the size of the estimate, moves. "
-        "Marks: the methods' own choices, where they are in range."
+        "Marks: the methods' own choices, where they are in range.",
     )
     sheet.legend(subject.labels(drawn), subject.styles)
     return sheet
@@ -148,13 +167,13 @@ def calibration_figure(subject: Subject) -> Sheet:
             return None
         return f"no method has PIPs, or {_NOT_STORED}" if case.has_truth else "no true coefficients"
 
-    cases = subject.cases(reason_against)
-    sheet, drawn = subject.sheet(cases, repeats=len(parts)), set()
+    panels = subject.panels(subject.cases(reason_against))
+    sheet, drawn = subject.sheet(panels, repeats=len(parts)), set()
     for k, (label, part) in enumerate(parts.items()):
-        panels = sheet.panels[k * len(cases) : (k + 1) * len(cases)]
-        for axes, case in zip(panels, cases, strict=True):
+        own = sheet.panels[k * len(panels) : (k + 1) * len(panels)]
+        for axes, panel in zip(own, panels, strict=True):
             axes.plot([0, 1], [0, 1], **GUIDE)
-            if not part.get(case.name):
+            if not (by_method := _joined(part, panel)):
                 axes.text(
                     0.02,
                     0.95,
@@ -162,10 +181,20 @@ def calibration_figure(subject: Subject) -> Sheet:
                     va="top",
                     size=7,
                 )
-            for method, sums in part.get(case.name, {}).items():
-                axes.errorbar(*calibration_of(np.array(sums)), **subject.styles[method])
+            for method, sums in by_method.items():
+                bins = calibration_of(np.array(sums))
+                axes.errorbar(*bins, **subject.styles[method])
+                subject.record(
+                    panel.cases,
+                    method,
+                    part="pip" if part is pips else "risk",
+                    stated=bins.stated,
+                    observed=bins.observed,
+                    lower=bins.observed - bins.ends[0],
+                    upper=bins.observed + bins.ends[1],
+                )
                 drawn.add(method)
-        sheet.label_scale(panels, label)
+        sheet.label_scale(own, label)
     subject.omit(
         [label for name, label in subject.labels().items() if name not in drawn], "no PIPs"
     )
@@ -174,7 +203,9 @@ def calibration_figure(subject: Subject) -> Sheet:
     stated = {"Share that is true": "mean PIP", "Observed risk": "predicted risk"}
     said = " (above), ".join(stated[label] for label in parts) + " (below)" * (len(parts) > 1)
     sheet.label(said[0].upper() + said[1:])
-    sheet.note(f"Bins with {FEWEST_IN_BIN} values or more. Bars: 95% Monte Carlo intervals.")
+    subject.note(
+        sheet, f"Bins with {FEWEST_IN_BIN} values or more. Bars: 95% Monte Carlo intervals."
+    )
     sheet.legend(subject.labels(drawn), subject.styles)
     return sheet
 

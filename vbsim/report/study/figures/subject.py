@@ -1,29 +1,57 @@
-"""What every figure of a study is drawn from."""
+"""What every figure of a study is drawn from, and what it leaves beside its picture."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from vbsim.errors import InputError, listing
+from vbsim.metrics.metric import Metric
+from vbsim.report.study.applying import lack
 from vbsim.report.study.figures.facets import Facet
+from vbsim.report.study.figures.intervals import interval, limits_of
 from vbsim.report.study.figures.panels import Sheet
+from vbsim.report.study.figures.scales import one_log_scale, one_scale
+from vbsim.report.study.options import FigureOptions, Summary
+from vbsim.report.study.summary import summary_of
 from vbsim.store.plan import Plan, PlannedCase
 from vbsim.store.results import Results
+
+ALL_CASES = "All cases"
+
+
+class Panel(NamedTuple):
+    """One case, or several whose fits are taken together."""
+
+    facet: Facet
+    cases: list[PlannedCase]
+
+
+class Point(NamedTuple):
+    """A metric's summary, with its 95% Monte Carlo interval."""
+
+    value: float
+    lower: float
+    upper: float
 
 
 @dataclass(frozen=True)
 class Subject:
     results: Results
-    rows: dict[tuple[str, str], dict[str, Any]]  # of the summary, by case and method
     styles: dict[str, dict[str, Any]]  # by method, and by the name of a grid of methods
-    width: float | None
+    options: FigureOptions
     omissions: list[str] = field(default_factory=list)  # what the figure leaves out, and why
+    numbers: list[dict[str, Any]] = field(default_factory=list)  # all that it draws, for CSV
 
     @property
     def plan(self) -> Plan:
         return self.results.plan
+
+    @property
+    def width(self) -> float | None:
+        return self.options.width
 
     def cases(self, reason_against: Callable[[PlannedCase], str | None]) -> list[PlannedCase]:
         """Those that can be drawn. The others are noted."""
@@ -35,23 +63,106 @@ class Subject:
             self.omit([name for name in reasons if reasons[name] == reason], reason)
         return [case for case in self.plan.cases if not reasons[case.name]]
 
+    def lack(self, metric: Metric, case: PlannedCase) -> str | None:
+        """Why the case cannot have the metric."""
+        what = lack(self.results, metric, case, self.options.summary)
+        return what and f"no {what.removeprefix('a ')}"
+
     def omit(self, names: Sequence[str], reason: str) -> None:
         if names:
             self.omissions.append(
                 f"Not drawn: {listing(list(dict.fromkeys(names)), 6)} ({reason})."
             )
 
-    def sheet(self, cases: Sequence[PlannedCase], **sizes: Any) -> Sheet:
-        """A panel for each."""
-        return Sheet([Facet(case.base, case.point) for case in cases], self.width, **sizes)
+    def panels(self, cases: list[PlannedCase]) -> list[Panel]:
+        """One for each case, or with --pool one for all."""
+        if self.options.pool:
+            return [Panel(Facet(ALL_CASES, {}), cases)]
+        return [Panel(Facet.of(self.plan, case), [case]) for case in cases]
 
-    def labels(self, drawn: Sequence[str] | set[str] | None = None) -> dict[str, str]:
-        return {m.name: m.label for m in self.plan.methods if drawn is None or m.name in drawn}
+    def sheet(self, panels: Sequence[Panel], **sizes: Any) -> Sheet:
+        return Sheet([panel.facet for panel in panels], self.width, **sizes)
+
+    def labels(self, drawn: Collection[str] | None = None) -> dict[str, str]:
+        """Of the methods, by their names."""
+        methods = (m for m in self.plan.methods if drawn is None or m.name in drawn)
+        return {method.name: self.plan.label_of(method) for method in methods}
+
+    def record(self, cases: Sequence[PlannedCase], method: str, **columns: Any) -> None:
+        """Keep numbers that are drawn: one row, or several if the columns are arrays."""
+        case = ALL_CASES.lower() if self.options.pool else cases[0].name
+        names = {"study": self.plan.name, "case": case, "method": method}
+        arrays = [column for column in columns.values() if isinstance(column, np.ndarray)]
+        for k in range(len(arrays[0]) if arrays else 1):
+            row = {name: v[k] if isinstance(v, np.ndarray) else v for name, v in columns.items()}
+            self.numbers.append(names | row)
+
+    def point(
+        self, cases: Sequence[PlannedCase], method: str, metric: Metric, **place: Any
+    ) -> Point:
+        """The method's summary in these cases, which is recorded with its ``place`` on a grid."""
+        cells = [self.results.cells[case.name, method] for case in cases]
+        found = summary_of(cells, metric, self.options.summary)
+        point = Point(
+            found.value, *interval(found, metric.kind, limits_of(self.results, metric, cases))
+        )
+        if not found.replicates:
+            return point
+        self.record(
+            cases,
+            method,
+            **place,
+            metric=metric.name,
+            **point._asdict(),
+            mcse=found.error,
+            reps=found.replicates,
+        )
+        if np.isinf(found.value) or (self.options.log and found.value <= 0):
+            self.omit([f"a point of {self.labels([method])[method]}"], "off the scale")
+            return Point(np.nan, np.nan, np.nan)
+        return point
+
+    def axis_label(self, metric: Metric) -> str:
+        return metric.axis_label(self.options.summary)
+
+    def lines(self, metric: Metric) -> list[float]:
+        """Its reference lines: those asked for, or else its target."""
+        asked = [value for name, value in self.options.lines if name in (None, metric.name)]
+        return asked or ([] if metric.target is None else [metric.target])
+
+    def scale(self, panels: Sequence[Axes], axis: str, metric: Metric) -> None:
+        """Give the panels one scale for the metric, with its reference lines."""
+        if self.options.log:
+            one_log_scale(panels, axis, self.lines(metric))
+        else:
+            one_scale(panels, axis, metric.is_proportion, self.lines(metric))
+
+    def note(self, sheet: Sheet, text: str, metrics: Sequence[Metric] = ()) -> None:
+        """The footnote, which goes on to name the metrics' reference lines."""
+        if lines := dict.fromkeys(f"{line:g}" for each in metrics for line in self.lines(each)):
+            text += f" Dashed: {', '.join(lines)}."
+        if not self.options.bare:
+            sheet.note(text)
+
+    def bars_note(self, metrics: Sequence[Metric]) -> str:
+        text = "Bars: 95% Monte Carlo intervals."
+        if self.options.summary is Summary.median:
+            return f"Medians. {text}"
+        pools = {each.pool.over: None for each in metrics if each.pool}
+        if self.options.summary is Summary.pooled and pools:
+            return f"Pooled over all {' or '.join(pools)}. {text}"
+        return text
 
 
-def comparable(panels: Sequence[Axes], cases: Sequence[PlannedCase]) -> Iterator[list[Axes]]:
+def bars(points: Sequence[Point]) -> tuple[np.ndarray, np.ndarray]:
+    """The values, and the distances to their intervals' ends as matplotlib takes them."""
+    value, lower, upper = np.array(points).T
+    return value, np.nan_to_num([value - lower, upper - value], nan=np.nan, posinf=np.nan)
+
+
+def comparable(axes: Sequence[Axes], panels: Sequence[Panel]) -> Iterator[list[Axes]]:
     """The points of a grid share a scale. Other cases may differ by orders of magnitude."""
     groups: dict[Any, list[Axes]] = {}
-    for axes, case in zip(panels, cases, strict=True):
-        groups.setdefault((case.data_file,) if case.point else case.name, []).append(axes)
+    for each, (_, (case, *_)) in zip(axes, panels, strict=True):
+        groups.setdefault((case.data_file,) if case.point else case.name, []).append(each)
     yield from groups.values()

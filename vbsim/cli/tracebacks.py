@@ -1,0 +1,33 @@
+"""The part of a traceback that lies in a user's code."""
+
+import traceback
+from pathlib import Path
+
+_OURS = Path(__file__).parents[1]
+
+
+def users_traceback(error: BaseException, is_ours: bool = False) -> str:
+    """From the call of the user's function on, in Python or in R. With ``is_ours``, all of it.
+
+    If one of our checks refused what the function returned, there is only its message.
+    """
+    from vbsim.plugins.generator import GeneratorError
+    from vbsim.plugins.r.session import RError
+
+    if is_ours:
+        return "".join(traceback.format_exception(error))
+    if isinstance(error, GeneratorError) and error.__cause__:
+        return f"{error}\n{users_traceback(error.__cause__)}"
+    if isinstance(error, RError):
+        calls = str(error.__cause__ or "").strip().splitlines()
+        lines = ["R's calls (most recent last):", *(f"  {call}" for call in calls)] if calls else []
+        return "\n".join([*lines, f"Error in R: {error}\n"])
+    frame = error.__traceback__
+    while frame and _is_ours(frame.tb_frame.f_code.co_filename):
+        frame = frame.tb_next
+    return "".join(traceback.format_exception(type(error), error, frame, chain=frame is not None))
+
+
+def _is_ours(file: str) -> bool:
+    """The shipped examples lie inside the package, and are users' code all the same."""
+    return Path(file).is_relative_to(_OURS) and not Path(file).is_relative_to(_OURS / "configs")

@@ -1,0 +1,64 @@
+"""A method that is told something about the case, by a parameter written as $NAME."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from vbsim.fitted.estimates import Estimates
+from vbsim.methods.interface import Method, Sample
+from vbsim.plugins.method import Plugin
+
+Facts = Mapping[str, Callable[[], Any]]
+_REFERENCE = re.compile(r"\$[^\W\d][\w.-]*")
+
+
+def references(value: Any) -> Iterator[str]:
+    """Each NAME that a parameter's value spells as $NAME, at any depth."""
+    if isinstance(value, str) and _REFERENCE.fullmatch(value):
+        yield value[1:]
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from references(item)
+
+
+@dataclass(frozen=True)
+class Told:
+    """It is configured anew for each data set. A $NAME that names no fact stays text."""
+
+    method: Method  # with no parameters set
+    params: dict[str, Any]
+
+    def parameters(self) -> list[str] | None:
+        return self.method.parameters()
+
+    def configured(self, params: Mapping[str, Any]) -> Self:
+        return replace(self, params=dict(params))
+
+    def settings(self) -> dict[str, Any]:
+        if isinstance(self.method, Plugin):
+            return self.method.settings() | {"params": self.params}
+        told = {key: value for key, value in self.params.items() if any(references(value))}
+        fixed = {key: value for key, value in self.params.items() if key not in told}
+        settings = self.method.configured(fixed).settings()
+        return settings | {"params": settings["params"] | told}
+
+    def prepare(self) -> dict[str, str]:
+        """An estimator of the user's cannot be built yet, so only its code is loaded."""
+        return (self.method.code if isinstance(self.method, Plugin) else self.method).prepare()
+
+    def given(self, facts: Facts) -> Method:
+        """Raises ParameterError or InputError."""
+        return self.method.configured(_filled(self.params, facts))
+
+    def fit(self, sample: Sample) -> Estimates:
+        return self.given(sample.facts).fit(sample)
+
+
+def _filled(value: Any, facts: Facts) -> Any:
+    if isinstance(value, dict):
+        return {key: _filled(item, facts) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_filled(item, facts) for item in value]
+    name = next(references(value), None)
+    return facts[name]() if name is not None and name in facts else value

@@ -1,0 +1,80 @@
+"""The limits and the ticks of a figure's axes."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator
+
+GUIDE: dict[str, Any] = {"color": "#555555", "linestyle": "--", "linewidth": 0.7, "zorder": 1}
+_FEWEST_TICKS = 3
+
+
+def linear_ticks(count: float) -> MaxNLocator:
+    """About so many, at round numbers."""
+    bins = max(round(count), _FEWEST_TICKS)
+    return MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=_FEWEST_TICKS)
+
+
+class _LogTicks(Locator):
+    """The roundest numbers that give enough ticks. Matplotlib's own may give one, or none."""
+
+    def __call__(self) -> Sequence[float]:
+        assert self.axis is not None
+        return self.tick_values(*self.axis.get_view_interval())
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        first, last = math.floor(math.log10(vmin)), math.ceil(math.log10(vmax))
+        powers = range(first, last + 1, max((last - first) // 4, 1))
+        for steps in ((1,), (1, 3), (1, 2, 5)):
+            ticks = [step * 10.0**power for power in powers for step in steps]
+            if len(ticks := [tick for tick in ticks if vmin <= tick <= vmax]) >= _FEWEST_TICKS:
+                return ticks
+        return [tick for tick in linear_ticks(0).tick_values(vmin, vmax) if vmin <= tick <= vmax]
+
+
+def make_logarithmic(axes: Axes, axis: str) -> None:
+    """With plain numbers at the ticks."""
+    axes.set(**{f"{axis}scale": "log"})
+    ruler = getattr(axes, f"{axis}axis")
+    ruler.set_major_locator(_LogTicks())
+    ruler.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
+    ruler.set_minor_locator(NullLocator())
+
+
+def one_scale(
+    panels: Sequence[Axes], axis: str, is_proportion: bool, lines: Iterable[float] = ()
+) -> None:
+    """The same limits for all, which take in 0 and the ``lines``, which are drawn."""
+    ends = [0, 1] if is_proportion else [0, *_data_ends(panels, axis)]
+    ends += _drawn(panels, axis, lines)
+    margin = 0.05 * (max(ends) - min(ends)) or 1
+    for axes in panels:
+        axes.set(**{f"{axis}lim": (min(ends) - margin, max(ends) + margin)})
+
+
+def one_log_scale(panels: Sequence[Axes], axis: str, lines: Iterable[float] = ()) -> None:
+    """The same, on a logarithmic axis. A bar that reaches 0 runs off its end."""
+    least = (getattr(axes.dataLim, f"minpos{axis}") for axes in panels)
+    ends = [end for end in (*least, *_data_ends(panels, axis)) if 0 < end < np.inf]
+    ends += _drawn(panels, axis, (line for line in lines if line > 0))
+    low, high = min(ends, default=1), max(ends, default=1)
+    margin = max((high / low) ** 0.06, 1.2)
+    for axes in panels:
+        axes.set(**{f"{axis}lim": (low / margin, high * margin)})
+        make_logarithmic(axes, axis)
+
+
+def _data_ends(panels: Sequence[Axes], axis: str) -> list[float]:
+    ends = (end for axes in panels for end in getattr(axes.dataLim, f"interval{axis}"))
+    return list(filter(math.isfinite, ends))
+
+
+def _drawn(panels: Sequence[Axes], axis: str, lines: Iterable[float]) -> list[float]:
+    values = list(lines)
+    for axes in panels:
+        for value in values:
+            (axes.axvline if axis == "x" else axes.axhline)(value, **GUIDE)
+    return values
