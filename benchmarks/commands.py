@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.measuring import hardware, show, verdict, watch
 from vbsim.config.study import Overrides, load_study
 from vbsim.metrics.built_in import METRICS
+from vbsim.metrics.tallies import AT_NEW_ROWS, ONLY_SELECTS
 from vbsim.store.files import writing
 from vbsim.store.folder import store_path
 from vbsim.store.outcome import Outcome
@@ -47,9 +48,16 @@ def store_rows(folder: Path) -> list[list[str]]:
             for replicate, row in enumerate(
                 rng.random((plan.replicates, len(METRICS))).tolist(), 1
             ):
-                store.record_fit(key, replicate, Outcome(dict(zip(METRICS, row, strict=True))))
-    elapsed = watch([VBSIM, "table", "--out", folder])[0]
-    return [["`vbsim table` on 1,000,000 fits, s", "≤ 10", verdict(elapsed, 10)]]
+                measures = dict(zip(METRICS, row, strict=True)) | {ONLY_SELECTS: 0, AT_NEW_ROWS: 1}
+                extras = {"noise_sd": row[0], "iterations": 12.0}
+                store.record_fit(key, replicate, Outcome(measures, extras=extras))
+    table = [VBSIM, "table", "--out", folder, "--metrics", "l2,size,superset,exact"]
+    elapsed = watch(table[:4])[0]
+    means, medians = (watch([*table, "--summary", summary])[1] for summary in ("mean", "median"))
+    return [
+        ["`vbsim table` on 1,000,000 fits, s", "≤ 6", verdict(elapsed, 6)],
+        ["its peak memory, medians / means", "≈ 1", verdict(medians / means, 1.1)],
+    ]
 
 
 def wide_file_rows(folder: Path) -> list[list[str]]:

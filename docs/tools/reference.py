@@ -27,7 +27,8 @@ _METRICS = """# Metrics
 
 A metric is one number for one fit. A table shows its mean over the replicates, so the mean of a
 yes-or-no metric such as `exact` is a probability. Choose metrics by name, as in
-`vbsim table --metrics l2,fdr`, or [write your own](plugins.md#metrics). "Best" is what
+`vbsim table --metrics l2,fdr`, or [write your own](plugins.md#metrics). A table can also show
+[medians or pooled figures](tables-and-figures.md#summaries). "Best" is what
 `--bold-best` marks. The [glossary](glossary.md) explains the terms and symbols."""
 _METRIC_GROUPS = {
     Needs.NOTHING: "## For any data",

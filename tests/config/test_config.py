@@ -1,6 +1,7 @@
 import pytest
 
 from tests.helpers import require_r
+from vbsim import InputError
 from vbsim.config.document import read_config, shipped_configs
 from vbsim.config.study import Overrides, load_study
 from vbsim.methods.registry import METHODS
@@ -162,3 +163,43 @@ def test_the_papers_configs_spell_out_every_hyperparameter(name):
     for entry in config.methods:
         own = set(METHODS[entry["method"]].load(config.model)().get_params())
         assert own - {"always", "fit_intercept", "n_jobs"} <= set(entry)
+
+
+def loaded(folder, text):
+    (folder / "s.yaml").write_text(f"defaults: {{n: 9, p: 4, signal: [1]}}\n{text}\n")
+    return load_study(folder / "s.yaml", Overrides())
+
+
+def test_keys_that_move_together_give_the_cases_and_seeds_of_a_list(tmp_path):
+    grid = 'grid: {"n, p": [[20, 8], [60, 12]], noise_sd: [1, 3]}\nmethods: [lasso]'
+    listed = "cases: [{n: 20, p: 8}, {n: 60, p: 12}]\ngrid: {noise_sd: [1, 3]}\nmethods: [lasso]"
+    ours, theirs = (loaded(tmp_path, text).plan for text in (grid, listed))
+    assert [key for *_, key in ours.cells()] == [key for *_, key in theirs.cells()]
+    assert ours.cases[2].name == "n=60 p=12 noise_sd=1"
+    text = 'grid: {"vb-emp.a, vb-emp.c": [[1, 2], [3, 4]]}\nmethods: [vb-emp]\n'
+    plan = loaded(tmp_path, text + "labels: {vb-emp.a: 1.0, time: s}").plan
+    assert plan.label_of(plan.methods[1]) == "VB-Emp 1.0=3 c=4"
+    assert plan.labels["seconds"] == "s"
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (
+            'grid: {"n, p": [[20, 8], [60]]}',
+            r"line 2: grid.n, p\[2\]: should be a list of 2 values",
+        ),
+        ('grid: {"n, p": [20, 8]}', "one for each key"),
+        ("grid: {n, p: [[20, 8]]}", "need quotes"),
+        ('grid: {"n, n": [[20, 8]]}', "each key once"),
+        ('grid: {"n, p": [[20, 8]], n: [5]}', "n is on the grid twice"),
+        ('grid: {"n, lasso.folds": [[20, 8]]}', r"such as \$n"),
+        ("labels: {noise_s: σ}", "line 2: labels.noise_s: .* Did you mean 'noise_sd'"),
+        ("labels: {lasso: L}", "`label` of its own"),
+        ("labels: {l2: [a, b]}", "one line of text"),
+        ("labels: [σ]", "'key: value' pairs"),
+    ],
+)
+def test_a_bad_grid_or_label_is_refused(tmp_path, text, said):
+    with pytest.raises(InputError, match=said):
+        loaded(tmp_path, f"{text}\nmethods: [lasso]")

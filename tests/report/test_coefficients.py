@@ -141,3 +141,14 @@ def test_a_drawn_signal_is_followed_even_where_its_keys_have_their_defaults(cli)
     run_study(study([least_squares], cases=cases, keep_estimates=True), jobs=1)
     assert list(table(cli).index) == ["1", "2", "zero"] * 2
     assert table(cli)["rmse"].max() < 1e-8
+
+
+def test_the_empirical_ses_error_holds_for_a_coefficient_that_is_rarely_selected(cli):
+    def rarely(X, y):
+        return [y[0] if y[0] > 2.2 else 0.0]
+
+    case = {"n": 3, "p": 1, "signal": [1]}
+    run_study(study([rarely], 400, cases=[case], keep_estimates=True), jobs=1)
+    estimates = read_csv(cli("export", "--estimates").out)["coef"]
+    resampled = np.random.default_rng(0).choice(estimates, (2000, 400)).std(axis=1, ddof=1)
+    assert table(cli).loc["1", "empse_mcse"] == pytest.approx(resampled.std(), rel=0.15)

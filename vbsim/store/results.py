@@ -70,6 +70,15 @@ class Results:
     def metrics(self) -> dict[str, Metric]:
         return known_metrics(self.plan.metrics, self.extras, self.plan.labels)
 
+    @cached_property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and the greatest value of each of the user's metrics and of each extra."""
+        found = {}
+        for name in [*(metric.name for metric in self.plan.metrics), *self.extras]:
+            values = np.concatenate([[np.nan], *(c.values[name] for c in self.cells.values())])
+            found[name] = np.fmin.reduce(values), np.fmax.reduce(values)
+        return found
+
     @property
     def stored(self) -> int:
         return sum(len(cell.replicates) for cell in self.cells.values())

@@ -163,7 +163,8 @@ def _contents(metrics: list[Metric], options: TableOptions) -> list[str]:
         notes.append(f"Each method is compared with {options.against}.")
     notes += [f"Over all {over} together: {', '.join(names)}." for over, names in pools.items()]
     if pools and (others := [metric.heading for metric in metrics if not metric.pool]):
-        notes.append(f"Means over replicates: {', '.join(others)}.")
+        how = "Mean ratios within replicates" if options.ratio else "Means over replicates"
+        notes.append(f"{how}: {', '.join(others)}.")
     return notes
 
 

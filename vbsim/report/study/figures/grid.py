@@ -93,7 +93,7 @@ def grid_figure(subject: Subject, metrics: Sequence[Metric], key: str) -> Sheet:
         for axes, (_, lines) in zip(panels, settings.values(), strict=True):
             points = {
                 line: [
-                    (s.x, subject.point(s.cases, s.method, metric, x=_plain(s.x)))
+                    (s.x, subject.point(s.cases, s.method, metric, key=key, x=_plain(s.x)))
                     for s in stops.values()
                 ]
                 for line, stops in lines.items()

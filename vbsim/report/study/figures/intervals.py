@@ -40,8 +40,7 @@ def limits_of(
     if metric.is_proportion:
         return 0.0, 1.0
     if metric.formula is None:
-        values = np.concatenate([cell.values[metric.name] for cell in results.cells.values()])
-        low, high = np.fmin.reduce(values, initial=np.nan), np.fmax.reduce(values, initial=np.nan)
+        low, high = results.ranges[metric.name]
         return 0.0 if low >= 0 else -np.inf, 0.0 if high <= 0 else 1.0 if high == 1 else np.inf
     if metric.kind is Kind.COUNT:  # of columns
         return 0.0, max(case.settings.get("p") or len(case.columns) or np.inf for case in cases)

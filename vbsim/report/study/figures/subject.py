@@ -135,7 +135,9 @@ class Subject:
         if self.options.log:
             one_log_scale(panels, axis, self.lines(metric))
         else:
-            one_scale(panels, axis, metric.is_proportion, self.lines(metric))
+            # On all of 0 to 1, a rate could not be told from its nominal level.
+            is_asked = any(name in (None, metric.name) for name, _ in self.options.lines)
+            one_scale(panels, axis, metric.is_proportion and not is_asked, self.lines(metric))
 
     def note(self, sheet: Sheet, text: str, metrics: Sequence[Metric] = ()) -> None:
         """The footnote, which goes on to name the metrics' reference lines."""
