@@ -99,6 +99,7 @@ def test_built_in_methods_and_estimators_can_be_told_too_and_have_extras():
     [
         ({"told": "$noise_SD"}, r"methods\[1\].told: .* Did you mean '\$noise_sd'"),
         ({"told": "$design.size"}, r"no \$design.size"),
+        ({"told": "$noise_sd^2"}, "Did you mean"),
         ({"told": "$groups"}, "A generator can return groups"),
         ({"told": "$noise_sd", "model": "logistic"}, r"has no \$noise_sd"),
         ({"told": "$covariance", "cases": [CASE, {"generator": grouped}]}, "case '2' has no"),
@@ -120,7 +121,7 @@ def test_other_text_stays_text_with_a_note():
 
     config = study([{"method": lengths, "texts": ["$HOME", "$5", "$n $p", "$sigma"]}])
     assert fitted(config)[1].extras == {"length": 18}
-    assert len(load_study(config, Overrides()).notes) == 2
+    assert len(load_study(config, Overrides()).notes) == 3
 
 
 @pytest.mark.parametrize(
@@ -154,6 +155,7 @@ def test_a_selection_alone_is_scored_by_what_needs_no_estimates():
     assert (outcome.measures["fdr"], outcome.measures["tpr"]) == (2 / 3, 0.5)
     assert not {"l2", "prediction", "test_mse", "average_precision"} & outcome.measures.keys()
     assert scores == {"distance": "", "nonzero": "", "chosen": 3}
+    assert "l2" not in fitted(study([lambda X, y: X[0] > 0]))[1].measures
     data, outcome, _ = fitted(study([selector := SelectFdr(f_regression, alpha=0.2)]))
     assert outcome.measures["size"] == selector.fit(data.X, data.y).get_support().sum() > 0
 
@@ -306,6 +308,7 @@ def test_a_study_says_who_was_told_what_and_replays_only_the_users_frames(cli, h
     methods = [{"method": "m.py:fine", "k": "$k"}, "m.py:broken", "m.py:short"]
     config = saved(here, study(methods, cases=[{"name": "g", "generator": "m.py:make"}]))
     assert "fine was told the case's k." in cli("run", config, "--jobs", 1, status=1).out
+    assert "Failed fits are left out" in cli("plot", "--kind", "box").err
     assert "is in-sample in case g" in cli("table", "--metrics", "prediction").out
     assert list(read_csv(cli("export").out).iloc[0][["extras.k", "extras.K"]]) == [2, np.inf]
     said = cli("replay", "study", "g", 1, status=1).err
@@ -313,7 +316,7 @@ def test_a_study_says_who_was_told_what_and_replays_only_the_users_frames(cli, h
         "broken",
         "helper",
     ]
-    assert "short failed:\nValueError: coef has 1 values, not 2\n" in said
+    assert "short failed:\nValueError: coef has 1 values, not 2" in said
 
 
 def test_the_oracles_errors_and_intervals_are_those_of_lm_and_glm(here):

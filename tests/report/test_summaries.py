@@ -108,7 +108,9 @@ def test_pooled_figures_count_every_set_and_selection_once(table, fits):
 def test_unequal_folds_are_named_and_pooling_weighs_each_row_alike(table, out):
     assert "from 3 to 90 rows" in " ".join(table(name="sites").out.split())
     assert "from 3 to 90 rows" in table("--format", "csv", name="sites").err
-    assert "unequal" not in table("--summary", "pooled", name="sites").out
+    shown = " ".join(table("--summary", "pooled", name="sites").out.split())
+    assert "unequal" not in shown
+    assert "a few fits hold most of the test rows" in shown
     data = pd.read_csv(out / "sites.csv")
     errors = [np.mean((data["y"] - data["a"]) ** 2), np.mean(data["y"] ** 2)]
     null = np.mean(
@@ -176,13 +178,14 @@ def test_cases_as_columns_with_a_line_of_headings_for_each_key(table):
     options = "--metrics", "tpr", "--layout", "by-case", "--bold-best", "--digits", 2
     lines = table(*options, "--factors", "--format", "markdown").out.splitlines()
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines if line[:1] == "|"]
-    assert [row[1:] for row in (rows[0], *rows[2:4])] == [
+    assert rows[5][0].replace("\\", "") == "my_ls shrink=0.1"
+    assert [rows[0], *rows[2:4]] == [
         ["n", "12", "12", "30", "30"],
         ["p", "6", "6", "8", "8"],
         ["σ", "1", "3", "1", "3"],
     ]
     means = numbers(table, "--metrics", "tpr")["tpr_mean"].unstack(0, sort=False)
-    for column, values in zip(list(zip(*rows[4:], strict=True))[2:], means.T.values, strict=True):
+    for column, values in zip(list(zip(*rows[4:], strict=True))[1:], means.T.values, strict=True):
         assert_allclose([float(cell.strip("*")[:4]) for cell in column], values, atol=0.0051)
         assert [cell[0] == "*" for cell in column] == [*(values[:-1] == values[:-1].max()), False]
     turned = read_csv(table("--metrics", "tpr", "--layout", "by-case", "--format", "csv").out)

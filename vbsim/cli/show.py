@@ -149,6 +149,8 @@ def table(
             )
         laid_out = coefficient_layout(results, own) if coefficients else table_layout(results, own)
         verbatim = [*laid_out.verbatim, caption] if tex and caption else laid_out.verbatim
+        for code in (each for each in verbatim if re.search(r"(?<!\\)%", each)):
+            tell(f"Note: with --tex, the % in '{code}' starts a comment. Write \\% instead.")
         texts.append(render(replace(laid_out, spans_columns=span, verbatim=verbatim), form))
     if form == TableFormat.latex and (unusual := unusual_characters("".join(texts))):
         tell(

@@ -88,7 +88,8 @@ def read_config(given: ConfigLike) -> tuple[Config, Source]:
 def checked_name(name: Any, source: Source, place: Place) -> str:
     text = str(name) if isinstance(name, str | int | float) else ""
     if not text.strip() or CONTROL.search(text):
-        raise source.error(place, "should be one line of text.")
+        hint = " Put text with a backslash in single quotes." if CONTROL.search(text) else ""
+        raise source.error(place, f"should be one line of text.{hint}")
     return text
 
 

@@ -63,16 +63,17 @@ def notes_on_extras(data: Dataset, is_shuffled: bool) -> list[str]:
         for name, what in wanted.items()
         if name in data.extras
     ]
-    unmoved = [
-        name
-        for name, extra in data.extras.items()
-        if isinstance(extra, Sized) and not isinstance(extra, str) and not data.is_by_column(extra)
-    ]
-    if is_shuffled and unmoved:
-        notes.append(
-            f"the columns are shuffled, but the generator's {listing(unmoved)} stay as they are; "
-            "only an extra with one entry for each column moves along, and only if n is not p"
-        )
+    fates: dict[bool, list[str]] = {True: [], False: []}
+    for name, extra in data.extras.items() if is_shuffled else ():
+        if isinstance(extra, Sized) and not isinstance(extra, str):
+            fates[data.is_by_column(extra)].append(f"'{name}'")
+    for is_moved, names in fates.items():
+        what = "are reordered with them" if is_moved else "stay as they are"
+        if names:
+            notes.append(
+                f"the columns are shuffled, and these extras of the generator {what}: "
+                f"{listing(names)}; any column numbers in them no longer point at the same columns"
+            )
     return notes
 
 

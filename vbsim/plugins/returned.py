@@ -68,12 +68,15 @@ def _are_errors(values: Any) -> bool:
 def read_returned(
     returned: Any, p: int, first_column: int, level: float | None = LEVEL
 ) -> Estimates:
-    """From what a function returned: p coefficients, or a mapping of named results."""
-    given = returned if isinstance(returned, Mapping) else {"coef": returned}
+    """From what a function returned: p coefficients, p booleans, or a mapping of named results."""
+    given = returned
+    if not isinstance(returned, Mapping):
+        is_selection = _is_numeric(returned) and np.asarray(returned).dtype == bool
+        given = {"support" if is_selection else "coef": returned}
     if _gives_nothing(given):
         raise ValueError(
             "it returned no coefficients. Return p numbers, alone or named 'coef', or else a "
-            "selection named 'support' or 'pip'"
+            "selection named 'support' or 'pip'. An empty one is [] or integer(0)"
         )
     for key in given:
         if key not in _RETURNED:
@@ -190,6 +193,8 @@ def as_vector(value: Any, name: str, length: int) -> np.ndarray:
     if values.size != length:
         is_one_over = name.startswith("coef") and values.size == length + 1
         hint = ". Give the intercept apart" if is_one_over else ""
+        if name == "coef" and values.size < length and not np.any(values % 1):
+            hint = ". If these are the selected columns, name them 'support'"
         raise ValueError(f"{name} has {values.size} values, not {length}{hint}")
     values[np.isnan(values)] = np.nan  # arithmetic on R's NA would warn
     return values.ravel()

@@ -10,7 +10,7 @@ from vbsim.methods.interface import Method, Sample
 from vbsim.plugins.method import Plugin
 
 Facts = Mapping[str, Callable[[], Any]]
-_REFERENCE = re.compile(r"\$[^\W\d][\w.-]*")
+_REFERENCE = re.compile(r"\$[^\W\d].*")
 
 
 def references(value: Any) -> Iterator[str]:

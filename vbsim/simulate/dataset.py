@@ -148,9 +148,14 @@ class Streams(NamedTuple):
     test: np.random.Generator
 
 
+def seed_key(settings: Mapping[str, Any]) -> int:
+    """A number that cases share only if they draw the same data sets."""
+    return int(digest({k: v for k, v in settings.items() if k not in _UNSEEDED}), 16)
+
+
 def stream_maker(seed: int, settings: Mapping[str, Any]) -> Callable[[int], Streams]:
     """From a replicate's number to its streams."""
-    case = int(digest({k: v for k, v in settings.items() if k not in _UNSEEDED}), 16)
+    case = seed_key(settings)
 
     def streams(replicate: int) -> Streams:
         root = np.random.SeedSequence(seed, spawn_key=(case, replicate))

@@ -48,7 +48,7 @@ registerS3method("$", "vbsim_named", envir = baseenv(), function(x, name) {
 # A number that was computed from an absent extra means nothing, unless the function tests for NULL.
 refuse_absent_extras <- function(name, returned) {
   absent <- grep("$", missed, fixed = TRUE, value = TRUE)
-  if (!length(absent) || !is.atomic(returned) || all(is.na(returned))) return()
+  if (!length(absent) || is.null(returned) || isTRUE(is.na(returned))) return()
   if (!any(c("is.null", "%||%") %in% unlist(lapply(reachable_calls(name), all.names)))) {
     stop(sprintf("it reads %s, which is not there. Test for that with is.null()", absent[1]), call. = FALSE)
   }

@@ -102,7 +102,11 @@ def _by_case(
     With ``factors``, the cases' headings take a line for each key of the grid.
     """
     methods = [method for method in plan.methods if method.name != options.against]
-    method_headings, method_names = _names(plan, "Method", methods, options.factors)
+    is_stacked = options.factors and any(case.point for case in plan.cases)
+    # The cases' keys then take the place of the headings that the methods' keys would need.
+    method_headings, method_names = _names(
+        plan, "Method", methods, options.factors and not is_stacked
+    )
     of_case: dict[str, list[Row]] = {case.name: [] for case in plan.cases}
     for row in rows:
         of_case[row["case"]].append(row)
@@ -118,7 +122,7 @@ def _by_case(
             groups.append(_led_by([column.heading] if len(columns) > 1 else [], lines))
     leading = [_METRIC, *method_headings] if len(columns) > 1 else method_headings
     keys, case_names = _names(plan, "Case", plan.cases, options.factors)
-    if not (options.factors and any(case.point for case in plan.cases)):
+    if not is_stacked:
         return Layout("", [*leading, *(Heading(name) for (name,) in case_names.values())], groups)
     blank = [Heading("", is_text=True)] * (len(leading) - 1)
     *above, headings = (

@@ -13,10 +13,11 @@ from vbsim.report.study.options import Summary
 from vbsim.report.study.staleness import changed_code
 from vbsim.report.study.summary import cannot_pool
 from vbsim.store.plan import Plan
-from vbsim.store.results import Results
+from vbsim.store.results import Cell, Results
 
 PLURALS = {Summary.mean: "means", Summary.median: "medians", Summary.pooled: "pooled figures"}
 _UNEQUAL = 1.5  # the largest test set over the smallest
+_FEW = 10  # replicates, for the delta method
 
 
 def shortcomings(results: Results) -> list[str]:
@@ -101,7 +102,7 @@ def cautions(results: Results, metrics: Sequence[Metric], summary: Summary) -> l
     if any(metric.formula is METRICS["prediction"].formula for metric in metrics):
         notes += _in_sample_notes(results, results.metrics["prediction"])
     if summary is Summary.pooled:
-        return notes + _unpooled_notes(results, metrics)
+        return notes + _pooling_notes(results, metrics)
     if any(metric.needs is Needs.TEST_ROWS for metric in metrics):
         notes += _fold_size_notes(results)
     return notes
@@ -159,7 +160,7 @@ def _fold_size_notes(results: Results) -> list[str]:
     return notes
 
 
-def _unpooled_notes(results: Results, metrics: Sequence[Metric]) -> list[str]:
+def _pooling_notes(results: Results, metrics: Sequence[Metric]) -> list[str]:
     notes = []
     for metric in metrics:
         cells = results.cells.items()
@@ -168,7 +169,24 @@ def _unpooled_notes(results: Results, metrics: Sequence[Metric]) -> list[str]:
                 f"{metric.heading} cannot be pooled for {listing([*old])}, since an earlier "
                 "release stored fits without their counts. --redo those methods."
             )
+        if metric.pool and (
+            few := [case for (case, _), cell in cells if _is_lopsided(cell, metric)]
+        ):
+            notes.append(
+                f"In case {listing(list(dict.fromkeys(few)), 4)}, a few fits hold most of the "
+                f"{metric.pool.over}, so the error of the pooled {metric.heading} may be far "
+                "too small."
+            )
     return notes
+
+
+def _is_lopsided(cell: Cell, metric: Metric) -> bool:
+    """Whether its weights leave it few effective replicates (Kish's), and far fewer than it has."""
+    assert metric.pool is not None
+    weights = cell.built_in[metric.pool.weight]
+    if not len(weights := weights[weights > 0]):
+        return False
+    return bool(weights.sum() ** 2 / (weights @ weights) < min(_FEW, len(weights) / 2))
 
 
 def gap_notes(results: Results, metrics: Sequence[Metric], summary: Summary) -> list[str]:

@@ -20,7 +20,7 @@ from vbsim.report.study.figures.panels import (
     room_for,
 )
 from vbsim.report.study.figures.scales import one_log_scale, one_scale
-from vbsim.report.study.figures.subject import Panel, Subject, bars, comparable
+from vbsim.report.study.figures.subject import OFF_SCALE, Panel, Subject, bars, comparable
 from vbsim.report.style import marks, wrapped
 
 SELECTION_RATES = ("tpr", "fdr", "superset", "exact")
@@ -87,11 +87,11 @@ def box_figure(subject: Subject, metric: Metric) -> Sheet:
             cells = (subject.results.cells[case.name, method] for case in panel.cases)
             values = np.concatenate([cell.values[metric.name] for cell in cells])
             if np.isinf(values).any():
-                subject.omit([f"the infinite values of {label}"], "off the scale")
+                subject.omit([f"the infinite values of {label}"], OFF_SCALE)
             if not len(values := values[np.isfinite(values)]):
                 continue
             if subject.options.log and values.min() <= 0:
-                subject.omit([f"the values of {label} that are not positive"], "off the scale")
+                subject.omit([f"the values of {label} that are not positive"], OFF_SCALE)
             (box,) = boxplot_stats(values)
             parts = {name: box[key] for name, key in _BOX_PARTS.items()}
             outliers = " ".join(map(str, np.sort(box["fliers"])))

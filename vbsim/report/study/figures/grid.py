@@ -10,7 +10,7 @@ from vbsim.metrics.metric import Metric
 from vbsim.report.study.figures.facets import Facet
 from vbsim.report.study.figures.panels import LETTERS_AN_INCH, Sheet
 from vbsim.report.study.figures.scales import make_logarithmic
-from vbsim.report.study.figures.subject import ALL_CASES, Point, Subject, bars
+from vbsim.report.study.figures.subject import POOLED, Point, Subject, bars
 from vbsim.report.style import wrapped
 from vbsim.store.plan import Plan, PlannedCase, PlannedMethod, point_name, value_text
 
@@ -79,7 +79,7 @@ def grid_figure(subject: Subject, metrics: Sequence[Metric], key: str) -> Sheet:
     labels, styles = {}, {}
     for case in subject.cases(reason_against):
         facet = Facet.of(plan, case, without=of_cases[case.base])
-        facet = Facet(ALL_CASES, {}) if subject.options.pool else facet
+        facet = POOLED if subject.options.pool else facet
         _, lines = settings.setdefault(facet.title(), (facet, {}))
         for method in plan.methods:
             line, point = line_name(method, of_methods[method.base]), case.point | method.point

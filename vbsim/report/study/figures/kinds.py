@@ -16,8 +16,9 @@ from vbsim.report.study.figures import by_case, by_column, rankings
 from vbsim.report.study.figures.grid import grid_figure, keys_along, line_name
 from vbsim.report.study.figures.subject import Subject
 from vbsim.report.study.options import FigureOptions
-from vbsim.report.study.remarks import cautions
+from vbsim.report.study.remarks import cautions, count_notes, gap_notes
 from vbsim.report.style import house_style, image_bytes, method_styles
+from vbsim.simulate.dataset import seed_key
 from vbsim.store.files import reading
 from vbsim.store.results import Results
 
@@ -96,8 +97,20 @@ class StudyFigures:
                     content = as_csv(pd.DataFrame(subject.numbers)).encode()
         except InputError as error:
             raise InputError(f"{self._plan.name}, {kind} figure: {error}") from None
-        remarks = subject.omissions + cautions(self._results, metrics, options.summary)
+        remarks = subject.omissions + self._remarks(metrics, options)
         return Drawn(content, list(dict.fromkeys(remarks)))
+
+    def _remarks(self, metrics: Sequence[Metric], options: FigureOptions) -> list[str]:
+        """What a table of these metrics would say under it, and what is special to figures."""
+        results, plan, summary = self._results, self._plan, options.summary
+        remarks = cautions(results, metrics, summary) + gap_notes(results, metrics, summary)
+        remarks += count_notes(results, summary)
+        if options.pool and len({seed_key(c.settings) for c in plan.cases}) < len(plan.cases):
+            remarks.append("Some of these cases share their data sets, so the bars are too short.")
+        labels = [*plan.labels.values(), *(each.label for each in plan.with_code())]
+        if any(label.count("$") > 1 for label in labels):
+            remarks.append("Figures show labels as plain text. A label such as σ² suits LaTeX too.")
+        return remarks
 
     def figure(
         self, kind: str, metrics: Sequence[Metric], options: FigureOptions

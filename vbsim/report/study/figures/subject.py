@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from vbsim.errors import InputError, listing
+from vbsim.errors import InputError, counted, listing
 from vbsim.metrics.metric import Metric
 from vbsim.report.study.applying import lack
 from vbsim.report.study.figures.facets import Facet
@@ -19,7 +19,8 @@ from vbsim.report.study.summary import summary_of
 from vbsim.store.plan import Plan, PlannedCase
 from vbsim.store.results import Results
 
-ALL_CASES = "All cases"
+POOLED = Facet("Cases pooled", {})
+OFF_SCALE = "off the scale"
 
 
 class Panel(NamedTuple):
@@ -77,7 +78,7 @@ class Subject:
     def panels(self, cases: list[PlannedCase]) -> list[Panel]:
         """One for each case, or with --pool one for all."""
         if self.options.pool:
-            return [Panel(Facet(ALL_CASES, {}), cases)]
+            return [Panel(POOLED, cases)]
         return [Panel(Facet.of(self.plan, case), [case]) for case in cases]
 
     def sheet(self, panels: Sequence[Panel], **sizes: Any) -> Sheet:
@@ -90,7 +91,7 @@ class Subject:
 
     def record(self, cases: Sequence[PlannedCase], method: str, **columns: Any) -> None:
         """Keep numbers that are drawn: one row, or several if the columns are arrays."""
-        case = ALL_CASES.lower() if self.options.pool else cases[0].name
+        case = "pooled" if self.options.pool else cases[0].name
         names = {"study": self.plan.name, "case": case, "method": method}
         arrays = [column for column in columns.values() if isinstance(column, np.ndarray)]
         for k in range(len(arrays[0]) if arrays else 1):
@@ -118,7 +119,7 @@ class Subject:
             reps=found.replicates,
         )
         if np.isinf(found.value) or (self.options.log and found.value <= 0):
-            self.omit([f"a point of {self.labels([method])[method]}"], "off the scale")
+            self.omit([f"a point of {self.labels([method])[method]}"], OFF_SCALE)
             return Point(np.nan, np.nan, np.nan)
         return point
 
@@ -140,9 +141,13 @@ class Subject:
             one_scale(panels, axis, metric.is_proportion and not is_asked, self.lines(metric))
 
     def note(self, sheet: Sheet, text: str, metrics: Sequence[Metric] = ()) -> None:
-        """The footnote, which goes on to name the metrics' reference lines."""
+        """The footnote, which goes on to name the metrics' reference lines and what is left out."""
         if lines := dict.fromkeys(f"{line:g}" for each in metrics for line in self.lines(each)):
             text += f" Dashed: {', '.join(lines)}."
+        if self.results.failed:
+            text += f" Left out: {counted(self.results.failed, 'failed fit')}."
+        if any(OFF_SCALE in omission for omission in self.omissions):
+            text += " Some values are off the scale."
         if not self.options.bare:
             sheet.note(text)
 
