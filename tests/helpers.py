@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from vbsim.datafiles.formats.options import ReadOptions
+from vbsim.datafiles.new_rows import Training, read_new_rows
 from vbsim.solvers.variational.mean_field import Problem
 
 ROOT = Path(__file__).parents[1]
@@ -62,6 +64,12 @@ def small_problem(n=37, p=60, rho=0.5, seed=0):
     start = np.zeros(p)
     start[[0, 1, 7]] = 2.0, -0.5, 0.3
     return Problem(columns, y, start, 1.3, np.random.RandomState(seed).permutation(p))
+
+
+def new_rows(path, coding):
+    """X for a second file."""
+    unknown = Training(np.zeros(len(coding.numeric)), None)
+    return read_new_rows(Path(path), coding, unknown, ReadOptions(), "error").coded.matrix()
 
 
 def frozen(name):

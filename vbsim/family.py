@@ -143,17 +143,16 @@ class Binomial(Family):
     def other_scores(
         self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray, folds: np.ndarray
     ) -> dict[str, float]:
-        """The AUC compares rows of one fold, whose fit is the same; failing that, all rows."""
+        """The AUC compares rows of one fold, whose fit is the same. It is NaN if no fold has both.
+
+        Leaving a row out moves the fit away from its class, so across folds the AUC is too low.
+        """
         parts = [
             (y[held], linear[held], weights[held]) for held in np.unique(folds)[:, None] == folds
         ]
         ordered, pairs = np.sum([ordered_pairs(*part) for part in parts], axis=0)
-        if not pairs:
-            ordered, pairs = ordered_pairs(
-                y, linear if len(np.unique(linear)) > 2 else 0 * y, weights
-            )
         brier = np.average((y - self.mean(linear)) ** 2, weights=weights)
-        return {"AUC": float(ordered / pairs), "Brier score": float(brier)}
+        return {"AUC": float(ordered / pairs) if pairs else np.nan, "Brier score": float(brier)}
 
 
 def _leaning(level: str) -> int:

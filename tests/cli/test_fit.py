@@ -44,9 +44,10 @@ def test_csv_has_the_estimators_numbers_for_every_predictor(cli, table):
         "upper",
         "selected",
         "set",
+        *("effect", "effect_lower", "effect_upper", "factor_pip"),
     ]
     assert list(found["variable"]) == ["'=SUM(A1)", *NAMES[1:]]
-    assert_allclose(found.iloc[:, 1:-1].to_numpy(float), expected.to_numpy(float))
+    assert_allclose(found.iloc[:, 1:6].to_numpy(float), expected.to_numpy(float))
 
 
 def test_names_stay_text_in_every_format(cli, table, tmp_path):
@@ -141,7 +142,8 @@ def test_the_roles_of_columns_reach_the_estimator(cli, litters):
     )
     found = read_csv(cli(*FIT, *ROLES, "--method", "vb-emp", "--format", "csv").out)
     assert list(found["variable"]) == [*X.columns[:-1], "sex=M"]
-    assert_allclose(found.iloc[:, 1:-1].to_numpy(float), expected.summary().to_numpy(float))
+    assert_allclose(found.iloc[:, 1:6].to_numpy(float), expected.summary().to_numpy(float))
+    assert_allclose(found.loc[:, "effect":"effect_upper"], expected.conditional_effects())
     new = read_csv(
         cli(*FIT, *ROLES, "--method", "vb-emp", "--predict", "data.csv", "--intervals").out
     )
@@ -150,10 +152,10 @@ def test_the_roles_of_columns_reach_the_estimator(cli, litters):
 
 def test_credible_sets_come_first_and_are_numbered_in_csv(cli, litters, tmp_path):
     printed = cli(*FIT, *ROLES, "--plot", "fit.svg").out
-    assert printed.startswith("y: 95% credible sets")
-    assert re.search(r"one of 2: (g2, g10|g10, g2)", printed)
-    assert "Always in the model: g0, sex=M." in printed
-    assert "one of 2" in (tmp_path / "fit.svg").read_text()
+    assert printed.startswith("y: 3 credible sets")
+    assert re.search(r"At least one of 2: +3 .*\n(g2|g10) +3 .*\n(g2|g10) +3 ", printed)
+    assert re.search(r"\ng0 +always .*\nsex=M +always", printed)
+    assert "at least one of 2" in (tmp_path / "fit.svg").read_text()
     sets = read_csv(cli(*FIT, *ROLES, "--format", "csv").out).groupby("set")["variable"].agg(list)
     assert sorted(sets)[-3:] == [["g2", "g10"], ["g3"], ["g4"]]
 

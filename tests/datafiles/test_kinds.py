@@ -14,11 +14,10 @@ import pytest
 from numpy.testing import assert_array_equal
 from openpyxl import Workbook
 
-from tests.helpers import read_csv, require_r, vbsim, write
+from tests.helpers import new_rows, read_csv, require_r, vbsim, write
 from vbsim import InputError
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.regression import Roles, read_regression
-from vbsim.datafiles.variables import read_new_rows
 
 FRAME = pd.DataFrame({"y": [1.5, 2.5, 3, -4], "a": [1.234, 0.125, 5.678, 8], "b": [0.5, 4, 6.5, 7]})
 pytestmark = pytest.mark.usefixtures("here")
@@ -63,9 +62,7 @@ def test_levels_that_are_equal_as_numbers_stay_apart(kind):
     data = read(f"data.{kind}", dummy=["c"])
     assert data.coding.predictors == ["a", "b", "c=1.10", "c=2"]
     assert_array_equal(data.X[:, 2:], [[1, 0], [0, 0], [0, 1], [1, 0]])
-    assert_array_equal(
-        read_new_rows(Path(f"data.{kind}"), data.coding, ReadOptions(), False)[0], data.X
-    )
+    assert_array_equal(new_rows(f"data.{kind}", data.coding), data.X)
 
 
 def test_levels_that_look_alike_get_a_note(here):
@@ -79,7 +76,7 @@ def test_typed_text_is_never_missing_and_numbers_match_in_any_spelling(here):
     assert_array_equal(data.X[:, 2], [1, 0, np.nan, 1])
     write(here, data_csv="y,c\n1,1\n2,2\n3,2\n", new_csv="c,d\n2.0,1\n1.0,1\n")
     coding = read("data.csv", dummy=["c"]).coding
-    assert_array_equal(read_new_rows(Path("new.csv"), coding, ReadOptions(), False)[0], [[1], [0]])
+    assert_array_equal(new_rows("new.csv", coding), [[1], [0]])
 
 
 def test_codes_for_missing_values(here):
@@ -167,7 +164,7 @@ def test_rs_types_and_what_is_no_table():
         saveRDS(d, "d.rds"); a <- 1:3; b <- 1:5; save(a, b, file = "two.RData")
     """
     subprocess.run(["Rscript", "-e", code], check=True)
-    with pytest.raises(InputError, match="column 'f' holds text"):
+    with pytest.raises(InputError, match="column 's' holds text"):
         read("d.rds", missing="impute")
     nan = np.nan
     expected = [[1, nan, 0, 0], [nan, 5, 1, nan], [0, 5, nan, 1], [1, 7, 1, 1]]

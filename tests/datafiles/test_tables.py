@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from tests.helpers import new_rows
 from vbsim import InputError
 from vbsim.datafiles.formats.numbers import Numbers
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.regression import Roles, read_regression
-from vbsim.datafiles.variables import read_new_rows
 
 CLEAN = "Größe,a,b\n1.5,2,-0.25\n2.5,0.125,4\n3,1e-3,6.5\n-4,8,7\n"
 FRAME = pd.DataFrame(
@@ -171,7 +171,7 @@ def test_dummy_coding_carries_over_to_a_second_file(tmp_path):
     assert_array_equal(data.X[:, 1:], [[1, 0], [0, 0], [0, 1], [1, 0]])
     new = tmp_path / "new.csv"
     new.write_text("SITE,other,a\nz,text,5\n")
-    assert_array_equal(read_new_rows(new, data.coding, ReadOptions(), False)[0], [[5, 0, 1]])
+    assert_array_equal(new_rows(new, data.coding), [[5, 0, 1]])
     new.write_text("site,a\nw,5\n")
     with pytest.raises(InputError, match="'w' did not occur"):
-        read_new_rows(new, data.coding, ReadOptions(), False)
+        new_rows(new, data.coding)

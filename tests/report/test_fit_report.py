@@ -8,6 +8,7 @@ import pytest
 from sklearn.exceptions import NotFittedError
 
 from vbsim import Lasso, VBAdaptive, plot_fit
+from vbsim.report.fit.digits import told_apart
 
 FIT = ("fit", "d.csv", "--response", "y")
 
@@ -64,19 +65,51 @@ def test_plot_fit_takes_any_fitted_estimator_of_ours(frame):
 def test_a_covariate_does_not_count_as_selected(cli, frame):
     printed = cli(*FIT, "--ignore", "g1,twin", "--always", "g5").out
     assert "singles out no predictor" in printed
-    assert "0 of 28 predictors selected" in printed
-    assert re.search(r"Selected +0\n", printed)
+    assert printed.startswith("y: no credible set (VB-Adaptive)")
+    assert (
+        "0 of 28 predictors selected"
+        in cli(*FIT, "--ignore", "g1,twin", "--always", "g5", "--method", "lasso").out
+    )
 
 
-def test_the_pips_of_a_sets_members_are_printed(cli, frame):
+def test_a_set_with_no_selected_member_has_their_pips_and_effects(cli, frame):
     noise = 0.01 * np.random.default_rng(0).standard_normal((3, 80))
     frame = frame.assign(**{f"near{k}": frame["g1"] + noise[k] for k in range(3)})
     frame.to_csv("d.csv", index=False)
     model, printed = VBAdaptive().fit(frame.drop(columns="y"), frame["y"]), cli(*FIT).out
     members = model.summary().loc[max(model.credible_sets()["variables"], key=len)]
-    assert ", ".join(f"{pip:.2f}" for pip in members["pip"][:3]) in printed
-    left = members["pip"][~members["selected"]]
-    assert f"{left.idxmax()} ({left.max():.2f})" in " ".join(printed.split())
+    assert not members["selected"].any()
+    for name, pip in members["pip"].items():
+        (line,) = re.findall(rf"(?m)^{name} +2 (.*)", printed)
+        shown = [float(number) for number in re.findall(r"-?[\d.]+", line)]
+        assert shown == pytest.approx([pip, *model.conditional_effects().loc[name]], abs=1e-3)
+        assert shown[1] == pytest.approx(2, abs=0.6)  # the whole effect, and not a share of it
+
+
+@pytest.mark.parametrize(
+    ("values", "no_effect", "expected"),
+    [
+        ([1.000122, 1.0000991, 1.000148], 1, ["1.000122", "1.000099", "1.000148"]),
+        ([0.9999971, np.nan, np.nan], 1, ["0.9999971", "–", "–"]),
+        ([46.444, 1.00002, 16358960], 1, ["46.44", "1.00002", "1.636e+07"]),
+        ([51234.56, 51234.2, 51234.9], 0, ["51234.56", "51234.20", "51234.90"]),
+        ([3, 0, np.inf], 0, ["3.000", "0", "inf"]),
+    ],
+)
+def test_an_effect_has_the_digits_that_tell_it_from_its_ends_and_from_none(
+    values, no_effect, expected
+):
+    assert told_apart(values, no_effect) == expected
+
+
+def test_the_figure_does_not_depend_on_units_and_embeds_no_type_3_font(frame, here):
+    X, y = frame.drop(columns="y"), frame["y"]
+    figures = [plot_fit(Lasso().fit(X * unit, y)) for unit in (1, np.geomspace(1e-3, 1e3, 31))]
+    effects = [figure.axes[1].lines[0].get_xdata() for figure in figures]
+    assert effects[0] == pytest.approx(effects[1])
+    assert effects[0][0] == pytest.approx(max(Lasso().fit(X, y).coef_ * X.std(), key=abs))
+    figures[0].savefig("fit.pdf")
+    assert set(re.findall(rb"/Subtype /Type([03])", (here / "fit.pdf").read_bytes())) == {b"0"}
 
 
 def test_the_seed_sets_the_folds_and_the_methods_streams(cli, frame):

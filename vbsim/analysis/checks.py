@@ -4,9 +4,10 @@ Each test is set so that clean Gaussian data fail it once in a hundred times at 
 """
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.linalg import orth
@@ -14,6 +15,7 @@ from scipy.special import betainccinv, stdtrit
 
 from vbsim.analysis.cross_validation import suspect_copies
 from vbsim.analysis.data_fit import DataFit
+from vbsim.errors import described
 from vbsim.fitted.record import Fit
 from vbsim.methods.prepared import Prepared
 from vbsim.methods.prepared_classes import PreparedClasses
@@ -30,53 +32,66 @@ _HIGH_LEVERAGE = 0.4  # the share of a row's fitted value that its own y sets
 _WILD_SHARE = 0.8  # of a column's sum of squares, in one cell
 _MOST_HAT_COLUMNS = 500  # beyond which leverage is that of the selected columns, for speed
 _CLOSE_FIT, _EXACT_FIT = 0.02, 1e-8  # the share of the variance that is left
+Found = TypeVar("Found")
 
 
-@dataclass(frozen=True)
-class Findings:
-    """Rows are positions in the data, and the most striking comes first."""
+@dataclass(frozen=True, kw_only=True)
+class Checks:
+    """What the checks found. Rows are positions in the data, and the most striking comes first."""
 
+    failures: list[str]  # a sentence for each check that could not be made
     cautions: list[str]  # on repeated rows and lost dimensions
     copy_of: Ints  # for each row, a number that it shares only with copies that belong in its fold
-    lost: int  # dimensions
-    outliers: Ints
-    skew: int  # the side of the residuals' long tail, or 0
-    wild_cells: list[tuple[int, int]]
-    high_leverage: Ints
-    interpolating: list[str]  # methods
-    exact: bool
     used: Ints  # the rows that the built-in methods fit, unless they set one aside
+    outliers: Ints
+    wild_cells: list[tuple[int, int]]
+    lost: int = 0  # dimensions
+    skew: int = 0  # the side of the residuals' long tail, or 0
+    high_leverage: Sequence[int] = ()
+    interpolating: Sequence[str] = ()  # methods
+    exact: bool = False
     separating: Sequence[str] = ()  # the methods that put every row in its class
     unbounded: Sequence[int] = ()  # selected columns whose odds ratios the data do not bound
 
 
-def check_data(fit: DataFit) -> Findings:
-    return _check_numbers(fit) if fit.family.has_noise else _check_classes(fit)
+def attempted(
+    what: str, check: Callable[[], Found], otherwise: Found, failures: list[str]
+) -> Found:
+    """The check's result. If it fails, that is noted, since it must not cost a finished fit."""
+    try:
+        return check()
+    except Exception as error:
+        failures.append(f"the check of {what} failed ({described(error)}); the fit is not affected")
+        return otherwise
 
 
-def _check_classes(fit: DataFit) -> Findings:
+def check_data(fit: DataFit) -> Checks:
+    failures, rows = list[str](), np.arange(len(fit.sample.y))
+    cells: list[tuple[int, int]] = []
+    cells = attempted(
+        "the columns' values", lambda: _wild_cells(fit.sample.design()), cells, failures
+    )
+    least = Checks(
+        failures=failures, cautions=[], copy_of=rows, used=rows, outliers=rows[:0], wild_cells=cells
+    )
+    check = _check_numbers if fit.family.has_noise else _check_classes
+    return attempted("the rows", lambda: check(fit, least), least, failures)
+
+
+def _check_classes(fit: DataFit, checks: Checks) -> Checks:
     """An outlier is a row whose class a method finds all but impossible."""
     X, y, data = fit.sample.design(), fit.sample.y, _prepared(fit, PreparedClasses)
     ours = [rows.losses for name, rows in fit.rows.items() if fit.estimates[name].spread]
     losses, n = np.max([0 * y, *ours], axis=0), len(y)  # a user's method may be the one at fault
-    far = np.argsort(-losses, kind="stable")[: np.sum(losses > np.log(n / _SURPRISING))]
-    separating = [name for name, rows in fit.rows.items() if _separates(rows.fitted, y)]
-    used = np.flatnonzero(np.any([each.support for each in fit.estimates.values()], axis=0))
-    unbounded = [j for j in np.setdiff1d(used, fit.sample.always) if _has_no_overlap(X[:, j], y)]
-    copy_of, cells, none = suspect_copies(X, y, fit.family), _wild_cells(X), np.arange(0)
-    return Findings(
-        data.cautions(),
-        copy_of,
-        0,
-        far,
-        0,
-        cells,
-        none,
-        [],
-        False,
-        np.arange(n),
-        separating,
-        unbounded,
+    selected = np.flatnonzero(np.any([each.support for each in fit.estimates.values()], axis=0))
+    free = np.setdiff1d(selected, fit.sample.always)
+    return replace(
+        checks,
+        cautions=data.cautions(),
+        copy_of=suspect_copies(X, y, fit.family),
+        outliers=np.argsort(-losses, kind="stable")[: np.sum(losses > np.log(n / _SURPRISING))],
+        separating=[name for name, rows in fit.rows.items() if _separates(rows.fitted, y)],
+        unbounded=[j for j in free if _has_no_overlap(X[:, j], y)],
     )
 
 
@@ -90,7 +105,7 @@ def _has_no_overlap(column: Floats, y: Floats) -> bool:
     return bool(np.ptp(column) and (ones.min() >= zeros.max() or ones.max() <= zeros.min()))
 
 
-def _check_numbers(fit: DataFit) -> Findings:
+def _check_numbers(fit: DataFit, checks: Checks) -> Checks:
     data, X = _prepared(fit, Prepared), fit.sample.design()
     data = data.thorough or data
     first = np.unique(data.row_of, return_index=True)[1]
@@ -98,11 +113,23 @@ def _check_numbers(fit: DataFit) -> Findings:
     close = [name for name in left if left[name] < _CLOSE_FIT and _is_flexible(fit, name, data)]
     exact = any(left[name] < _EXACT_FIT for name in left if name not in close)
     is_judged = len(np.unique(data.response)) > 2 and data.y.any() and not exact
-    outliers, skew = _residual_faults(fit, data, first, close) if is_judged else ([], 0)
-    cells = _wild_cells(X)
-    high = [i for i in first[_high_leverage(fit, X, first)] if i not in dict(cells)]
-    found = first[outliers], skew, cells, np.array(high, dtype=int), close, exact, first
-    return Findings(data.cautions(), data.fold_units(), data.lost, *found)
+    outliers, skew = list[int](), 0
+    if is_judged:
+        faults = partial(_residual_faults, fit, data, first, close)
+        outliers, skew = attempted("the residuals", faults, (outliers, skew), checks.failures)
+    high = attempted("leverage", lambda: _high_leverage(fit, X, first), first[:0], checks.failures)
+    return replace(
+        checks,
+        cautions=data.cautions(),
+        copy_of=data.fold_units(),
+        used=first,
+        lost=data.lost,
+        outliers=first[outliers],
+        skew=skew,
+        high_leverage=[i for i in first[high].tolist() if i not in dict(checks.wild_cells)],
+        interpolating=close,
+        exact=exact,
+    )
 
 
 def _prepared(fit: DataFit, kind: type) -> Any:
@@ -182,10 +209,14 @@ def _is_mostly_one_value(column: Floats) -> bool:
 
 
 def _high_leverage(fit: DataFit, X: Floats, first: Ints) -> Ints:
-    """In least squares on all the columns if they are few, and else on the selected ones."""
+    """In least squares on all the columns if they are few, and else on the selected ones.
+
+    A rare level or variant gives its rows high leverage with nothing amiss, so it is left out.
+    """
     n, used = len(first), np.arange(X.shape[1])
     if len(used) > min(n / 3, _MOST_HAT_COLUMNS):
         used = np.flatnonzero(np.all([each.support for each in fit.estimates.values()], axis=0))
+    used = used[[not _is_mostly_one_value(X[first, j]) for j in used]]
     if not 0 < len(used) <= min(n / 3, _MOST_HAT_COLUMNS):
         return np.arange(0)
     columns = X[np.ix_(first, used)]

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from vbsim.datafiles.imputing import imputed
+from vbsim.datafiles.new_rows import NewRows
 from vbsim.family import Family
 from vbsim.fitted.estimates import Estimates
 from vbsim.solvers.compiled import Floats
+
+_BLOCK_CELLS = 4_000_000  # 32 MB of X
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,17 @@ class Predictor:
     def linear(self, X: Floats) -> dict[str, Floats]:
         X = imputed(X, self.column_means)
         return {name: X @ fit.coef + fit.intercept for name, fit in self.estimates.items()}
+
+    def predict_rows(self, rows: NewRows, level: float | None = None) -> dict[str, Floats]:
+        """As ``predict``, a block of rows at a time, with NaN for those that are to stay blank."""
+        empty = np.full((1, len(self.column_means)), np.nan)  # stands for the file's empty rows
+        count, step = len(rows.labels), max(_BLOCK_CELLS // empty.size, 1)
+        columns = {name: np.full(count, v[0]) for name, v in self.predict(empty, level).items()}
+        for first in range(0, len(rows.places), step):
+            block = slice(first, first + step)
+            for name, values in self.predict(rows.coded.matrix(block), level).items():
+                columns[name][rows.places[block]] = values
+        return {name: np.where(rows.is_blank, np.nan, values) for name, values in columns.items()}
 
     def predict(self, X: Floats, level: float | None = None) -> dict[str, Floats]:
         """With a level, each method's intervals too; NaN where it has none."""

@@ -18,6 +18,7 @@ from scipy.sparse import csr_array
 from vbsim import __version__
 from vbsim.analysis.predictor import Predictor
 from vbsim.datafiles.coding import Coding
+from vbsim.datafiles.new_rows import Training
 from vbsim.errors import InputError
 from vbsim.family import FAMILIES, GAUSSIAN
 from vbsim.fitted.estimates import Estimates
@@ -57,6 +58,11 @@ class SavedFit:
     na: tuple[str, ...]  # the user's codes for a gap, which must not pass for numbers later
     predictor: Predictor
     classes: tuple[str, ...] = ()  # the levels that 0 and 1 stand for
+    ranges: np.ndarray | None = None  # of the numeric predictors, as ``outer_ranges`` gives them
+
+    @property
+    def training(self) -> Training:
+        return Training(self.predictor.column_means, self.ranges)
 
 
 class _Checked(BaseModel):
@@ -102,6 +108,8 @@ class _Index(_Checked):
 
 def write_fit(saved: SavedFit, file: BinaryIO) -> None:
     arrays, methods = {"column_means": saved.predictor.column_means}, []
+    if saved.ranges is not None:
+        arrays["ranges"] = saved.ranges
     for k, (name, fit) in enumerate(saved.predictor.estimates.items()):
         arrays[f"{k}/coef"], scales = fit.coef, None
         if spread := fit.spread:
@@ -171,7 +179,14 @@ def _read(archive: zipfile.ZipFile, index: _Index) -> SavedFit:
         raise ValueError("no method")
     means = _arrays(archive, "", {"column_means": "p"}, {"p": p})["column_means"]
     predictor = Predictor(estimates, means, FAMILIES[index.family])
-    return SavedFit(index.response, coding, index.impute, index.na, predictor, index.classes)
+    ranges = None
+    if "ranges.npy" in archive.namelist():  # earlier releases wrote none, and pass over it
+        ranges = _arrays(archive, "", {"ranges": "2q"}, {"2": 2, "q": len(coding.numeric)})[
+            "ranges"
+        ]
+    return SavedFit(
+        index.response, coding, index.impute, index.na, predictor, index.classes, ranges
+    )
 
 
 def _read_spread(archive: zipfile.ZipFile, folder: str, scales: _Scales, p: int) -> Spread:

@@ -15,6 +15,13 @@ class Missing(StrEnum):
     impute = "impute"
 
 
+class MissingInNewRows(StrEnum):
+    error = "error"
+    blank = "blank"
+    impute = "impute"
+    drop = "drop"  # as error: every row keeps its place
+
+
 def option(metavar: str, text: str, *flags: str) -> Any:
     return typer.Option(*flags, metavar=metavar, help=text)
 
@@ -36,6 +43,12 @@ Sheet = Annotated[
 ]
 MissingCodes = Annotated[
     list[str] | None, option("CODES", "More codes that mean a missing value, such as -9,unk.")
+]
+Keep = Annotated[
+    list[str] | None,
+    option(
+        "A,B", "Columns of the new rows, such as an id, to copy to the front of the predictions."
+    ),
 ]
 Transpose = Annotated[
     bool, typer.Option("--transpose", help="The file has a row for each variable.")

@@ -3,6 +3,7 @@
 import shlex
 import sys
 from contextlib import redirect_stdout
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -23,6 +24,7 @@ from vbsim.cli.data_options import (
     Delimiter,
     Encoding,
     HeaderLine,
+    Keep,
     Missing,
     MissingCodes,
     Sheet,
@@ -67,7 +69,17 @@ def fit(
     ] = None,
     ignore: Annotated[list[str] | None, option("A,B", "Columns to leave out.")] = None,
     dummy: Annotated[
-        list[str] | None, option("A,B", "Columns of categories, to code as 0/1 indicators.")
+        list[str] | None,
+        option(
+            "A,B", "Columns of categories, to code as 0/1 indicators. A factor needs no option."
+        ),
+    ] = None,
+    dummy_text: Annotated[
+        bool, typer.Option("--dummy-text", help="Code every column of text as --dummy does.")
+    ] = False,
+    baseline: Annotated[
+        list[str] | None,
+        option("COLUMN=LEVEL", "The level that the others are compared with. You can repeat this."),
     ] = None,
     always: Annotated[
         list[str] | None, option("A,B", "Covariates, which stay in the model and are not shrunk.")
@@ -105,6 +117,7 @@ def fit(
     intervals: Annotated[
         bool, typer.Option("--intervals", help="Add an interval to each prediction.")
     ] = False,
+    keep: Keep = None,
     seed: Annotated[
         int | None, option("N", "The seed for the folds of --cv and for the methods.")
     ] = None,
@@ -141,10 +154,13 @@ def fit(
         raise InputError(f"{report}: --report writes a web page. End its name in .html.")
     if plot and plot.suffix[1:].lower() not in ImageFormat.__members__:
         raise InputError(f"{plot}: --plot writes .png, .pdf or .svg. Use one of those endings.")
-    if predictions and not predict:
-        raise InputError("--predictions needs --predict FILE, with the rows to predict.")
-    if intervals and not predict:
-        raise InputError("--intervals needs --predict FILE, with the rows to predict.")
+    for flag, value in {
+        "--predictions": predictions,
+        "--intervals": intervals,
+        "--keep": keep,
+    }.items():
+        if value and not predict:
+            raise InputError(f"{flag} needs --predict FILE, with the rows to predict.")
     if on and not join:
         raise InputError("--on names the key columns of --join FILE. Add that, or leave --on out.")
     check_jobs(jobs)
@@ -156,7 +172,6 @@ def fit(
         raise InputError(f"{save}: that file is not a saved fit. Give --save another name.")
 
     with compiling_alongside(asked, jobs, family) as finish_compiling:
-        from vbsim.analysis.saved import SavedFit
         from vbsim.cli import fit_steps, predict_steps
         from vbsim.cli.fit_methods import chosen_methods
         from vbsim.datafiles.formats.options import ReadOptions
@@ -170,27 +185,31 @@ def fit(
                 encoding, delimiter, decimal, header_line, sheet, all_names(na), transpose
             )
             roles = Roles(
-                response,
-                ignore or (),
-                dummy or (),
-                always or (),
-                weights,
-                groups,
-                on or (),
-                kind,
-                positive,
+                response=response,
+                ignore=ignore or (),
+                dummy=dummy or (),
+                always=always or (),
+                weights=weights,
+                groups=groups,
+                on=on or (),
+                family=kind,
+                positive=positive,
+                dummy_text=dummy_text,
+                baselines=baseline or (),
             )
-            data, impute = (
-                fit_steps.read_data(file, roles, reading, missing, join),
-                missing == "impute",
-            )
-            rows = (
-                predict_steps.read_rows(predict, data.coding, reading, impute) if predict else None
-            )
+            data, rows = fit_steps.read_data(file, roles, reading, missing, join), None
+            if predict:
+                rows = predict_steps.read_rows(
+                    predict,
+                    data.coding,
+                    fit_steps.training_of(data),
+                    replace(reading, keep=all_names(keep)),
+                    "impute" if missing is Missing.impute else "error",
+                    methods,
+                )
             found = fit_steps.analyse(methods, data, level, cv, seed, jobs or -1, finish_compiling)
     if save:
-        saved = SavedFit(data.response, data.coding, impute, reading.na, found.fit, data.classes)
-        fit_steps.save(save, saved, data)
+        fit_steps.save(save, found, missing is Missing.impute, reading.na)
     wanted = level if intervals else None
     predicted = predict_steps.predicted_csv(found.fit, rows, wanted) if rows else None
     if predicted and predictions:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from vbsim.analysis.checks import check_data
+from vbsim.analysis.checks import attempted, check_data
 from vbsim.analysis.cross_validation import CrossValidation, check_folds, prediction_errors
 from vbsim.analysis.data_fit import changed_by_longer_grid, fit_all
 from vbsim.analysis.disclosure import disclosures
@@ -11,12 +11,15 @@ from vbsim.analysis.saved import SavedFit, write_fit
 from vbsim.cli.common import tell, tell_of_compilation, writing
 from vbsim.cli.waiting import waiting
 from vbsim.datafiles.formats.options import ReadOptions
+from vbsim.datafiles.imputing import observed_means
+from vbsim.datafiles.new_rows import Training, outer_ranges
 from vbsim.datafiles.regression import RegressionData, Roles, read_regression
 from vbsim.methods.base import fit_threads
 from vbsim.methods.interface import Method, Sample
+from vbsim.report.fit.findings import findings_layout
 from vbsim.report.fit.notes import fit_notes
 from vbsim.report.fit.report import FitReport
-from vbsim.report.fit.tables import overall_layouts, selected_layout, sets_layouts
+from vbsim.report.fit.tables import overall_layouts
 from vbsim.report.layout import as_csv, render
 from vbsim.stages import within
 
@@ -59,23 +62,33 @@ def analyse(
             check_folds(sample, folds)
         fit, errors = fit_all(methods, sample), None
         with fit_threads(jobs, data.X.size), within("checking the data"):
-            findings = check_data(fit)
+            checks = check_data(fit)
         with within("extending VB-Emp's grid"):
-            extended = changed_by_longer_grid(methods, fit)
-        if folds is not None and findings.lost:
+            extended = attempted(
+                "VB-Emp's grid", lambda: changed_by_longer_grid(methods, fit), None, checks.failures
+            )
+        if folds is not None and checks.lost:
             errors = CrossValidation({}, None, folds)
         elif folds is not None:
-            errors = prediction_errors(methods, sample, folds, seed, findings.copy_of)
-        report = FitReport(data, fit, findings, level, errors, extended)
+            errors = prediction_errors(methods, sample, folds, seed, checks.copy_of)
+        report = FitReport(data, fit, checks, level, errors, extended)
     for note in fit_notes(report):
         tell(f"Note: {note}.")
     return report
 
 
-def save(path: Path, saved: SavedFit, data: RegressionData) -> None:
+def training_of(data: RegressionData) -> Training:
+    numbers = data.X[:, : len(data.coding.numeric)]
+    return Training(observed_means(numbers), outer_ranges(numbers))
+
+
+def save(path: Path, report: FitReport, impute: bool, na: tuple[str, ...]) -> None:
+    data, ranges = report.data, training_of(report.data).ranges
+    saved = SavedFit(data.response, data.coding, impute, na, report.fit, data.classes, ranges)
     with writing(path) as file:
         write_fit(saved, file)
-    if found := disclosures(saved.predictor, data.X):
+    unknown = ["the check for that failed"]
+    if found := attempted("", lambda: disclosures(report.fit, data.X), unknown, []):
         tell(
             f"Note: training rows may be recovered from {path}: {'; '.join(found)}. "
             "Share it only as you would share the data."
@@ -84,8 +97,7 @@ def save(path: Path, saved: SavedFit, data: RegressionData) -> None:
 
 def print_report(report: FitReport, form: str, predicted: str | None) -> None:
     """Where standard output gets CSV it gets one table, and the rest goes to standard error."""
-    selected = [] if form == "csv" else [selected_layout(report)]
-    layouts = [*sets_layouts(report), *selected, *overall_layouts(report)]
+    layouts = [findings_layout(report), *overall_layouts(report)]
     if table := predicted or (as_csv(report.frame()) if form == "csv" else None):
         print(table, end="")
         for line in "\n".join(render(layout, "plain") for layout in layouts).splitlines():

@@ -12,8 +12,9 @@ from vbsim.cli.data_options import (
     Delimiter,
     Encoding,
     HeaderLine,
-    Missing,
+    Keep,
     MissingCodes,
+    MissingInNewRows,
     Sheet,
     Transpose,
     all_names,
@@ -32,11 +33,13 @@ def predict(
     level: Annotated[
         float | None, option("LEVEL", "The probability of the intervals. Default: 0.95.")
     ] = None,
+    keep: Keep = None,
     missing: Annotated[
-        Missing | None,
+        MissingInNewRows | None,
         typer.Option(
-            help="'impute' fills gaps with the training means. Otherwise a gap is an error. "
-            "Default: as in the fit."
+            metavar="error|blank|impute",
+            help="On a gap: stop, leave that row's prediction blank, or use the training mean. "
+            "'blank' also covers a level that was not fitted. Default: as in the fit.",
         ),
     ] = None,
     encoding: Encoding = None,
@@ -61,9 +64,12 @@ def predict(
 
     saved = read_fit(model)
     codes = (*saved.na, *all_names(na))
-    reading = ReadOptions(encoding, delimiter, decimal, header_line, sheet, codes, transpose)
-    impute = saved.impute if missing is None else missing == "impute"
-    rows = read_rows(file, saved.coding, reading, impute)
+    reading = ReadOptions(
+        encoding, delimiter, decimal, header_line, sheet, codes, transpose, keep=all_names(keep)
+    )
+    usual = "impute" if saved.impute else "error"
+    on_gap = "error" if missing is MissingInNewRows.drop else missing or usual
+    rows = read_rows(file, saved.coding, saved.training, reading, on_gap, saved.predictor.estimates)
     if saved.classes:
         tell(f"Note: the predictions are probabilities that {saved.response} = {saved.classes[1]}.")
     for name, fit in saved.predictor.estimates.items():

@@ -1,10 +1,8 @@
 """The steps that ``vbsim predict`` and ``vbsim fit --predict`` share."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from vbsim.analysis.predictor import Predictor
@@ -12,31 +10,34 @@ from vbsim.cli.common import tell
 from vbsim.cli.waiting import waiting
 from vbsim.datafiles.coding import Coding
 from vbsim.datafiles.formats.options import ReadOptions
-from vbsim.datafiles.variables import read_new_rows
+from vbsim.datafiles.new_rows import NewRows, Training, read_new_rows
+from vbsim.errors import InputError
 from vbsim.report.layout import as_csv
 
 
-@dataclass(frozen=True)
-class NewRows:
-    X: np.ndarray
-    labels: Sequence[object]
-
-
-def read_rows(file: Path, coding: Coding, reading: ReadOptions, impute: bool) -> NewRows:
+def read_rows(
+    file: Path,
+    coding: Coding,
+    training: Training,
+    reading: ReadOptions,
+    missing: str,
+    methods: Collection[str],
+) -> NewRows:
     with waiting(f"reading {file.name}"):
-        X, table = read_new_rows(file, coding, reading, impute)
-    for note in table.notes:
-        tell(f"Note: {file}: {note}.")
-    if gappy := int(np.isnan(X).any(axis=1).sum()):
-        tell(
-            f"Note: {file}: filled the gaps in {gappy:,} of {len(X):,} rows with the fit's means. "
-            "Intervals take those values as known, so they may be too narrow."
+        rows = read_new_rows(file, coding, training, reading, missing)
+    ours = {"row", *(name + ending for name in methods for ending in ("", "_lower", "_upper"))}
+    if clashes := ours & rows.kept.keys():
+        raise InputError(
+            f"{file}: the predictions have a column '{min(clashes)}' of their own. Rename the "
+            "file's, or leave it out of --keep."
         )
-    return NewRows(X, table.row_names or range(1, len(X) + 1))
+    for note in rows.notes:
+        tell(f"Note: {file}: {note}.")
+    return rows
 
 
 def predicted_csv(fit: Predictor, rows: NewRows, level: float | None) -> str:
     for name in fit.estimates:
         if level and not fit.has_intervals(name):
             tell(f"Note: {name} gives no prediction intervals, so its bounds are empty.")
-    return as_csv(pd.DataFrame({"row": rows.labels, **fit.predict(rows.X, level)}))
+    return as_csv(pd.DataFrame({**rows.kept, "row": rows.labels, **fit.predict_rows(rows, level)}))

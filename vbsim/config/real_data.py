@@ -31,6 +31,8 @@ class DataFile(FileSection):
     path: str
     response: Name
     dummy: Names = ()
+    dummy_text: bool = False
+    baseline: Names = ()
     missing: Literal["error", "drop", "impute"] = "error"
     groups: Name | None = None
     positive: Annotated[Name, BeforeValidator(_as_written)] | None = None
@@ -99,6 +101,8 @@ class RealDataReader:
                 groups=file.groups,
                 family=self._config.family,
                 positive=file.positive,
+                dummy_text=file.dummy_text,
+                baselines=file.baseline,
             )
             options = ReadOptions(**file.model_dump(include={*READING_KEYS, "na", "transpose"}))
             data = read_regression(self._source.folder / file.path, roles, options, file.missing)
@@ -153,8 +157,9 @@ def _in_keys(message: str) -> str:
     """The reader names `vbsim fit`'s options, which here are keys under ``data``."""
     message = message.replace("--family binomial", "`model: logistic`")
     message = message.replace("--family out", "`model: logistic` out")
+    message = message.replace("--dummy-text", "`dummy_text: true`")
     message = re.sub(r"--(ignore|dummy) NAME", r"`\1: [NAME]`", message)
-    message = re.sub(r"--(missing|na) (drop|impute|-\d+)", r"`\1: \2`", message)
-    keys = "ignore|dummy|groups|positive|transpose|encoding|delimiter|decimal|header-line|sheet"
-    message = re.sub(rf"--({keys})\b", lambda key: f"`{key[1].replace('-', '_')}`", message)
+    message = re.sub(r"--(missing|na) (drop|impute|-\d+|NA)", r"`\1: \2`", message)
+    keys = "ignore|dummy|baseline|groups|positive|transpose|encoding|delimiter|decimal|header-line"
+    message = re.sub(rf"--({keys}|sheet)\b", lambda key: f"`{key[1].replace('-', '_')}`", message)
     return message.replace("Pass `", "Set `").replace("pass `", "set `")

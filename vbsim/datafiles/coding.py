@@ -2,8 +2,9 @@
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from vbsim.datafiles.formats.table import Table, find_columns, spelt
 from vbsim.errors import InputError, suggest
 
 MOST_LEVELS = 5_000
+GAP, UNSEEN = -1, -2
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,14 @@ class Coding:
         origins = [*self.numeric, *(name for name, ls in self.levels.items() for _ in ls[1:])]
         return tuple(j for j, name in enumerate(origins) if name in columns)
 
+    def factors(self) -> dict[str, np.ndarray]:
+        """The positions of each coded column's predictors."""
+        ends = len(self.numeric) + np.cumsum([len(levels) - 1 for levels in self.levels.values()])
+        return {
+            name: np.arange(end - len(levels) + 1, end)
+            for (name, levels), end in zip(self.levels.items(), ends, strict=True)
+        }
+
     def learnt_on(self, X: np.ndarray, X_test: np.ndarray) -> np.ndarray:
         """The predictors that coding the rows of X alone would give.
 
@@ -49,19 +59,38 @@ class Coding:
         return np.array(kept, dtype=np.int64)
 
 
-def levels_of(table: Table, column: int, keep: np.ndarray, notes: list[str]) -> list[str]:
-    """Numbers go by their plain spelling, unless that would merge two that the file keeps apart."""
+def levels_of(
+    table: Table,
+    column: int,
+    keep: np.ndarray,
+    notes: list[str],
+    order: Sequence[str] = (),
+    baseline: str | None = None,
+) -> list[str]:
+    """The baseline first. The others are in the ``order`` given, or else in that of the alphabet.
+
+    Numbers go by their plain spelling, unless that would merge two that the file keeps apart.
+    """
     name, spellings = table.names[column], defaultdict(set)
     for kept, label, plain in zip(
         keep, table.written(column), plain_labels(table, column), strict=True
     ):
         if kept and label and plain:
             spellings[plain].add(label)
-    levels = sorted(spellings)
-    if any(len(labels) > 1 for labels in spellings.values()):
-        levels = sorted(label for labels in spellings.values() for label in labels)
+    level_of = {label: plain for plain, labels in spellings.items() for label in labels}
+    if len(level_of) > len(spellings):
+        level_of = {label: label for label in level_of}
     if alike := _look_alikes(spellings):
         notes.append(f"kept '{alike[0]}' and '{alike[1]}' apart as levels of column '{name}'")
+    first = [level_of[label] for label in order if label in level_of]
+    if baseline is not None:
+        if (level := level_of.get(baseline, baseline)) not in level_of.values():
+            raise InputError(
+                f"{table.path}: no row that is fitted has the baseline '{baseline}' in column "
+                f"'{name}'. {suggest(baseline, sorted(level_of.values()))}"
+            )
+        first.insert(0, level)
+    levels = list(dict.fromkeys([*first, *sorted(level_of.values())]))
     what = f"{table.path}: column '{name}' has {len(levels):,} levels"
     if len(levels) > MOST_LEVELS:
         raise InputError(f"{what}; --dummy takes {MOST_LEVELS:,}. For an id, use --ignore.")
@@ -69,26 +98,38 @@ def levels_of(table: Table, column: int, keep: np.ndarray, notes: list[str]) -> 
     return levels
 
 
-def encode(table: Table, coding: Coding, keep: np.ndarray) -> np.ndarray:
-    """The predictors of the rows to keep, with NaN where a value is missing."""
-    blocks = [table.values[np.ix_(keep, np.array(find_columns(table, coding.numeric), dtype=int))]]
-    for name, levels in coding.levels.items():
-        (column,) = find_columns(table, [name])
-        codes = {level: k for k, level in enumerate(levels)}
-        written, plain = table.written(column), plain_labels(table, column)
-        block = np.zeros((int(keep.sum()), len(levels)))
-        for line, row in zip(block, np.flatnonzero(keep).tolist(), strict=True):
-            if (label := written[row]) is None:
-                line[:] = np.nan
-            elif (code := codes.get(label, codes.get(plain[row] or label))) is not None:
-                line[code] = 1.0
-            else:
-                raise InputError(
-                    f"{table.path}: {table.place(row, column)}: '{label}' did not occur in "
-                    f"the file that was fitted. {suggest(label, levels)}"
-                )
-        blocks.append(block[:, 1:])
-    return np.hstack(blocks) if coding.levels else blocks[0]
+@dataclass(frozen=True)
+class CodedRows:
+    """A table's predictors, with one number for a category until its 0/1 columns are needed."""
+
+    coding: Coding
+    numbers: np.ndarray  # (rows, numeric columns)
+    codes: np.ndarray  # (rows, coded columns): a level's position, GAP or UNSEEN
+
+    @classmethod
+    def of(cls, table: Table, coding: Coding, keep: np.ndarray) -> Self:
+        """Of the rows to keep."""
+        numeric = np.array(find_columns(table, coding.numeric), dtype=int)
+        codes = np.empty((len(keep), len(coding.levels)), dtype=np.int32)
+        columns = find_columns(table, list(coding.levels))
+        for k, (column, levels) in enumerate(zip(columns, coding.levels.values(), strict=True)):
+            known: dict[str | None, int] = {None: GAP} | {each: j for j, each in enumerate(levels)}
+            labels = zip(table.written(column), plain_labels(table, column), strict=True)
+            codes[:, k] = [known.get(label, known.get(plain, UNSEEN)) for label, plain in labels]
+        return cls(coding, table.values[np.ix_(keep, numeric)], codes[keep])
+
+    @property
+    def have_gaps(self) -> np.ndarray:
+        """A flag for each row."""
+        return np.isnan(self.numbers).any(axis=1) | (self.codes == GAP).any(axis=1)
+
+    def matrix(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """X for those rows, with NaN for a gap or an unseen level."""
+        blocks = [self.numbers[rows]]
+        for codes, levels in zip(self.codes[rows].T, self.coding.levels.values(), strict=True):
+            blocks.append(1.0 * (codes[:, None] == np.arange(1, len(levels))))
+            blocks[-1][codes < 0] = np.nan
+        return np.hstack(blocks) if self.coding.levels else blocks[0]
 
 
 def _look_alikes(spellings: dict[str, set[str]]) -> list[str]:

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from vbsim.datafiles.formats.table import Table, find_columns, positions_of
+from vbsim.datafiles.formats.table import Table, check_used, find_columns, positions_of
 from vbsim.errors import InputError, counted, listing
 
 ROW_NAMES = "row.names"  # as in R's merge
@@ -61,6 +61,9 @@ def joined(first: Table, second: Table, on: Sequence[str] = ()) -> Table:
         shared,
         notes,
         orders=first.orders | second.orders,
+        remarks=first.remarks | second.remarks,
+        refusals=first.refusals | second.refusals,
+        former_names=first.former_names | second.former_names,
         keys=(
             *(j for j in keys[0] if j >= 0),
             *(width + kept.index(j) for j in keys[1] if j in kept),
@@ -129,8 +132,9 @@ def _is_id(table: Table, column: int) -> bool:
 def _labels(table: Table, key: Key) -> dict[str, int]:
     """Each label's row."""
     parts: list[Sequence[str | None]] = []
+    check_used(table, [j for j in key if j >= 0])
     for j in key:
-        numbers = [str(row + 1) for row in range(len(table.values))]
+        numbers = [str(number) for number in table.numbers]
         parts.append(table.written(j) if j >= 0 else table.row_names or numbers)
         if None in parts[-1]:
             place = table.place(parts[-1].index(None), j)

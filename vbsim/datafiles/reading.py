@@ -12,8 +12,9 @@ import numpy as np
 
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.formats.rows import from_rows
+from vbsim.datafiles.formats.sniff import Row
 from vbsim.datafiles.formats.sources import file_kind, rereadable, text_rows
-from vbsim.datafiles.formats.table import Table
+from vbsim.datafiles.formats.table import Table, positions_of
 from vbsim.datafiles.formats.workbook import workbook_rows
 from vbsim.datafiles.reshaping import transposed
 from vbsim.errors import InputError
@@ -45,6 +46,8 @@ def read_table(
         raise InputError(
             f"{name}: cannot read it: {reason}. Check the path and the file."
         ) from None
+    for j in positions_of(table.names, options.keep):  # before any code is blanked
+        table.copies.setdefault(table.names[j], _copied(table, j))
     _blank_codes(table, options.na)
     _count_flags(table)
     return replace(table, path=name)
@@ -53,19 +56,26 @@ def read_table(
 def _read(
     path: Path, options: ReadOptions, expected: Collection[str], as_text: Collection[str]
 ) -> Table:
-    kind, notes = file_kind(path), list[str]()
+    kind, notes, blanks = file_kind(path), list[str](), list[Row]()
     if kind == "text":
-        with text_rows(path, options, notes) as (rows, delimiter):
-            return from_rows(rows, delimiter, expected, as_text, options, notes)
+        with text_rows(path, options, notes, blanks) as (rows, delimiter):
+            return from_rows(rows, delimiter, expected, as_text, options, notes, blanks)
     if kind == "xlsx":
-        with workbook_rows(path, expected, options, notes) as rows:
-            return from_rows(rows, "", expected, as_text, options, notes)
+        with workbook_rows(path, expected, options, notes, blanks) as rows:
+            return from_rows(rows, "", expected, as_text, options, notes, blanks)
     from vbsim.datafiles.formats.frames import from_parquet
     from vbsim.datafiles.formats.r_files import from_r
 
     if kind == "parquet":
         return from_parquet(path, as_text, options, notes)
     return from_r(path, expected, as_text, options, notes)
+
+
+def _copied(table: Table, column: int) -> list[str]:
+    """The cells of a column that has a type, and so no spelling of its own, with every digit."""
+    pairs = zip(table.written(column), table.values[:, column].tolist(), strict=True)
+    is_text = column in table.texts
+    return [repr(value) if value % 1 > 0 and not is_text else text or "" for text, value in pairs]
 
 
 def _blank_codes(table: Table, codes: Collection[str]) -> None:

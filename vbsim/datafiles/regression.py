@@ -8,19 +8,23 @@ from pathlib import Path
 
 import numpy as np
 
-from vbsim.datafiles.coding import Coding, encode, levels_of, plain_labels
+from vbsim.datafiles.coding import CodedRows, Coding, levels_of, plain_labels
 from vbsim.datafiles.formats.options import ReadOptions
-from vbsim.datafiles.formats.table import Table, find_columns
+from vbsim.datafiles.formats.table import Table, check_used, find_columns
 from vbsim.datafiles.joining import PLINK_KEYS, joined
 from vbsim.datafiles.reading import read_table
 from vbsim.datafiles.suspects import suspect_notes
-from vbsim.datafiles.variables import refuse_gaps, require_numbers
-from vbsim.errors import InputError, counted
+from vbsim.datafiles.variables import is_text, refuse_gaps, require_numbers
+from vbsim.errors import InputError, counted, listing
 from vbsim.family import GAUSSIAN, Coded, Family
 
 _DROP, _OR_IMPUTE = "Pass --missing drop to leave those rows out", ", or --missing impute for means"
+_FEW_LEVELS = 10
 _NUMERIC_RESPONSE = "The response must be numeric. For two classes, add --family binomial."
-_IGNORE_OR_DUMMY = "Leave it out with --ignore NAME, or code it as 0/1 columns with --dummy NAME."
+_IGNORE_OR_DUMMY = (
+    "Leave it out with --ignore NAME, or code it as 0/1 columns with --dummy NAME. "
+    "--dummy-text codes all columns of text."
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Roles:
     on: Sequence[str] = ()  # the key of a join
     family: Family = GAUSSIAN
     positive: str | None = None  # the level of the response that counts as 1
+    dummy_text: bool = False  # every column of text is dummy-coded
+    baselines: Sequence[str] = ()  # each as COLUMN=LEVEL
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,7 @@ def read_regression(
 ) -> RegressionData:
     """``missing`` is error, drop or impute. A response, weight or group is never imputed."""
     as_text = [name for item in roles.dummy for name in (item, *item.split(","))]
+    as_text += [item.partition("=")[0] for item in roles.baselines]
     as_text += [roles.groups] if roles.groups else []
     on = [name.strip() for item in roles.on for name in item.split(",")]
     as_text += [*on, *PLINK_KEYS] if join else []
@@ -97,7 +104,16 @@ def read_regression(
             notes.append(f"coded the text column '{table.names[j]}' as 0/1 indicators")
     left_out = ignored | ({*weight, *group, *table.keys} - always - factors)
     predictors = [j for j in range(len(table.names)) if j != target and j not in left_out]
-    numeric, required = [j for j in predictors if j not in factors], [target, *weight, *group]
+    required = [target, *weight, *group]
+    notes += check_used(table, sorted({*predictors, *required}))
+    baselines = _baselines(table, roles.baselines, predictors)
+    unnamed = [j for j in predictors if j not in factors | always]
+    # A factor that is named in --dummy or --always has always had the alphabet's order.
+    orders = {j: table.orders[table.names[j]] for j in unnamed if _is_factor(table, j)}
+    found = {*orders, *(j for j in unnamed if roles.dummy_text and is_text(table, j))}
+    notes += _check_level_counts(table, sorted(found - baselines.keys()))
+    factors |= found | baselines.keys()
+    numeric = [j for j in predictors if j not in factors]
     if roles.family.has_noise:
         require_numbers(table, [target], _NUMERIC_RESPONSE, options)
     else:
@@ -108,12 +124,18 @@ def read_regression(
     notes += suspect_notes(table, target, numeric)
     y, classes = _response(table, target, keep, roles, notes)
 
-    levels = {table.names[j]: levels_of(table, j, keep, notes) for j in predictors if j in factors}
+    levels = {
+        table.names[j]: levels_of(table, j, keep, notes, orders.get(j, ()), baselines.get(j))
+        for j in predictors
+        if j in factors
+    }
+    if single := [f"'{name}'" for name, own in levels.items() if len(own) == 1]:
+        notes.append(f"column {listing(single, 4)} has a single level, and so gives no predictor")
     coding = _checked(table, Coding([table.names[j] for j in numeric], levels))
     return RegressionData(
         response=table.names[target],
         coding=coding,
-        X=encode(table, coding, keep),
+        X=CodedRows.of(table, coding, keep).matrix(),
         y=y,
         rows_read=len(keep),
         source=table.path,
@@ -125,6 +147,48 @@ def read_regression(
         family=roles.family,
         classes=classes,
     )
+
+
+def _baselines(table: Table, given: Sequence[str], predictors: list[int]) -> dict[int, str]:
+    """By column. A name or a level may hold = itself, so the longest name that exists is taken."""
+    found: dict[int, str] = {}
+    for item in given:
+        splits = [(item[:k].strip(), item[k + 1 :].strip()) for k, c in enumerate(item) if c == "="]
+        if not splits or not all(splits[0]):
+            raise InputError(f"--baseline takes COLUMN=LEVEL, such as site=Oslo, not '{item}'.")
+        name, level = next((each for each in splits[::-1] if each[0] in table.names), splits[0])
+        (column,) = find_columns(table, [name])
+        if column not in predictors:
+            fix = "Leave that option out, or for the response use --positive"
+            raise InputError(f"{table.path}: --baseline {item}: '{name}' is no predictor. {fix}.")
+        if found.setdefault(column, level) != level:
+            raise InputError(f"{table.path}: --baseline names two levels of '{name}'. Keep one.")
+    return found
+
+
+def _is_factor(table: Table, column: int) -> bool:
+    """Whether the file declares it one. TRUE and FALSE are read as 1 and 0 all the same."""
+    levels = table.orders.get(table.names[column])
+    return levels is not None and not {each.casefold() for each in levels} <= {"true", "false"}
+
+
+def _check_level_counts(table: Table, columns: list[int]) -> list[str]:
+    """Of the columns that are coded though not named. Refuses an id, and notes the like."""
+    notes = []
+    for j in columns:
+        labels = [label for label in table.written(j) if label is not None]
+        if len(set(labels)) == len(labels) > 2:
+            raise InputError(
+                f"{table.path}: column '{table.names[j]}' has another level in every row, such as "
+                f"'{labels[0]}', as an id does. Leave it out with --ignore NAME, or code it all "
+                "the same with --dummy NAME."
+            )
+        if (count := len(set(labels))) > max(len(labels) / 3, _FEW_LEVELS):
+            notes.append(
+                f"column '{table.names[j]}' has {count:,} levels in {len(labels):,} rows, such as "
+                f"'{labels[0]}'; if it holds numbers or ids, correct it or use --ignore on it"
+            )
+    return notes
 
 
 def _blank_plink_codes(table: Table, target: int, missing: str, notes: list[str]) -> None:
@@ -223,13 +287,13 @@ def _checked(table: Table, coding: Coding) -> Coding:
 
 def _row_labels(table: Table, ignored: set[int], keep: np.ndarray) -> list[str]:
     """The file's row names; or else the rows' numbers, with an ignored column that is an id."""
-    rows = np.flatnonzero(keep).tolist()
+    rows, numbers = np.flatnonzero(keep).tolist(), table.numbers
     if names := table.row_names:
-        return [names[i] if names[i] == str(i + 1) else f"'{names[i]}'" for i in rows]
+        return [names[i] if names[i] == str(numbers[i]) else f"'{names[i]}'" for i in rows]
     for j in sorted(ignored):
         if not table.has_fractions(j) and len(set(ids := table.written(j)) - {None}) == len(keep):
-            return [f"{i + 1} ({table.names[j]} '{ids[i]}')" for i in rows]
-    return [str(i + 1) for i in rows]
+            return [f"{numbers[i]} ({table.names[j]} '{ids[i]}')" for i in rows]
+    return [str(numbers[i]) for i in rows]
 
 
 def _group_labels(table: Table, column: int, keep: np.ndarray, notes: list[str]) -> np.ndarray:

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from vbsim.datafiles.formats.table import Table
+from vbsim.datafiles.formats.table import Table, check_used
 from vbsim.errors import InputError
 
 
 def transposed(table: Table) -> Table:
     """Its row labels become the names of the columns."""
+    check_used(table, range(len(table.names)))
     labels, table = _labelled(table)
     words: dict[int, dict[int, str]] = defaultdict(dict)
     for column, found in sorted(table.words.items()):

@@ -9,7 +9,7 @@ import numpy as np
 from vbsim.datafiles.formats.table import Table
 from vbsim.errors import counted, listing
 
-_CODES = (-9, -99, -999, -9999)
+CODES = (-9, -99, -999, -9999)
 _PEDIGREE = ("PAT", "MAT", "PHENOTYPE")
 _ID_NAME = re.compile(r"(?i:(^|[\W_])([fi]?id|index|row|no|nr|number)$)|[a-z]I[Dd]$")
 _RESPONSE_NAME = re.compile(r"(?i)y|response|outcome|target|label|class|trait|pheno(type)?|status")
@@ -19,9 +19,9 @@ _FEWEST_ALIKE = 10  # columns, before one that differs from them all is worth a 
 def suspect_notes(table: Table, response: int, predictors: Sequence[int]) -> list[str]:
     notes = []
     lowest = np.fmin.reduce(table.values)
-    for code in _CODES:
+    for code in CODES:
         holding = [j for j in (response, *predictors) if lowest[j] == code]
-        if coded := [j for j in holding if _stands_apart(table.values[:, j], code)]:
+        if coded := [j for j in holding if stands_apart(table.values[:, j], code)]:
             count = int(np.sum(table.values[:, coded] == code))
             notes.append(
                 f"{code} ({counted(count, 'cell')} of {_named(table, coded)}) looks like a code "
@@ -77,7 +77,7 @@ def _ids(table: Table, columns: Sequence[int]) -> list[int]:
     return [j for j in columns if may_be[j] and _is_id(table.values[:, j], table.names[j])]
 
 
-def _stands_apart(values: np.ndarray, code: int) -> bool:
+def stands_apart(values: np.ndarray, code: int) -> bool:
     """Whether the least value is far below the rest, or repeats among measurements."""
     rest = values[values > code]
     if not len(rest):

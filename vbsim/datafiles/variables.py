@@ -6,37 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from vbsim.datafiles.coding import Coding, encode
 from vbsim.datafiles.formats.options import ReadOptions
-from vbsim.datafiles.formats.table import Table, find_columns
+from vbsim.datafiles.formats.table import Table, check_used, find_columns
 from vbsim.datafiles.formats.workbook import UNCOMPUTED
 from vbsim.datafiles.reading import read_table
 from vbsim.datafiles.suspects import design_notes
 from vbsim.errors import InputError, counted, listing
 
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}")
 _GROUPED = re.compile(r"[+-]?\d+(([.,\s']\d{3})+([.,]\d+)?|[.,]\d+)")
-
-
-def read_new_rows(
-    path: Path, coding: Coding, options: ReadOptions, impute: bool
-) -> tuple[np.ndarray, Table]:
-    """The predictors of a second file, matched by name. Its other columns are not looked at."""
-    needed = [*coding.numeric, *coding.levels]
-    table = read_table(path, options, needed, coding.levels)
-    present = {name.casefold() for name in table.names}
-    if absent := [name for name in needed if name.casefold() not in present]:
-        spare = sorted(set(table.names) - set(needed))
-        raise InputError(
-            f"{table.path}: it lacks {counted(len(absent), 'column')} of the fit: "
-            f"{listing([repr(name) for name in absent])}. Add or rename what is missing."
-            + (f" Its unused columns are {listing([repr(name) for name in spare])}." * bool(spare))
-        )
-    columns = find_columns(table, needed)
-    fix = "It was numeric in the file that was fitted."
-    require_numbers(table, columns[: len(coding.numeric)], fix, options)
-    if not impute:
-        refuse_gaps(table, table.gaps(columns), columns, "Fill them in, or pass --missing impute.")
-    return encode(table, coding, np.ones(len(table.values), dtype=bool)), table
 
 
 def read_matrix(
@@ -46,10 +24,22 @@ def read_matrix(
     table = read_table(path, options, ignore)
     ignored = set(find_columns(table, ignore))
     used = [j for j in range(len(table.names)) if j not in ignored]
+    notes = table.notes + check_used(table, used)
     require_numbers(table, used, "List it under the design's 'ignore' key.", options)
     refuse_gaps(table, table.gaps(used), used, "A design needs every value; fill them in.")
     suspects = design_notes(table, used) if is_design else []
-    return np.ascontiguousarray(table.values[:, used]), table.notes + suspects
+    return np.ascontiguousarray(table.values[:, used]), notes + suspects
+
+
+def is_text(table: Table, column: int) -> bool:
+    """Whether it holds words: not dates, and not numbers that are spelt oddly or have a slip."""
+    words = set(table.words.get(column, {}).values())
+    is_other = UNCOMPUTED in words or all(_DATE.match(w) or _GROUPED.fullmatch(w) for w in words)
+    return not is_other and _is_mostly_words(table, column)
+
+
+def _is_mostly_words(table: Table, column: int) -> bool:
+    return bool(len(table.words[column]) > np.isfinite(table.values[:, column]).sum())
 
 
 def require_numbers(table: Table, columns: Sequence[int], fix: str, options: ReadOptions) -> None:
@@ -71,7 +61,7 @@ def require_numbers(table: Table, columns: Sequence[int], fix: str, options: Rea
                 "other numbers. Correct it, or give the decimal mark with "
                 f"{options.spelt('decimal')}; the other mark then groups thousands."
             )
-        if len(words) > np.isfinite(table.values[:, j]).sum():
+        if _is_mostly_words(table, j):
             text.append(j)
             continue
         raise InputError(
@@ -81,10 +71,10 @@ def require_numbers(table: Table, columns: Sequence[int], fix: str, options: Rea
     if text:
         row, word = next(iter(table.words[text[0]].items()))
         others = listing([f"'{table.names[j]}'" for j in text[1:]])
-        what = "dates" if re.match(r"\d{4}-\d\d-\d\d", word) else "text"
+        what = "dates" if _DATE.match(word) else "text"
         raise InputError(
             f"{table.path}: column '{table.names[text[0]]}' holds {what}, such as '{word}' in row "
-            f"{row + 1}. {fix}" + (f" The same goes for {others}." if others else "")
+            f"{table.numbers[row]}. {fix}" + (f" The same goes for {others}." if others else "")
         )
 
 

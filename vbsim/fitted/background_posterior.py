@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from vbsim.fitted.posterior import Draws, mixture_quantile
 from vbsim.fitted.spread import Covariance
 from vbsim.solvers.adaptive.background_draws import Background
-from vbsim.solvers.compiled import Floats
+from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.threads import blocks
 
 
@@ -33,6 +33,9 @@ class DrawsWithBackground:
     def given_inclusion(self, probabilities: Floats) -> Floats:
         """Of β alone."""
         return self.sparse.given_inclusion(probabilities)
+
+    def any_included(self, coordinates: Ints, shares: Floats) -> float:
+        return self.sparse.any_included(coordinates, shares)
 
     def covariance(self) -> Covariance:
         background, prior = self.background, self.background.prior_variance

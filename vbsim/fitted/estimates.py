@@ -10,6 +10,7 @@ from vbsim.family import Family
 
 if TYPE_CHECKING:
     from vbsim.fitted.posterior import MeanField
+    from vbsim.fitted.record import BayesianFit
     from vbsim.fitted.spread import Spread
 
 LEVEL = 0.95
@@ -59,6 +60,7 @@ class Estimates:
     noise_variance: float | None = None
     iterations: int | None = None
     mean_field: "MeanField | None" = None
+    bayesian: "BayesianFit | None" = None  # the whole record of a built-in method with a posterior
     sets: Sequence[CredibleSet] | None = None
     background_share: float | None = None
     background_probability: float | None = None

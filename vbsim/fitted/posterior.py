@@ -25,6 +25,9 @@ class Posterior(Protocol):
     def given_inclusion(self, probabilities: Floats) -> Floats:
         """Each coefficient's mean and then its quantiles, a row each, given that it is a signal."""
 
+    def any_included(self, coordinates: Ints, shares: Floats) -> float:
+        """The probability of a signal among these, if each one counts only with its share."""
+
     def covariance(self) -> Covariance: ...
 
     def mean_squares(self) -> Floats:
@@ -65,6 +68,9 @@ class MeanField:
     def given_inclusion(self, probabilities: Floats) -> Floats:
         found = self.slab_mean + np.outer(np.append(0.0, ndtri(probabilities)), self.slab_sd)
         return found if self.slab_mean.any() else found * np.nan  # there was nothing to fit
+
+    def any_included(self, coordinates: Ints, shares: Floats) -> float:
+        return float(1 - np.prod(1 - shares * self.inclusion[coordinates]))
 
     def _quantile(self, probability: float) -> Floats:
         phi, mu, tau = self.inclusion, self.slab_mean, self.slab_sd
@@ -150,6 +156,10 @@ class Draws:
             result[:, j] = values.mean(), *np.quantile(values, probabilities)
         return result
 
+    def any_included(self, coordinates: Ints, shares: Floats) -> float:
+        held = self.values[:, coordinates].toarray() != 0
+        return float(1 - np.prod(1 - shares * held, axis=1).mean())
+
     def covariance(self) -> Covariance:
         return Covariance.independent(np.zeros(self.values.shape[1]), self.values)
 
@@ -203,6 +213,13 @@ class Rescaled:
         found *= np.where(self.source < 0, np.nan, self.factor * self._copies)
         found[1:].sort(axis=0)  # a negative factor reverses them
         return found
+
+    def any_included(self, columns: Ints) -> float:
+        """The probability that at least one of these coefficients is a signal."""
+        columns = columns[self.source[columns] >= 0]
+        coordinates, place = np.unique(self.source[columns], return_inverse=True)
+        shares = np.bincount(place, 1 / self._copies[columns]).astype(float)
+        return self.inner.any_included(coordinates, shares)
 
     def covariance(self) -> Covariance:
         inner, copies = self.inner.covariance(), np.bincount(self.source + 1)[1:]

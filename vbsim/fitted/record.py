@@ -24,6 +24,7 @@ class Fit:
     spread: Spread
     own: Mapping[str, Any] = field(default_factory=dict)  # the method's own attributes, by name
     rows: FittedRows | None = None  # left by an estimator's ``fit``, for its figure
+    column_sds: Floats | None = None  # the same
 
     @property
     def covariates(self) -> Ints:
@@ -98,6 +99,12 @@ class BayesianFit(Fit):
             effects[always] = np.column_stack([self.coef, self.intervals(level)])[always]
         return effects
 
+    def group_pip(self, columns: Ints) -> float:
+        """The probability that at least one of these columns is in the sparse model."""
+        found = (self.sparse or self).posterior.any_included(columns)
+        # A sampler's PIPs are more exact than its count of draws, and they bound this.
+        return float(np.clip(found, self.pip[columns].max(), min(self.pip[columns].sum(), 1.0)))
+
     def combination_quantiles(self, combination: Floats, probabilities: Floats) -> Floats:
         if not combination[self.covariates].any():
             return self.posterior.combination_quantiles(combination, probabilities)
@@ -127,4 +134,5 @@ class BayesianFit(Fit):
         if level is None:
             return {"pip": self.pip}
         bounds = dict(zip(("lower", "upper"), self.intervals(level).T, strict=True))
-        return bounds | {"pip": self.pip, "sets": self.sets(level), "mean_field": self.mean_field()}
+        more = {"sets": self.sets(level), "mean_field": self.mean_field(), "bayesian": self}
+        return bounds | {"pip": self.pip} | more

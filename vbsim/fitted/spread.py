@@ -18,6 +18,12 @@ def equal_tails(level: float) -> Floats:
     return np.array([1 - level, 1 + level]) / 2
 
 
+def column_sds(X: Floats) -> Floats:
+    """Each column's standard deviation, with no copy of all of X."""
+    parts = blocks(X.shape[1], len(X))
+    return np.concatenate([X[:, part].std(axis=0, ddof=1, dtype=float) for part in parts])
+
+
 def gathered(values: Floats, source: Ints, count: int) -> Floats:
     """Each row's sums over the columns of one source, from 0 to ``count``; −1 is left out."""
     p = len(source)

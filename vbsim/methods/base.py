@@ -16,6 +16,7 @@ from vbsim.errors import DataWarning
 from vbsim.family import GAUSSIAN, Family
 from vbsim.fitted.estimates import FittedRows
 from vbsim.fitted.record import Fit
+from vbsim.fitted.spread import column_sds
 from vbsim.methods.arguments import column_positions, group_labels, row_weights
 from vbsim.methods.design import FEWEST_ROWS, PreparedDesign
 from vbsim.methods.old_pickles import OpensOldPickles
@@ -91,9 +92,8 @@ class SparseEstimator(OpensOldPickles):
         with showing(name), within(name), fit_threads(self.n_jobs, matrix.size):
             data = self._preparation(matrix, response, always, self.fit_intercept, weights, labels)
             record = self._fit_prepared(data)
-        record = replace(
-            record, rows=FittedRows.of(record, matrix, response, weights, self._family)
-        )
+        rows = FittedRows.of(record, matrix, response, weights, self._family)
+        record = replace(record, rows=rows, column_sds=column_sds(matrix))
         outdated = self._record.attributes() if self._record else {}
         kept = {name: value for name, value in vars(refitted).items() if name not in outdated}
         self.__dict__ = kept | self._attributes(record) | {"_record": record}

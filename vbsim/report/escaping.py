@@ -65,7 +65,7 @@ ANY_CHARACTER = (
     r"\ifcsname u8:\detokenize{#1}\endcsname#1\else{[U+#2]}\fi\fi}"
 )
 _ONLY_IN_T1 = "ÐÞðþĄąĐđĘęĮįŊŋŲų«»‹›„‚˛Ǫǫ"
-_PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def visible(text: str) -> str:

@@ -46,12 +46,17 @@ def _plain(layout: Layout) -> str:
         return "*" * cell.is_bold + escaping.visible(cell.text)
 
     rows: list[list[Cell]] = []
+    last = 0  # the length of the group before
     for group in layout.cells:
-        if rows and len(group) > 1:
+        if rows and max(len(group), last) > 1:
             rows.append([Cell("")] * len(layout.headings))
         rows += group
+        last = len(group)
     notes = [re.sub("^Bold:", "*:", note) for note in (*layout.notes, *layout.remarks)]
-    notes = [textwrap.fill(escaping.visible(note), 100) for note in notes]
+    notes = [
+        textwrap.fill(escaping.visible(note), 100, break_long_words=False, break_on_hyphens=False)
+        for note in notes
+    ]
     table = [_tabulated(layout, rows, spell, "simple"), ""] if rows else []
     return "\n".join([escaping.visible(layout.title), "", *table, *notes]).rstrip() + "\n"
 

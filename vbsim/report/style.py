@@ -67,6 +67,18 @@ def house_style(for_print: bool = False) -> Iterator[None]:
         yield
 
 
+class PrintableFigure(Figure):
+    """Embeds TrueType fonts even when a user saves it, outside ``house_style``."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        from matplotlib.backends.backend_pdf import PdfPages
+
+        # PdfPages embeds its fonts later, under the user's settings, and the text must match them.
+        fonts: Any = {} if isinstance(fname, PdfPages) else {"pdf.fonttype": 42, "ps.fonttype": 42}
+        with matplotlib.rc_context(fonts):
+            super().savefig(fname, **options)
+
+
 def method_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
     """A built-in method always looks the same. The user's first is red, with a solid line."""
     styles, others = {}, (name for name in names if name not in OFFERED)

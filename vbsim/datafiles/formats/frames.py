@@ -25,7 +25,12 @@ def from_parquet(
         shape = f"its {about.num_rows:,} rows × {about.num_columns:,} columns"
         check_room(CELL_BYTES * about.num_rows * about.num_columns, f"reading {shape}")
         # This keeps a saved index out of the columns, and long integers beside gaps whole.
-        frame = read_table(path).to_pandas(types_mapper={int64(): pd.Int64Dtype()}.get)
+        stored = read_table(path)
+        frame = stored.to_pandas(types_mapper={int64(): pd.Int64Dtype()}.get)
+        # Parquet itself keeps only categories of text.
+        for column in (stored.schema.pandas_metadata or {}).get("columns", ()):
+            if column["pandas_type"] == "categorical" and column["name"] in frame:
+                frame[column["name"]] = frame[column["name"]].astype("category")
     except InputError:
         raise
     except Exception as error:  # Arrow has an exception for each kind of damage
@@ -66,7 +71,8 @@ def from_frame(
                 is_decimal = isinstance(next(iter(column.dropna()), None), Decimal)
                 reader = Numbers(".", allow_thousands=False) if is_decimal else numbers
                 values[:, j], found = reader.row([text or "" for text in texts[j]])
-                parsed += [] if found or is_decimal else [names[j]]
+                is_factor = isinstance(column.dtype, pd.CategoricalDtype)
+                parsed += [] if found or is_decimal or is_factor else [names[j]]
         if found:
             words[j] = found
     if parsed:

@@ -13,6 +13,7 @@ class ReadOptions:
     na: tuple[str, ...] = ()  # more codes for a missing value
     transpose: bool = False
     in_config: bool = False
+    keep: tuple[str, ...] = ()  # columns to copy as they are written
 
     def spelt(self, option: str) -> str:
         """How the user writes ``option``: as a flag, or as a key of a config's design."""

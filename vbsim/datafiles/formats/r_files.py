@@ -1,6 +1,7 @@
 """Finds the one table in an .rds file or an R workspace."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -8,8 +9,9 @@ import pandas as pd
 from vbsim.datafiles.formats.frames import from_frame
 from vbsim.datafiles.formats.limits import check_expansion
 from vbsim.datafiles.formats.options import ReadOptions
-from vbsim.datafiles.formats.r_frames import as_frame, described, is_data_frame, named_parts
+from vbsim.datafiles.formats.r_frames import FrameMaker, is_data_frame, named_parts
 from vbsim.datafiles.formats.r_objects import RObject, unserialize
+from vbsim.datafiles.formats.r_vectors import described
 from vbsim.datafiles.formats.sources import open_bytes
 from vbsim.datafiles.formats.table import Table, positions_of
 from vbsim.errors import InputError, counted, listing, one_line, suggest
@@ -28,18 +30,22 @@ def from_r(
     """A data frame, a matrix, or a list or workspace of vectors and matrices."""
     with open_bytes(path) as stream:
         check_expansion(stream, copies=5)
+    maker = FrameMaker()
     try:
         with open_bytes(path) as stream:
             content = unserialize(stream.read())
         parts = named_parts(content) if _is_plain_list(content) else [("x", content)]
-        frame = _one_table(_chosen(parts, expected, options, notes), options, notes)
+        frame = _one_table(_chosen(parts, expected, options, notes), maker, options, notes)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(
             f"cannot read it as R data ({one_line(str(error))[:100]}). Save it again."
         ) from None
-    return from_frame(frame, as_text, None, notes)
+    table = from_frame(frame, as_text, None, notes)
+    remarks = {name.strip(): said for name, said in maker.remarks.items() if said}
+    refusals = {name.strip(): why for name, why in maker.refusals.items()}
+    return replace(table, remarks=remarks, refusals=refusals, former_names=maker.former_names)
 
 
 def _is_plain_list(part: RObject) -> bool:
@@ -76,10 +82,12 @@ def _chosen(
     return named_parts(data[0]) if len(data) == 1 and _is_plain_list(data[0]) else parts
 
 
-def _one_table(parts: Parts, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+def _one_table(
+    parts: Parts, maker: FrameMaker, options: ReadOptions, notes: list[str]
+) -> pd.DataFrame:
     frames, others = [], []
     for name, part in parts:
-        frame = as_frame(name, part)
+        frame = maker.frame(name, part)
         if frame is None or (len(frame) <= 1 and len(parts) > 1):
             others.append(f"{name} ({described(part) if frame is None else 'no rows of data'})")
         else:
@@ -91,10 +99,13 @@ def _one_table(parts: Parts, options: ReadOptions, notes: list[str]) -> pd.DataF
         or (sum(is_data_frame(part) for _, part in parts) > 1 and "," not in (options.sheet or ""))
         or (is_ragged and not is_matched)
     ):
+        fix = f"Name one with {options.spelt('sheet')}, or several with the same rows, as in X,y."
+        if not frames:
+            fix = "Convert it in R with as.data.frame() or as.matrix(), and save that."
         raise InputError(
             "it does not hold one table, but "
             f"{listing([*(name for name, _ in frames), *others]) or 'nothing'}. "
-            f"Name one with {options.spelt('sheet')}, or several with the same rows, as in X,y."
+            f"{fix}"
         )
     if others:
         notes.append(f"left out {listing(others)}")

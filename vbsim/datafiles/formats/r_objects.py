@@ -1,13 +1,17 @@
-"""R's serialization format, as "R Internals" describes it, to plain values. It runs no R code."""
+"""R's serialization format, as "R Internals" describes it, to plain values. It runs no R code.
+
+It is written by hand because the package rdata misreads some files.
+"""
 
 import codecs
 import struct
+import sys
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from vbsim.datafiles.formats.limits import check_room
+from vbsim.datafiles.formats.limits import room_bytes
 
 _NA_INTEGER = -(2**31)
 _SYMBOL, _PAIRS, _CLOSURE, _ENVIRONMENT, _CHARS, _BYTECODE, _S4 = 1, 2, 3, 4, 9, 21, 25
@@ -18,6 +22,12 @@ _SINGLETONS, _PACKAGES = (241, 242, 250, 251, 252, 253), (247, 248, 249)
 _POINTER, _WEAK_REFERENCE, _PRIMITIVES = 22, 23, (7, 8)
 _NUMBERS = {10: ("logical", "i4"), 13: ("integer", "i4"), 14: ("double", "f8")}
 _HAS_ATTRIBUTES, _HAS_TAG, _LATIN_1, _UTF_8 = 1 << 9, 1 << 10, 1 << 14, 1 << 15
+# A formula of p terms is p calls deep. Python's own calls take no room on the C stack.
+_DEEPEST = 1_000_000
+# R reads "latin1" as Windows does, with € and curly quotes among the control codes.
+_AS_CP1252 = {
+    code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 160)
+}
 
 
 @dataclass
@@ -35,10 +45,14 @@ class RObject:
 
 def unserialize(content: bytes) -> RObject:
     """An .rds file, or a workspace as a named list. Damage raises ValueError or LookupError."""
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(_DEEPEST)
     try:
         return _Reader(content).item()
     except (struct.error, TypeError, AttributeError, RecursionError, OverflowError) as error:
         raise ValueError(str(error)) from None
+    finally:
+        sys.setrecursionlimit(limit)
 
 
 class _Reader:
@@ -114,6 +128,8 @@ class _Reader:
             flags = self._integer()
         if (last := self.item(flags)).kind != "NULL":
             items.append(last)
+        if kind != "list":
+            return RObject(kind)
         return RObject(kind, items, {"names": RObject("character", names)})
 
     def _skip(self, count: int) -> None:
@@ -145,13 +161,13 @@ class _Reader:
         if length < 0:
             return None
         text = self._bytes(length)
-        own = "latin-1" if flags & _LATIN_1 else "utf-8" if flags & _UTF_8 else self._native
-        for encoding in (own, "utf-8"):
+        own = "utf-8" if flags & _UTF_8 else self._native
+        for encoding in () if flags & _LATIN_1 else (own, "utf-8"):
             try:
                 return text.decode(encoding)
             except (UnicodeError, LookupError):
                 continue
-        return text.decode("latin-1")
+        return text.decode("latin-1").translate(_AS_CP1252)
 
     def _numbers(self, dtype: str, count: int) -> np.ndarray:
         if self._is_ascii:
@@ -204,7 +220,8 @@ def _expanded(form: str, state: RObject) -> RObject:
     """A vector that R keeps in a compact form."""
     if form in ("compact_intseq", "compact_realseq"):
         count, start, step = state.values
-        check_room(16 * count, f"reading a sequence of {count:,.0f} numbers")
+        if 16 * count > room_bytes():  # it may not be the object that is wanted
+            return RObject(f"sequence of {count:,.0f} numbers, too long for the memory")
         return RObject("integer" if "int" in form else "double", start + step * np.arange(count))
     if form == "deferred_string":
         numbers, penalty = state.values
@@ -212,6 +229,8 @@ def _expanded(form: str, state: RObject) -> RObject:
         return RObject("character", [_as_character(value, scipen) for value in numbers.values])
     if form.startswith("wrap_"):
         return state.values[0]
+    if form.startswith("arrow::"):  # it saves the plain vector
+        return state
     return RObject(f"vector of the form {form}")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from vbsim.datafiles.formats.numbers import Numbers, TypedNumber
 from vbsim.datafiles.formats.options import ReadOptions
-from vbsim.datafiles.formats.sniff import MISSING, Row, detect_decimal, find_header
+from vbsim.datafiles.formats.sniff import MISSING, QuotedRow, Row, detect_decimal, find_header
 from vbsim.datafiles.formats.table import Table, positions_of, spelt
 from vbsim.errors import InputError, counted, listing
 
@@ -20,8 +20,9 @@ def from_rows(
     as_text: Collection[str],
     options: ReadOptions,
     notes: list[str],
+    blanks: list[Row],
 ) -> Table:
-    """``delimiter`` is "" for a sheet."""
+    """``delimiter`` is "" for a sheet. ``blanks`` gains the blank rows as ``rows`` passes them."""
     head = list(islice(rows, 12 + (options.header_line or 0)))
     if not head:
         raise InputError("it is empty. It needs a header and rows of data.")
@@ -50,6 +51,9 @@ def from_rows(
     parsed, lines, labels = [], [], []
     words: dict[int, dict[int, str]] = defaultdict(dict)
     texts: dict[int, list[str | None]] = {j: [] for j in (0, *positions_of(names, as_text))}
+    copies: dict[int, list[str]] = {j: [] for j in positions_of(names, options.keep)}
+    quoted: dict[int, dict[int, str]] = defaultdict(dict)  # column → row → a word such as "NA"
+    place_of = {position: j for j, position in enumerate(named)}
     for row, (line, cells) in enumerate(chain(body, rows)):
         if not delimiter:
             cells += [""] * (end - len(cells))
@@ -71,6 +75,10 @@ def from_rows(
                 column_texts.append(spelt(cell.value))
             else:
                 column_texts.append(None if cell.strip().casefold() in MISSING else cell.strip())
+        for j, copied in copies.items():
+            copied.append(str(cells[named[j]]))
+        for position in place_of.keys() & cells.quoted if isinstance(cells, QuotedRow) else ():
+            quoted[place_of[position]][row] = cells[position].strip()
         parsed.append(values)
         lines.append(line)
         labels.append(" ".join(cells[:first]).strip())
@@ -81,8 +89,50 @@ def from_rows(
             f"read {doubtful} as {numbers.cell(doubtful):.0f}, since "
             f"{options.spelt('decimal')} is '{decimal}'"
         )
-    row_names = labels if any(labels) else None
-    return Table("", names, np.array(parsed), dict(words), texts, lines, row_names, notes)
+    table = Table(
+        path="",
+        names=names,
+        values=np.array(parsed),
+        words=dict(words),
+        texts=texts,
+        lines=lines,
+        row_names=labels if any(labels) else None,
+        notes=notes,
+        copies={names[j]: copied for j, copied in copies.items()},
+        empty_rows=_empty_rows(blanks, header.line, lines, is_one_column=end == 1),
+    )
+    _keep_quoted_levels(table, quoted, options.na)
+    return table
+
+
+def _empty_rows(blanks: list[Row], header: int, lines: list[int], is_one_column: bool) -> list[int]:
+    """Their numbers among all rows. A line with no cell is no row, unless a row is one cell."""
+    empty = [
+        line
+        for line, cells in blanks
+        if line > header and (len(cells) > 1 or (is_one_column and (cells or line < lines[-1])))
+    ]
+    return (np.searchsorted(lines, empty) + np.arange(len(empty)) + 1).tolist()
+
+
+def _keep_quoted_levels(
+    table: Table, quoted: dict[int, dict[int, str]], na: Collection[str]
+) -> None:
+    """R writes a gap as NA, and the text "NA" in quotes.
+
+    If a column of measurements has it in quotes, then this file's gaps have quotes too.
+    """
+    if any(j not in table.words and table.has_fractions(j) for j in quoted):
+        return
+    for j, found in quoted.items():
+        if j in table.words and (found := {r: word for r, word in found.items() if word not in na}):
+            table.words[j] = dict(sorted((table.words[j] | found).items()))
+            for row, word in found.items() if j in table.texts else ():
+                table.texts[j][row] = word
+            word = next(iter(found.values()))
+            table.remarks[table.names[j]] = [
+                f'has "{word}" in quotes, which is read as a level; for a gap, pass --na {word}'
+            ]
 
 
 def _columns(

@@ -13,6 +13,7 @@ from vbsim.errors import InputError
 Row = tuple[int, list[str]]  # the line number and the cells
 
 MISSING = frozenset({"", ".", "na", "nan", "#n/a", "n/a", "null", "<na>"})
+_QUOTED_GAP = re.compile("|".join(f'"{re.escape(word)}"' for word in MISSING if word), re.I)
 _NUMBER = re.compile(r"[+\-−]?(\d+([.,]\d+)*\.?|[.,]\d+)([eE][+-]?\d+)?")
 _MAY_BE_THOUSANDS = re.compile(r"[+\-−]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _CELLS_READ = 500  # of a row; enough to judge by
@@ -24,23 +25,59 @@ class Header:
     names: list[str]  # "" for a column without one
 
 
-def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    """The rows that are not blank. A space stands for any run of white space."""
+class QuotedRow(list[str]):
+    """The cells of a row that has a word such as NA in quotes, and other cells without them."""
+
+    quoted: list[int]  # the positions of those words
+
+
+def split_rows(
+    lines: Iterable[str], delimiter: str, blanks: list[Row] | None = None
+) -> Iterator[Row]:
+    """The rows that are not blank; those go to ``blanks``. A space stands for any white space."""
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     lines, number = iter(lines), 1
     for line in lines:
         # Past its last quote a line needs no CSV parser, which is slow on wide files.
-        cut = line.find(delimiter, line.rfind('"') + 1)
+        last_quote = line.rfind('"')
+        cut = line.find(delimiter, last_quote + 1)
         is_simple = cut > 0 and delimiter != " " and line.count('"', 0, cut) % 2 == 0
-        source = [line[:cut]] if is_simple else chain([line], lines)
+        record = [line[:cut] if is_simple else line]
+        source = record if is_simple else chain([line], _recorded(lines, record))
         reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
         cells = next(reader)
         if is_simple:
             cells += line[cut + 1 :].rstrip("\n").split(delimiter)
-        if any(cell.strip() for cell in cells):
+        if not any(cell.strip() for cell in cells):
+            if blanks is not None:
+                blanks.append((number, cells))
+        elif last_quote >= 0 and _QUOTED_GAP.search("".join(record)):
+            yield number, _with_quoting(cells, line if is_simple else "".join(record), delimiter)
+        else:
             yield number, cells
         number += reader.line_num
+
+
+def _recorded(lines: Iterator[str], record: list[str]) -> Iterator[str]:
+    for line in lines:
+        record.append(line)
+        yield line
+
+
+def _with_quoting(cells: list[str], record: str, delimiter: str) -> list[str]:
+    """Python's csv does not tell which cells had quotes, so the record is split once more."""
+    bare = re.sub(r'"(?:[^"]|"")*"', '"', record).rstrip("\n")
+    forms = bare.split() if delimiter == " " else [form.strip() for form in bare.split(delimiter)]
+    if len(forms) != len(cells) or set(forms) <= {'"', ""}:  # quotes on all cells say nothing
+        return cells
+    row = QuotedRow(cells)
+    row.quoted = [j for j, form in enumerate(forms) if form == '"' and _is_gap_word(cells[j])]
+    return row
+
+
+def _is_gap_word(cell: str) -> bool:
+    return bool(cell.strip()) and cell.strip().casefold() in MISSING
 
 
 def detect_delimiter(lines: list[str]) -> str:

@@ -67,15 +67,22 @@ def _decompressor(path: Path) -> Any:
         start = stream.read(10)
     if start.startswith(b"BZh") and start[4:] == b"1AY&SY":
         return bz2.open
+    if start.startswith(b"\x28\xb5\x2f\xfd"):
+        return _open_zstd
     return {b"\x1f\x8b": gzip.open, b"\xfd7": lzma.open}.get(start[:2])
+
+
+def _open_zstd(path: Path, mode: str) -> IO[bytes]:
+    from pyarrow import CompressedInputStream
+
+    return io.BufferedReader(CompressedInputStream(path.open(mode), "zstd"))
 
 
 @contextmanager
 def text_rows(
-    path: Path, options: ReadOptions, notes: list[str]
+    path: Path, options: ReadOptions, notes: list[str], blanks: list[Row]
 ) -> Iterator[tuple[Iterator[Row], str]]:
-    """The rows, and the delimiter."""
-
+    """The rows, and the delimiter. Blank rows go to ``blanks`` as they are passed."""
     # A cell takes two bytes of text or more, so most plain files need no count.
     if _decompressor(path) or CELL_BYTES * path.stat().st_size / 2 > room_bytes():
         with open_bytes(path) as raw:
@@ -90,7 +97,7 @@ def text_rows(
         with open_bytes(path) as raw, io.TextIOWrapper(raw, encoding=encoding) as stream:
             head = _first_lines(stream)
             delimiter = _given_delimiter(options) or detect_delimiter(head)
-            yield split_rows(chain(head, stream), delimiter), delimiter
+            yield split_rows(chain(head, stream), delimiter, blanks), delimiter
     except (UnicodeError, LookupError) as error:
         raise InputError(
             f"cannot decode it as {encoding} ({error}). Set {options.spelt('encoding')}."

@@ -1,11 +1,14 @@
 """A user's table: named columns of numbers, with every cell that is not one."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from vbsim.errors import InputError, listing, suggest
+
+_MOST_REMARKS = 8
 
 
 @dataclass(frozen=True)
@@ -21,11 +24,24 @@ class Table:
     row_title: str = ""  # what the file calls its row names, if anything
     keys: tuple[int, ...] = ()  # the columns that it was joined on, which are no predictors
     orders: dict[str, list[str]] = field(default_factory=dict)  # of factors' levels, by name
+    # By a column's name, what is said of it only if it is used. Each goes on from that name.
+    remarks: dict[str, list[str]] = field(default_factory=dict)
+    refusals: dict[str, str] = field(default_factory=dict)  # why it cannot be read
+    former_names: dict[str, str] = field(
+        default_factory=dict
+    )  # from what earlier releases called it
+    copies: dict[str, list[str]] = field(default_factory=dict)  # of ``keep``, cell for cell
+    empty_rows: list[int] = field(default_factory=list)  # their numbers; ``values`` lacks them
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """Each row's number in the file, from 1. Empty rows are counted too."""
+        return np.setdiff1d(np.arange(len(self.values) + len(self.empty_rows)) + 1, self.empty_rows)
 
     def place(self, row: int, column: int) -> str:
         where = f" (line {self.lines[row]})" if self.lines else ""
         where = where or (f" ('{self.row_names[row]}')" if self.row_names else "")
-        return f"row {row + 1}{where}, column '{self.names[column]}'"
+        return f"row {self.numbers[row]}{where}, column '{self.names[column]}'"
 
     def written(self, column: int) -> list[str | None]:
         """A column as text, with None for a missing value."""
@@ -44,6 +60,29 @@ class Table:
         for j, words in self.words.items():
             gaps[list(words), j] = False
         return gaps[:, columns]
+
+
+def check_used(table: Table, columns: Iterable[int]) -> list[str]:
+    """Refuses a column that could not be read. Returns the notes on the others."""
+    names, by_remark = [table.names[j] for j in columns], dict[str, list[str]]()
+    if refused := [name for name in names if name in table.refusals]:
+        where = f"{table.path}: " if table.path else ""  # the reader adds it otherwise
+        more = (
+            f" Of the others, {listing(refused[1:], 4)} cannot be read either."
+            if refused[1:]
+            else ""
+        )
+        raise InputError(
+            f"{where}column '{refused[0]}' {table.refusals[refused[0]]}, and save the file "
+            f"again; or leave the column out.{more}"
+        )
+    for name in names:
+        for remark in table.remarks.get(name, ()):
+            by_remark.setdefault(remark, []).append(f"'{name}'")
+    notes = [f"column {listing(which, 4)} {remark}" for remark, which in by_remark.items()]
+    if more_notes := len(notes[_MOST_REMARKS:]):
+        notes[_MOST_REMARKS:] = [f"there are {more_notes:,} more such notes on other columns"]
+    return notes
 
 
 def spelt(value: float) -> str:
@@ -66,6 +105,8 @@ def find_columns(table: Table, names: Sequence[str]) -> list[int]:
     found = []
     for name in map(str.strip, names):
         matches = [exact[name]] if name in exact else folded.get(name.casefold(), [])
+        if not matches and table.former_names.get(name) in exact:
+            matches = [exact[table.former_names[name]]]
         if len(matches) > 1:
             choices = listing([f"'{table.names[j]}'" for j in matches])
             raise InputError(f"{table.path}: '{name}' could be {choices}. Give the exact name.")

@@ -11,17 +11,21 @@ from typing import Any
 from vbsim.datafiles.formats.limits import check_room
 from vbsim.datafiles.formats.numbers import TypedNumber
 from vbsim.datafiles.formats.options import ReadOptions
+from vbsim.datafiles.formats.sheet_marks import SheetMarks, read_marks
 from vbsim.datafiles.formats.sniff import Row
-from vbsim.errors import InputError, listing, suggest
+from vbsim.errors import InputError, counted, listing, suggest
 
 UNCOMPUTED = "<formula>"  # stands for a formula whose value was never saved
 
 
 @contextmanager
 def workbook_rows(
-    path: Path, expected: Collection[str], options: ReadOptions, notes: list[str]
+    path: Path, expected: Collection[str], options: ReadOptions, notes: list[str], blanks: list[Row]
 ) -> Iterator[Iterator[Row]]:
-    """Of the one sheet that has content, or an ``expected`` name near its top."""
+    """Of the one sheet that has content, or an ``expected`` name near its top.
+
+    The blank rows among them go to ``blanks``.
+    """
     with ExitStack() as stack:
 
         def open_sheets(values: bool) -> dict[str, Any]:
@@ -46,7 +50,36 @@ def workbook_rows(
             rows = _cells(open_sheets(values=False)[title])
             return {cell.coordinate for row in rows for cell in row if cell.data_type == "f"}
 
-        yield _sheet_rows(sheets[title], formulas)
+        with _damage_explained(), zipfile.ZipFile(path) as archive:
+            marks = read_marks(archive, sheets[title]._worksheet_path)
+        yield _as_marked(_sheet_rows(sheets[title], formulas), marks, notes, blanks)
+
+
+def _as_marked(
+    rows: Iterator[Row], marks: SheetMarks, notes: list[str], blanks: list[Row]
+) -> Iterator[Row]:
+    """Without the tables' totals. Hidden rows and columns are read, and the notes name them."""
+    from openpyxl.utils import get_column_letter
+
+    last, filled, unseen = 0, set(), set(marks.hidden_columns)  # hidden columns with no value yet
+    for line, cells in rows:
+        if totals := marks.totals.get(line):
+            notes.append(f"skipped line {line}, which the workbook marks as a table's Total Row")
+            cells = ["" if j in totals else cell for j, cell in enumerate(cells, start=1)]
+        if any(cell.strip() for cell in cells):
+            blanks += [(k, ["", ""]) for k in range(last + 1, line) if k not in marks.totals]
+            last = line
+            filled.add(line)
+            if unseen:
+                unseen -= {j for j, cell in enumerate(cells, start=1) if cell.strip()}
+            yield line, cells
+    if lines := [line for line in marks.hidden_rows if line in filled]:
+        notes.append(
+            f"read {counted(len(lines), 'hidden row')} like any other (line {listing(lines, 5)}); "
+            "if a filter should leave them out, copy the visible rows to a new sheet"
+        )
+    if columns := [get_column_letter(j) for j in marks.hidden_columns if j not in unseen]:
+        notes.append(f"read the hidden column {listing(columns, 5)} like any other")
 
 
 def _choose_sheet(sheets: dict[str, Any], expected: Collection[str], options: ReadOptions) -> str:

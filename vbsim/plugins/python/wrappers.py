@@ -80,6 +80,7 @@ def _read_pipeline(pipeline: Any, sample: Sample) -> Estimates:
         upper=None,
         se=None,
         mean_field=None,
+        bayesian=None,
         sets=None,
         spread=None,
     )

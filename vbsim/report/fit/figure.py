@@ -12,8 +12,15 @@ from vbsim.family import Family
 from vbsim.fitted.estimates import CredibleSet, Estimates, FittedRows
 from vbsim.methods.registry import label_of
 from vbsim.report.escaping import visible
-from vbsim.report.fit.report import FitReport, ranked
-from vbsim.report.style import house_style, image_bytes, marks, method_styles, wrapped
+from vbsim.report.fit.report import FitReport, by_evidence
+from vbsim.report.style import (
+    PrintableFigure,
+    house_style,
+    image_bytes,
+    marks,
+    method_styles,
+    wrapped,
+)
 
 _SET_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MOST_LABELLED_SETS, _MOST_NAMED_MEMBERS = 12, 4
@@ -30,26 +37,36 @@ class Shown(NamedTuple):
     rows: Mapping[str, FittedRows]
     marked: Mapping[int, str]  # the rows to name, by position
     family: Family
+    effects: Mapping[str, np.ndarray]  # by method, as ``effects_of`` gives them
+    sds: np.ndarray | None  # of the predictors; None for a fit from an earlier release
 
 
 def fit_image(report: FitReport, form: str) -> bytes:
     data = report.data
-    marked = {i: data.labels[i] for i in report.findings.outliers[:_MOST_MARKED].tolist()}
-    about = data.coding.predictors, data.outcome, report.level
-    shown = Shown(report.fit.estimates, *about, report.fit.rows, marked, data.family)
+    marked = {i: data.labels[i] for i in report.checks.outliers[:_MOST_MARKED].tolist()}
+    shown = Shown(
+        fits=report.fit.estimates,
+        names=data.coding.predictors,
+        response=data.outcome,
+        level=report.level,
+        rows=report.fit.rows,
+        marked=marked,
+        family=data.family,
+        effects=report.effects,
+        sds=report.sds,
+    )
     with house_style():
         return image_bytes(fit_figure(shown), form)
 
 
 def fit_figure(shown: Shown) -> Figure:
     """One grid holds all the panels, so that their axes line up."""
-    (order, selected), count = ranked(shown.fits.values()), len(shown.fits)
-    leaders = order[: min(max(selected, 10), 30 if count <= 2 else 12)]
+    leaders, count = _leaders(shown), len(shown.fits)
     with_sets = [name for name, fit in shown.fits.items() if fit.sets is not None]
     heights = [*[_SETS_HEIGHT] * len(with_sets), 1.0 + len(leaders) * (0.16 + 0.07 * count)]
     heights += [_RESIDUALS_HEIGHT] * bool(shown.rows)
     legends = sum(min(len(shown.fits[name].sets or ()), _MOST_LABELLED_SETS) for name in with_sets)
-    figure = Figure(figsize=(8.5, 1.0 + sum(heights) + _LEGEND_LINE * legends / 2))
+    figure = PrintableFigure(figsize=(8.5, 1.0 + sum(heights) + _LEGEND_LINE * legends / 2))
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, width_ratios=[2, 3])
     for k, name in enumerate(with_sets):
         _draw_sets(figure.add_subplot(grid[k, :]), shown, name)
@@ -61,6 +78,15 @@ def fit_figure(shown: Shown) -> Figure:
         draw(figure.add_subplot(grid[-1, :]), shown)
     figure.suptitle(visible(shown.response))
     return figure
+
+
+def _leaders(shown: Shown) -> np.ndarray:
+    """The predictors that any method selects or ranks high, the best supported first."""
+    sds = np.ones(len(shown.names)) if shown.sds is None else shown.sds
+    ranks = np.sum([np.argsort(by_evidence(fit, sds)) for fit in shown.fits.values()], axis=0)
+    votes = np.sum([fit.support for fit in shown.fits.values()], axis=0)
+    count = min(max(np.count_nonzero(votes), 10), 30 if len(shown.fits) <= 2 else 12)
+    return np.lexsort((ranks, -votes))[:count]
 
 
 def _draw_sets(axes: Axes, shown: Shown, name: str) -> None:
@@ -123,7 +149,7 @@ def _draw_risks(axes: Axes, shown: Shown) -> None:
 def _members(found: CredibleSet, names: Sequence[str]) -> str:
     count, first = len(found.columns), found.columns[:_MOST_NAMED_MEMBERS]
     listed = ", ".join(visible(names[j]) for j in first) + ", …" * (count > len(first))
-    text = listed if count == 1 else f"one of {count:,}: {listed}"
+    text = listed if count == 1 else f"at least one of {count:,}: {listed}"
     return wrapped(
         text + ("" if np.isnan(found.probability) else f" ({found.probability:.2f})"), 50
     )
@@ -131,25 +157,28 @@ def _members(found: CredibleSet, names: Sequence[str]) -> str:
 
 def _draw_leaders(left: Axes, right: Axes, shown: Shown, leaders: np.ndarray) -> None:
     styles, count = method_styles(list(shown.fits)), len(leaders)
+    units = 1.0 if shown.sds is None else shown.sds[leaders]
     for k, (name, fit) in enumerate(shown.fits.items()):
         places = np.arange(count) + 0.8 * ((k + 0.5) / len(shown.fits) - 0.5)
         if fit.pip is not None:
             is_free = ~np.isin(leaders, fit.covariates)  # a covariate's PIP is no evidence
             left.plot(fit.pip[leaders][is_free], places[is_free], **marks(styles[name]))
-        if fit.lower is not None and fit.upper is not None:
-            right.hlines(places, fit.lower[leaders], fit.upper[leaders], styles[name]["color"])
-        label = visible(label_of(name))
-        right.plot(fit.coef[leaders], places, label=label, **marks(styles[name]))
+        effect, lower, upper = shown.effects[name][leaders].T * units
+        right.hlines(places, lower, upper, styles[name]["color"])
+        right.plot(effect, places, label=visible(label_of(name)), **marks(styles[name]))
     for axes, reference in ((left, 0.5), (right, 0.0)):
         axes.axvline(reference, color="#555555", linestyle="--", linewidth=0.8)
         axes.grid(axis="y", visible=False)
         for k in range(1, count, 2):
             axes.axhspan(k - 0.5, k + 0.5, color="#F4F4F4", zorder=0)
-    left.set_yticks(range(count), [wrapped(visible(shown.names[j]), 30) for j in leaders])
+    left.set_yticks(range(count), [wrapped(visible(shown.names[j]), 40) for j in leaders])
     left.set(xlim=(-0.04, 1.04), ylim=(count - 0.5, -0.5), xlabel="Inclusion probability")
     left.set_title(f"The top {count} of {counted(len(shown.names), 'predictor')}", loc="left")
-    what = f"Log {ratio.lower()}" if (ratio := shown.family.ratio_name) else "Estimate"
-    right.set_xlabel(f"{what} for one unit, with its {100 * shown.level:g}% interval")
+    what = f"Log {ratio.lower()}" if (ratio := shown.family.ratio_name) else "Effect"
+    what += " for one unit" if shown.sds is None else " per SD"
+    if any(fit.bayesian for fit in shown.fits.values()):
+        what += " if there is one"
+    right.set_xlabel(f"{what}, with its {100 * shown.level:g}% interval")
     right.tick_params(labelleft=False)
     right.figure.legend(
         *right.get_legend_handles_labels(),

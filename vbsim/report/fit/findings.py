@@ -1,99 +1,220 @@
-"""The checks on a data set, each as one sentence with its remedy."""
+"""The table of findings: each credible set with its members, and the other likely predictors."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from vbsim.errors import listing
+from vbsim.errors import counted, listing
+from vbsim.fitted.estimates import CredibleSet, Estimates
 from vbsim.methods.registry import label_of
-from vbsim.report.fit.report import FitReport
+from vbsim.report.cells import Heading, Layout
+from vbsim.report.fit.digits import number, told_apart
+from vbsim.report.fit.report import FitReport, by_evidence
 
-_MOST_NAMED, _MANY_OUTLIERS = 5, 0.05
+SHOWN_SHARE, _NOTABLE_SHARE = 0.005, 0.05  # of the variance
+_MOST_MISSES, _LEAST_MISS = 5, 0.1  # the predictors that a note names, and their least PIP
+
+Row = dict[str, str]  # by the column's heading; "Interval" stands for its own
 
 
-def finding_notes(report: FitReport) -> list[str]:
-    found, data = report.findings, report.data
-    notes = [
-        each[0].lower()
-        + each[1:].rstrip(".").replace("`always`", "--always").replace("`groups`", "--groups")
-        for each in found.cautions
+@dataclass(frozen=True)
+class _Findings:
+    """One method's."""
+
+    report: FitReport
+    name: str
+
+    @property
+    def fit(self) -> Estimates:
+        return self.report.fit.estimates[self.name]
+
+    def outside_sets(self) -> np.ndarray:
+        """The predictors that are in no set and are no covariates, the likeliest first."""
+        taken = np.concatenate([self.fit.covariates, *(s.columns for s in self.fit.sets or ())])
+        order = by_evidence(self.fit, self.report.sds)
+        return order[~np.isin(order, taken)]
+
+    def others(self) -> list[int]:
+        """Those of them that are selected."""
+        return [j for j in self.outside_sets().tolist() if self.fit.support[j]]
+
+    def listed(self) -> set[int]:
+        members = (j for each in self.fit.sets or () for j in each.columns.tolist())
+        return {*members, *self.others(), *self.fit.covariates.tolist()}
+
+    def groups(self, most: int) -> list[list[Row]]:
+        """Of rows. Sets of one share a group, and a set names its ``most`` probable members."""
+        sets = list(enumerate(self.fit.sets or (), start=1))
+        singles = [self._row(s.columns[0], k) for k, s in sets if len(s.columns) == 1]
+        larger = [self._set_rows(s, k, most) for k, s in sets if len(s.columns) > 1]
+        others = [self._row(j) for j in self.others()]
+        covariates = [self._row(j) | {"PIP": "always"} for j in np.sort(self.fit.covariates)]
+        groups = [singles, *larger, others, self._factor_rows(), covariates]
+        return [group for group in groups if group]
+
+    def _row(self, j: int, set_number: int | None = None) -> Row:
+        values, ratio = self.report.effects[self.name][j], self.report.data.family.ratio_name
+        row = {
+            "Variable": self.report.names([j])[0],
+            "Set": str(set_number or ""),
+            "PIP": number(None if self.fit.pip is None else self.fit.pip[j], ".3f"),
+        }
+        with np.errstate(over="ignore"):
+            middle, lower, upper = told_apart(
+                np.exp(values) if ratio else values, float(bool(ratio))
+            )
+        interval = "–" if np.isnan(values[1]) else f"[{lower}, {upper}]"
+        return row | {ratio or "Effect": middle, "Interval": interval}
+
+    def _set_rows(self, found: CredibleSet, k: int, most: int) -> list[Row]:
+        count = len(found.columns)
+        head = {
+            "Variable": f"At least one of {count:,}:",
+            "Set": str(k),
+            "PIP": number(found.probability, ".3f"),
+            "Interval": "" if np.isnan(found.purity) else f"purity {found.purity:.2f}",
+        }
+        rows = [head, *(self._row(j, k) for j in found.columns[:most])]
+        if count > most:
+            rows.append({"Variable": f"and {count - most:,} more", "Set": str(k)})
+        return rows
+
+    def _factor_rows(self) -> list[Row]:
+        """For the factors of over two levels that are likely, or that have a level listed."""
+        listed, columns = self.listed(), self.report.data.coding.factors()
+        pips = sorted(self.report.factor_pips[self.name].items(), key=lambda pair: -pair[1])
+        return [
+            {"Variable": f"Any level of {factor}", "PIP": f"{pip:.3f}"}
+            for factor, pip in pips
+            if len(own := {*columns[factor].tolist()} - {*self.fit.covariates.tolist()}) > 1
+            and (pip > 0.5 or (own & listed and not np.isnan(pip)))
+        ]
+
+    def counts(self) -> str:
+        """Such as "2 credible sets, and 1 other likely predictor"."""
+        fit, others = self.fit, len(self.others())
+        if fit.sets is None:
+            free = counted(len(fit.coef) - len(fit.covariates), "predictor")
+            return f"{others:,} of {free} selected"
+        sets = counted(len(fit.sets), "credible set") if fit.sets else "no credible set"
+        kind = "other likely predictor" if fit.sets else "likely predictor"
+        return f"{sets} and {counted(others, kind)}" if others else sets
+
+    def notes(self) -> list[str]:
+        fit, label, notes = self.fit, label_of(self.name), []
+        if fit.sets is not None and not fit.sets and len(fit.covariates) < len(fit.coef):
+            notes.append(_nothing_singled_out(self.report, self.name))
+        if fit.pip is not None:  # correlated predictors can split their probability
+            left = [j for j in self.outside_sets() if not fit.support[j]][:_MOST_MISSES]
+            named = zip(self.report.names(left), fit.pip[left], strict=True)
+            if shown := [f"{name} ({pip:.2f})" for name, pip in named if pip >= _LEAST_MISS]:
+                notes.append(f"Next most probable for {label}: {', '.join(shown)}.")
+        if _has_background(fit):
+            notes.append(_background_note(self.name, fit))
+        return notes
+
+
+def findings_layout(report: FitReport, most: int = 5) -> Layout:
+    """One table for all the methods. A set names its ``most`` probable members."""
+    methods = [_Findings(report, name) for name in report.fit.estimates]
+    groups = [
+        [row | {"Method": label_of(each.name)} for row in group]
+        for each in methods
+        for group in each.groups(most)
     ]
-    if len(found.outliers) and data.classes:
-        have, them = ("has", "it") if len(found.outliers) == 1 else ("have", "them")
-        notes.append(
-            f"{_rows(report, found.outliers)} {have} a class that the fit finds all but "
-            f"impossible; check {them} for a wrong label, which weakens every estimate"
+    keys = [
+        "Variable",
+        "Method",
+        "Set",
+        "PIP",
+        report.data.family.ratio_name or "Effect",
+        "Interval",
+    ]
+    if len(methods) == 1:
+        keys.remove("Method")
+    rows = [row for group in groups for row in group]
+    if rows:  # as the lasso has no PIPs
+        keys = [key for key in keys if any(row.get(key, "") not in ("", "–") for row in rows)]
+    headings = [
+        Heading(
+            f"{100 * report.level:g}% interval" if key == "Interval" else key,
+            is_text=key in ("Variable", "Method"),
         )
-    elif len(found.outliers) > max(_MOST_NAMED, _MANY_OUTLIERS * len(data.y)):
+        for key in keys
+    ]
+    title = "; ".join(f"{each.counts()} ({label_of(each.name)})" for each in methods)
+    notes = _legend(report, methods, most) if rows else []
+    notes += [note for each in methods for note in each.notes()]
+    cells = [[[row.get(key, "") for key in keys] for row in group] for group in groups]
+    return Layout(f"{report.data.outcome}: {title}", headings, cells, notes)
+
+
+def _legend(report: FitReport, methods: list[_Findings], most: int) -> list[str]:
+    """How to read the table."""
+    data, notes = report.data, []
+    sets = [found for each in methods for found in each.fit.sets or ()]
+    if sets:
         notes.append(
-            f"{_rows(report, found.outliers)} are far from the fit, too many for typing errors; "
-            f"look for what they share, or transform {data.response}{_treatment(report)}"
+            f"With a probability of {100 * report.level:g}% or more, a set holds at least one "
+            "predictor that has an effect."
         )
-    elif len(found.outliers):
-        are, them = ("is", "it") if len(found.outliers) == 1 else ("are", "them")
-        values = listing([f"{value:.6g}" for value in data.y[found.outliers]], _MOST_NAMED)
+    if any(len(found.columns) > 1 for found in sets):
+        notes[-1] += " Its purity is the least correlation between two of its members."
+    if any(len(found.columns) > most for found in sets):
+        notes[-1] += " --format csv lists every member."
+    what = "An effect is the change in"
+    if data.family.ratio_name:
+        what = "An odds ratio multiplies the odds of"
+    unit = f"{what} {data.outcome} for one unit of the predictor"
+    if any(each.fit.bayesian for each in methods):
+        unit += ", given that it has an effect. The PIP is the probability of that"
+    notes.append(f"{unit}.")
+    listed, factors = set().union(*(each.listed() for each in methods)), data.coding.factors()
+    baselines = [
+        f"{name}={levels[0]}"
+        for name, levels in data.coding.levels.items()
+        if listed & {*factors[name].tolist()}
+    ]
+    if baselines:
         notes.append(
-            f"{_rows(report, found.outliers)} {are} far from the fit, with {data.response} = "
-            f"{values.partition(' and ')[0]}; check {them} for typing errors{_treatment(report)}"
-        )
-    if found.skew:
-        is_positive = found.skew > 0 and data.y.min() > 0
-        remedy = f"fitting the logarithm of {data.response}" if is_positive else "a transformation"
-        side = "right" if found.skew > 0 else "left"
-        notes.append(f"the residuals are strongly skewed to the {side}; try {remedy}")
-    if cells := found.wild_cells:
-        names = data.coding.predictors
-        shown = [f"{data.X[i, j]:.6g} in row {data.labels[i]} of '{names[j]}'" for i, j in cells]
-        notes.append(
-            f"one value dwarfs the rest of its column, and that row's high leverage alone sets "
-            f"the column's effect: {listing(shown, 3)}; correct it, or transform the column"
-        )
-    if len(found.high_leverage):
-        have, them = ("has", "it") if len(found.high_leverage) == 1 else ("have", "them")
-        notes.append(
-            f"{_rows(report, found.high_leverage)} {have} high leverage, with predictors unlike "
-            f"the other rows'; check their values, and see whether the fit holds without {them}"
-        )
-    if found.interpolating:
-        notes.append(
-            f"the fit of {listing([label_of(name) for name in found.interpolating])} nearly "
-            "interpolates these rows, so its R² and noise SD say little; judge it with --cv"
-        )
-    if found.unbounded:
-        notes.append(
-            f"the classes do not overlap in {listing(report.names(found.unbounded))}, so the data "
-            "put no bound on that odds ratio; its size and interval come from the prior or penalty"
-        )
-    if found.separating:
-        notes.append(
-            "the classes are separated perfectly in these rows by "
-            f"{listing([label_of(name) for name in found.separating])}, so the size of the odds "
-            "ratios comes from the prior or penalty more than from the data; judge them with --cv"
-        )
-    if found.exact:
-        notes.append(
-            f"the predictors give {data.response} exactly; if one of them was computed from it, "
-            "leave that one out with --ignore"
+            f"A level is compared with its baseline ({listing(baselines, 40)}), and with any other "
+            "level that has no effect."
         )
     return notes
 
 
-def _rows(report: FitReport, rows: Sequence[int] | np.ndarray) -> str:
-    labels = [report.data.labels[i] for i in rows]
-    return f"row{'s' * (len(labels) > 1)} {listing(labels, _MOST_NAMED)}"
+def _has_background(fit: Estimates) -> bool:
+    return (fit.background_probability or 0) > 0.5 and (fit.background_share or 0) >= SHOWN_SHARE
 
 
-def _treatment(report: FitReport) -> str:
-    """What the methods did with the far rows."""
-    fits, far = report.fit.estimates, report.findings.outliers
-    for name, is_aside in report.fit.set_aside.items():
-        which = "it" if len(far) == 1 else "them"
-        if not is_aside[far].all():
-            which = _rows(report, far[is_aside[far]])
-        others = ", and the other methods did not" if len(fits) > 1 else ""
+def _background_note(name: str, fit: Estimates) -> str:
+    return (
+        f"{label_of(name)} finds a background probable: many predictors may each have a small "
+        "effect. Its findings come from the model without one."
+    ) + bool(fit.sets) * (
+        " A set may therefore stand for several small effects among its members and their "
+        "correlates, and not for one large one."
+    )
+
+
+def _nothing_singled_out(report: FitReport, name: str) -> str:
+    fit, explained = report.fit.estimates[name], report.fit.explained[name]
+    if report.selected(name).any():
         return (
-            f" ({label_of(name)} set {which} aside{others}; --param noise=gaussian keeps all rows)"
+            f"{label_of(name)} has no credible set: some predictors have a PIP over 0.5, "
+            f"but none is {100 * report.level:g}% sure."
         )
-    if "vb-adaptive" in fits:
-        return " (the fit includes every row)"
-    return ", or use vb-adaptive, which sets gross errors aside"
+    said = f"{label_of(name)} singles out no predictor, and no group of correlated ones."
+    is_dense = len(fit.covariates) or (fit.background_share or 0) > explained / 2
+    if is_dense and (fit.background_share or 0) >= _NOTABLE_SHARE:
+        cause = "small effects of many predictors"
+        cause = f"the covariates and {cause}" if len(fit.covariates) else cause
+    elif explained >= _NOTABLE_SHARE and not len(fit.covariates):
+        cause = "predictors that others could replace"
+        said += " A lower --level may show likely groups."
+    else:
+        return said
+    return (
+        f"{said} Its fit explains {explained:.0%} of the {report.data.family.variation_name} in "
+        f"these rows, through {cause}. --cv tells how well it predicts."
+    )

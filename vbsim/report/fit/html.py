@@ -1,9 +1,10 @@
 """The page of ``vbsim fit --report``."""
 
 from vbsim.report.fit.figure import fit_image
+from vbsim.report.fit.findings import findings_layout
 from vbsim.report.fit.notes import fit_notes
 from vbsim.report.fit.report import FitReport
-from vbsim.report.fit.tables import overall_layouts, selected_layout, sets_layouts
+from vbsim.report.fit.tables import overall_layouts
 from vbsim.report.page import embedded, page
 from vbsim.running.software import software
 
@@ -18,8 +19,7 @@ def fit_page(report: FitReport, command: str) -> str:
         command=command,
         data=report.data,
         notes=[*report.data.notes, *fit_notes(report)],
-        sets=sets_layouts(report, _MOST_MEMBERS),
-        selected=selected_layout(report),
+        findings=findings_layout(report, _MOST_MEMBERS),
         overall=overall,
         validated=validated,
         figure=embedded(fit_image(report, "svg")),

@@ -1,12 +1,15 @@
 """What ``vbsim fit`` says on standard error."""
 
 import re
+from functools import partial
 
 import numpy as np
 
+from vbsim.analysis.checks import attempted
+from vbsim.analysis.data_fit import Correlate
 from vbsim.errors import DataWarning, counted, listing, one_line
 from vbsim.methods.registry import label_of
-from vbsim.report.fit.findings import finding_notes
+from vbsim.report.fit.check_notes import check_notes
 from vbsim.report.fit.report import FitReport
 from vbsim.rounding import is_constant
 
@@ -15,7 +18,7 @@ def fit_notes(report: FitReport) -> list[str]:
     """What the data or the fit did that the user should know."""
     names = np.array(report.data.coding.predictors, dtype=object)
     source = report.fit.design.source if report.fit.design else np.arange(len(names))
-    notes = finding_notes(report)
+    notes = check_notes(report)
     if is_constant(report.data.y):
         notes.append("the response is constant, so there is nothing to explain")
     unused = (source < 0) & ~np.any([f.support for f in report.fit.estimates.values()], axis=0)
@@ -31,7 +34,8 @@ def fit_notes(report: FitReport) -> list[str]:
             f"effect and its probability equally: {'; '.join(groups)}"
         )
     for name in report.fit.estimates:
-        pairs = report.fit.close_correlates(name)
+        correlates = partial(report.fit.close_correlates, name)
+        pairs = attempted("correlates", correlates, list[Correlate](), notes)
         if shown := [f"{names[j]} with {names[k]} ({r:.2f})" for j, k, r in pairs]:
             notes.append(
                 f"{label_of(name)} overstates its certainty where a selected column has a "

@@ -7,6 +7,7 @@ from vbsim.fitted.spread import equal_tails
 from vbsim.methods.base import SparseEstimator
 from vbsim.methods.registry import OFFERED
 from vbsim.report.fit.figure import Shown, fit_figure
+from vbsim.report.fit.report import effects_of
 from vbsim.report.style import house_style
 
 
@@ -44,7 +45,17 @@ def plot_fit(model: SparseEstimator, level: float = LEVEL) -> Figure:
     )
     fit, names = model._fitted(), [str(each) for each in model._names()]
     rows = {name: fit.rows} if fit.rows else {}  # an earlier release kept none
+    estimates = fit.estimates(level)
+    shown = Shown(
+        fits={name: estimates},
+        names=names,
+        response="",
+        level=level,
+        rows=rows,
+        marked={},
+        family=model._family,
+        effects={name: effects_of(estimates, level)},
+        sds=fit.column_sds,
+    )
     with house_style():
-        return fit_figure(
-            Shown({name: fit.estimates(level)}, names, "", level, rows, {}, model._family)
-        )
+        return fit_figure(shown)

@@ -1,17 +1,18 @@
 """One analysis, as the tables, the notes and the figure of ``vbsim fit`` see it."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
 import pandas as pd
 
-from vbsim.analysis.checks import Findings
+from vbsim.analysis.checks import Checks
 from vbsim.analysis.cross_validation import CrossValidation
 from vbsim.analysis.data_fit import DataFit
 from vbsim.datafiles.regression import RegressionData
 from vbsim.fitted.estimates import Estimates
+from vbsim.fitted.spread import column_sds
 
 _RATIOS = {"odds_ratio": "estimate", "odds_ratio_lower": "lower", "odds_ratio_upper": "upper"}
 
@@ -20,31 +21,59 @@ _RATIOS = {"odds_ratio": "estimate", "odds_ratio_lower": "lower", "odds_ratio_up
 class FitReport:
     data: RegressionData
     fit: DataFit
-    findings: Findings
+    checks: Checks
     level: float
     cross_validation: CrossValidation | None = None
     extended_selection: np.ndarray | None = None  # VB-Emp's with extend_grid, if it differs
 
     @cached_property
-    def summaries(self) -> dict[str, pd.DataFrame]:
-        names = pd.Index(self.data.coding.predictors, name="variable")
-        found = {name: _summary(fit, names) for name, fit in self.fit.estimates.items()}
-        if not self.data.family.ratio_name:
-            return found
-        with np.errstate(over="ignore"):
-            return {
-                name: each.assign(**{new: np.exp(each[old]) for new, old in _RATIOS.items()})
-                for name, each in found.items()
-            }
+    def effects(self) -> dict[str, np.ndarray]:
+        """By method, as ``effects_of`` gives them."""
+        return {name: effects_of(fit, self.level) for name, fit in self.fit.estimates.items()}
+
+    @cached_property
+    def sds(self) -> np.ndarray:
+        """Of the predictors."""
+        return column_sds(self.fit.sample.design())
+
+    @cached_property
+    def factor_pips(self) -> dict[str, dict[str, float]]:
+        """By method, and by each dummy-coded column: the probability that it has any effect."""
+        factors = {k: columns for k, columns in self.data.coding.factors().items() if len(columns)}
+        return {
+            name: {factor: _group_pip(fit, columns) for factor, columns in factors.items()}
+            for name, fit in self.fit.estimates.items()
+        }
 
     def frame(self) -> pd.DataFrame:
-        """A row for every predictor and method."""
-        frame = pd.concat(s.reset_index().assign(method=name) for name, s in self.summaries.items())
-        frame["set"] = frame.pop("set")
-        return frame if len(self.summaries) > 1 else frame.drop(columns="method")
+        """A row for every predictor and method. Columns that came later follow the earlier ones."""
+        frame = pd.concat(map(self._rows, self.fit.estimates))
+        return frame if len(self.fit.estimates) > 1 else frame.drop(columns="method")
 
-    def ranked(self) -> tuple[np.ndarray, int]:
-        return ranked(self.fit.estimates.values())
+    def _rows(self, name: str) -> pd.DataFrame:
+        fit, names = self.fit.estimates[name], self.data.coding.predictors
+        given = {"estimate": fit.coef, "pip": fit.pip, "lower": fit.lower, "upper": fit.upper}
+        frame = pd.DataFrame({"variable": names}).assign(
+            **{key: np.nan if values is None else values for key, values in given.items()},
+            selected=fit.support,
+        )
+        if self.data.family.ratio_name:
+            with np.errstate(over="ignore"):
+                frame = frame.assign(**{new: np.exp(frame[old]) for new, old in _RATIOS.items()})
+        numbers, factor_pip = pd.array([None] * len(names), dtype="Int64"), np.nan * fit.coef
+        for k, found in reversed(list(enumerate(fit.sets or (), 1))):
+            numbers[found.columns] = k
+        for factor, columns in self.data.coding.factors().items():
+            factor_pip[columns] = self.factor_pips[name].get(factor, np.nan)
+        effect, lower, upper = self.effects[name].T if fit.bayesian else [np.nan] * 3
+        return frame.assign(
+            method=name,
+            set=numbers,
+            effect=effect,
+            effect_lower=lower,
+            effect_upper=upper,
+            factor_pip=factor_pip,
+        )
 
     def covariates(self) -> np.ndarray:
         """Of every method."""
@@ -60,18 +89,24 @@ class FitReport:
         return [predictors[j] for j in columns]
 
 
-def ranked(fits: Collection[Estimates]) -> tuple[np.ndarray, int]:
-    """The predictors from most to least supported, and how many are in some method's model."""
-    votes = np.sum([fit.support for fit in fits], axis=0)
-    pip = np.nansum([0 * fit.coef if fit.pip is None else fit.pip for fit in fits], axis=0)
-    effect = np.sum([np.abs(fit.coef) for fit in fits], axis=0)
-    return np.lexsort((-effect, -pip.round(3), -votes)), int(np.count_nonzero(votes))
+def effects_of(fit: Estimates, level: float) -> np.ndarray:
+    """(p, 3): each predictor's effect and its interval, given that it has one.
+
+    For a method with no posterior of ours, they are its estimate and any interval that it gives.
+    """
+    if fit.bayesian:
+        return fit.bayesian.conditional_effects(level)
+    ends = (np.nan * fit.coef if end is None else end for end in (fit.lower, fit.upper))
+    return np.column_stack([fit.coef, *ends])
 
 
-def _summary(fit: Estimates, names: pd.Index) -> pd.DataFrame:
-    columns = {"estimate": fit.coef, "pip": fit.pip, "lower": fit.lower, "upper": fit.upper}
-    filled = {key: np.nan if values is None else values for key, values in columns.items()}
-    numbers = pd.array([None] * len(names), dtype="Int64")
-    for k, found in reversed(list(enumerate(fit.sets or (), 1))):
-        numbers[found.columns] = k
-    return pd.DataFrame(filled | {"selected": fit.support, "set": numbers}, index=names)
+def by_evidence(fit: Estimates, sds: np.ndarray) -> np.ndarray:
+    """The predictors, from the highest PIP down, and then by the size of their estimates per SD."""
+    pip = fit.support * 1.0 if fit.pip is None else fit.pip
+    return np.lexsort((-np.abs(fit.coef) * sds, -pip.round(3)))
+
+
+def _group_pip(fit: Estimates, columns: np.ndarray) -> float:
+    if fit.bayesian:
+        return fit.bayesian.group_pip(columns)
+    return float(fit.pip[columns[0]]) if fit.pip is not None and len(columns) == 1 else np.nan

@@ -66,7 +66,7 @@ def chosen_metrics(
 def names_to_load(plan: Plan, asked: Sequence[str]) -> list[str]:
     """The metrics that a table reads, if it is asked for these or else shows the usual ones."""
     if asked:
-        return [ALSO_CALLED.get(name, name) for name in asked]
+        return [*(ALSO_CALLED.get(name, name) for name in asked), plan.family.test_metrics[0]]
     usual = ["l2", "size", "superset", "exact", "fdr", "tpr", *plan.family.test_metrics[:2]]
     return usual + (["length"] if plan.model == "normal-means" else ["false_sure"])
 
@@ -106,6 +106,8 @@ def dash_notes(results: Results, metrics: Sequence[Metric], summary: Summary) ->
             cases.setdefault(what, {})[case.base or case.name] = None
     cases.pop(_ESTIMATES, None)
     notes = [f"–: needs {what}, which {_having(list(names))}." for what, names in cases.items()]
+    if any(metric.formula is METRICS["test_auc"].formula for metric in metrics):
+        notes += _auc_notes(results)
     selecting = {
         m.stem: None for c, m, _ in plan.cells() if results.cells[c.name, m.name].only_selects
     }
@@ -114,6 +116,20 @@ def dash_notes(results: Results, metrics: Sequence[Metric], summary: Summary) ->
             f"–: needs estimates, and there is only a selection from {listing([*selecting])}."
         )
     return notes
+
+
+def _auc_notes(results: Results) -> list[str]:
+    lacking = {
+        case.base or case.name: None
+        for case in results.plan.cases
+        if not results.has_values("test_auc", case) and results.has_values("test_log_loss", case)
+    }
+    if not lacking:
+        return []
+    return [
+        f"–: an AUC needs both classes among one fit's test rows, which {_having([*lacking])}. "
+        "Across fits it would be too low. Use fewer folds."
+    ]
 
 
 def _having(names: list[str]) -> str:

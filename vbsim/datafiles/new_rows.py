@@ -1,0 +1,177 @@
+"""Reads the rows to predict, and checks them against the rows that were fitted."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from vbsim.datafiles.coding import UNSEEN, CodedRows, Coding
+from vbsim.datafiles.formats.options import ReadOptions
+from vbsim.datafiles.formats.table import Table, check_used, find_columns, spelt
+from vbsim.datafiles.reading import read_table
+from vbsim.datafiles.suspects import CODES, stands_apart
+from vbsim.datafiles.variables import refuse_gaps, require_numbers
+from vbsim.errors import InputError, counted, listing, suggest
+
+_ANY_CODES = (*CODES, 99, 999, 9999, 99999)
+_MOST_NAMED = 3  # cells in one note
+
+
+@dataclass(frozen=True)
+class Training:
+    """What is known of the numeric predictors in the rows that were fitted."""
+
+    means: np.ndarray
+    ranges: np.ndarray | None  # (2, columns); None for a fit that an earlier release saved
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """``coded`` lacks the file's empty rows, and the other fields have them."""
+
+    coded: CodedRows
+    places: np.ndarray  # of the rows of ``coded`` among all
+    labels: list[object]
+    is_blank: np.ndarray  # whether the row is to get no prediction
+    kept: dict[str, list[str]]  # the columns to copy
+    notes: list[str]
+
+
+def outer_ranges(numbers: np.ndarray) -> np.ndarray:
+    """(2, columns): each one's ends, rounded outwards so that they are not two rows' own values."""
+    low, high = np.nan_to_num([np.fmin.reduce(numbers), np.fmax.reduce(numbers)])
+    step = 10 ** np.floor(np.log10(np.where(high > low, high - low, 1.0)) - 0.5)
+    return np.where(high > low, [np.floor(low / step) * step, np.ceil(high / step) * step], low)
+
+
+def read_new_rows(
+    path: Path, coding: Coding, training: Training, options: ReadOptions, missing: str
+) -> NewRows:
+    """Columns are matched by name, and others are not looked at.
+
+    ``missing`` is error, impute or blank.
+    """
+    table = read_table(path, options, [*coding.numeric, *coding.levels], coding.levels)
+    columns = _predictors(table, coding)
+    numeric, notes = columns[: len(coding.numeric)], table.notes + check_used(table, columns)
+    require_numbers(table, numeric, "It was numeric in the file that was fitted.", options)
+    if missing == "error":
+        fix = "Fill them in, or give `vbsim predict` --missing blank or --missing impute."
+        refuse_gaps(table, table.gaps(columns), columns, fix)
+    coded = CodedRows.of(table, coding, np.ones(len(table.values), dtype=bool))
+    if missing != "blank":
+        _refuse_unseen(table, coded, columns[len(numeric) :])
+
+    count, places = len(table.values) + len(table.empty_rows), table.numbers - 1
+    has_gap, is_unseen = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
+    has_gap[places], is_unseen[places] = coded.have_gaps, (coded.codes == UNSEEN).any(axis=1)
+    is_blank = is_unseen | (has_gap & (missing != "impute"))
+    if is_blank.any():
+        why = "a missing value or a level that was not fitted" if is_unseen.any() else "a gap"
+        notes.append(f"no prediction for {_rows(is_blank)}, with {why}")
+    elif has_gap.any():
+        notes.append(
+            f"filled the gaps in {has_gap.sum():,} of {count:,} rows with the fit's means. "
+            "Intervals take those values as known, so they may be too narrow"
+        )
+    notes += _suspect_values(table, coded.numbers, numeric, training)
+
+    def with_empty_rows(cells: list[str]) -> list[str]:
+        result = np.full(count, "", dtype=object)
+        result[places] = cells
+        return result.tolist()
+
+    labels = with_empty_rows(table.row_names) if table.row_names else range(1, count + 1)
+    kept = {name: with_empty_rows(cells) for name, cells in _kept(table, options).items()}
+    return NewRows(coded, places, list(labels), is_blank, kept, notes)
+
+
+def _predictors(table: Table, coding: Coding) -> list[int]:
+    needed = [*coding.numeric, *coding.levels]
+    present = {name.casefold() for name in table.names}
+    absent = [n for n in needed if n.casefold() not in present and n not in table.former_names]
+    if absent:
+        spare = [repr(name) for name in sorted(set(table.names) - set(needed))]
+        unused = f" Its unused columns are {listing(spare)}." if spare else ""
+        raise InputError(
+            f"{table.path}: it lacks {counted(len(absent), 'column')} of the fit: "
+            f"{listing([repr(name) for name in absent])}. Add or rename what is missing.{unused}"
+        )
+    return find_columns(table, needed)
+
+
+def _refuse_unseen(table: Table, coded: CodedRows, columns: list[int]) -> None:
+    for row, k in np.argwhere(coded.codes == UNSEEN)[:1]:
+        label, levels = table.written(columns[k])[row], list(coded.coding.levels.values())[k]
+        raise InputError(
+            f"{table.path}: {table.place(row, columns[k])}: '{label}' did not occur in the file "
+            f"that was fitted. {suggest(label, levels)} With `vbsim predict --missing blank`, "
+            "such rows get no prediction."
+        )
+
+
+def _kept(table: Table, options: ReadOptions) -> dict[str, list[str]]:
+    kept = {}
+    for name in options.keep:
+        if table.row_names and name == table.row_title:
+            kept[name] = table.row_names
+        else:
+            (column,) = find_columns(table, [name])
+            check_used(table, [column])
+            kept[table.names[column]] = table.copies[table.names[column]]
+    return kept
+
+
+def _rows(flags: np.ndarray) -> str:
+    numbers = np.flatnonzero(flags) + 1
+    return f"{'rows' if len(numbers) > 1 else 'row'} {listing(numbers.tolist(), 5)}"
+
+
+def _suspect_values(
+    table: Table, numbers: np.ndarray, columns: list[int], training: Training
+) -> list[str]:
+    """Notes on codes for a missing value, and on values far outside the training range."""
+    is_code = np.isin(numbers, _ANY_CODES)
+    if training.ranges is None:
+        is_far = np.zeros_like(is_code)
+        for j in np.flatnonzero(is_code.any(axis=0)):
+            is_code[:, j] = _codes_apart(numbers[:, j], training.means[j])
+    else:
+        low, high = training.ranges
+        # A column that was constant has no effect, whatever its new values are.
+        is_far = (high > low) & ((numbers < 2 * low - high) | (numbers > 2 * high - low))
+        is_code &= is_far | ((numbers < 0) & (low >= 0))
+
+    def cells(flags: np.ndarray) -> str:
+        shown = []
+        for row, j in np.argwhere(flags)[:_MOST_NAMED]:
+            name = table.names[columns[j]]
+            place = f"{spelt(numbers[row, j])} in row {table.numbers[row]} of '{name}'"
+            if training.ranges is not None:
+                place += " (fitted on about {:.6g} to {:.6g})".format(*training.ranges[:, j] + 0.0)
+            shown.append(place)
+        more = int(flags.sum()) - len(shown)
+        return ", ".join(shown) + (f" and {more:,} more" if more else "")
+
+    notes = []
+    if is_code.any():
+        codes = ",".join(map(spelt, np.unique(numbers[is_code])))
+        notes.append(
+            f"what looks like a code for a missing value was read as a number: {cells(is_code)}; "
+            f"if it is one, pass --na={codes}"
+        )
+    if (is_far := is_far & ~is_code).any():
+        notes.append(
+            f"some values lie far outside those that were fitted: {cells(is_far)}; check their "
+            "units, since those predictions rest on a straight line that no data support"
+        )
+    return notes
+
+
+def _codes_apart(values: np.ndarray, training_mean: float) -> np.ndarray:
+    """A flag for each code that stands apart from the other values, and from the training mean."""
+    known, flags = np.append(values, training_mean), np.zeros(len(values), dtype=bool)
+    for code in CODES:
+        if np.nanmin(known) == code and stands_apart(known, code):
+            flags |= values == code
+    return flags
