@@ -2,13 +2,14 @@
 
 import io
 import resource
+import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.helpers import DATA, frozen, read_csv, vbsim, write
+from tests.helpers import DATA, frozen, read_csv, require_r, vbsim, write
 from vbsim.analysis import predictor
 
 OLS = "sklearn.linear_model:LinearRegression"
@@ -113,3 +114,21 @@ def test_many_rows_with_many_levels_need_little_memory(cli, here):
 
     done = vbsim("predict", "m", "n.csv", cwd=here, preexec_fn=limit)
     assert_allclose(read_csv(done.stdout)["own"], np.arange(150_000) % 2000)
+
+
+def test_a_level_called_na_is_that_level_even_if_the_new_file_has_no_other(cli, here):
+    write(here, t_csv='"g","y"\n"NA",5\n"EU",1\n"NA",5.5\n"EU",1.5\n', n_csv='"g","x"\n"NA",1\n')
+    cli("fit", "t.csv", "--response", "y", "--dummy-text", "--method", OLS, "--save", "m")
+    assert_allclose(values(cli("predict", "m", "n.csv", "--missing", "impute")), [5.25])
+
+
+def test_a_column_that_r_scaled_anew_is_named(cli):
+    require_r()
+    code = """
+        made <- function(d) { d$s <- scale(d$wt); d$p <- poly(d$hp, 2); d[c("mpg", "s", "p")] }
+        saveRDS(made(mtcars), "t.rds"); saveRDS(made(mtcars[1:9, ]), "n.rds")
+    """
+    subprocess.run(["Rscript", "-e", code], check=True)
+    cli("fit", "t.rds", "--response", "mpg", "--method", OLS, "--save", "m")
+    assert "scale" not in cli("predict", "m", "t.rds").err
+    assert "'s', 'p.1', 'p.2' is not on the scale" in cli("predict", "m", "n.rds").err

@@ -6,7 +6,8 @@ docs/reference/saved-fits.md gives the format.
 import json
 import zipfile
 import zlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -59,10 +60,11 @@ class SavedFit:
     predictor: Predictor
     classes: tuple[str, ...] = ()  # the levels that 0 and 1 stand for
     ranges: np.ndarray | None = None  # of the numeric predictors, as ``outer_ranges`` gives them
+    scales: Mapping[str, str] = field(default_factory=dict)  # as a table's
 
     @property
     def training(self) -> Training:
-        return Training(self.predictor.column_means, self.ranges)
+        return Training(self.predictor.column_means, self.ranges, self.scales)
 
 
 class _Checked(BaseModel):
@@ -104,6 +106,7 @@ class _Index(_Checked):
     impute: bool
     na: tuple[str, ...]
     methods: list[_Method]
+    scales: dict[str, str] = {}
 
 
 def write_fit(saved: SavedFit, file: BinaryIO) -> None:
@@ -122,7 +125,11 @@ def write_fit(saved: SavedFit, file: BinaryIO) -> None:
             _Method(name=name, intercept=fit.intercept, converged=fit.converged, spread=scales)
         )
     about = {"response": saved.response, "impute": saved.impute, "na": saved.na}
-    about |= {"family": saved.predictor.family.name, "classes": saved.classes}
+    about |= {
+        "family": saved.predictor.family.name,
+        "classes": saved.classes,
+        "scales": saved.scales,
+    }
     index = _Index.model_validate(about | vars(saved.coding) | {"methods": methods})
     with zipfile.ZipFile(file, "w") as archive:  # undated, so that one fit gives one file
         archive.writestr(zipfile.ZipInfo(_INDEX), json.dumps(index.model_dump(), indent=1))
@@ -185,7 +192,14 @@ def _read(archive: zipfile.ZipFile, index: _Index) -> SavedFit:
             "ranges"
         ]
     return SavedFit(
-        index.response, coding, index.impute, index.na, predictor, index.classes, ranges
+        index.response,
+        coding,
+        index.impute,
+        index.na,
+        predictor,
+        index.classes,
+        ranges,
+        index.scales,
     )
 
 

@@ -79,12 +79,14 @@ def analyse(
 
 def training_of(data: RegressionData) -> Training:
     numbers = data.X[:, : len(data.coding.numeric)]
-    return Training(observed_means(numbers), outer_ranges(numbers))
+    return Training(observed_means(numbers), outer_ranges(numbers), data.scales)
 
 
 def save(path: Path, report: FitReport, impute: bool, na: tuple[str, ...]) -> None:
     data, ranges = report.data, training_of(report.data).ranges
-    saved = SavedFit(data.response, data.coding, impute, na, report.fit, data.classes, ranges)
+    saved = SavedFit(
+        data.response, data.coding, impute, na, report.fit, data.classes, ranges, data.scales
+    )
     with writing(path) as file:
         write_fit(saved, file)
     unknown = ["the check for that failed"]

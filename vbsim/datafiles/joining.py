@@ -63,6 +63,7 @@ def joined(first: Table, second: Table, on: Sequence[str] = ()) -> Table:
         orders=first.orders | second.orders,
         remarks=first.remarks | second.remarks,
         refusals=first.refusals | second.refusals,
+        scales=first.scales | second.scales,
         former_names=first.former_names | second.former_names,
         keys=(
             *(j for j in keys[0] if j >= 0),

@@ -1,6 +1,7 @@
 """Reads the rows to predict, and checks them against the rows that were fitted."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ class Training:
 
     means: np.ndarray
     ranges: np.ndarray | None  # (2, columns); None for a fit that an earlier release saved
+    scales: Mapping[str, str] = field(default_factory=dict)  # what their R attributes said
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def read_new_rows(
     numeric, notes = columns[: len(coding.numeric)], table.notes + check_used(table, columns)
     require_numbers(table, numeric, "It was numeric in the file that was fitted.", options)
     if missing == "error":
-        fix = "Fill them in, or give `vbsim predict` --missing blank or --missing impute."
+        fix = "Fill them in, or pass --missing impute. `vbsim predict` also takes --missing blank."
         refuse_gaps(table, table.gaps(columns), columns, fix)
     coded = CodedRows.of(table, coding, np.ones(len(table.values), dtype=bool))
     if missing != "blank":
@@ -66,15 +68,6 @@ def read_new_rows(
     has_gap, is_unseen = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
     has_gap[places], is_unseen[places] = coded.have_gaps, (coded.codes == UNSEEN).any(axis=1)
     is_blank = is_unseen | (has_gap & (missing != "impute"))
-    if is_blank.any():
-        why = "a missing value or a level that was not fitted" if is_unseen.any() else "a gap"
-        notes.append(f"no prediction for {_rows(is_blank)}, with {why}")
-    elif has_gap.any():
-        notes.append(
-            f"filled the gaps in {has_gap.sum():,} of {count:,} rows with the fit's means. "
-            "Intervals take those values as known, so they may be too narrow"
-        )
-    notes += _suspect_values(table, coded.numbers, numeric, training)
 
     def with_empty_rows(cells: list[str]) -> list[str]:
         result = np.full(count, "", dtype=object)
@@ -82,6 +75,16 @@ def read_new_rows(
         return result.tolist()
 
     labels = with_empty_rows(table.row_names) if table.row_names else range(1, count + 1)
+    if is_blank.any():
+        why = "a missing value or a level that was not fitted" if is_unseen.any() else "a gap"
+        notes.append(f"no prediction for {_rows(is_blank, labels)}, with {why}")
+    elif has_gap.any():
+        notes.append(
+            f"filled the gaps in {has_gap.sum():,} of {count:,} rows with the fit's means. "
+            "Intervals take those values as known, so they may be too narrow"
+        )
+    notes += _suspect_values(table, coded.numbers, numeric, training)
+    notes += _other_scales(table, dict(zip(coding.numeric, numeric, strict=True)), training)
     kept = {name: with_empty_rows(cells) for name, cells in _kept(table, options).items()}
     return NewRows(coded, places, list(labels), is_blank, kept, notes)
 
@@ -122,9 +125,24 @@ def _kept(table: Table, options: ReadOptions) -> dict[str, list[str]]:
     return kept
 
 
-def _rows(flags: np.ndarray) -> str:
-    numbers = np.flatnonzero(flags) + 1
-    return f"{'rows' if len(numbers) > 1 else 'row'} {listing(numbers.tolist(), 5)}"
+def _rows(flags: np.ndarray, labels: Sequence[object]) -> str:
+    """As the predictions call them. An empty row has no name, and goes by its number."""
+    named = [labels[k] or k + 1 for k in np.flatnonzero(flags).tolist()]
+    return f"{'rows' if len(named) > 1 else 'row'} {listing(named, 5)}"
+
+
+def _other_scales(table: Table, columns: Mapping[str, int], training: Training) -> list[str]:
+    """A note on the columns whose units, labels or scaling R records otherwise than in the fit."""
+    now = {name: table.scales.get(table.names[j]) for name, j in columns.items()}
+    changed = [name for name, then in training.scales.items() if now.get(name) not in (None, then)]
+    if not changed:
+        return []
+    what = training.scales[changed[0]].rpartition(" ")[0]
+    return [
+        f"column {listing([repr(name) for name in changed], 4)} is not on the scale that was "
+        f"fitted (its {what} differ), so the predictions are probably wrong; make it as in the "
+        "training file, with that file's units, labels, centre or basis"
+    ]
 
 
 def _suspect_values(
@@ -146,7 +164,8 @@ def _suspect_values(
         shown = []
         for row, j in np.argwhere(flags)[:_MOST_NAMED]:
             name = table.names[columns[j]]
-            place = f"{spelt(numbers[row, j])} in row {table.numbers[row]} of '{name}'"
+            label = table.row_names[row] if table.row_names else table.numbers[row]
+            place = f"{spelt(numbers[row, j])} in row {label} of '{name}'"
             if training.ranges is not None:
                 place += " (fitted on about {:.6g} to {:.6g})".format(*training.ranges[:, j] + 0.0)
             shown.append(place)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 from pathlib import Path
 
@@ -59,6 +59,7 @@ class RegressionData:
     groups: np.ndarray | None = None  # a label for each row
     family: Family = GAUSSIAN
     classes: tuple[str, ...] = ()  # the levels that 0 and 1 stand for
+    scales: dict[str, str] = field(default_factory=dict)  # of the numeric predictors that have one
 
     @property
     def outcome(self) -> str:
@@ -101,7 +102,7 @@ def read_regression(
             )
         if j not in factors and j in table.words and not np.isfinite(table.values[:, j]).any():
             factors.add(j)
-            notes.append(f"coded the text column '{table.names[j]}' as 0/1 indicators")
+            notes.append(f"coded the column '{table.names[j]}' as 0/1 indicators")
     left_out = ignored | ({*weight, *group, *table.keys} - always - factors)
     predictors = [j for j in range(len(table.names)) if j != target and j not in left_out]
     required = [target, *weight, *group]
@@ -129,6 +130,13 @@ def read_regression(
         for j in predictors
         if j in factors
     }
+    for name in (table.names[j] for j in sorted(factors - orders.keys() - baselines.keys())):
+        declared = [each for each in table.orders.get(name, ()) if each in levels.get(name, ())]
+        if declared and declared[0] != levels[name][0]:
+            notes.append(
+                f"the baseline of '{name}' is '{levels[name][0]}', since it is named in an option; "
+                f"for the factor's own first level, add --baseline {name}={declared[0]}"
+            )
     if single := [f"'{name}'" for name, own in levels.items() if len(own) == 1]:
         notes.append(f"column {listing(single, 4)} has a single level, and so gives no predictor")
     coding = _checked(table, Coding([table.names[j] for j in numeric], levels))
@@ -146,6 +154,7 @@ def read_regression(
         groups=_group_labels(table, group[0], keep, notes) if group else None,
         family=roles.family,
         classes=classes,
+        scales={name: table.scales[name] for name in coding.numeric if name in table.scales},
     )
 
 
@@ -275,7 +284,8 @@ def _usable_rows(
 def _checked(table: Table, coding: Coding) -> Coding:
     if not coding.predictors:
         raise InputError(
-            f"{table.path}: there is no predictor beside the response. Check --delimiter."
+            f"{table.path}: there is no predictor beside the response. Check --delimiter or "
+            "--sheet."
         )
     for name, count in Counter(coding.predictors).items():
         if count > 1:

@@ -11,7 +11,7 @@ from vbsim.datafiles.formats.limits import CELL_BYTES, check_room
 from vbsim.datafiles.formats.numbers import Numbers
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.formats.table import Table, positions_of
-from vbsim.errors import InputError, listing
+from vbsim.errors import InputError
 
 
 def from_parquet(
@@ -75,14 +75,27 @@ def from_frame(
                 parsed += [] if found or is_decimal or is_factor else [names[j]]
         if found:
             words[j] = found
-    if parsed:
-        notes.append(f"read text as numbers in {listing(parsed)}; if those are codes, use --dummy")
+    remarks = {
+        name: ["is text that was read as numbers; for codes, use --dummy"] for name in parsed
+    }
     orders = {
         name: [str(level).strip() for level in kind.categories]
         for name, kind in zip(names, frame.dtypes, strict=True)
         if isinstance(kind, pd.CategoricalDtype)
     }
-    return Table("", names, values, words, texts, None, row_names, notes, title, orders=orders)
+    return Table(
+        "",
+        names,
+        values,
+        words,
+        texts,
+        None,
+        row_names,
+        notes,
+        title,
+        orders=orders,
+        remarks=remarks,
+    )
 
 
 def _label(label: object) -> str:

@@ -34,6 +34,10 @@ def from_r(
     try:
         with open_bytes(path) as stream:
             content = unserialize(stream.read())
+        if _is_plain_list(content) and content.attribute("class"):
+            notes.append(
+                f"it holds an object of the class '{described(content)}', whose parts were read"
+            )
         parts = named_parts(content) if _is_plain_list(content) else [("x", content)]
         frame = _one_table(_chosen(parts, expected, options, notes), maker, options, notes)
     except InputError:
@@ -45,7 +49,10 @@ def from_r(
     table = from_frame(frame, as_text, None, notes)
     remarks = {name.strip(): said for name, said in maker.remarks.items() if said}
     refusals = {name.strip(): why for name, why in maker.refusals.items()}
-    return replace(table, remarks=remarks, refusals=refusals, former_names=maker.former_names)
+    scales = {name.strip(): scale for name, scale in maker.scales.items() if scale}
+    return replace(
+        table, remarks=remarks, refusals=refusals, scales=scales, former_names=maker.former_names
+    )
 
 
 def _is_plain_list(part: RObject) -> bool:
@@ -116,6 +123,10 @@ def _has_names(frame: pd.DataFrame) -> bool:
     return not isinstance(frame.index, pd.RangeIndex)
 
 
+def _has_ids(frame: pd.DataFrame) -> bool:
+    return any(frame.iloc[:, j].is_unique for j, t in enumerate(frame.dtypes) if t.kind == "O")
+
+
 def _named_by_ids(frames: Frames) -> Frames:
     """A tibble has no row names, but one of its columns may hold those of another part."""
     known = next((frame.index for _, frame in frames if _has_names(frame)), None)
@@ -136,6 +147,10 @@ def _side_by_side(frames: Frames, notes: list[str]) -> pd.DataFrame:
         if named and (bare := [name for name, frame in frames if not _has_names(frame)]):
             notes.append(
                 f"the rows of {listing(bare)} have no names, so they were paired by position"
+            )
+        if not named and len(frames) > 1 and (ids := [n for n, f in frames if _has_ids(f)]):
+            notes.append(
+                f"the rows have no names, so those of {listing(ids)} were paired by position"
             )
         joined = pd.concat([frame.reset_index(drop=True) for _, frame in frames], axis=1)
         return joined.set_axis(named[0][1]) if named else joined

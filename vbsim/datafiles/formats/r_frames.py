@@ -9,7 +9,7 @@ import pandas as pd
 from vbsim.datafiles.formats.limits import CELL_BYTES, check_room
 from vbsim.datafiles.formats.r_matrices import dense
 from vbsim.datafiles.formats.r_objects import RObject
-from vbsim.datafiles.formats.r_vectors import ATOMIC, described, read_vector, refusal
+from vbsim.datafiles.formats.r_vectors import ATOMIC, described, read_vector, refusal, scale_of
 
 
 def is_data_frame(part: RObject) -> bool:
@@ -31,6 +31,7 @@ class FrameMaker:
 
     remarks: dict[str, list[str]] = field(default_factory=dict)
     refusals: dict[str, str] = field(default_factory=dict)
+    scales: dict[str, str] = field(default_factory=dict)
     former_names: dict[str, str] = field(default_factory=dict)
 
     def frame(self, name: str, part: RObject) -> pd.DataFrame | None:
@@ -62,6 +63,7 @@ class FrameMaker:
         """What one column of a data frame becomes. It may be a matrix, or another frame."""
         if part.kind in ATOMIC and not len(part.attribute("dim")) and not refusal(part, name):
             values, self.remarks[name] = read_vector(part)
+            self.scales[name] = scale_of(part)
             return [(name, values)]
         inside = FrameMaker()
         if (frame := inside.frame(name, part)) is None or len(frame) != count:
@@ -72,6 +74,7 @@ class FrameMaker:
         for j, (own, values) in enumerate(frame.items()):
             key = name if frame.shape[1] == 1 else f"{name}.{given[j] if given else j + 1}"
             self.former_names[str(own)], self.remarks[key] = key, inside.remarks.get(str(own), [])
+            self.scales[key] = inside.scales.get(str(own), "")
             if own in inside.refusals:
                 self.refusals[key] = inside.refusals[str(own)]
             found.append((key, values.array))
@@ -84,6 +87,7 @@ class FrameMaker:
             self.refusals |= dict.fromkeys(columns, why)
         elif columns and part.attributes.keys() - {"dim", "dimnames", "names"}:
             self.remarks[columns[0]] = read_vector(part)[1]
+            self.scales |= dict.fromkeys(columns, scale_of(part))
 
 
 def _bare(part: RObject) -> pd.DataFrame | None:

@@ -6,6 +6,7 @@ all of them are listed here.
 
 import re
 from contextlib import suppress
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ _ATTRIBUTES = {
     *("format.spss", "format.stata", "format.sas", "scaled:center", "scaled:scale", "na.action"),
     *("assign", "coefs", "degree", "knots", "Boundary.knots", "intercept"),
 }
+_OF_SCALE = ("units", "labels", "scaled:center", "scaled:scale", "coefs", "knots", "Boundary.knots")
 # How to convert a class where as.numeric() would be wrong. x is the vector.
 _CONVERSIONS = {"POSIXlt": "as.POSIXct(x)", "Surv": 'x[, "time"]', "list": "unlist(x)"}
 
@@ -78,7 +80,7 @@ def read_vector(part: RObject) -> tuple[Any, list[str]]:
         values = values.copy()
         values[is_missing] = None if part.kind == "character" else np.nan
     if labels := _value_labels(part, values):
-        notes.append(f"is read as its codes ({labels}); if those are categories, use --dummy")
+        notes.append(f"is read as its codes ({labels})")
     if "difftime" in classes:
         notes.append(f"is read as a number of {[*part.attribute('units'), 'units'][0]}")
     if "factor" in classes and "contrasts" in part.attributes:
@@ -97,6 +99,18 @@ def read_vector(part: RObject) -> tuple[Any, list[str]]:
     elif {"Date", "POSIXct"} & {*classes}:
         values = _dates(values, part)
     return values, notes
+
+
+def scale_of(part: RObject) -> str:
+    """Says what its numbers are relative to, so that two files can be compared. Often nothing."""
+    found = {name: _plain(part.attributes[name]) for name in _OF_SCALE if name in part.attributes}
+    return f"{', '.join(found)} {sha256(repr(found).encode()).hexdigest()[:8]}" if found else ""
+
+
+def _plain(part: RObject) -> Any:
+    if part.kind == "list":
+        return [_plain(item) for item in part.values]
+    return [None if v is None else _spelt(v) for v in part.values], list(part.attribute("names"))
 
 
 def _declared_missing(part: RObject, values: np.ndarray) -> np.ndarray:

@@ -101,7 +101,7 @@ def from_rows(
         copies={names[j]: copied for j, copied in copies.items()},
         empty_rows=_empty_rows(blanks, header.line, lines, is_one_column=end == 1),
     )
-    _keep_quoted_levels(table, quoted, options.na)
+    _keep_quoted_levels(table, quoted, {*words, *positions_of(names, as_text)}, options.na)
     return table
 
 
@@ -116,17 +116,17 @@ def _empty_rows(blanks: list[Row], header: int, lines: list[int], is_one_column:
 
 
 def _keep_quoted_levels(
-    table: Table, quoted: dict[int, dict[int, str]], na: Collection[str]
+    table: Table, quoted: dict[int, dict[int, str]], of_text: set[int], na: Collection[str]
 ) -> None:
     """R writes a gap as NA, and the text "NA" in quotes.
 
     If a column of measurements has it in quotes, then this file's gaps have quotes too.
     """
-    if any(j not in table.words and table.has_fractions(j) for j in quoted):
+    if any(j not in of_text and table.has_fractions(j) for j in quoted):
         return
     for j, found in quoted.items():
-        if j in table.words and (found := {r: word for r, word in found.items() if word not in na}):
-            table.words[j] = dict(sorted((table.words[j] | found).items()))
+        if j in of_text and (found := {r: word for r, word in found.items() if word not in na}):
+            table.words[j] = dict(sorted((table.words.get(j, {}) | found).items()))
             for row, word in found.items() if j in table.texts else ():
                 table.texts[j][row] = word
             word = next(iter(found.values()))

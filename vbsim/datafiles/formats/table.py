@@ -27,6 +27,7 @@ class Table:
     # By a column's name, what is said of it only if it is used. Each goes on from that name.
     remarks: dict[str, list[str]] = field(default_factory=dict)
     refusals: dict[str, str] = field(default_factory=dict)  # why it cannot be read
+    scales: dict[str, str] = field(default_factory=dict)  # as r_vectors.scale_of gives them
     former_names: dict[str, str] = field(
         default_factory=dict
     )  # from what earlier releases called it

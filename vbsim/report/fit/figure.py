@@ -178,7 +178,11 @@ def _draw_leaders(left: Axes, right: Axes, shown: Shown, leaders: np.ndarray) ->
     what += " for one unit" if shown.sds is None else " per SD"
     if any(fit.bayesian for fit in shown.fits.values()):
         what += " if there is one"
-    right.set_xlabel(f"{what}, with its {100 * shown.level:g}% interval")
+    if any(fit.lower is not None for fit in shown.fits.values()):
+        what += f", with its {100 * shown.level:g}% interval"
+    right.set_xlabel(what)
+    if all(fit.pip is None for fit in shown.fits.values()):
+        left.text(0.25, 0.5, "no PIPs", transform=left.transAxes, ha="center", color="#555555")
     right.tick_params(labelleft=False)
     right.figure.legend(
         *right.get_legend_handles_labels(),
