@@ -18,7 +18,8 @@ from benchmarks.measuring import Peers, hardware, seconds, show, verdict
 from vbsim.config.study import Overrides, load_study
 from vbsim.methods.built_in import built_in
 from vbsim.methods.interface import Sample
-from vbsim.methods.prepared import Prepared
+from vbsim.preparing.given import Given
+from vbsim.preparing.numeric import PreparedNumeric, prepare_numeric
 from vbsim.running.options import RunOptions
 from vbsim.running.runner import execute, open_backend
 from vbsim.solvers.variational.gaussian_sweep import centred_update, gaussian_sweep
@@ -59,8 +60,8 @@ def time_case(config: str, case: str, glmnet: Peers) -> dict[str, float]:
             data = study.cases[0].recipe.draw(replicate)
             X, y = data.X, data.y
             times["cv.glmnet"].append(glmnet.seconds(X, y))
-            times["lasso"].append(seconds(lambda X=X, y=y: Prepared(X, y).lasso()))
-            prepared = Prepared(X, y)
+            times["lasso"].append(seconds(lambda X=X, y=y: prepare_numeric(Given(X, y)).lasso()))
+            prepared = prepare_numeric(Given(X, y))
             prepared.lasso()
             sample = Sample(X, y, prepared={((), True): prepared})
             methods = {e.planned.name: e.method for e in study.entrants[1:]}
@@ -74,7 +75,7 @@ def time_case(config: str, case: str, glmnet: Peers) -> dict[str, float]:
     return {name: float(np.median(values[1:])) for name, values in times.items()}
 
 
-def time_sparsevb(prepared: Prepared) -> float:
+def time_sparsevb(prepared: PreparedNumeric) -> float:
     if svb_fit_linear is None:
         return np.nan
     problem, _ = prepared.problem("prioritized", scale_response=False)
@@ -88,7 +89,7 @@ def time_sparsevb(prepared: Prepared) -> float:
 def report_sweep_rate() -> None:
     rng = np.random.default_rng(0)
     X, square = rng.standard_normal((200, 1600)), rng.standard_normal((1000, 1000))
-    problem, _ = Prepared(X, rng.standard_normal(200)).problem("prioritized", False)
+    problem, _ = prepare_numeric(Given(X, rng.standard_normal(200))).problem("prioritized", False)
     rates = defaultdict(list)
     for _ in range(30):
         rates["dgemm"].append(2 * len(square) ** 3 / seconds(np.matmul, square, square))

@@ -7,17 +7,17 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `vbsim --help` and `vbsim table` skip numba and scikit-learn.
 _HOMES = {
-    "EBMCMC": "vbsim.methods.eb_mcmc",
+    "EBMCMC": "vbsim.estimators.regressors",
     "InputError": "vbsim.errors",
-    "Lasso": "vbsim.methods.lasso",
-    "VBAdaptive": "vbsim.methods.vb_adaptive",
-    "LassoClassifier": "vbsim.methods.lasso",
-    "VBAdaptiveClassifier": "vbsim.methods.vb_adaptive_classifier",
-    "VarbvsClassifier": "vbsim.methods.varbvs",
-    "VBEmpirical": "vbsim.methods.vb_empirical",
-    "VBGaussian": "vbsim.methods.vb_gaussian",
-    "VBLaplace": "vbsim.methods.vb_laplace",
-    "Varbvs": "vbsim.methods.varbvs",
+    "Lasso": "vbsim.estimators.regressors",
+    "VBAdaptive": "vbsim.estimators.regressors",
+    "LassoClassifier": "vbsim.estimators.classifiers",
+    "VBAdaptiveClassifier": "vbsim.estimators.classifiers",
+    "VarbvsClassifier": "vbsim.estimators.classifiers",
+    "VBEmpirical": "vbsim.estimators.regressors",
+    "VBGaussian": "vbsim.estimators.regressors",
+    "VBLaplace": "vbsim.estimators.regressors",
+    "Varbvs": "vbsim.estimators.regressors",
     "plot_fit": "vbsim.report.fit.plot",
     "run_study": "vbsim.running.api",
 }
@@ -40,14 +40,16 @@ __all__ = [
 
 if TYPE_CHECKING:
     from vbsim.errors import InputError
-    from vbsim.methods.eb_mcmc import EBMCMC
-    from vbsim.methods.lasso import Lasso, LassoClassifier
-    from vbsim.methods.varbvs import Varbvs, VarbvsClassifier
-    from vbsim.methods.vb_adaptive import VBAdaptive
-    from vbsim.methods.vb_adaptive_classifier import VBAdaptiveClassifier
-    from vbsim.methods.vb_empirical import VBEmpirical
-    from vbsim.methods.vb_gaussian import VBGaussian
-    from vbsim.methods.vb_laplace import VBLaplace
+    from vbsim.estimators.classifiers import LassoClassifier, VarbvsClassifier, VBAdaptiveClassifier
+    from vbsim.estimators.regressors import (
+        EBMCMC,
+        Lasso,
+        Varbvs,
+        VBAdaptive,
+        VBEmpirical,
+        VBGaussian,
+        VBLaplace,
+    )
     from vbsim.report.fit.plot import plot_fit
     from vbsim.running.api import run_study
 

@@ -29,6 +29,10 @@ class DataWarning(UserWarning):
     """The fit had to work around something in the data."""
 
 
+class ConvergenceWarning(UserWarning):
+    """A fit did not converge. The estimators give scikit-learn's warning of this name instead."""
+
+
 def listing(names: Sequence[object], most: int = 8) -> str:
     """The first few of ``names``, and a count of the rest."""
     shown = ", ".join(str(name) for name in names[:most])

@@ -1,6 +1,7 @@
 """What differs between a numeric response and two classes: its coding, link, losses and law.
 
-The estimators for each are found by ``model``, in methods/registry.py.
+Other code asks a family what to do, and never which one it is. Its methods are found by ``model``,
+in methods/registry.py, and its preparation by ``name``, in preparing/sharing.py.
 """
 
 from collections.abc import Callable, Sequence
@@ -28,16 +29,27 @@ class Family:
 
     name: ClassVar = "gaussian"
     model: ClassVar = "regression"
-    has_noise: ClassVar = True  # with a variance to estimate, and residuals to check
-    linear_method: ClassVar = "predict"  # of a scikit-learn estimator
-    test_metrics: ClassVar[tuple[str, ...]] = ("test_mse", "test_r2", "test_coverage")
+    # Reading and drawing data.
+    response_may_be_text: ClassVar = False
+    rows_tie_by_chance: ClassVar = False  # so that equal rows need not be copies
     case_defaults: ClassVar[dict[str, Any]] = {}
     foreign_keys: ClassVar[tuple[str, ...]] = ("intercept", "prevalence")  # of a simulated case
+    usual_intercept: ClassVar = 0.0  # of a generator that gives none; NaN where none is usual
+    # Fitting and scoring.
+    linear_method: ClassVar = "predict"  # of a scikit-learn estimator
+    takes_regressors: ClassVar = True  # scikit-learn's
+    # An interval is for a new row of this weight. With infinity it has no noise, and is the mean's.
+    new_row_weight: ClassVar = 1.0
+    test_metrics: ClassVar[tuple[str, ...]] = ("test_mse", "test_r2", "test_coverage")
+    # What tables and figures call things. None is a thing that the family lacks.
     loss_name: ClassVar = "Mean squared error"
     explained_name: ClassVar = "R²"
     variation_name: ClassVar = "variance"
     baseline_name: ClassVar = "The mean"
+    noise_name: ClassVar[str | None] = "Noise SD"
     ratio_name: ClassVar[str | None] = None  # of e^β
+    chance_name: ClassVar = "Noise"  # what a simulated case sets beside its signal
+    diagnostic: ClassVar = "residuals"  # the last panel of a fit's figure
 
     def coded(
         self, values: np.ndarray, labels: Sequence[str], order: Sequence[str], positive: str | None
@@ -49,6 +61,22 @@ class Family:
 
     def check(self, y: np.ndarray) -> None:
         """Raises ValueError unless it is a response of this kind."""
+
+    def looks_like_classes(self, y: np.ndarray) -> bool:
+        """Whether the user has probably chosen this family where they meant the binomial."""
+        return len(np.unique(y)) == 2
+
+    def noise_sd(self, of_case: Callable[[], float]) -> float:
+        """The noise's SD, which ``of_case`` computes; NaN if the family has no noise."""
+        return of_case()
+
+    def risks(self, linear: np.ndarray) -> np.ndarray | None:
+        """The predicted probabilities, if predictions are such."""
+        return None
+
+    def test_weight(self, y_test: np.ndarray, y: np.ndarray) -> float:
+        """The weight of one fit's test rows in a pooled R² or AUC: here, their total squares."""
+        return float(np.sum((y_test - y.mean()) ** 2))
 
     def strata(self, y: np.ndarray) -> np.ndarray | None:
         """What the folds of a cross-validation should keep in proportion."""
@@ -81,7 +109,11 @@ class Binomial(Family):
 
     name = "binomial"
     model = "logistic"
-    has_noise = False
+    response_may_be_text = True
+    rows_tie_by_chance = True
+    usual_intercept = np.nan  # a rare class is never drawn with an intercept of 0
+    takes_regressors = False
+    new_row_weight = np.inf
     linear_method = "decision_function"
     test_metrics = ("test_log_loss", "test_auc", "test_brier")
     case_defaults: ClassVar[dict[str, Any]] = {"test_rows": 1000}
@@ -90,7 +122,10 @@ class Binomial(Family):
     explained_name = "Deviance explained"
     variation_name = "deviance"
     baseline_name = "The null model"
+    noise_name = None
     ratio_name = "Odds ratio"
+    chance_name = "Baseline"
+    diagnostic = "calibration"
 
     def coded(
         self, values: np.ndarray, labels: Sequence[str], order: Sequence[str], positive: str | None
@@ -121,6 +156,19 @@ class Binomial(Family):
     def check(self, y: np.ndarray) -> None:
         if len(others := y[(y != 0) & (y != 1)]):
             raise ValueError(f"y should be 0 or 1 in the logistic model, and holds {others[0]:g}")
+
+    def looks_like_classes(self, y: np.ndarray) -> bool:
+        return False
+
+    def noise_sd(self, of_case: Callable[[], float]) -> float:
+        return np.nan
+
+    def risks(self, linear: np.ndarray) -> np.ndarray:
+        return self.mean(linear)
+
+    def test_weight(self, y_test: np.ndarray, y: np.ndarray) -> float:
+        """The number of pairs of a 1 and a 0."""
+        return float(y_test.sum() * (1 - y_test).sum())
 
     def strata(self, y: np.ndarray) -> np.ndarray:
         return y.astype(np.int64)

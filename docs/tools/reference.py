@@ -11,6 +11,7 @@ from typer.main import get_command
 
 import vbsim
 from vbsim.cli.app import app
+from vbsim.cli.help import filled
 from vbsim.metrics.built_in import METRICS
 from vbsim.metrics.metric import Needs
 
@@ -83,7 +84,8 @@ def _option(option: Any, kind: Any) -> list[str]:
     value = "" if option.is_flag else option.metavar or "|".join(choices)
     usage = f"{', '.join(option.opts)} {value}".strip()
     default = "" if option.default in (None, False) else f" Default: {option.default}."
-    return [f"`{usage}`", _as_code(option.help) + default + " Required." * option.required]
+    required = " Required." if option.required else ""
+    return [f"`{usage}`", _as_code(filled(option.help)) + default + required]
 
 
 def _as_code(text: str) -> str:

@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 from tests.helpers import regression, standardized, uneven_regression
 from vbsim import Lasso, VBAdaptive, stages
 from vbsim.errors import DataWarning
-from vbsim.methods import prepared, vb_adaptive
+from vbsim.methods.vb_adaptive import regression as vb_adaptive
+from vbsim.preparing import numeric
 from vbsim.solvers.adaptive.background_check import shows_background
 from vbsim.solvers.lasso import cross_validation
 from vbsim.solvers.lasso.gradients import Gradients
@@ -19,12 +20,13 @@ from vbsim.solvers.lasso.gradients import Gradients
 
 @pytest.fixture
 def as_if_large(monkeypatch):
-    """Returns a list that gains an entry for each rotation."""
+    """A function that makes any data count as large. It returns a list of the later rotations."""
 
     def begin():
         rotations, rotate = [], vb_adaptive.start_rotating
-        monkeypatch.setattr(vb_adaptive, "is_costly_to_rotate", lambda _: True)
-        monkeypatch.setattr(prepared, "_MOST_SEARCHED", 0)
+        for module in (vb_adaptive, numeric):  # the second shortens the starting lasso
+            monkeypatch.setattr(module, "is_costly_to_rotate", lambda _: True)
+        monkeypatch.setattr(numeric, "_MOST_SEARCHED", 0)
         monkeypatch.setattr(
             vb_adaptive, "start_rotating", lambda *data: rotations.append(1) or rotate(*data)
         )

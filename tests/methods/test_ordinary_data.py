@@ -11,12 +11,17 @@ from sklearn.linear_model import LinearRegression
 from tests.helpers import quick, regression
 from vbsim import EBMCMC, Lasso, Varbvs, VBAdaptive, VBEmpirical, VBGaussian, VBLaplace
 from vbsim.errors import DataWarning
-from vbsim.methods.prepared import Prepared
+from vbsim.preparing.given import Given
+from vbsim.preparing.numeric import prepare_numeric
 
 every_method = pytest.mark.parametrize(
     "method", [Lasso, Varbvs, VBAdaptive, VBEmpirical, VBGaussian, VBLaplace, EBMCMC]
 )
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+
+
+def prepared(*data, **more):
+    return prepare_numeric(Given(*data, **more))
 
 
 def least_squares(X, y):
@@ -124,20 +129,20 @@ def ordinary_rows():
 
 @pytest.mark.parametrize("case", list(ordinary_rows()), ids=lambda case: case[0])
 def test_independent_rows_all_stay(case):
-    data = Prepared(*case[1:])
-    assert (len(data.y), data.cautions()) == (len(case[2]), [])
+    data = prepared(*case[1:])
+    assert (len(data.y), data.findings.cautions()) == (len(case[2]), [])
 
 
 def test_copies_are_found_in_every_kind_of_data():
     rng = np.random.default_rng(0)
     tall, wide, levels = regression(300, 3), regression(50, 200), rng.integers(3, size=(60, 3))
     once_more = [a[np.r_[:300, 7]] for a in tall]
-    assert "Kept 1 repeated row" in Prepared(*once_more).cautions()[0]
-    assert not Prepared(*once_more, groups=np.arange(301)).cautions()
+    assert "Kept 1 repeated row" in prepared(*once_more).findings.cautions()[0]
+    assert not prepared(*once_more, groups=np.arange(301)).findings.cautions()
     twice = np.tile(levels[:, 1:], (2, 1)), np.tile(levels[:, 0], 2)
-    assert "Kept 60 repeated rows" in Prepared(*twice).cautions()[0]
+    assert "Kept 60 repeated rows" in prepared(*twice).findings.cautions()[0]
     rounded = (np.concatenate([a, a[:10].round(4)]) for a in wide)
-    assert "10 repeated rows" in " ".join(Prepared(*rounded).cautions())
+    assert "10 repeated rows" in " ".join(prepared(*rounded).findings.cautions())
 
 
 def test_centred_data_with_no_intercept_get_no_warning():
@@ -159,4 +164,4 @@ def test_weights_and_covariates_go_with_lost_dimensions():
 @pytest.mark.parametrize("rho", [0.5, 0.999])
 def test_lost_dimensions_are_counted_among_correlated_columns(count, rho):
     X, y, _ = adjusted(*regression(200, 3000, rho=rho), count)
-    assert Prepared(X.round(5), y.round(5)).lost == count
+    assert prepared(X.round(5), y.round(5)).lost == count

@@ -11,6 +11,7 @@ from sklearn.exceptions import NotFittedError
 from tests.helpers import DATA, frozen, regression
 from vbsim.config.study import Overrides, load_study
 from vbsim.methods import lasso
+from vbsim.methods.base import parameters
 
 # Their numbers have changed, so their stored fits are redone.
 CORRECTED_SINCE = {1: ["vb-adaptive"], 2: ["vb-adaptive"], 3: ["vb-adaptive"]}
@@ -38,17 +39,13 @@ def test_stored_fits_keep_their_keys(release, model, tmp_path, monkeypatch):
 
 
 def test_a_new_parameter_counts_only_away_from_its_default(monkeypatch):
-    class Later(lasso.Lasso):
+    @parameters
+    class Later(lasso.LassoMethod):
         __module__ = lasso.__name__
-
-        def __init__(
-            self, folds: int = 10, rule: str = "1se", random_state: int = 0, mix: float = 1
-        ):
-            super().__init__(folds=folds, rule=rule, random_state=random_state)
-            self.mix = mix
+        mix: float = 1.0
 
     (before,) = keys("regression", ["lasso"])
-    monkeypatch.setattr(lasso, "Lasso", Later)
+    monkeypatch.setattr(lasso, "LassoMethod", Later)
     found = keys("regression", ["lasso", {"method": "lasso", "grid": {"mix": [1, 0.5]}}])
     assert found[0] == found[1] == before != found[2]
 

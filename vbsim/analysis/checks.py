@@ -6,8 +6,8 @@ Each test is set so that clean Gaussian data fail it once in a hundred times at 
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, TypeVar
+from functools import partial, singledispatch
+from typing import TypeVar
 
 import numpy as np
 from scipy.linalg import orth
@@ -17,10 +17,13 @@ from vbsim.analysis.cross_validation import suspect_copies
 from vbsim.analysis.data_fit import DataFit
 from vbsim.errors import described
 from vbsim.fitted.record import Fit
-from vbsim.methods.prepared import Prepared
-from vbsim.methods.prepared_classes import PreparedClasses
-from vbsim.methods.recording import point_fit
-from vbsim.methods.screening import fit_without_errors
+from vbsim.methods.vb_adaptive.screening import fit_without_errors
+from vbsim.preparing.classes import PreparedClasses
+from vbsim.preparing.given import Given
+from vbsim.preparing.numeric import PreparedNumeric
+from vbsim.preparing.prepared import Prepared
+from vbsim.preparing.recording import point_fit
+from vbsim.preparing.sharing import prepare
 from vbsim.rounding import is_constant
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.threads import blocks
@@ -74,20 +77,26 @@ def check_data(fit: DataFit) -> Checks:
     least = Checks(
         failures=failures, cautions=[], copy_of=rows, used=rows, outliers=rows[:0], wild_cells=cells
     )
-    check = _check_numbers if fit.family.has_noise else _check_classes
-    return attempted("the rows", lambda: check(fit, least), least, failures)
+    return attempted("the rows", lambda: _check_rows(_prepared(fit), fit, least), least, failures)
 
 
-def _check_classes(fit: DataFit, checks: Checks) -> Checks:
-    """An outlier is a row whose class a method finds all but impossible."""
-    X, y, data = fit.sample.design(), fit.sample.y, _prepared(fit, PreparedClasses)
+@singledispatch
+def _check_rows(data: Prepared, fit: DataFit, checks: Checks) -> Checks:
+    """``checks``, with what the checks of the data's own family find."""
+    raise NotImplementedError
+
+
+@_check_rows.register
+def _check_classes(data: PreparedClasses, fit: DataFit, checks: Checks) -> Checks:
+    """Find separation, and the rows whose class a method finds all but impossible."""
+    X, y = fit.sample.design(), fit.sample.y
     ours = [rows.losses for name, rows in fit.rows.items() if fit.estimates[name].spread]
     losses, n = np.max([0 * y, *ours], axis=0), len(y)  # a user's method may be the one at fault
     selected = np.flatnonzero(np.any([each.support for each in fit.estimates.values()], axis=0))
     free = np.setdiff1d(selected, fit.sample.always)
     return replace(
         checks,
-        cautions=data.cautions(),
+        cautions=data.findings.cautions(),
         copy_of=suspect_copies(X, y, fit.family),
         outliers=np.argsort(-losses, kind="stable")[: np.sum(losses > np.log(n / _SURPRISING))],
         separating=[name for name, rows in fit.rows.items() if _separates(rows.fitted, y)],
@@ -105,9 +114,12 @@ def _has_no_overlap(column: Floats, y: Floats) -> bool:
     return bool(np.ptp(column) and (ones.min() >= zeros.max() or ones.max() <= zeros.min()))
 
 
-def _check_numbers(fit: DataFit, checks: Checks) -> Checks:
-    data, X = _prepared(fit, Prepared), fit.sample.design()
-    data = data.thorough or data
+@_check_rows.register
+def _check_numbers(data: PreparedNumeric, fit: DataFit, checks: Checks) -> Checks:
+    """Find outliers, skew, high leverage and fits that are too good."""
+    X = fit.sample.design()
+    if any(each.lost_dimensions > data.lost for each in fit.estimates.values()):
+        data = data.searched  # as that method did
     first = np.unique(data.row_of, return_index=True)[1]
     left = {name: 1 - share for name, share in fit.explained.items()}
     close = [name for name in left if left[name] < _CLOSE_FIT and _is_flexible(fit, name, data)]
@@ -120,7 +132,7 @@ def _check_numbers(fit: DataFit, checks: Checks) -> Checks:
     high = attempted("leverage", lambda: _high_leverage(fit, X, first), first[:0], checks.failures)
     return replace(
         checks,
-        cautions=data.cautions(),
+        cautions=data.findings.cautions(),
         copy_of=data.fold_units(),
         used=first,
         lost=data.lost,
@@ -132,14 +144,15 @@ def _check_numbers(fit: DataFit, checks: Checks) -> Checks:
     )
 
 
-def _prepared(fit: DataFit, kind: type) -> Any:
+def _prepared(fit: DataFit) -> Prepared:
+    """The data as the built-in methods had them, or as they would have had them."""
     sample = fit.sample
-    with warnings.catch_warnings(action="ignore"):  # a method's fit has said them
-        return next(iter(sample.prepared.values()), None) or kind(sample.design(), sample.y)
+    with warnings.catch_warnings(action="ignore"):  # the checks' own notes say what they would
+        return sample.prepared or prepare(Given(sample.design(), sample.y), fit.family)
 
 
 def _residual_faults(
-    fit: DataFit, data: Prepared, first: Ints, close: list[str]
+    fit: DataFit, data: PreparedNumeric, first: Ints, close: list[str]
 ) -> tuple[list[int], int]:
     """The far rows and the skew, from a fit that gross errors have not bent."""
     if fit.set_aside:
@@ -149,7 +162,7 @@ def _residual_faults(
         _, is_gross, residuals = fit_without_errors(data, _lasso_fit, _lasso_fit)
         if not is_gross.any() and (usable := [name for name in fit.rows if name not in close]):
             residuals = fit.rows[usable[0]].residuals[first]
-    judged = np.flatnonzero((data.free_share > 0) & ~is_gross)
+    judged = np.flatnonzero((data.one_minus_leverage > 0) & ~is_gross)
     gross = sorted(np.flatnonzero(is_gross).tolist(), key=lambda i: -abs(residuals[i]))
     others = data.studentized(residuals)[judged]
     if skew := _skew(others):
@@ -158,7 +171,7 @@ def _residual_faults(
     return far, _skew(data.response) if len(far) > 2 else 0  # they may be a long tail of y
 
 
-def _lasso_fit(data: Prepared) -> Fit:
+def _lasso_fit(data: PreparedNumeric) -> Fit:
     """A quick fit, by which to screen the rows for methods that do not do so themselves."""
     if data.has_nothing_to_fit:
         return point_fit(data, np.zeros(len(data.design.columns)), float(data.y.var()), 0, True)
@@ -227,9 +240,9 @@ def _high_leverage(fit: DataFit, X: Floats, first: Ints) -> Ints:
     return np.argsort(-leverage.round(9), kind="stable")[: np.sum(leverage > limit)]
 
 
-def _is_flexible(fit: DataFit, name: str, data: Prepared) -> bool:
+def _is_flexible(fit: DataFit, name: str, data: PreparedNumeric) -> bool:
     """Whether it has the freedom to fit any y: by its many columns, or by its background."""
-    each, rows = fit.estimates[name], len(data.roots) - data.lost
+    each, rows = fit.estimates[name], len(data.sqrt_weights) - data.lost
     if each.support.sum() > rows / 2:
         return True
     is_wide = len(each.coef) > rows / 2

@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from vbsim.analysis.data_fit import fit_all
 from vbsim.errors import InputError
 from vbsim.family import Family
-from vbsim.methods.design import FEWEST_ROWS
 from vbsim.methods.interface import Method, Sample
+from vbsim.preparing.predictors import FEWEST_ROWS
 from vbsim.simulate.folds import assign_folds, group_numbers, stratified_folds
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.repeats import first_occurrences, fold_units
@@ -81,7 +81,7 @@ def suspect_copies(X: Floats, y: Floats, family: Family) -> Ints:
     by chance; they are then not taken for copies.
     """
     first = first_occurrences(X, y, [])
-    if family.has_noise or len(np.unique(first)) - 1 >= len(y) / 2:
+    if not family.rows_tie_by_chance or len(np.unique(first)) - 1 >= len(y) / 2:
         return fold_units(first, X.shape[1])
     return np.arange(len(y))
 

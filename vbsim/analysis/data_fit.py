@@ -35,8 +35,8 @@ class DataFit(Predictor):
 
     @property
     def design(self) -> Standardized | None:
-        """None if no built-in method ran."""
-        return next((prepared.design for prepared in self.sample.prepared.values()), None)
+        """The standardized predictors, or None if no built-in method ran."""
+        return self.sample.prepared.design if self.sample.prepared else None
 
     @property
     def set_aside(self) -> dict[str, np.ndarray]:
@@ -69,7 +69,7 @@ def fit_all(methods: Mapping[str, Method], data: Sample) -> DataFit:
     """The methods share one lasso. NaN in X is replaced by its column's mean."""
     X = data.design()
     means = observed_means(X)
-    sample, estimates = replace(data, X=imputed(X, means), prepared={}), {}
+    sample, estimates = replace(data, X=imputed(X, means)), {}
     for name, method in methods.items():
         try:
             with within(label_of(name)):
@@ -95,7 +95,7 @@ def changed_by_longer_grid(methods: Mapping[str, Method], fit: DataFit) -> np.nd
     if params.get("extend_grid"):
         return None
     extended = methods["vb-emp"].configured(params | {"extend_grid": True})
-    support = estimate(extended, replace(fit.sample, level=None)).support
+    support = estimate(extended, fit.sample).support
     return None if np.array_equal(support, fit.estimates["vb-emp"].support) else support
 
 

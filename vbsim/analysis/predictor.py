@@ -48,10 +48,11 @@ class Predictor:
     def has_intervals(self, name: str) -> bool:
         """With no noise to add, an interval is that of the probability, and needs a posterior."""
         spread = self.estimates[name].spread
-        return spread is not None and (self.family.has_noise or spread.covariance.is_known)
+        adds_noise = self.family.new_row_weight < np.inf
+        return spread is not None and (adds_noise or spread.covariance.is_known)
 
     def _bounds(self, name: str, X: Floats, linear: Floats, level: float) -> Floats:
         if not (spread := self.estimates[name].spread) or not self.has_intervals(name):
             return np.full((len(X), 2), np.nan)
-        bounds = spread.prediction_bounds if self.family.has_noise else spread.mean_bounds
-        return self.family.mean(bounds(X, linear, level))
+        weights = np.full(len(X), self.family.new_row_weight)
+        return self.family.mean(spread.prediction_bounds(X, linear, level, weights))

@@ -14,6 +14,7 @@ import typer
 from vbsim import __version__
 from vbsim.cli import archive, draw, fit, predict, replay, run, show, start
 from vbsim.cli.common import tell
+from vbsim.cli.help import Command
 from vbsim.cli.waiting import INTERRUPTED
 from vbsim.errors import InputError
 
@@ -38,7 +39,7 @@ for command in (
     fit.fit,
     predict.predict,
 ):
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 def _print_version(wanted: bool) -> None:

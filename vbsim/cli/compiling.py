@@ -32,11 +32,12 @@ def compiling_alongside(
         announce(COMPILING)
         import numpy as np
 
-        from vbsim.methods.prepared import Prepared
+        from vbsim.preparing.given import Given
+        from vbsim.preparing.numeric import prepare_numeric
 
         X = np.random.default_rng(0).standard_normal((12, 3))
         with listening(lambda _: None):
-            Prepared(X[:, 1:], X[:, 0]).lasso()
+            prepare_numeric(Given(X[:, 1:], X[:, 0])).lasso()
         helper.wait()
 
     try:

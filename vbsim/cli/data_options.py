@@ -8,6 +8,8 @@ import typer
 from vbsim.cli.common import split_names
 from vbsim.errors import InputError
 
+READING, PREDICTING = "Reading the file", "Predicting"
+
 
 class Missing(StrEnum):
     error = "error"
@@ -22,36 +24,51 @@ class MissingInNewRows(StrEnum):
     drop = "drop"  # as error: every row keeps its place
 
 
-def option(metavar: str, text: str, *flags: str) -> Any:
-    return typer.Option(*flags, metavar=metavar, help=text)
+def option(metavar: str, text: str, *flags: str, group: str | None = None) -> Any:
+    """An option that takes a value. ``group`` is its heading in the help."""
+    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=group)
+
+
+def _reading(metavar: str, text: str) -> Any:
+    return option(metavar, text, group=READING)
 
 
 FORMATS = "CSV or other text, .gz, .xlsx, Parquet, .rds, .RData; - for a pipe."
 Encoding = Annotated[
-    str | None, option("NAME", "The file's text encoding, such as cp1250. Default: detected.")
+    str | None, _reading("NAME", "The file's text encoding, such as cp1250. Default: detected.")
 ]
 Delimiter = Annotated[
     str | None,
-    option("CHAR", "What separates the columns: a character, 'tab' or 'space'. Default: detected."),
+    _reading(
+        "CHAR", "What separates the columns: a character, 'tab' or 'space'. Default: detected."
+    ),
 ]
-Decimal = Annotated[str | None, option("CHAR", "The decimal mark, '.' or ','. Default: detected.")]
+Decimal = Annotated[
+    str | None, _reading("CHAR", "The decimal mark, '.' or ','. Default: detected.")
+]
 HeaderLine = Annotated[
-    int | None, option("N", "The line with the column names, or 0 for none. Default: detected.")
+    int | None, _reading("N", "The line with the column names, or 0 for none. Default: detected.")
 ]
 Sheet = Annotated[
-    str | None, option("NAME", "The sheet of a workbook, or the object of an .RData file, to read.")
+    str | None,
+    _reading("NAME", "The sheet of a workbook, or the object of an .RData file, to read."),
 ]
 MissingCodes = Annotated[
-    list[str] | None, option("CODES", "More codes that mean a missing value, such as -9,unk.")
+    list[str] | None, _reading("CODES", "More codes that mean a missing value, such as -9,unk.")
 ]
 Keep = Annotated[
     list[str] | None,
     option(
-        "A,B", "Columns of the new rows, such as an id, to copy to the front of the predictions."
+        "A,B",
+        "Columns of the new rows, such as an id, to copy to the front of the predictions.",
+        group=PREDICTING,
     ),
 ]
 Transpose = Annotated[
-    bool, typer.Option("--transpose", help="The file has a row for each variable.")
+    bool,
+    typer.Option(
+        "--transpose", help="The file has a row for each variable.", rich_help_panel=READING
+    ),
 ]
 
 

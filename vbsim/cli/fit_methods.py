@@ -9,7 +9,8 @@ from vbsim.config.yaml_source import parse_scalar, parse_source
 from vbsim.errors import InputError, suggest
 from vbsim.methods.interface import Method
 from vbsim.methods.parameters import ParameterError
-from vbsim.methods.registry import METHODS, OFFERED
+from vbsim.methods.registry import METHODS, OFFERED, RESERVED
+from vbsim.plugins.finding import is_built_in
 
 
 def chosen_methods(
@@ -26,13 +27,14 @@ def chosen_methods(
         name: find_method(reference, keys, model, source, ["all"])
         for name, reference in references.items()
     }
-    if not are_plain and (own := [name for name in methods if name not in METHODS]):
+    own = [name for name, reference in references.items() if not is_built_in(reference)]
+    if own and not are_plain:
         raise InputError(
             f"{own[0]} is given X and y alone, so it cannot follow --always or --weights. "
             "Fit it in a command of its own."
         )
     params: dict[str, dict[str, Any]] = {name: {} for name in methods}
-    for name in methods.keys() & METHODS.keys():
+    for name in methods.keys() - own:
         if seed is not None and "random_state" in (methods[name].parameters() or ()):
             params[name]["random_state"] = seed
     for setting, meant, key, value in parsed:
@@ -58,14 +60,14 @@ def _references(given: Sequence[str], model: str) -> dict[str, str]:
     asked = given or ["vb-adaptive"]
     references = list(dict.fromkeys(r for a in asked for r in (usable if a == "all" else [a])))
     for reference in references:
-        if reference in METHODS and reference not in usable:
+        if is_built_in(reference) and reference not in usable:
             why = (
                 "is for studies only" if METHODS[reference].form(model) else f"has no {model} form"
             )
             raise InputError(f"{reference} {why}. Choose from: {', '.join(usable)}.")
     short = [reference.rpartition(":")[2] for reference in references]
     return {
-        reference if name in METHODS or short.count(name) > 1 else name: reference
+        reference if name in RESERVED or short.count(name) > 1 else name: reference
         for name, reference in zip(short, references, strict=True)
     }
 

@@ -1,6 +1,10 @@
 """The steps of ``vbsim fit``, with what each tells the user."""
 
+import shlex
+import sys
 from collections.abc import Callable, Mapping
+from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 
 from vbsim.analysis.checks import attempted, check_data
@@ -8,11 +12,15 @@ from vbsim.analysis.cross_validation import CrossValidation, check_folds, predic
 from vbsim.analysis.data_fit import changed_by_longer_grid, fit_all
 from vbsim.analysis.disclosure import disclosures
 from vbsim.analysis.saved import SavedFit, write_fit
-from vbsim.cli.common import tell, tell_of_compilation, writing
+from vbsim.cli.common import tell, tell_of_compilation, write_file, writing
+from vbsim.cli.data_options import Missing
+from vbsim.cli.fit_methods import chosen_methods
+from vbsim.cli.fit_request import Fitting, Inputs, Outputs
+from vbsim.cli.predict_steps import predicted_csv, read_rows
 from vbsim.cli.waiting import waiting
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.imputing import observed_means
-from vbsim.datafiles.new_rows import Training, outer_ranges
+from vbsim.datafiles.new_rows import NewRows, Training, outer_ranges
 from vbsim.datafiles.regression import RegressionData, Roles, read_regression
 from vbsim.methods.base import fit_threads
 from vbsim.methods.interface import Method, Sample
@@ -24,25 +32,41 @@ from vbsim.report.layout import as_csv, render
 from vbsim.stages import within
 
 
-def read_data(
-    file: Path, roles: Roles, reading: ReadOptions, missing: str, join: Path | None
-) -> RegressionData:
-    with waiting(f"reading {file.name}"):
-        data = read_regression(file, roles, reading, missing, join)
-    for note in data.notes:
-        tell(f"Note: {data.source}: {note}.")
-    return data
+def read_and_fit(
+    inputs: Inputs,
+    reading: ReadOptions,
+    roles: Roles,
+    fitting: Fitting,
+    finish_compiling: Callable[[], None],
+) -> tuple[FitReport, NewRows | None]:
+    """The analysis, and any rows to predict, which are read first so that faults show soon."""
+    with redirect_stdout(sys.stderr):  # users' code may print; standard output is for results
+        are_plain, model = not (roles.always or roles.weights), roles.family.model
+        methods = chosen_methods(
+            fitting.methods, fitting.parameters, are_plain, fitting.seed, model
+        )
+        with waiting(f"reading {inputs.file.name}"):
+            data = read_regression(inputs.file, roles, reading, inputs.missing, inputs.join)
+        for note in data.notes:
+            tell(f"Note: {data.source}: {note}.")
+        new_rows = None
+        if inputs.predict:
+            on_gap = "impute" if inputs.missing is Missing.impute else "error"
+            options = replace(reading, keep=inputs.keep)
+            new_rows = read_rows(
+                inputs.predict, data.coding, _training(data), options, on_gap, methods
+            )
+        return _analyse(methods, data, fitting, finish_compiling), new_rows
 
 
-def analyse(
+def _analyse(
     methods: Mapping[str, Method],
     data: RegressionData,
-    level: float,
-    folds: int | None,
-    seed: int | None,
-    jobs: int,
+    fitting: Fitting,
     finish_compiling: Callable[[], None],
 ) -> FitReport:
+    """Fit the methods, check the data, cross-validate, and print the notes."""
+    level, folds, seed, jobs = fitting.level, fitting.folds, fitting.seed, fitting.jobs or -1
     tell_of_compilation()
     sample = Sample(
         data.X,
@@ -77,13 +101,15 @@ def analyse(
     return report
 
 
-def training_of(data: RegressionData) -> Training:
+def _training(data: RegressionData) -> Training:
+    """What new rows are checked against."""
     numbers = data.X[:, : len(data.coding.numeric)]
     return Training(observed_means(numbers), outer_ranges(numbers), data.scales)
 
 
 def save(path: Path, report: FitReport, impute: bool, na: tuple[str, ...]) -> None:
-    data, ranges = report.data, training_of(report.data).ranges
+    """Write the saved fit, and warn if it gives training rows away."""
+    data, ranges = report.data, _training(report.data).ranges
     saved = SavedFit(
         data.response, data.coding, impute, na, report.fit, data.classes, ranges, data.scales
     )
@@ -97,8 +123,26 @@ def save(path: Path, report: FitReport, impute: bool, na: tuple[str, ...]) -> No
         )
 
 
-def print_report(report: FitReport, form: str, predicted: str | None) -> None:
-    """Where standard output gets CSV it gets one table, and the rest goes to standard error."""
+def write_results(report: FitReport, new_rows: NewRows | None, outputs: Outputs) -> None:
+    """Print the tables, and write the predictions, the figure and the web page."""
+    level = report.level if outputs.intervals else None
+    predicted = predicted_csv(report.fit, new_rows, level) if new_rows else None
+    if predicted and outputs.predictions:
+        write_file(outputs.predictions, predicted.encode())
+    _print_tables(report, outputs.form, None if outputs.predictions else predicted)
+    if outputs.plot:
+        from vbsim.report.fit.figure import fit_image
+
+        write_file(outputs.plot, fit_image(report, outputs.plot.suffix[1:].lower()))
+    if outputs.report:
+        from vbsim.report.fit.html import fit_page
+
+        page = fit_page(report, shlex.join(["vbsim", *sys.argv[1:]]))
+        write_file(outputs.report, page.encode(errors="replace"))
+
+
+def _print_tables(report: FitReport, form: str, predicted: str | None) -> None:
+    """Print them. If standard output is to get CSV, they go to standard error."""
     layouts = [findings_layout(report), *overall_layouts(report)]
     if table := predicted or (as_csv(report.frame()) if form == "csv" else None):
         print(table, end="")

@@ -8,6 +8,7 @@ import typer
 from vbsim.cli.common import tell
 from vbsim.cli.data_options import (
     FORMATS,
+    PREDICTING,
     Decimal,
     Delimiter,
     Encoding,
@@ -28,10 +29,14 @@ def predict(
     model: Annotated[Path, typer.Argument(help="A file that `vbsim fit --save` wrote.")],
     file: Annotated[Path, typer.Argument(help=f"The rows to predict: {FORMATS}")],
     intervals: Annotated[
-        bool, typer.Option("--intervals", help="Add an interval to each prediction.")
+        bool,
+        typer.Option(
+            "--intervals", help="Add an interval to each prediction.", rich_help_panel=PREDICTING
+        ),
     ] = False,
     level: Annotated[
-        float | None, option("LEVEL", "The probability of the intervals. Default: 0.95.")
+        float | None,
+        option("LEVEL", "The probability of the intervals. Default: 0.95.", group=PREDICTING),
     ] = None,
     keep: Keep = None,
     missing: Annotated[
@@ -40,6 +45,7 @@ def predict(
             metavar="error|blank|impute",
             help="On a gap: stop, leave that row's prediction blank, or use the training mean. "
             "'blank' also covers a level that was not fitted. Default: as in the fit.",
+            rich_help_panel=PREDICTING,
         ),
     ] = None,
     encoding: Encoding = None,

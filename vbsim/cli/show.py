@@ -16,6 +16,7 @@ from vbsim.cli.common import (
     split_names,
     tell,
 )
+from vbsim.cli.help import METRIC_NAMES
 from vbsim.cli.stored_options import Cases, Methods, Reps, Summarized
 from vbsim.errors import InputError, counted, listing
 from vbsim.report.study.options import Arrangement, Summary, TableOptions
@@ -37,12 +38,8 @@ def table(
         str | None,
         typer.Option(
             metavar="A,B",
-            help="Show these with their standard errors: l2, size, superset, exact, fdr, tpr, "
-            "prediction, coverage, length, converged, time, prediction_rate, l2_rate, size_ratio, "
-            "q_true, bound_coverage, set_coverage, set_power, set_size, false_sure, "
-            "signal_length, average_precision, test_mse, test_r2, test_coverage, "
-            "test_log_loss, test_brier, test_auc, set_count, set_purity, pip_gap, or your own. "
-            "A method's extra is extras.NAME.",
+            help=f"Show these with their standard errors: {METRIC_NAMES}, or your own. A method's "
+            "extra is extras.NAME.",
         ),
     ] = None,
     summary: Summarized = Summary.mean,

@@ -54,13 +54,14 @@ def methods() -> None:
     """List the methods, with their parameters' defaults."""
     import textwrap
 
+    from vbsim.methods.parameters import defaults_of
     from vbsim.methods.registry import OFFERED
     from vbsim.plugins.finding import entry_points
 
     for name, entry in OFFERED.items():
         print(f"{name:<12} {entry.label}: {entry.about}")
         for model in ("regression", "logistic", "normal-means"):
-            if (estimator := entry.load(model)) and (defaults := estimator().get_params()):
+            if (method := entry.load(model)) and (defaults := defaults_of(method)):
                 pairs = " ".join(f"{key}={json.dumps(value)}" for key, value in defaults.items())
                 text = pairs.replace('"', "") if model == "regression" else f"{model}: {pairs}"
                 print(textwrap.indent(textwrap.fill(text, 80), " " * 15))

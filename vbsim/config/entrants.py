@@ -16,7 +16,7 @@ from vbsim.methods.built_in import built_in
 from vbsim.methods.interface import Method
 from vbsim.methods.parameters import ParameterError
 from vbsim.methods.registry import METHODS, OFFERED, label_of
-from vbsim.plugins.finding import entry_points
+from vbsim.plugins.finding import entry_points, is_built_in
 from vbsim.plugins.method import Plugin, plugin_method
 from vbsim.plugins.told import Told, references
 from vbsim.store.plan import PlannedMethod, point_name
@@ -52,7 +52,7 @@ def read_entrants(config: Config, source: Source) -> list[Entrant]:
             entry.get("name", reference.rpartition(":")[2]), source, (*place, "name")
         )
         bases.append(base)
-        usual = label_of(base) if base == reference else base
+        usual = label_of(base) if base == reference and is_built_in(base) else base
         label = checked_name(entry.get("label", usual), source, (*place, "label"))
         params = {key: value for key, value in entry.items() if key not in _OWN_KEYS}
         params |= entry.get("params", {})
@@ -102,7 +102,7 @@ def default_entrant(
 ) -> Entrant:
     method = find_method(reference, {}, model, command_line(), also_known).configured({})
     name = reference.rpartition(":")[2]
-    label = label_of(name) if name == reference else name
+    label = label_of(name) if is_built_in(reference) else name
     files = _files(method, config)
     return Entrant(
         PlannedMethod(name, label, method.settings(), name, {}, reference, files), method
@@ -133,7 +133,7 @@ def find_method(
     also_known: Iterable[str] = (),
 ) -> Method:
     """With none of ``params`` set yet."""
-    if reference in METHODS:
+    if is_built_in(reference):
         return built_in(reference, model)
     if ":" not in reference:
         installed = entry_points()

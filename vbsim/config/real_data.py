@@ -16,7 +16,7 @@ from vbsim.config.yaml_source import Source
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.regression import RegressionData, Roles, read_regression
 from vbsim.errors import InputError, counted
-from vbsim.methods.design import FEWEST_ROWS
+from vbsim.preparing.predictors import FEWEST_ROWS
 from vbsim.simulate.folds import group_numbers
 from vbsim.simulate.scenario import READING_KEYS, FileSection, Name, Names, Section
 from vbsim.simulate.splits import Split, SplitRecipe

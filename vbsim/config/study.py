@@ -8,8 +8,6 @@ from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from vbsim.config.case import Case
 from vbsim.config.cases import CaseReader
 from vbsim.config.document import MOST_REPLICATES, Config, ConfigLike, read_config
@@ -87,7 +85,7 @@ def _first_data(case: Case, study: Study) -> Dataset:
         data = first_draw(case.recipe, replay)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    if data.family.has_noise and len(np.unique(data.y)) == 2:
+    if data.family.looks_like_classes(data.y):
         study.notes.append(
             f"{where}: y has only two values, and the fits are linear, not logistic; for two "
             "classes, set `model: logistic`"

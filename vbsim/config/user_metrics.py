@@ -11,7 +11,7 @@ from vbsim.config.plugins import code_files, resolve_code
 from vbsim.config.validation import validated
 from vbsim.config.yaml_source import Source
 from vbsim.errors import InputError
-from vbsim.metrics.built_in import METRICS, YIELDING
+from vbsim.metrics.built_in import METRICS, RESERVED
 from vbsim.metrics.details import PIP_GAP
 from vbsim.metrics.lookup import ALSO_CALLED
 from vbsim.plugins.metric import Scorer
@@ -45,7 +45,7 @@ class UserMetric:
 
 
 def read_metrics(config: Config, source: Source, grid_keys: Collection[str]) -> list[UserMetric]:
-    taken = {*METRICS} - {*YIELDING} | {PIP_GAP.name, *ALSO_CALLED, *FIT_COLUMNS, *grid_keys}
+    taken = {*RESERVED, PIP_GAP.name, *ALSO_CALLED, *FIT_COLUMNS, *grid_keys}
     metrics = [_read(k, config, source, taken) for k in range(len(config.metrics))]
     named = [(metric.planned.name, ("metrics", k)) for k, metric in enumerate(metrics)]
     refuse_duplicates(named, "metric", source)

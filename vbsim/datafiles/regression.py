@@ -115,10 +115,10 @@ def read_regression(
     notes += _check_level_counts(table, sorted(found - baselines.keys()))
     factors |= found | baselines.keys()
     numeric = [j for j in predictors if j not in factors]
-    if roles.family.has_noise:
-        require_numbers(table, [target], _NUMERIC_RESPONSE, options)
-    else:
+    if roles.family.response_may_be_text:
         _blank_plink_codes(table, target, missing, notes)
+    else:
+        require_numbers(table, [target], _NUMERIC_RESPONSE, options)
     require_numbers(table, weight, "Weights must be numeric.", options)
     require_numbers(table, numeric, _IGNORE_OR_DUMMY, options)
     keep = _usable_rows(table, sorted({*predictors, *required}), required, weight, missing, notes)
@@ -228,7 +228,7 @@ def _response(table: Table, target: int, keep: np.ndarray, roles: Roles, notes: 
             + "; --positive changes that"
             * (not roles.positive)
         )
-    elif len(np.unique(y)) == 2:
+    elif roles.family.looks_like_classes(y):
         notes.append(
             "the response has two values, and the fit is linear, not logistic, so its predictions "
             "may leave their range; for odds ratios and probabilities, pass --family binomial"

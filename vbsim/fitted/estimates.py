@@ -65,6 +65,7 @@ class Estimates:
     background_share: float | None = None
     background_probability: float | None = None
     set_aside: np.ndarray | None = None  # booleans: the rows that were left out as gross errors
+    lost_dimensions: int = 0  # of the rows, which the fit left out
     spread: "Spread | None" = None  # for prediction intervals
     extras: Mapping[str, float | np.ndarray] = field(default_factory=dict)
     states_convergence: bool = False  # then the words of its warnings are not searched for that

@@ -23,6 +23,7 @@ class Fit:
     converged: bool
     spread: Spread
     own: Mapping[str, Any] = field(default_factory=dict)  # the method's own attributes, by name
+    lost_dimensions: int = 0  # of the rows, which the fit left out
     rows: FittedRows | None = None  # left by an estimator's ``fit``, for its figure
     column_sds: Floats | None = None  # the same
 
@@ -53,6 +54,7 @@ class Fit:
             background_probability=self.own.get("background_probability_"),
             set_aside=None if outlying is None else outlying > 0.5,
             spread=self.spread,
+            lost_dimensions=self.lost_dimensions,
             extras=self._extras(),
             states_convergence=True,
             **self._uncertainty(level),

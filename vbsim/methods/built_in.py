@@ -1,9 +1,9 @@
-"""The registry's estimators, as methods."""
+"""Gives the registry's methods the interface that studies and `vbsim fit` use for all methods."""
 
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from time import perf_counter
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,24 +11,29 @@ import numpy as np
 from vbsim.errors import InputError
 from vbsim.family import family_of
 from vbsim.fitted.estimates import Estimates
-from vbsim.methods.arguments import column_positions
-from vbsim.methods.base import fit_threads
+from vbsim.methods.base import BuiltInMethod, fit_prepared, fit_threads
 from vbsim.methods.interface import Sample, estimate
-from vbsim.methods.parameters import checked_parameters, refuse_unknown
+from vbsim.methods.parameters import (
+    checked_parameters,
+    column_positions,
+    defaults_of,
+    refuse_unknown,
+)
 from vbsim.methods.registry import METHODS
 
 
 def built_in(name: str, model: str = "regression") -> "_BuiltIn":
-    """At its defaults."""
+    """The method of that name for that model, with its default parameters."""
     if METHODS[name].load(model) is None:
         having = [name for name, entry in METHODS.items() if entry.form(model)]
         raise InputError(f"{name} has no {model} form. Use {', '.join(having)}.")
-    is_regression = model != "normal-means" and not METHODS[name].sees_truth
-    return (_Regression if is_regression else _BuiltIn)(name, model)
+    return _BuiltIn(name, model)
 
 
 @dataclass(frozen=True)
 class _BuiltIn:
+    """A built-in method with its parameters. ``interface.Method`` says what each function does."""
+
     name: str
     model: str
     params: dict[str, Any] = field(default_factory=dict)
@@ -38,14 +43,14 @@ class _BuiltIn:
         return METHODS[self.name].load(self.model)
 
     def parameters(self) -> list[str]:
-        return list(self._class().get_params())
+        return list(defaults_of(self._class))
 
     def configured(self, params: Mapping[str, Any]) -> Self:
         refuse_unknown(params, self.parameters(), self.name)
         return replace(self, params=checked_parameters(self._class, params))
 
     def settings(self) -> dict[str, Any]:
-        defaults = checked_parameters(self._class, self._class().get_params())
+        defaults = checked_parameters(self._class, defaults_of(self._class))
         always = METHODS[self.name].always_keyed.split()
         params = {
             key: value
@@ -55,33 +60,22 @@ class _BuiltIn:
         return {"method": self.name, "params": params, "revision": METHODS[self.name].revision}
 
     def prepare(self) -> dict[str, str]:
+        """Compile its kernels, by fitting a tiny data set."""
         rng, coef = np.random.default_rng(0), np.append([3.0, 2.0], np.zeros(22))
         X = None if self.model == "normal-means" else rng.standard_normal((16, 24))
-        mean = coef if X is None else X @ coef
-        y = family_of(self.model).draw(mean, lambda: rng.standard_normal(len(mean)), rng)
-        sample = Sample(X, y, noise_sd=1.0, true_support=coef != 0)
+        mean, family = coef if X is None else X @ coef, family_of(self.model)
+        y = family.draw(mean, lambda: rng.standard_normal(len(mean)), rng)
+        sample = Sample(X, y, noise_sd=1.0, true_support=coef != 0, family=family)
         with suppress(ValueError):  # odd parameters may fail on it; the real fits will say so
             estimate(self, sample)
         return {}
 
     def fit(self, sample: Sample) -> Estimates:
-        return self._class(**self.params).solve(sample)
-
-
-class _Regression(_BuiltIn):
-    def fit(self, sample: Sample) -> Estimates:
-        """Its time includes what an earlier method spent on its behalf."""
-        assert sample.X is not None
-        estimator, started = self._class(**self.params), perf_counter()
-        always = {*column_positions(estimator.always, sample.p, sample.names), *sample.always}
-        terms = tuple(sorted(always)), estimator.fit_intercept
-        with fit_threads(sample.n_jobs, sample.X.size):
-            if data := sample.prepared.get(terms):
-                data.pass_on()
-            else:
-                rows = sample.weights, sample.groups
-                data = estimator._preparation(sample.X, sample.y, *terms, *rows)
-                sample.prepared[terms] = data
-            record = estimator._fit_prepared(data)
-        seconds = perf_counter() - started + data.reused_seconds
+        method = self._class(**self.params)
+        if not isinstance(method, BuiltInMethod):  # the oracle and the normal means prepare nothing
+            return method.solve(sample)
+        always = {*column_positions(method.always, sample.p, sample.names), *sample.always}
+        with fit_threads(sample.n_jobs, sample.design().size):
+            shared = sample.shared(tuple(sorted(always)), method.fit_intercept, method._family)
+            record, seconds = shared.timed(partial(fit_prepared, method))
         return replace(record.estimates(sample.level), seconds=seconds)

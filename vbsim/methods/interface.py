@@ -14,7 +14,8 @@ from vbsim.family import GAUSSIAN, Family
 from vbsim.fitted.estimates import LEVEL, Estimates
 
 if TYPE_CHECKING:
-    from vbsim.methods.design import PreparedDesign
+    from vbsim.preparing.prepared import Prepared
+    from vbsim.preparing.sharing import Shared
 
 # R has no class of warning for this, so its packages' own words have to do.
 _UNCONVERGED = re.compile(
@@ -42,15 +43,31 @@ class Sample:
     weights: np.ndarray | None = None
     groups: np.ndarray | None = None  # a label for each row
     n_jobs: int = 1
-    # Left by a built-in method for the next, by its covariates and whether it has an intercept.
-    prepared: "dict[tuple[tuple[int, ...], bool], PreparedDesign]" = field(default_factory=dict)
+    # By the covariates, and whether there is an intercept. ``replace`` does not carry them over.
+    _shared: "dict[tuple[tuple[int, ...], bool], Shared]" = field(default_factory=dict, init=False)
 
     @property
     def p(self) -> int:
         return len(self.y) if self.X is None else self.X.shape[1]
 
     def design(self) -> np.ndarray:
+        """X, which in the normal-means model is the identity matrix."""
         return np.eye(len(self.y)) if self.X is None else self.X
+
+    def shared(self, always: tuple[int, ...], fit_intercept: bool, family: Family) -> "Shared":
+        """The data prepared with these terms. The first method to ask prepares them for all."""
+        from vbsim.preparing.given import Given
+        from vbsim.preparing.sharing import Shared
+
+        if (always, fit_intercept) not in self._shared:
+            given = Given(self.design(), self.y, always, fit_intercept, self.weights, self.groups)
+            self._shared[always, fit_intercept] = Shared.of(given, family)
+        return self._shared[always, fit_intercept]
+
+    @property
+    def prepared(self) -> "Prepared | None":
+        """The data as the first built-in method had them prepared, if one has been fitted."""
+        return next((each.data for each in self._shared.values()), None)
 
 
 class Method(Protocol):
@@ -74,7 +91,7 @@ class Method(Protocol):
 
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """The global generators, which are put back afterwards: they may be a notebook's."""
+    """Seed the global generators, and put them back afterwards: they may be a notebook's."""
     before = random.getstate(), np.random.get_state()
     random.seed(seed)
     np.random.seed(seed)
@@ -87,19 +104,16 @@ def seeded(seed: int) -> Iterator[None]:
 
 def estimate(method: Method, sample: Sample) -> Estimates:
     """Fit under the sample's seed, and keep the warnings."""
-    from sklearn.exceptions import ConvergenceWarning
-
     with seeded(sample.seed), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.simplefilter("ignore", ResourceWarning)  # may come from an earlier fit's garbage
         fit = method.fit(sample)
     said = [*fit.warnings, *(f"{each.category.__name__}: {each.message}" for each in caught)]
-    stopped_short = any(issubclass(each.category, ConvergenceWarning) for each in caught)
+    # Ours, scikit-learn's and statsmodels' are all called so.
+    kinds = {kind.__name__ for each in caught for kind in each.category.__mro__}
+    stopped_short = "ConvergenceWarning" in kinds
     if not fit.states_convergence:
-        stopped_short |= any(
-            each.category.__name__ == "ConvergenceWarning" or _UNCONVERGED.search(str(each.message))
-            for each in caught
-        )
+        stopped_short |= any(_UNCONVERGED.search(str(each.message)) for each in caught)
     return replace(
         fit, warnings=tuple(dict.fromkeys(said)), converged=fit.converged and not stopped_short
     )

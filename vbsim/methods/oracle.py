@@ -5,16 +5,17 @@ from time import perf_counter
 
 import numpy as np
 from scipy.special import expit, stdtrit
-from sklearn.base import BaseEstimator
 
 from vbsim.fitted.estimates import LEVEL, Estimates
+from vbsim.methods.base import parameters
 from vbsim.methods.interface import Sample
-from vbsim.methods.prepared_classes import require_two_classes
+from vbsim.preparing.classes import require_two_classes
 from vbsim.solvers.fixed_effects import orthonormalizer
 from vbsim.solvers.logistic.likelihood import Labels, firth_fit, separated_rows, unpenalized_fit
 
 
-class Oracle(BaseEstimator):
+@parameters
+class Oracle:
     """Least squares on the true support, with its usual standard errors and t intervals."""
 
     def solve(self, sample: Sample) -> Estimates:
@@ -36,7 +37,8 @@ class Oracle(BaseEstimator):
         return _with_errors(fit, errors, freedom, sample.level)
 
 
-class LogisticOracle(BaseEstimator):
+@parameters
+class LogisticOracle:
     """Maximum likelihood on the true support, or Firth's (1993) estimate where there is none.
 
     Its standard errors and intervals are Wald's.

@@ -1,17 +1,16 @@
 """The ranges of hyperparameters, written once as annotations and checked by pydantic."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import fields
 from functools import cache
 from typing import Annotated, Any, Literal, get_type_hints
 
 import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
-from sklearn.utils import check_random_state
 
 from vbsim.errors import MOST_JOBS, suggest
 
 Positive = Annotated[float, Field(gt=0, le=1e100)]
-NonNegative = Annotated[float, Field(ge=0, le=1e100)]
 AtLeastOne = Annotated[float, Field(ge=1, le=1e100)]
 Power = Annotated[float, Field(gt=0, le=1)]
 Exponent = Annotated[float, Field(ge=0, le=20)]
@@ -20,13 +19,15 @@ Sweeps = Annotated[int, Field(ge=1, le=10**9)]
 DrawCount = Annotated[int, Field(ge=20, le=10**6)]
 GridSize = Annotated[int, Field(ge=1, le=1000)]
 Seed = Annotated[int, Field(ge=0)] | np.random.RandomState | None
-Columns = Any  # names or positions; arguments.py checks them against X
+Columns = Any  # names or positions; column_positions checks them against X
 Jobs = Annotated[int, Field(ge=-MOST_JOBS, le=MOST_JOBS)] | None
 Background = Literal["auto", "none"]
 Order = Literal["prioritized", "column"]
 
 
 class ParameterError(ValueError):
+    """A bad value or name of a parameter. A config's reader adds the place."""
+
     def __init__(self, name: str, problem: str) -> None:
         super().__init__(name, problem)
         self.name, self.problem = name, problem
@@ -35,21 +36,26 @@ class ParameterError(ValueError):
         return f"parameter '{self.name}': {self.problem}"
 
 
+def defaults_of(method: type) -> dict[str, Any]:
+    """The default of each of the method's parameters, in the order of the alphabet."""
+    return dict(sorted((each.name, each.default) for each in fields(method)))
+
+
 @cache
-def _adapters(estimator_class: type) -> dict[str, TypeAdapter[Any]]:
-    """Those of the nearest class of ours: a user's subclass may take anything besides."""
-    ours: Any = next(each for each in estimator_class.__mro__ if each.__module__[:6] == "vbsim.")
-    hints = get_type_hints(ours.__init__, include_extras=True)
+def _adapters(method: type) -> dict[str, TypeAdapter[Any]]:
+    """A checker for each parameter. A user's subclass may take others, which are not checked."""
+    ours = next(each for each in method.__mro__ if each.__module__.startswith("vbsim."))
+    hints = get_type_hints(ours, include_extras=True)
     config = ConfigDict(arbitrary_types_allowed=True)
-    return {key: TypeAdapter(hint, config=config) for key, hint in hints.items() if key != "return"}
+    return {name: TypeAdapter(hints[name], config=config) for name in defaults_of(ours)}
 
 
-def checked_parameters(estimator_class: type, values: Mapping[str, Any]) -> dict[str, Any]:
+def checked_parameters(method: type, values: Mapping[str, Any]) -> dict[str, Any]:
     """``values`` in their declared types, so that 1 and 1.0 are the same setting."""
     checked = {}
     for name, value in values.items():
         try:
-            checked[name] = _adapters(estimator_class)[name].validate_python(value)
+            checked[name] = _adapters(method)[name].validate_python(value)
         except ValidationError as error:
             wanted = error.errors()[0]["msg"].removeprefix("Input ")
             raise ParameterError(name, f"{wanted}, not {value!r}") from None
@@ -57,7 +63,7 @@ def checked_parameters(estimator_class: type, values: Mapping[str, Any]) -> dict
 
 
 def check_attributes(estimator: Any) -> None:
-    """A fit uses the values as they are, so text is refused: "false" would count as true."""
+    """Check an estimator's parameters. A fit uses them as they are, so "false" is refused."""
     given = {name: getattr(estimator, name) for name in _adapters(estimator.__class__)}
     for name, value in checked_parameters(type(estimator), given).items():
         if isinstance(given[name], str | bytes) and value != given[name]:
@@ -65,15 +71,36 @@ def check_attributes(estimator: Any) -> None:
 
 
 def refuse_unknown(params: Mapping[str, Any], known: Collection[str] | None, owner: str) -> None:
-    """``known`` is None where any name will do."""
+    """Raise ParameterError for a name that is not ``known``. If that is None, any will do."""
     for name in params:
         if known is not None and name not in known:
             hint = suggest(name, [*known, "name", "label", "method", "grid"])
             raise ParameterError(name, f"unknown parameter '{name}' of {owner}. {hint}")
 
 
+def column_positions(always: Any, p: int, names: Sequence[str] | None) -> tuple[int, ...]:
+    """The sorted positions of the columns that ``always`` gives by name or by position."""
+    if always is None:
+        return ()
+    positions = set()
+    for item in [always] if np.isscalar(always) else always:
+        if isinstance(item, str):
+            if names is None:
+                problem = f"'{item}' is a name, and X has none. Give positions, or a DataFrame"
+                raise ParameterError("always", problem)
+            if item not in names:
+                raise ParameterError("always", f"X has no column '{item}'. {suggest(item, names)}")
+            positions.add(list(names).index(item))
+        elif isinstance(item, int | np.integer) and not isinstance(item, bool) and -p <= item < p:
+            positions.add(int(item) % p)
+        else:
+            problem = f"{item!r} is neither a column's name nor a position from 0 to {p - 1}"
+            raise ParameterError("always", problem)
+    return tuple(sorted(positions))
+
+
 def seed_of(random_state: Seed) -> int:
-    """As in scikit-learn, None draws on NumPy's global generator."""
+    """A whole number to seed with. As in scikit-learn, None draws on NumPy's global generator."""
     if random_state is None or isinstance(random_state, np.random.RandomState):
-        return int(check_random_state(random_state).randint(2**31 - 1))
+        return int((random_state or np.random).randint(2**31 - 1))
     return int(random_state)

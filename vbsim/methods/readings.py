@@ -6,26 +6,30 @@ docs/explanation/reproduction.md says how they were found, and what they do and 
 from dataclasses import replace
 
 from vbsim.fitted.record import Fit
-from vbsim.methods.lasso import Lasso
-from vbsim.methods.prepared import Prepared
-from vbsim.methods.vb_gaussian import VBGaussian
-from vbsim.methods.vb_laplace import VBLaplace
+from vbsim.methods.lasso import LassoMethod
+from vbsim.methods.vb_gaussian import VBGaussianMethod
+from vbsim.methods.vb_laplace import VBLaplaceMethod
+from vbsim.preparing.numeric import PreparedNumeric
 from vbsim.solvers.variational.freezing import fit_freezing_gaussian, fit_freezing_laplace
 
 
-class LassoReading(Lasso):
+class LassoReadingMethod(LassoMethod):
     """Only the positive coefficients count as selected."""
 
-    def _solve(self, data: Prepared) -> Fit:
+    def _solve(self, data: PreparedNumeric) -> Fit:
         fit = super()._solve(data)
         support = fit.coef > 0
         support[fit.covariates] = True
         return replace(fit, support=support)
 
 
-class VBGaussianReading(VBGaussian):
+class VBGaussianReadingMethod(VBGaussianMethod):
+    """A coordinate is no longer updated once its inclusion is nearly sure."""
+
     _solver = staticmethod(fit_freezing_gaussian)
 
 
-class VBLaplaceReading(VBLaplace):
+class VBLaplaceReadingMethod(VBLaplaceMethod):
+    """The same change to VB-Laplace."""
+
     _solver = staticmethod(fit_freezing_laplace)

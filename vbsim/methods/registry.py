@@ -7,6 +7,8 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Entry:
+    """Where a method's classes are, and what the rest of vbsim needs to know without them."""
+
     label: str
     about: str
     regression: str  # module:class, under vbsim.methods
@@ -20,6 +22,7 @@ class Entry:
     always_keyed: str = ""
 
     def form(self, model: str) -> str | None:
+        """Its ``module:class`` for that model, if it has one."""
         return getattr(self, model.replace("-", "_"))
 
     def load(self, model: str = "regression") -> Any:
@@ -35,49 +38,49 @@ METHODS = {
     "lasso": Entry(
         "Lasso",
         "10-fold cross-validation, as cv.glmnet",
-        "lasso:Lasso",
-        logistic="lasso:LassoClassifier",
+        "lasso:LassoMethod",
+        logistic="lasso:LassoClassifierMethod",
         always_keyed="folds rule random_state",
     ),
     "vb-gauss": Entry(
         "VB-Gauss",
         "Gaussian slab (Huang, Wang, Liang)",
-        "vb_gaussian:VBGaussian",
+        "vb_gaussian:VBGaussianMethod",
         always_keyed=f"v1 a0 b0 nu lam {_SWEEPS}",
     ),
     "vb-laplace": Entry(
         "VB-Laplace",
         "Laplace slab (Ray, Szabó)",
-        "vb_laplace:VBLaplace",
+        "vb_laplace:VBLaplaceMethod",
         "normal_means:VBLaplaceMeans",
         always_keyed=f"lam a a0 b0 {_SWEEPS}",
     ),
     "varbvs": Entry(
         "varbvs",
         "grid of prior odds (Carbonetto, Stephens)",
-        "varbvs:Varbvs",
-        logistic="varbvs:VarbvsClassifier",
+        "varbvs:VarbvsMethod",
+        logistic="varbvs:VarbvsClassifierMethod",
         always_keyed=f"grid_size log_odds_low log_odds_high sa0 n0 {_SWEEPS}",
     ),
     "vb-emp": Entry(
         "VB-Emp",
         "empirical prior (Yang, Martin)",
-        "vb_empirical:VBEmpirical",
+        "vb_empirical:VBEmpiricalMethod",
         "normal_means:VBEmpiricalMeans",
         always_keyed=f"c a alpha gamma a0 b0 grid_size grid_low grid_high {_SWEEPS}",
     ),
     "vb-adaptive": Entry(
         "VB-Adaptive",
         "learns its prior; not in the paper",
-        "vb_adaptive:VBAdaptive",
-        logistic="vb_adaptive_classifier:VBAdaptiveClassifier",
+        "vb_adaptive.regression:VBAdaptiveMethod",
+        logistic="vb_adaptive.classifier:VBAdaptiveClassifierMethod",
         revision=5,
         always_keyed="draws max_iter random_state",
     ),
     "eb-mcmc": Entry(
         "EB-MCMC",
         "samples the posterior that VB-Emp approximates",
-        "eb_mcmc:EBMCMC",
+        "eb_mcmc:EBMCMCMethod",
         always_keyed="c a alpha gamma a0 b0 chains draws thin max_iter scale_response random_state",
     ),
     "oracle": Entry(
@@ -93,7 +96,7 @@ METHODS |= {
     f"{name}-reading": Entry(
         f"{METHODS[name].label} (reading)",
         "imitates the published tables",
-        f"readings:{estimator}",
+        f"readings:{estimator}Method",
         is_reading=True,
         always_keyed=METHODS[name].always_keyed,
     )
@@ -104,7 +107,13 @@ METHODS |= {
     )
 }
 OFFERED = {name: entry for name, entry in METHODS.items() if not entry.is_reading}
+# These were built in before users could name methods. Any later name yields to a user's own.
+RESERVED = {
+    *("lasso", "vb-gauss", "vb-laplace", "varbvs", "vb-emp", "vb-adaptive", "eb-mcmc", "oracle"),
+    *("lasso-reading", "vb-gauss-reading", "vb-laplace-reading"),
+}
 
 
 def label_of(name: str) -> str:
+    """What tables and figures call the method."""
     return METHODS[name].label if name in METHODS else name

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vbsim.family import BINOMIAL, ordered_pairs
+from vbsim.family import ordered_pairs
 from vbsim.fitted.estimates import LEVEL, Estimates
 from vbsim.metrics.metric import Formula, Kind, Metric, Needs, Pool
-from vbsim.metrics.tallies import TEST_PAIRS, TEST_ROWS, TEST_SQUARES
+from vbsim.metrics.tallies import TEST_ROWS, TEST_WEIGHT
 from vbsim.rounding import is_constant
 
 if TYPE_CHECKING:
@@ -19,17 +19,12 @@ if TYPE_CHECKING:
     from vbsim.simulate.dataset import Dataset
 
 METRICS: dict[str, Metric] = {}
-# Users may have had metrics of these names before we did, so theirs take the place of ours.
-YIELDING = (
-    "false_sure",
-    "signal_length",
-    "average_precision",
-    "test_mse",
-    "test_r2",
-    "test_coverage",
-    *BINOMIAL.test_metrics,
-    "set_count",
-    "set_purity",
+# These were built in before users could write metrics. Any later name yields to a user's own.
+# `export` has their columns in this order, with the fit's error and warning after the first 16.
+RESERVED = (
+    *("l2", "size", "superset", "exact", "fdr", "tpr", "prediction", "coverage", "length"),
+    *("converged", "seconds", "prediction_rate", "l2_rate", "size_ratio", "q_true"),
+    *("bound_coverage", "set_coverage", "set_power", "set_size"),
 )
 FEWEST_FOR_R2 = 5  # test rows; with fewer the ratio has no finite variance, and its mean misleads
 _OVER_SETS, _OVER_TEST_ROWS = Pool("sets", "set_count"), Pool("test rows", TEST_ROWS)
@@ -289,9 +284,9 @@ def average_precision(fit: Estimates, data: Dataset) -> Any:
 
 _TESTED: dict[str, Any] = {"needs": Needs.TEST_ROWS, "needs_coef": True, "pool": _OVER_TEST_ROWS}
 _R2 = Pool(
-    "test rows", TEST_SQUARES, lambda fits: fits[TEST_SQUARES] - fits["test_mse"] * fits[TEST_ROWS]
+    "test rows", TEST_WEIGHT, lambda fits: fits[TEST_WEIGHT] - fits["test_mse"] * fits[TEST_ROWS]
 )
-_AUC = Pool("pairs of test rows with the same fit", TEST_PAIRS)
+_AUC = Pool("pairs of test rows with the same fit", TEST_WEIGHT)
 
 
 @metric("Test MSE", "squared error on the test rows", **_TESTED)
@@ -335,18 +330,18 @@ def test_log_loss(fit: Estimates, data: Dataset) -> Any:
     return data.family.losses(np.asarray(data.y_test), _predicted(fit, data)).mean()
 
 
-@metric("Brier score", "Brier score on the test rows", limits=(0, 1), **_TESTED)
-def test_brier(fit: Estimates, data: Dataset) -> Any:
-    """For two classes: the mean squared error of the predicted probabilities."""
-    return np.mean((data.y_test - data.family.mean(_predicted(fit, data))) ** 2)
-
-
 @metric("AUC", "AUC on the test rows", Kind.SHARE, best="highest", **_TESTED | {"pool": _AUC})
 def test_auc(fit: Estimates, data: Dataset) -> Any:
     """For two classes: the area under the ROC curve."""
     y = np.asarray(data.y_test)
     ordered, pairs = ordered_pairs(y, _predicted(fit, data), np.ones(len(y)))
     return ordered / pairs if pairs else None
+
+
+@metric("Brier score", "Brier score on the test rows", limits=(0, 1), **_TESTED)
+def test_brier(fit: Estimates, data: Dataset) -> Any:
+    """For two classes: the mean squared error of the predicted probabilities."""
+    return np.mean((data.y_test - data.family.mean(_predicted(fit, data))) ** 2)
 
 
 @metric("Sets", "number of 95% sets", Kind.COUNT, best=None, digits=2, needs=Needs.NOTHING)

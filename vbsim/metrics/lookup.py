@@ -48,6 +48,12 @@ def _of_any_value(name: str, heading: str, about: str, best: Best | None) -> Met
     return Metric(name, heading, about, best=best, needs=Needs.NOTHING, limits=limits)
 
 
+def typed_names(metrics: Iterable[str]) -> list[str]:
+    """The names to offer a user, with the one that compares two methods."""
+    names = dict.fromkeys([*metrics, PIP_GAP.name])
+    return ["time" if name == "seconds" else name for name in names]
+
+
 def find_metrics(
     names: Iterable[str], known: Mapping[str, Metric], paired: bool = False
 ) -> list[Metric]:
@@ -55,8 +61,7 @@ def find_metrics(
     found = dict.fromkeys(ALSO_CALLED.get(name, name) for name in names)
     for name in found:
         if name not in known:
-            choices = ["time" if each == "seconds" else each for each in known]
-            hint = suggest(name, choices)
+            hint = suggest(name, typed_names(known))
             if name.startswith(EXTRAS):
                 given = suggest(name, [each for each in known if each.startswith(EXTRAS)])
                 hint = f"No stored fit has that extra as a single number. {given}"

@@ -5,8 +5,6 @@ Each is stored as a metric is, under a key that ends in @, as no metric's does.
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from vbsim.fitted.estimates import Estimates
 
 if TYPE_CHECKING:
@@ -15,9 +13,8 @@ if TYPE_CHECKING:
 ONLY_SELECTS = "selects@"  # 1 if the fit has no estimates. Only fits before format 4 lack it.
 AT_NEW_ROWS = "new rows@"  # 1 if `prediction` is at a new row, and 0 if at the rows of X
 TEST_ROWS = "test rows@"
-TEST_SQUARES = "test squares@"  # the squared errors of the training rows' mean, in total
-TEST_PAIRS = "test pairs@"  # of a 1 and a 0
-TALLIES = (ONLY_SELECTS, AT_NEW_ROWS, TEST_ROWS, TEST_SQUARES, TEST_PAIRS)
+TEST_WEIGHT = "test weight@"  # in a pooled R² or AUC; see Family.test_weight
+TALLIES = (ONLY_SELECTS, AT_NEW_ROWS, TEST_ROWS, TEST_WEIGHT)
 
 
 def tallies(fit: Estimates, data: "Dataset") -> dict[str, float]:
@@ -25,9 +22,4 @@ def tallies(fit: Estimates, data: "Dataset") -> dict[str, float]:
     found = {ONLY_SELECTS: float(fit.only_selects), AT_NEW_ROWS: float(data.knows_new_rows)}
     if (y := data.y_test) is None or fit.only_selects:
         return found
-    found[TEST_ROWS] = len(y)
-    if data.family.has_noise:
-        found[TEST_SQUARES] = float(np.sum((y - data.y.mean()) ** 2))
-    else:
-        found[TEST_PAIRS] = float(y.sum() * (1 - y).sum())
-    return found
+    return found | {TEST_ROWS: len(y), TEST_WEIGHT: data.family.test_weight(y, data.y)}

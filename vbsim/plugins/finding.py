@@ -4,6 +4,7 @@ from importlib import metadata
 from pathlib import Path
 
 from vbsim.errors import InputError
+from vbsim.methods.registry import METHODS, RESERVED
 from vbsim.plugins.code import Code
 from vbsim.plugins.python.code import FileCode, ModuleCode
 from vbsim.plugins.r.code import RCode
@@ -11,7 +12,13 @@ from vbsim.plugins.r.code import RCode
 ENTRY_POINT_GROUP = "vbsim.methods"
 
 
+def is_built_in(name: str) -> bool:
+    """Whether the name means one of our methods. A user's installed one wins over a later one."""
+    return name in RESERVED or (name in METHODS and name not in entry_points())
+
+
 def entry_points() -> dict[str, str]:
+    """The ``module:name`` of each method that an installed package offers, by its name."""
     return {point.name: point.value for point in metadata.entry_points(group=ENTRY_POINT_GROUP)}
 
 

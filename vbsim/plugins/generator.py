@@ -9,12 +9,12 @@ from scipy.sparse import issparse
 
 from vbsim.errors import counted, described
 from vbsim.family import Family
-from vbsim.methods.design import FEWEST_ROWS
 from vbsim.plugins.code import Code
 from vbsim.plugins.labels import in_order, labels_of
 from vbsim.plugins.method import Plugin
 from vbsim.plugins.r.wire import from_r
 from vbsim.plugins.returned import as_vector
+from vbsim.preparing.predictors import FEWEST_ROWS
 from vbsim.simulate.dataset import Dataset
 
 _FIELDS = ("X", "y", "coef", "intercept", "X_test", "y_test")
@@ -38,9 +38,9 @@ class Generator(Plugin[Code]):
             if isinstance(returned, Mapping):
                 data = _with_further_names(data, returned, self.code.is_r)
             family.check(data.y if data.y_test is None else np.append(data.y, data.y_test))
-            # A numeric y is usually drawn with no intercept, and a rare class never is.
-            is_assumed = family.has_noise and np.isnan(data.intercept)
-            return replace(data, intercept=0.0) if is_assumed else data
+            if np.isnan(data.intercept):
+                data = replace(data, intercept=family.usual_intercept)
+            return data
         except (Exception, SystemExit) as error:
             problem = f"the generator {self.code.name} failed: {described(error)}"
             raise GeneratorError(problem) from error

@@ -7,15 +7,12 @@ from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import Any, Generic, Self, TypeVar
 
-from sklearn.base import clone
-
 from vbsim.errors import InputError, described
 from vbsim.fitted.estimates import LEVEL, Estimates
 from vbsim.methods.interface import Method, Sample
 from vbsim.methods.parameters import refuse_unknown
 from vbsim.plugins.code import Code
 from vbsim.plugins.python.code import PythonCode
-from vbsim.plugins.python.wrappers import read_fitted
 from vbsim.plugins.returned import read_returned
 
 SomeCode = TypeVar("SomeCode", bound=Code)
@@ -61,7 +58,7 @@ class _FunctionMethod(Plugin[Code]):
     def fit(self, sample: Sample) -> Estimates:
         returned, seconds = self.code.call((sample.design(), sample.y), self.params, sample.seed)
         if hasattr(returned, "fit"):
-            return replace(read_fitted(returned, sample), seconds=seconds)
+            return _read(returned, sample, seconds)
         fit = read_returned(returned, sample.p, int(self.code.is_r), sample.level or LEVEL)
         has_own_intervals = fit.lower is not None and returned.get("lower") is not None
         if (has_own_intervals or fit.sets) and sample.level not in (LEVEL, None):
@@ -107,13 +104,22 @@ class _EstimatorMethod(Plugin[PythonCode]):
             started = perf_counter()
             estimator.fit(X, y)
             seconds = perf_counter() - started
-            return replace(read_fitted(estimator, sample), seconds=seconds)
+            return _read(estimator, sample, seconds)
 
     def _build(self, target: Any) -> Any:
         if not _is_estimator(target):
             return target(**deepcopy(self.params))
+        from sklearn.base import clone
+
         fresh = clone(target, safe=False)
         return fresh.set_params(**deepcopy(self.params)) if self.params else fresh
+
+
+def _read(estimator: Any, sample: Sample, seconds: float) -> Estimates:
+    """The fit of a fitted estimator, which took so many seconds."""
+    from vbsim.plugins.python.wrappers import read_fitted
+
+    return replace(read_fitted(estimator, sample), seconds=seconds)
 
 
 def _is_estimator(target: object) -> bool:

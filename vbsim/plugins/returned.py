@@ -10,56 +10,16 @@ from scipy.special import ndtri
 
 from vbsim.errors import CONTROL, suggest
 from vbsim.fitted.estimates import GIVEN_FIELDS, LEVEL, CredibleSet, Estimates
-from vbsim.methods.base import SparseEstimator
-from vbsim.methods.interface import Sample
-from vbsim.plugins.labels import Labelled, in_order, labels_of
+from vbsim.plugins.labels import in_order, labels_of
 
-_ATTRIBUTES = ("coef", "intercept", "pip", "support", "converged")
 _RETURNED = (*GIVEN_FIELDS, "sets", "extras")
 
 
-def read_estimator(estimator: Any, sample: Sample) -> Estimates:
-    """From a fitted estimator, which must have ``coef_`` or a selection."""
-    given = {name: getattr(estimator, f"{name}_", None) for name in _ATTRIBUTES}
-    if hasattr(estimator, "support_vectors_"):  # an SVM's support_ lists rows
-        given["support"] = None
-    if given["coef"] is None and hasattr(estimator, "get_support"):  # scikit-learn's selectors
-        given["support"] = estimator.get_support()
-    if _gives_nothing(given):
-        raise AttributeError(
-            f"{type(estimator).__name__}.fit did not set coef_, support_ or pip_. Wrap it in a "
-            "function f(X, y) that returns p coefficients"
-        )
-    if isinstance(extras := getattr(estimator, "extras_", None), Mapping):
-        given["extras"] = {name: extra for name, extra in extras.items() if _is_numeric(extra)}
-    if np.size(errors := getattr(estimator, "se_", ())) == sample.p and _are_errors(errors):
-        given["se"] = errors
-    if sample.level and hasattr(estimator, "credible_interval"):
-        table = estimator.credible_interval(sample.level)
-        bounds = np.asarray(table, dtype=float)
-        if bounds.shape != (sample.p, 2):
-            raise ValueError(f"credible_interval gave shape {bounds.shape}, not ({sample.p}, 2)")
-        given["lower"], given["upper"] = (
-            Labelled.of(end, labels_of(table, "index"), None) for end in bounds.T
-        )
-    fit = _checked(given, sample.p, 0, "_", sample.level)
-    if isinstance(estimator, SparseEstimator):
-        if estimator._record is None:  # a subclass with a `fit` of its own
-            return fit
-        checked = {name: getattr(fit, name) for name in GIVEN_FIELDS}
-        ours = estimator._fitted().estimates(sample.level)
-        return replace(ours, **checked, extras={**ours.extras, **fit.extras})
-    if sample.level and hasattr(estimator, "credible_sets"):
-        columns = estimator.credible_sets(sample.level)["columns"]
-        return replace(fit, sets=_sets(columns, sample.p, 0))
-    return fit
-
-
-def _gives_nothing(given: Mapping[str, Any]) -> bool:
+def gives_nothing(given: Mapping[str, Any]) -> bool:
     return all(given.get(name) is None for name in ("coef", "support", "pip"))
 
 
-def _are_errors(values: Any) -> bool:
+def are_errors(values: Any) -> bool:
     """Whether they can be standard errors. An estimator's ``se_`` may be something else."""
     numbers = np.asarray(values)
     return numbers.dtype.kind in "iuf" and not np.any((numbers < 0) | np.isinf(numbers))
@@ -71,9 +31,9 @@ def read_returned(
     """From what a function returned: p coefficients, p booleans, or a mapping of named results."""
     given = returned
     if not isinstance(returned, Mapping):
-        is_selection = _is_numeric(returned) and np.asarray(returned).dtype == bool
+        is_selection = is_numeric(returned) and np.asarray(returned).dtype == bool
         given = {"support" if is_selection else "coef": returned}
-    if _gives_nothing(given):
+    if gives_nothing(given):
         raise ValueError(
             "it returned no coefficients. Return p numbers, alone or named 'coef', or else a "
             "selection named 'support' or 'pip'. An empty one is [] or integer(0)"
@@ -84,11 +44,13 @@ def read_returned(
                 f"it returned the unknown name '{key}'. {suggest(key, _RETURNED)} "
                 "Results of your own go inside 'extras'"
             )
-    fit = _checked(given, p, first_column, "", level)
-    return replace(fit, sets=_sets(given["sets"], p, first_column)) if "sets" in given else fit
+    fit = checked_estimates(given, p, first_column, "", level)
+    return (
+        replace(fit, sets=checked_sets(given["sets"], p, first_column)) if "sets" in given else fit
+    )
 
 
-def _checked(
+def checked_estimates(
     given: Mapping[str, Any], p: int, first_column: int, suffix: str, level: float | None
 ) -> Estimates:
     given = {
@@ -117,7 +79,7 @@ def _checked(
         None if given.get(name) is None else as_vector(given[name], name, p)
         for name in ("lower", "upper", "se")
     )
-    if se is not None and not _are_errors(se):
+    if se is not None and not are_errors(se):
         raise ValueError(f"se{suffix} holds a negative or infinite value")
     if se is not None and lower is None and upper is None and level:
         half = round(ndtri((1 + level) / 2), 2) * se  # 1.96, as a reader would compute it
@@ -162,7 +124,7 @@ def _extras(given: Any) -> dict[str, float | np.ndarray]:
             raise ValueError(f"an extra's name should be one line with no comma, not {name!r:.60}")
         if extra is None:
             continue
-        if not _is_numeric(extra):
+        if not is_numeric(extra):
             raise ValueError(f"the extra '{name}' should be numbers, not {extra!r:.60}")
         values = np.array(extra, dtype=float)
         values[np.isnan(values)] = np.nan  # arithmetic on R's NA would warn
@@ -170,7 +132,7 @@ def _extras(given: Any) -> dict[str, float | np.ndarray]:
     return extras
 
 
-def _is_numeric(value: Any) -> bool:
+def is_numeric(value: Any) -> bool:
     try:
         return np.asarray(value).dtype.kind in "biuf"
     except ValueError:  # ragged
@@ -221,7 +183,7 @@ def _support(value: Any, p: int, first_column: int, name: str) -> np.ndarray:
     return readings[0]
 
 
-def _sets(given: Any, p: int, first_column: int) -> list[CredibleSet]:
+def checked_sets(given: Any, p: int, first_column: int) -> list[CredibleSet]:
     """From lists of column numbers. None, as susieR has it, means that none was found."""
     items = given.values() if isinstance(given, Mapping) else () if given is None else given
     found = [np.asarray(list(item) if np.iterable(item) else None) for item in items]

@@ -80,11 +80,15 @@ class PrintableFigure(Figure):
 
 
 def method_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """A built-in method always looks the same. The user's first is red, with a solid line."""
-    styles, others = {}, (name for name in names if name not in OFFERED)
-    for k, name in enumerate(OFFERED):
-        styles[name] = _style(_BUILT_IN[k], _BUILT_IN_MARKERS[k], _BUILT_IN_DASHES[k])
-    for k, name in enumerate(dict.fromkeys(others)):
+    """Each method's colour, marker and line, by its name.
+
+    The first built-in methods always look the same. Any others take the next free look, the user's
+    before ours, so that the user's first is red, with a solid line.
+    """
+    looks = zip(_BUILT_IN, _BUILT_IN_MARKERS, _BUILT_IN_DASHES, strict=True)
+    styles = {name: _style(*look) for name, look in zip(OFFERED, looks, strict=False)}
+    others = dict.fromkeys(name for name in names if name not in styles)
+    for k, name in enumerate(sorted(others, key=lambda name: name in OFFERED)):
         # The lists' lengths share no factor, so no two of 210 methods have the same style.
         styles[name] = _style(
             *(each[k % len(each)] for each in (_OTHERS, _OTHER_MARKERS, _OTHER_DASHES))

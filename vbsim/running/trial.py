@@ -67,9 +67,11 @@ class Trial:
 
 
 def _risk(fit: Estimates, data: Dataset) -> bytes | None:
-    if data.family.has_noise or data.y_test is None or fit.only_selects:
+    """What the calibration figure needs of the risks predicted for the test rows, if any are."""
+    if data.y_test is None or fit.only_selects:
         return None
-    return pack_risk(data.family.mean(data.X_test @ fit.coef + fit.intercept), data.y_test)
+    risks = data.family.risks(data.X_test @ fit.coef + fit.intercept)
+    return None if risks is None else pack_risk(risks, data.y_test)
 
 
 def _lacks_intercept(fit: Estimates, data: Dataset) -> bool:

@@ -45,7 +45,7 @@ class ScenarioRecipe(Recipe):
             coef,
             np.arange(len(coef)),
             self._intercept(coef),
-            noise_sd=self._noise_sd(coef),
+            noise_sd=self.family.noise_sd(partial(self._noise_sd, coef)),
             signal_variance=None if design.kind == "file" else variance,
             make_covariance=None if p is None else partial(covariance, design, p, self.matrix),
         )
@@ -102,8 +102,6 @@ class ScenarioRecipe(Recipe):
 
     def _noise_sd(self, coef: np.ndarray) -> float:
         scenario = self.scenario
-        if not self.family.has_noise:
-            return np.nan
         if scenario.snr is None:
             return scenario.noise_sd
         if scenario.p is None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vbsim.metrics.built_in import METRICS, YIELDING
+from vbsim.metrics.built_in import METRICS, RESERVED
 from vbsim.metrics.lookup import EXTRAS, known_metrics
 from vbsim.metrics.metric import Kind, Metric
 from vbsim.metrics.tallies import ONLY_SELECTS, TALLIES, TEST_ROWS
@@ -114,7 +114,7 @@ class Results:
         cases, methods = (np.array(names, dtype=object) for names in zip(*self.cells, strict=True))
         errors = [cell.errors.get(r) for cell in cells for r in cell.replicates.tolist()]
         values = {name: np.concatenate([c.values[name] for c in cells]) for name in self.metrics}
-        ours = [name for name in YIELDING if self.metrics[name].formula]
+        ours = [name for name in METRICS if name not in RESERVED and self.metrics[name].formula]
         last = {name: values.pop(name) for name in ours}
         last[_SET_SIZES] = np.array([text for c in cells for text in c.set_sizes], dtype=object)
         last["rows_tested"] = np.concatenate([cell.built_in[TEST_ROWS] for cell in cells])
@@ -126,7 +126,7 @@ class Results:
                 "method": np.repeat(methods, lengths),
                 "replicate": np.concatenate([cell.replicates for cell in cells]),
                 "status": ["failed" if error else "ok" for error in errors],
-                **{name: values.pop(name) for name in list(METRICS)[:_METRICS_BEFORE_ERROR]},
+                **{name: values.pop(name) for name in RESERVED[:_METRICS_BEFORE_ERROR]},
                 "error": errors,
                 "warning": [text for cell in cells for text in cell.remarks()],
                 **values,

@@ -1,5 +1,9 @@
-"""Reads a linear model from inside scikit-learn's pipelines and searches, in the data's units."""
+"""Reads a user's fitted estimator, also from inside scikit-learn's pipelines and searches.
 
+It imports scikit-learn, so it is loaded only for a method that is an estimator.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,28 +12,38 @@ from scipy.sparse import csr_array, issparse, vstack
 from sklearn.base import RegressorMixin
 
 from vbsim.errors import described
-from vbsim.fitted.estimates import Estimates
-from vbsim.methods.base import SparseRegressor
-from vbsim.methods.classifier import SparseClassifier
+from vbsim.estimators.base import SparseEstimator, SparseRegressor
+from vbsim.estimators.base_classifier import SparseClassifier
+from vbsim.fitted.estimates import GIVEN_FIELDS, Estimates
 from vbsim.methods.interface import Sample
-from vbsim.plugins.returned import as_vector, read_estimator
+from vbsim.plugins.labels import Labelled, labels_of
+from vbsim.plugins.returned import (
+    are_errors,
+    as_vector,
+    checked_estimates,
+    checked_sets,
+    gives_nothing,
+    is_numeric,
+)
 from vbsim.rounding import is_constant
 
+_ATTRIBUTES = ("coef", "intercept", "pip", "support", "converged")
 _OURS = (None, SparseRegressor.predict, SparseClassifier.decision_function)  # need no check
 _PROBE_VALUES = 4_000_000  # transformed at a time
 
 
 def read_fitted(estimator: Any, sample: Sample) -> Estimates:
+    """The estimator's fit in the data's units, checked against its own predictions."""
     if not hasattr(estimator, "coef_"):
         if hasattr(estimator, "best_estimator_"):
             return read_fitted(estimator.best_estimator_, sample)
         if hasattr(estimator, "named_steps"):
             return _read_pipeline(estimator, sample)
-    fit = read_estimator(estimator, sample)
+    fit = _read_attributes(estimator, sample)
     if fit.only_selects:
         return fit
     name = sample.family.linear_method
-    if not sample.family.has_noise and isinstance(estimator, RegressorMixin):
+    if not sample.family.takes_regressors and isinstance(estimator, RegressorMixin):
         raise ValueError(
             f"{type(estimator).__name__} is a regressor, and its coefficients are no log odds "
             "ratios. Use a classifier, such as LogisticRegression"
@@ -44,6 +58,43 @@ def read_fitted(estimator: Any, sample: Sample) -> Estimates:
     what = f"{type(estimator).__name__}.{name}(X) is not X @ coef_ plus a constant"
     intercept, tolerance = _intercept(predicted, fit.coef, sample, what)
     return fit if abs(intercept - fit.intercept) <= tolerance else replace(fit, intercept=intercept)
+
+
+def _read_attributes(estimator: Any, sample: Sample) -> Estimates:
+    """From a fitted estimator, which must have ``coef_`` or a selection."""
+    given = {name: getattr(estimator, f"{name}_", None) for name in _ATTRIBUTES}
+    if hasattr(estimator, "support_vectors_"):  # an SVM's support_ lists rows
+        given["support"] = None
+    if given["coef"] is None and hasattr(estimator, "get_support"):  # scikit-learn's selectors
+        given["support"] = estimator.get_support()
+    if gives_nothing(given):
+        raise AttributeError(
+            f"{type(estimator).__name__}.fit did not set coef_, support_ or pip_. Wrap it in a "
+            "function f(X, y) that returns p coefficients"
+        )
+    if isinstance(extras := getattr(estimator, "extras_", None), Mapping):
+        given["extras"] = {name: extra for name, extra in extras.items() if is_numeric(extra)}
+    if np.size(errors := getattr(estimator, "se_", ())) == sample.p and are_errors(errors):
+        given["se"] = errors
+    if sample.level and hasattr(estimator, "credible_interval"):
+        table = estimator.credible_interval(sample.level)
+        bounds = np.asarray(table, dtype=float)
+        if bounds.shape != (sample.p, 2):
+            raise ValueError(f"credible_interval gave shape {bounds.shape}, not ({sample.p}, 2)")
+        given["lower"], given["upper"] = (
+            Labelled.of(end, labels_of(table, "index"), None) for end in bounds.T
+        )
+    fit = checked_estimates(given, sample.p, 0, "_", sample.level)
+    if isinstance(estimator, SparseEstimator):
+        if estimator._record is None:  # a subclass with a `fit` of its own
+            return fit
+        checked = {name: getattr(fit, name) for name in GIVEN_FIELDS}
+        ours = estimator._fitted().estimates(sample.level)
+        return replace(ours, **checked, extras={**ours.extras, **fit.extras})
+    if sample.level and hasattr(estimator, "credible_sets"):
+        columns = estimator.credible_sets(sample.level)["columns"]
+        return replace(fit, sets=checked_sets(columns, sample.p, 0))
+    return fit
 
 
 def _intercept(predicted: Any, coef: np.ndarray, sample: Sample, what: str) -> tuple[float, float]:

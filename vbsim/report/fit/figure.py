@@ -74,7 +74,7 @@ def fit_figure(shown: Shown) -> Figure:
     right = figure.add_subplot(grid[len(with_sets), 1], sharey=left)
     _draw_leaders(left, right, shown, leaders)
     if shown.rows:
-        draw = _draw_residuals if shown.family.has_noise else _draw_risks
+        draw = {"residuals": _draw_residuals, "calibration": _draw_risks}[shown.family.diagnostic]
         draw(figure.add_subplot(grid[-1, :]), shown)
     figure.suptitle(visible(shown.response))
     return figure

@@ -2,9 +2,9 @@
 
 from matplotlib.figure import Figure
 
+from vbsim.estimators.base import SparseEstimator
 from vbsim.fitted.estimates import LEVEL
 from vbsim.fitted.spread import equal_tails
-from vbsim.methods.base import SparseEstimator
 from vbsim.methods.registry import OFFERED
 from vbsim.report.fit.figure import Shown, fit_figure
 from vbsim.report.fit.report import effects_of
@@ -40,9 +40,8 @@ def plot_fit(model: SparseEstimator, level: float = LEVEL) -> Figure:
         )
     equal_tails(level)
     kind = type(model)
-    name = next(
-        (n for n, e in OFFERED.items() if e.load(model._family.model) is kind), kind.__name__
-    )
+    methods = {entry.load(model._family.model): name for name, entry in OFFERED.items()}
+    name = next((methods[base] for base in kind.__bases__ if base in methods), kind.__name__)
     fit, names = model._fitted(), [str(each) for each in model._names()]
     rows = {name: fit.rows} if fit.rows else {}  # an earlier release kept none
     estimates = fit.estimates(level)

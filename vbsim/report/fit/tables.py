@@ -31,8 +31,6 @@ def _methods_layout(report: FitReport) -> Layout:
     family = report.data.family
     rows = [
         ["Intercept", *(f"{fit.intercept:.4g}" for fit in fits)],
-        *[["Noise SD", *("–" if v is None else f"{v**0.5:.4g}" for v in variances)]]
-        * family.has_noise,
         [
             f"{family.explained_name} in {'all' if report.fit.set_aside else 'these'} rows",
             *(number(each, ".3f") for each in report.fit.explained.values()),
@@ -41,6 +39,9 @@ def _methods_layout(report: FitReport) -> Layout:
         ["Converged", *("yes" if fit.converged else "NO" for fit in fits)],
         ["Iterations", *("–" if f.iterations is None else str(f.iterations) for f in fits)],
     ]
+    if family.noise_name:
+        sds = ("–" if variance is None else f"{variance**0.5:.4g}" for variance in variances)
+        rows.insert(1, [family.noise_name, *sds])
     if len(far := report.checks.outliers):
         explained = report.fit.explained_without(far)
         rows.insert(

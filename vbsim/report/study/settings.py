@@ -16,7 +16,8 @@ _HEADINGS = ("Case", "n", "p", "Signals", "Placed", "Design")
 
 
 def settings_layout(plan: Plan) -> Layout:
-    last, chance = ("Noise", _noise) if plan.family.has_noise else ("Baseline", _baseline)
+    last = plan.family.chance_name
+    chance = {"Noise": _noise, "Baseline": _baseline}[last]
     rows = [
         [plan.label_of(case), *(_real(case) if case.columns else _described(case.settings, chance))]
         for case in plan.cases

@@ -7,9 +7,9 @@ import numpy as np
 from vbsim.fitted.background_posterior import DrawsWithBackground
 from vbsim.fitted.posterior import Draws, Rescaled
 from vbsim.fitted.record import BayesianFit
-from vbsim.methods.design import PreparedDesign
-from vbsim.methods.prepared_classes import PreparedClasses
-from vbsim.methods.recording import empty_fit, logistic_fit, point_fit, sampled_fit
+from vbsim.preparing.classes import PreparedClasses
+from vbsim.preparing.prepared import Prepared
+from vbsim.preparing.recording import empty_fit, logistic_fit, point_fit, sampled_fit
 from vbsim.solvers.adaptive.driver import AdaptiveFit
 from vbsim.solvers.adaptive.ensemble import Posterior
 from vbsim.solvers.compiled import Floats
@@ -22,7 +22,7 @@ UNFINISHED = (
 _LOGISTIC_VARIANCE = np.pi**2 / 3
 
 
-def adaptive_fit(data: PreparedDesign, fit: AdaptiveFit, unit: float) -> BayesianFit:
+def adaptive_fit(data: Prepared, fit: AdaptiveFit, unit: float) -> BayesianFit:
     """The record of a regression, whose y was divided by ``unit``."""
     sparse = _sparse_record(data, fit, unit, fit.whole.noise_variance)
     if not fit.whole.background:
@@ -42,7 +42,7 @@ def adaptive_classes(data: PreparedClasses, fit: AdaptiveFit, flattening: float)
     return replace(whole, sparse=logistic_fit(data, sparse, logits(fit.sparse)))
 
 
-def empty_adaptive_fit(data: PreparedDesign) -> BayesianFit:
+def empty_adaptive_fit(data: Prepared) -> BayesianFit:
     """The record where no column varies, or the covariates leave nothing of y."""
     exact = np.zeros(len(data.design.source))
     return empty_fit(
@@ -51,7 +51,7 @@ def empty_adaptive_fit(data: PreparedDesign) -> BayesianFit:
 
 
 def _sparse_record(
-    data: PreparedDesign, fit: AdaptiveFit, unit: float, noise_variance: float
+    data: Prepared, fit: AdaptiveFit, unit: float, noise_variance: float
 ) -> BayesianFit:
     """The sparse model's record, with the attributes of the whole fit."""
     sample = SampledFit(
@@ -77,7 +77,7 @@ def _sparse_record(
 
 
 def _whole_record(
-    data: PreparedDesign, sparse: BayesianFit, whole: Posterior, unit: float
+    data: Prepared, sparse: BayesianFit, whole: Posterior, unit: float
 ) -> BayesianFit:
     """The sparse model's findings, with the whole model's estimates and intervals."""
     draws, design = Draws(whole.coef), data.design

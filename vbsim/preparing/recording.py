@@ -10,8 +10,8 @@ from vbsim.fitted.posterior import Draws, MeanField, Posterior, Rescaled
 from vbsim.fitted.record import BayesianFit, Fit
 from vbsim.fitted.sets import Candidates
 from vbsim.fitted.spread import Covariance, Spread
-from vbsim.methods.design import PreparedDesign
-from vbsim.methods.prepared_classes import PreparedClasses
+from vbsim.preparing.classes import PreparedClasses
+from vbsim.preparing.prepared import Prepared
 from vbsim.solvers.compiled import Flags, Floats
 from vbsim.solvers.sampling.draws import SampledFit
 from vbsim.solvers.variational.mean_field import MeanFieldFit
@@ -21,7 +21,7 @@ _NORMAL = 10**9  # degrees of freedom, where no variance is estimated
 
 
 def point_fit(
-    data: PreparedDesign,
+    data: Prepared,
     standardized: Floats,
     noise_variance: float,
     iterations: int,
@@ -49,17 +49,18 @@ def point_fit(
         converged=converged,
         spread=Spread(data.fixed, mean_weight=data.mean_weight, **(usual | spread)),
         own=own or {},
+        lost_dimensions=data.lost,
     )
 
 
-def empty_fit(data: PreparedDesign, **own: Any) -> BayesianFit:
+def empty_fit(data: Prepared, **own: Any) -> BayesianFit:
     """Where no column varies, or the covariates leave nothing of y."""
     zeros = np.zeros(len(data.design.columns))
     fit = MeanFieldFit(zeros, zeros, zeros + 1, float(data.y.var(ddof=1)), 0, True)
     return _bayesian_fit(data, fit, 1.0, zeros, MeanField(zeros, zeros, zeros + 1), None, own=own)
 
 
-def mean_field_fit(data: PreparedDesign, fit: MeanFieldFit, unit: float) -> BayesianFit:
+def mean_field_fit(data: Prepared, fit: MeanFieldFit, unit: float) -> BayesianFit:
     posterior = MeanField(fit.inclusion, fit.slab_mean, np.sqrt(fit.slab_variance))
     # These methods' own σ² can be far off. Generalized cross-validation sets the scale of
     # the intervals that need one; Σ ∂β̂ⱼ/∂zⱼ is a sum of posterior variances.
@@ -87,14 +88,14 @@ def mean_field_classes(data: PreparedClasses, fit: MeanFieldFit, linear: Floats)
     return logistic_fit(data, record, linear)
 
 
-def sampled_fit(data: PreparedDesign, fit: SampledFit, unit: float) -> BayesianFit:
+def sampled_fit(data: Prepared, fit: SampledFit, unit: float) -> BayesianFit:
     """The record of a sampler's draws, which are of y divided by ``unit``."""
     own = {"r_hat_": fit.r_hat}
     return _bayesian_fit(data, fit, unit, fit.mean, Draws(fit.draws), fit.draws, own=own)
 
 
 def _bayesian_fit(
-    data: PreparedDesign,
+    data: Prepared,
     fit: MeanFieldFit | SampledFit,
     unit: float,
     mean: Floats,

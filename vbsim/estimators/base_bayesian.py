@@ -5,12 +5,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vbsim.fitted.record import Fit
+from vbsim.estimators.base import SparseEstimator, SparseRegressor
 from vbsim.fitted.spread import equal_tails
-from vbsim.methods.base import SparseEstimator, SparseRegressor
 from vbsim.methods.parameters import seed_of
-from vbsim.methods.prepared import Prepared
-from vbsim.methods.recording import empty_fit
 from vbsim.solvers.compiled import Floats
 
 if TYPE_CHECKING:
@@ -146,5 +143,4 @@ class BayesianEstimator(SparseEstimator):
 
 
 class BayesianRegressor(SparseRegressor, BayesianEstimator):
-    def _solve_nothing(self, data: Prepared) -> Fit:
-        return empty_fit(data)
+    """An estimator with a posterior, for a numeric response."""

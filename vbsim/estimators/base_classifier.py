@@ -10,19 +10,14 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from vbsim.errors import listing
-from vbsim.family import BINOMIAL
+from vbsim.estimators.base import SparseEstimator
+from vbsim.estimators.base_bayesian import BayesianEstimator
 from vbsim.fitted.record import Fit
-from vbsim.methods.base import SparseEstimator
-from vbsim.methods.bayesian import BayesianEstimator
-from vbsim.methods.prepared_classes import PreparedClasses
-from vbsim.methods.recording import empty_fit, logistic_fit, point_fit
 from vbsim.solvers.compiled import Floats
 
 
 class SparseClassifier(ClassifierMixin, SparseEstimator):
-    """``coef_``, of shape (1, p), holds the log odds ratios of ``classes_[1]``."""
-
-    _family, _preparation = BINOMIAL, PreparedClasses
+    """An estimator for two classes. ``coef_`` holds the log odds ratios of ``classes_[1]``."""
 
     def decision_function(self, X: ArrayLike) -> Floats:
         """Give the log-odds of the positive class, ``classes_[1]``.
@@ -91,11 +86,10 @@ class SparseClassifier(ClassifierMixin, SparseEstimator):
         shaped = {"coef_": record.coef[None], "intercept_": np.array([record.intercept])}
         return record.attributes() | shaped
 
-    def _solve_nothing(self, data: PreparedClasses) -> Fit:
-        return logistic_fit(data, point_fit(data, np.zeros(0), 1.0, 0, True), data.null)
-
 
 class BayesianClassifier(SparseClassifier, BayesianEstimator):
+    """An estimator with a posterior, for two classes."""
+
     def predict_interval(self, X: ArrayLike, level: float = 0.95) -> Floats:
         """Give a credible interval for each row's probability of ``classes_[1]``.
 
@@ -113,6 +107,3 @@ class BayesianClassifier(SparseClassifier, BayesianEstimator):
         """
         fit, matrix = self._fitted(), validate_data(self, X, reset=False)
         return expit(fit.spread.mean_bounds(matrix, matrix @ fit.coef + fit.intercept, level))
-
-    def _solve_nothing(self, data: PreparedClasses) -> Fit:
-        return logistic_fit(data, empty_fit(data), data.null)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbsim.fitted.record import Fit
-from vbsim.methods.prepared import Prepared
+from vbsim.preparing.numeric import PreparedNumeric
 from vbsim.solvers.adaptive.gross_errors import ErrorRule, unexplained
 from vbsim.solvers.compiled import Flags, Floats
 from vbsim.stages import within
@@ -24,7 +24,9 @@ class Screened(NamedTuple):
 
 
 def fit_without_errors(
-    data: Prepared, fit: Callable[[Prepared], Fit], quick_fit: Callable[[Prepared], Fit]
+    data: PreparedNumeric,
+    fit: Callable[[PreparedNumeric], Fit],
+    quick_fit: Callable[[PreparedNumeric], Fit],
 ) -> Screened:
     """``quick_fit`` tries the suspects. Data with none are fitted just once."""
     screen, whole = _Screen(data), None
@@ -53,27 +55,29 @@ def fit_without_errors(
 class _Screen:
     """Judges the residuals of a data set's kept rows. A score is a residual in SDs."""
 
-    def __init__(self, data: Prepared) -> None:
+    def __init__(self, data: PreparedNumeric) -> None:
         self._data, self._X = data, data.kept_rows()
         self.rule = ErrorRule.for_response(data.response, freedom=len(data.y) - 1)
 
     def residuals(self, fit: Fit) -> Floats:
         fitted = np.einsum("ij,j->i", self._X, fit.coef) + fit.intercept  # copies no float32 X
-        return (self._data.response - fitted) * self._data.roots
+        return (self._data.response - fitted) * self._data.sqrt_weights
 
     def scores(self, residuals: Floats) -> Floats:
         """Each row's worst score by several fits to all rows. ``residuals`` has a row for each."""
         scores = np.array([self._in_sds(self._data.studentized(each), 0.0) for each in residuals])
         return np.take_along_axis(scores, np.abs(scores).argmax(axis=0)[None], axis=0)[0]
 
-    def trial(self, fit: Callable[[Prepared], Fit], is_aside: Flags) -> tuple[Prepared, Floats]:
+    def trial(
+        self, fit: Callable[[PreparedNumeric], Fit], is_aside: Flags
+    ) -> tuple[PreparedNumeric, Floats]:
         """The other rows, and every row's score by a fit to them."""
         with within("looking for gross errors"):
             fitted = fit(others := self._data.without(is_aside))
         residuals, spread, data = self.residuals(fitted), fitted.spread, self._data
         least_sd = np.zeros(len(residuals))  # a row that was left out is predicted less surely
         variances = spread.variances(self._X[is_aside] - spread.fixed.means, 1.0)
-        least_sd[is_aside] = np.sqrt(spread.noise + variances * data.roots[is_aside] ** 2)
+        least_sd[is_aside] = np.sqrt(spread.noise + variances * data.sqrt_weights[is_aside] ** 2)
         residuals = np.where(is_aside, residuals, data.studentized(residuals))
         return others, self._in_sds(residuals, least_sd)
 
@@ -88,5 +92,5 @@ class _Screen:
 
     def _in_sds(self, residuals: Floats, least_sd: Floats | float) -> Floats:
         """Rounding error is too small a unit."""
-        rounding = 1e-9 * np.abs(self._data.response * self._data.roots) + 1e-300
+        rounding = 1e-9 * np.abs(self._data.response * self._data.sqrt_weights) + 1e-300
         return residuals / np.maximum(np.maximum(self.rule.sd(residuals), least_sd), rounding)

@@ -22,12 +22,7 @@ _OWN = "penalty_ penalties_ cv_error_ r_hat_ background_probability_ background_
 
 
 class OpensOldPickles(BaseEstimator):
-    def __init_subclass__(cls, **options: Any) -> None:
-        """An old pickle, or an old subclass's constructor, leaves later parameters unset."""
-        super().__init_subclass__(**options)
-        if cls.__module__.startswith("vbsim."):
-            for name, default in (cls.__init__.__kwdefaults__ or {}).items():
-                setattr(cls, name, default)
+    """Makes a record from the attributes that releases before the record had."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_record" not in state and {"coef_", "noise_variance_", "n_iter_"} <= state.keys():
@@ -48,7 +43,7 @@ class _Unknown:
 
 
 def _record(state: dict[str, Any]) -> Fit:
-    """Takes the private attributes out of ``state``."""
+    """The record of an old pickle's fit. It takes the private attributes out of ``state``."""
     inner = state.pop("_posterior", None)
     spread: Any = _Unknown()
     if "_fixed" in state:

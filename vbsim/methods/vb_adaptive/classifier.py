@@ -1,0 +1,63 @@
+"""VB-Adaptive for two classes."""
+
+import numpy as np
+
+from vbsim.fitted.record import Fit
+from vbsim.methods.base import ClassificationMethod, parameters
+from vbsim.methods.parameters import Background, DrawCount, Seed, Sweeps, seed_of
+from vbsim.methods.vb_adaptive.recording import UNFINISHED, adaptive_classes, empty_adaptive_fit
+from vbsim.preparing.classes import PreparedClasses
+from vbsim.preparing.recording import logistic_fit
+from vbsim.solvers.adaptive.driver import Effort, fit_vb_adaptive
+from vbsim.solvers.adaptive.logistic import LogisticFamily, RotatedClasses, flattening
+from vbsim.solvers.spectrum import row_directions, start_rotating
+from vbsim.stages import announce
+
+_MOST_COPIES = 1_000_000  # beyond the rows themselves; each takes a draw in every sweep
+
+
+@parameters
+class VBAdaptiveClassifierMethod(ClassificationMethod):
+    """Samples the posterior of the logistic model.
+
+    ``vbsim.VBAdaptiveClassifier`` explains the parameters.
+    """
+
+    _remedy = UNFINISHED
+
+    draws: DrawCount = 1600
+    max_iter: Sweeps | None = None
+    random_state: Seed = 0
+    background: Background = "auto"
+
+    def _solve(self, data: PreparedClasses) -> Fit:
+        if (total := data.labels.weights.sum()) > _MOST_COPIES + len(data.sqrt_weights):
+            raise ValueError(
+                f"a row of weight w counts as w rows, and {total:,.0f} are too many to sample. "
+                "If the weights are not counts, divide them by their mean."
+            )
+        rotated, effort = _rotated(data), Effort(self.draws, self.max_iter)
+        fit = fit_vb_adaptive(
+            LogisticFamily(rotated), self.background == "auto", effort, seed_of(self.random_state)
+        )
+        return adaptive_classes(data, fit, flattening(rotated.spectrum, fit.whole))
+
+    def _solve_nothing(self, data: PreparedClasses) -> Fit:
+        return logistic_fit(data, empty_adaptive_fit(data), data.null)
+
+
+def _rotated(data: PreparedClasses) -> RotatedClasses:
+    announce("rotating the rows")
+    design = data.design
+    spectrum, vectors = start_rotating(design.columns, data.y)()
+    directions = data.in_rows(row_directions(spectrum, vectors, design.columns))
+    return RotatedClasses(
+        spectrum=spectrum,
+        copies=design.copies,
+        directions=np.ascontiguousarray(np.vstack([directions, data.basis]).T),
+        columns=data.columns,
+        fixed=data.fixed_rows,
+        roots=data.sqrt_weights,
+        labels=data.labels,
+        null=data.null,
+    )
