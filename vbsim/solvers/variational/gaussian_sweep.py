@@ -12,10 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbsim.solvers.compiled import Floats, Ints, inner, kernel
-from vbsim.solvers.loops import (
-    prefetch_row,
-    vector_logistic,
-)
+from vbsim.solvers.loops import prefetch_row, vector_logistic
 from vbsim.solvers.simd import WIDTH, filled, load, store, total
 from vbsim.solvers.threads import each, shares
 from vbsim.solvers.variational.mean_field import BLOCK, Lanes, Problem
@@ -24,7 +21,7 @@ _Four = tuple[int, int, int, int]
 
 
 class Update(NamedTuple):
-    """The constants of the update, one of each for a lane."""
+    """The constants in the formulas at the top of this file, one of each for a lane."""
 
     gain: Floats
     pull: Floats
@@ -44,7 +41,7 @@ class _Block(NamedTuple):
 
 
 def centred_update(n: int, noise_variance: Floats, slab_ratio: Floats, log_odds: Floats) -> Update:
-    """The update for the slab N(0, slab_ratio·σ²) and the given prior log-odds."""
+    """Return the update for the slab N(0, slab_ratio·σ²) and the given prior log-odds."""
     precision = n + 1 / slab_ratio
     return Update(
         gain=1 / precision,
@@ -72,14 +69,18 @@ def sweep_share(
     lanes: Lanes,
     running: Ints,
 ) -> None:
-    rows = np.zeros((7, BLOCK, len(running) // WIDTH * WIDTH + WIDTH))
-    ours = Update(rows[0, 0], rows[0, 1], rows[0, 2], rows[0, 3])
+    """Sweep one thread's share of the lanes, which ``running`` lists.
+
+    Their constants are first packed side by side, and padded to whole vectors.
+    """
+    scratch = np.zeros((7, BLOCK, len(running) // WIDTH * WIDTH + WIDTH))
+    packed = Update(scratch[0, 0], scratch[0, 1], scratch[0, 2], scratch[0, 3])
     for k, lane in enumerate(running):
-        ours.gain[k], ours.pull[k] = update.gain[lane], update.pull[lane]
-        ours.offset[k], ours.curvature[k] = update.offset[lane], update.curvature[lane]
-    block = _Block(rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
+        packed.gain[k], packed.pull[k] = update.gain[lane], update.pull[lane]
+        packed.offset[k], packed.curvature[k] = update.offset[lane], update.curvature[lane]
+    block = _Block(scratch[1], scratch[2], scratch[3], scratch[4], scratch[5], scratch[6])
     # Unsigned indices spare every access the check for a negative one.
-    _sweep(columns, order, overlaps, centre, ours, lanes, running.view(np.uint64), block)
+    _sweep(columns, order, overlaps, centre, packed, lanes, running.view(np.uint64), block)
 
 
 @inner
@@ -93,7 +94,9 @@ def _sweep(
     running: np.ndarray,
     block: _Block,
 ) -> None:
-    """Vectors run along the rows for the residuals, and across the lanes for the update.
+    """Update every coordinate of the running lanes, a block of four coordinates at a time.
+
+    Vectors run along the rows for the residuals, and across the lanes for the update.
 
     One pass over a residual takes the last block's steps off it and correlates it with the next
     block. Within a block, ``overlaps`` account for the steps so far.
@@ -105,13 +108,15 @@ def _sweep(
         current, count = _block_columns(order, first), min(BLOCK, p - first)
         for k in range(len(running)):
             lane = running[k]
-            _advance(columns, previous, current, residual[lane], block, k)
+            _advance_residual(columns, previous, current, residual[lane], block, k)
             for b in range(BLOCK):
                 at = np.uint64(min(first + b, p - 1))
                 block.step[b, k], block.old[b, k] = 0.0, phi[lane, at] * mu[lane, at]
         for b in range(count):
             prefetch_row(columns[order[min(first + b + BLOCK, p - 1)]])
-            _update(update, n, centre[first + b], overlaps[first + b, :b], len(running), block)
+            _update_coordinate(
+                update, n, centre[first + b], overlaps[first + b, :b], len(running), block
+            )
         for k in range(len(running)):
             lane = running[k]
             for b in range(BLOCK):  # a fixed length, or the compiler builds a long loop's set-up
@@ -124,16 +129,20 @@ def _sweep(
 
 @inner
 def _block_columns(order: Ints, first: int) -> _Four:
-    """Past the end, the last column stands in."""
+    """Return the four columns from position ``first`` on. Past the end, the last stands in."""
     last = len(order) - 1
     a, b = order[min(first, last)], order[min(first + 1, last)]
     return a, b, order[min(first + 2, last)], order[min(first + 3, last)]
 
 
 @inner
-def _advance(
+def _advance_residual(
     columns: Floats, previous: _Four, current: _Four, residual: Floats, block: _Block, k: int
 ) -> None:
+    """Take the ``previous`` block's steps off a residual r, and find xᵀr for the ``current`` one.
+
+    The residual is that of the k-th running lane, and the products go to ``block.product[:, k]``.
+    """
     (a, b, c, d), (e, f, g, h), n = previous, current, len(residual)
     step_a, step_b = block.step[0, k], block.step[1, k]
     step_c, step_d = block.step[2, k], block.step[3, k]
@@ -163,10 +172,14 @@ def _advance(
 
 
 @inner
-def _update(
+def _update_coordinate(
     update: Update, n: int, centre: float, overlaps: Floats, count: int, block: _Block
 ) -> None:
-    """The formulas at the top of this file, for the coordinate that follows ``overlaps``."""
+    """Apply the formulas at the top of this file to one coordinate, in ``count`` lanes.
+
+    ``overlaps`` are its products with the block's earlier columns, so their number is its place
+    there.
+    """
     width = block.step.shape[1]
     for k in range(0, count, WIDTH):
         at = len(overlaps) * width + k

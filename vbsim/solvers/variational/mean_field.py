@@ -19,6 +19,8 @@ BLOCK = 4  # coordinates that share a pass over the residuals; the Gaussian swee
 
 @dataclass(frozen=True)
 class Problem:
+    """A standardized regression, with the lasso's fit that coordinate ascent starts from."""
+
     columns: Floats  # (p, n)
     y: Floats  # (n,) centred
     start: Floats  # (p,) the lasso's β̃
@@ -27,11 +29,14 @@ class Problem:
 
     @cached_property
     def overlaps(self) -> Floats:
-        """(p, BLOCK) in the sweep's order: inner products with the block's earlier columns."""
+        """Each column's inner products with the earlier ones of its block of the sweep.
+
+        The shape is (p, BLOCK), in the sweep's order.
+        """
         return _overlaps(self.columns, self.order)
 
     def by_column(self, values: Floats) -> Floats:
-        """From the order of the sweep back to that of the columns."""
+        """Put ``values``, which are in the order of the sweep, back in that of the columns."""
         result = np.empty_like(values)
         result[self.order] = values
         return result
@@ -39,6 +44,8 @@ class Problem:
 
 @dataclass(frozen=True)
 class MeanFieldFit:
+    """The approximate posterior βⱼ ~ φⱼN(μⱼ, τⱼ²) + (1 − φⱼ)δ₀, in the order of the columns."""
+
     inclusion: Floats  # φ
     slab_mean: Floats  # μ
     slab_variance: Floats  # τ²
@@ -48,6 +55,8 @@ class MeanFieldFit:
 
 
 class Lanes(NamedTuple):
+    """The state of coordinate ascent, with a row for each point of a hyperparameter grid."""
+
     inclusion: Floats  # (lanes, p) φ
     slab_mean: Floats  # (lanes, p) μ
     logit: Floats  # (lanes, p) logit φ, from the last sweep
@@ -55,13 +64,13 @@ class Lanes(NamedTuple):
 
 
 def residual_of(columns: Floats, y: Floats, coef: Floats) -> Floats:
-    """y − X·coef, for a sparse ``coef``."""
+    """Return y − X·coef, from the non-zero coefficients alone."""
     active = np.flatnonzero(coef)
     return y - coef[active] @ columns[active]
 
 
 def prioritized_order(columns: Floats, y: Floats, start: Floats) -> Ints:
-    """Decreasing |β̃ⱼ|, ties by decreasing |xⱼᵀ(y − Xβ̃)|."""
+    """Return the columns by decreasing |β̃ⱼ|, with ties by decreasing |xⱼᵀ(y − Xβ̃)|."""
     gradient = np.abs(columns @ residual_of(columns, y, start))
     # Discrete columns tie exactly; rounding error, which moves with the units, must not decide.
     gradient = np.round(gradient / (np.linalg.norm(y) * np.sqrt(len(y))), 8)
@@ -69,7 +78,7 @@ def prioritized_order(columns: Floats, y: Floats, start: Floats) -> Ints:
 
 
 def start_lanes(problem: Problem, count: int) -> Lanes:
-    """``count`` lanes at μ = β̃ and φ = 1."""
+    """Return ``count`` lanes, each at μ = β̃ and φ = 1."""
     shape = (count, len(problem.order))
     residual = residual_of(problem.columns, problem.y, problem.start)
     return Lanes(
@@ -91,6 +100,7 @@ def _overlaps(columns: Floats, order: Ints) -> Floats:
 
 @inner
 def _entropy_bits(probability: float) -> float:
+    """Return H(φ) = −φ log₂ φ − (1 − φ) log₂(1 − φ)."""
     if probability <= 0.0 or probability >= 1.0:
         return 0.0
     rest = 1.0 - probability

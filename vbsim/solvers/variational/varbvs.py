@@ -1,4 +1,7 @@
-"""varbvs (Carbonetto and Stephens, 2012): a grid of prior log-odds, each with its own σ² and sₐ."""
+"""varbvs (Carbonetto and Stephens, 2012): a grid of prior log-odds, each with its own σ² and sₐ.
+
+The slab is N(0, sₐσ²). docs/explanation/methods.md gives the formulas, under "varbvs".
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +16,7 @@ from vbsim.solvers.variational.mean_field import Lanes, MeanFieldFit, Problem, s
 
 @dataclass(frozen=True)
 class GridFit:
-    """One row, or one value, for each prior log-odds. Coordinates are in the sweep's order."""
+    """The fit at each prior log-odds, a row or a value each, in the order of the sweep."""
 
     inclusion: Floats
     slab_mean: Floats
@@ -27,11 +30,11 @@ class GridFit:
 def fit_varbvs(
     problem: Problem, log_odds: Floats, sa0: float, n0: float, tol: float, max_sweeps: int
 ) -> MeanFieldFit:
-    """The grid's average under weights ∝ exp(bound), with the mixture's mean and variance."""
+    """Fit every prior log-odds, and average the fits with weights ∝ exp(variational bound)."""
     grid = fit_grid(problem, log_odds, sa0, n0, tol, max_sweeps)
     weights = softmax(grid.bound)
-    within = grid.noise_variance / (len(problem.y) + 1 / grid.slab_ratio)
-    averages = grid_average(weights, grid.inclusion, grid.slab_mean, within[:, None])
+    slab_variances = grid.noise_variance / (len(problem.y) + 1 / grid.slab_ratio)
+    averages = grid_average(weights, grid.inclusion, grid.slab_mean, slab_variances[:, None])
     inclusion, slab_mean, slab_variance = map(problem.by_column, averages)
     return MeanFieldFit(
         inclusion=inclusion,
@@ -46,7 +49,7 @@ def fit_varbvs(
 def grid_average(
     weights: Floats, inclusions: Floats, means: Floats, variances: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The inclusion, and the slab's mean and variance, in the mixture of the grid's rows."""
+    """Return the PIP, and the slab's mean and variance, in the mixture of the grid's rows."""
     inclusion = weights @ inclusions
     share = weights[:, None] * inclusions / inclusion
     mean = (share * means).sum(axis=0)
@@ -56,7 +59,10 @@ def grid_average(
 def fit_grid(
     problem: Problem, log_odds: Floats, sa0: float, n0: float, tol: float, max_sweeps: int
 ) -> GridFit:
-    """``log_odds`` are natural logs. sₐ is drawn towards ``sa0`` with weight ``n0``."""
+    """Run coordinate ascent at each prior log-odds, which are natural logarithms.
+
+    The estimate of sₐ is drawn towards ``sa0`` with the weight ``n0``.
+    """
     p, n = problem.columns.shape
     count = len(log_odds)
     lanes = start_lanes(problem, count)
@@ -71,7 +77,7 @@ def fit_grid(
         update = centred_update(n, noise_variance, slab_ratio, log_odds)
         gaussian_sweep(problem, centre, update, lanes, running)
         sweeps += 1
-        running = _review(
+        running = _finish_sweep(
             lanes,
             running,
             (kept_inclusion, kept_mean),
@@ -81,11 +87,19 @@ def fit_grid(
             tol,
         )
     converged = len(running) == 0
-    return GridFit(kept_inclusion, kept_mean, bound, noise_variance, slab_ratio, sweeps, converged)
+    return GridFit(
+        inclusion=kept_inclusion,
+        slab_mean=kept_mean,
+        bound=bound,
+        noise_variance=noise_variance,
+        slab_ratio=slab_ratio,
+        sweeps=sweeps,
+        converged=converged,
+    )
 
 
 @kernel
-def _review(
+def _finish_sweep(
     lanes: Lanes,
     running: Ints,
     kept: tuple[Floats, Floats],
@@ -103,10 +117,12 @@ def _review(
     still_running, count = np.empty_like(running), 0
     for lane in running:
         phi, mu = lanes.inclusion[lane], lanes.slab_mean[lane]
-        size, second, misfit, entropy = _sums(phi, mu, lanes.logit[lane], lanes.residual[lane])
+        size, squared_means, misfit, entropy = _bound_sums(
+            phi, mu, lanes.logit[lane], lanes.residual[lane]
+        )
         selection = entropy + size * log_odds[lane] - p * math.log1p(math.exp(log_odds[lane]))
         sigma2, sa = noise_variance[lane], slab_ratio[lane]
-        value = selection + _gaussian_bound(n, size, second, misfit, sigma2, sa)
+        value = selection + _gaussian_bound(n, size, squared_means, misfit, sigma2, sa)
         if value < to_beat[lane]:
             bound[lane] = to_beat[lane]
             continue
@@ -117,11 +133,11 @@ def _review(
             kept[0][lane, j], kept[1][lane, j] = phi[j], mu[j]
 
         tau2 = sigma2 / (n + 1 / sa)
-        sigma2 = (misfit + n * size * tau2 + (size * tau2 + second) / sa) / (n + size)
+        sigma2 = (misfit + n * size * tau2 + (size * tau2 + squared_means) / sa) / (n + size)
         tau2 = sigma2 / (n + 1 / sa)
-        sa = (sa0 * n0 + size * tau2 + second) / (n0 + sigma2 * size)
+        sa = (sa0 * n0 + size * tau2 + squared_means) / (n0 + sigma2 * size)
         noise_variance[lane], slab_ratio[lane] = sigma2, sa
-        to_beat[lane] = selection + _gaussian_bound(n, size, second, misfit, sigma2, sa)
+        to_beat[lane] = selection + _gaussian_bound(n, size, squared_means, misfit, sigma2, sa)
         if moved:
             still_running[count] = lane
             count += 1
@@ -129,11 +145,11 @@ def _review(
 
 
 @inner
-def _sums(
+def _bound_sums(
     phi: Floats, mu: Floats, logit: Floats, residual: Floats
 ) -> tuple[float, float, float, float]:
-    """Σφ, Σφμ², ‖y − Xβ̂‖² + nΣφ(1 − φ)μ², and the entropy of the inclusions."""
-    size = second = spread = entropy = 0.0
+    """Return Σφ, Σφμ², ‖y − Xβ̂‖² + nΣφ(1 − φ)μ², and the entropy of the inclusions."""
+    size = squared_means = spread = entropy = 0.0
     # H(φ) = min(φ, 1 − φ)·|logit φ| − log max(φ, 1 − φ). The maxima are at least ½, so 512 of
     # them multiply without underflow and share one logarithm.
     for first in range(0, len(phi), 512):
@@ -141,7 +157,7 @@ def _sums(
         product = 1.0
         for j in range(len(block)):
             size += block[j]
-            second += block[j] * means[j] ** 2
+            squared_means += block[j] * means[j] ** 2
             spread += block[j] * (1 - block[j]) * means[j] ** 2
             entropy += min(block[j], 1 - block[j]) * abs(logits[j])
             product *= max(block[j], 1 - block[j])
@@ -149,15 +165,19 @@ def _sums(
     rss = 0.0
     for value in residual:
         rss += value * value
-    return size, second, rss + len(residual) * spread, entropy
+    return size, squared_means, rss + len(residual) * spread, entropy
 
 
 @inner
 def _gaussian_bound(
-    n: int, size: float, second: float, misfit: float, sigma2: float, sa: float
+    n: int, size: float, squared_means: float, misfit: float, sigma2: float, sa: float
 ) -> float:
-    """The expected log-likelihood, less the slabs' divergence from their prior."""
+    """Return the expected log-likelihood, less the slabs' divergence from their prior.
+
+    ``size``, ``squared_means`` and ``misfit`` are the first three results of ``_bound_sums``.
+    """
     tau2 = sigma2 / (n + 1 / sa)
     likelihood = -n / 2 * math.log(2 * math.pi * sigma2) - (misfit + n * size * tau2) / (2 * sigma2)
-    slabs = size * (1 + math.log(tau2 / (sa * sigma2))) - (size * tau2 + second) / (sa * sigma2)
+    second_moment = size * tau2 + squared_means
+    slabs = size * (1 + math.log(tau2 / (sa * sigma2))) - second_moment / (sa * sigma2)
     return likelihood + slabs / 2 - math.log(n) / 2
