@@ -12,6 +12,7 @@ from vbsim.solvers.compiled import Flags, Floats, Ints, bare, inner
 from vbsim.solvers.lasso.cholesky import append_column, delete_column, solve_lower, solve_upper
 from vbsim.solvers.loops import add_rows, add_scaled, dot, dot_rows, multiply
 
+# A gradient must pass the threshold by this factor, so that rounding cannot make a column cycle.
 KKT_SLACK = 1 + 1e-9
 # Entering several variables at once saves gradients; too many, and most leave again.
 _BATCH = 8
@@ -49,7 +50,7 @@ def solve(
     """
     work, spare, gradient, outside = fold.work, fold.spare, fold.gradient, fold.outside
     for _ in range(100 + 10 * len(fold.coef)):
-        size = _settle(fold, size, threshold, work)
+        size = _solve_active_set(fold, size, threshold, work)
         _refresh_residual(columns, fold, size)
         count = 0
         for j in candidates:
@@ -72,7 +73,7 @@ def solve(
             if enter(columns, fold, size, j, sign, work, spare):
                 size += 1
                 entered += 1
-            elif entered == 0 and _make_room(fold, size, sign, work):
+            elif entered == 0 and _swap_out(fold, size, sign, work):
                 step = work[0]
                 if enter(columns, fold, size - 1, j, sign, work, spare):
                     fold.coef[size - 1] = sign * step
@@ -86,7 +87,7 @@ def solve(
 
 
 @inner
-def _settle(fold: Fold, size: int, threshold: float, target: Floats) -> int:
+def _solve_active_set(fold: Fold, size: int, threshold: float, target: Floats) -> int:
     """Go to the optimum for the active signs, dropping each coefficient that reaches zero."""
     while True:
         for i in range(size):
@@ -103,22 +104,23 @@ def _settle(fold: Fold, size: int, threshold: float, target: Floats) -> int:
             fold.coef[i] += step * (target[i] - fold.coef[i])
         if blocking < 0:
             return size
-        _leave(fold, size, blocking)
+        _drop(fold, size, blocking)
         size -= 1
 
 
 @inner
 def _refresh_residual(columns: Floats, fold: Fold, size: int) -> None:
+    """Recompute ``fold.error`` and ``fold.residual`` from the active coefficients."""
     for i in range(len(fold.y)):
         fold.error[i] = fold.y[i]
     for i in range(size):
         fold.work[i] = -fold.coef[i] * fold.inverse_sd[fold.active[i]]
     add_rows(fold.error, fold.work, columns, fold.active[:size])
-    _clear(fold, fold.error, fold.residual)
+    _project_out_basis(fold, fold.error, fold.residual)
 
 
 @inner
-def _clear(fold: Fold, values: Floats, trained: Floats) -> None:
+def _project_out_basis(fold: Fold, values: Floats, trained: Floats) -> None:
     """Take the training rows' fit on the basis off ``values``; ``trained`` gets those rows."""
     multiply(values, fold.training, trained)
     for k in range(len(fold.basis)):
@@ -130,11 +132,14 @@ def _clear(fold: Fold, values: Floats, trained: Floats) -> None:
 def enter(
     columns: Floats, fold: Fold, size: int, j: int, sign: float, cross: Floats, spare: Floats
 ) -> bool:
-    """Make j active with coefficient 0, unless the active columns already span it."""
+    """Make column j active with the coefficient 0, and return whether that was possible.
+
+    It is not where the active columns already span it. ``cross`` and ``spare`` are scratch space.
+    """
     whole, z = spare[0], spare[1]
     for i in range(len(z)):
         whole[i] = columns[j, i] * fold.inverse_sd[j]
-    _clear(fold, whole, z)
+    _project_out_basis(fold, whole, z)
     dot_rows(columns, fold.active[:size], z, cross)
     for i in range(size):
         cross[i] *= fold.inverse_sd[fold.active[i]]
@@ -147,11 +152,11 @@ def enter(
 
 
 @inner
-def _make_room(fold: Fold, size: int, sign: float, work: Floats) -> bool:
-    """Trade weight to a column that the active ones span, until one of them reaches zero.
+def _swap_out(fold: Fold, size: int, sign: float, work: Floats) -> bool:
+    """Move weight to a column that the active ones span, and drop the first that reaches zero.
 
-    The fit stays and the penalty falls. ``work`` comes from the refused ``enter``; its first
-    element returns the weight traded.
+    Returns whether one did. The fit stays and the penalty falls. ``work`` comes from the refused
+    ``enter``; its first element returns the weight that was moved.
     """
     solve_upper(fold.factor, size, work)
     step, blocking = np.inf, _NONE
@@ -162,13 +167,14 @@ def _make_room(fold: Fold, size: int, sign: float, work: Floats) -> bool:
     if blocking < 0:
         return False
     add_scaled(fold.coef[:size], -step * sign, work)
-    _leave(fold, size, blocking)
+    _drop(fold, size, blocking)
     work[0] = step
     return True
 
 
 @inner
-def _leave(fold: Fold, size: int, index: int) -> None:
+def _drop(fold: Fold, size: int, index: int) -> None:
+    """Remove the active column at position ``index``, and close the gap."""
     delete_column(fold.factor, size, index)
     fold.is_active[fold.active[index]] = False
     for i in range(index, size - 1):

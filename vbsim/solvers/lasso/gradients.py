@@ -9,40 +9,56 @@ from vbsim.solvers.loops import aligned_zeros, dot_rows
 from vbsim.solvers.simd import WIDTH, add_singles, filled, load, store
 from vbsim.solvers.threads import blocks, each
 
-_MOST_ROUGH = 1_000_000  # values of a wide X, whose copy in single precision stays in the cache
-_ROUGH_MARGIN = 1.001  # hundreds of times its rounding error
+# A wide X with at most this many values has a copy in single precision that stays in the cache.
+_MOST_SINGLE_PRECISION = 1_000_000
+# Enlarges those products by hundreds of times their usual rounding error, to miss no candidate.
+_ROUNDING_MARGIN = 1.001
 _PANEL = 2 * WIDTH  # columns, whose values in one row fill a vector in single precision
 _GROUP = 6  # residuals, whose sums fit in AVX2's registers; the kernel spells them out
 
 
 class Gradients:
-    """Each result has a row for each residual, and lasts until the next call."""
+    """Computes Xᵀr for several residuals r at once.
+
+    Each result has a row for each residual, and is overwritten by the next call.
+    """
 
     def __init__(self, columns: Floats, most_residuals: int) -> None:
         self._columns, self._out = columns, np.empty((most_residuals, len(columns)))
 
     def exact(self, residuals: Floats) -> Floats:
+        """Return ``residuals @ columns.T`` in double precision."""
         columns, out = self._columns, self._out
-        each(lambda b: _exact(columns, b.start, b.stop, residuals, out), blocks(*columns.shape))
+        each(
+            lambda b: _exact_products(columns, b.start, b.stop, residuals, out),
+            blocks(*columns.shape),
+        )
         return out[: len(residuals)]
 
     def rough(self, residuals: Floats) -> Floats:
-        """At least as large in size. Good for naming candidates, which are then solved for."""
+        """Return the same products, in single precision and slightly enlarged if that is quicker.
+
+        They are good for naming candidates, which are then solved for exactly.
+        """
         (p, n), count = self._columns.shape, len(residuals)
-        if n >= p or p * n > _MOST_ROUGH:
+        if n >= p or p * n > _MOST_SINGLE_PRECISION:
             return self.exact(residuals)
         unit = np.abs(residuals).max() or 1.0
         scaled = np.zeros((-(-count // _GROUP) * _GROUP, n), dtype=np.float32)
         scaled[:count] = residuals / unit
         sums = np.empty((len(scaled), len(self._panels) * _PANEL), dtype=np.float32)
-        _rough(self._panels, scaled, sums.view(np.float64))
+        _single_precision_products(self._panels, scaled, sums.view(np.float64))
         return np.multiply(
-            sums[:count, :p], _ROUGH_MARGIN * unit, out=self._out[:count], dtype=float
+            sums[:count, :p], _ROUNDING_MARGIN * unit, out=self._out[:count], dtype=float
         )
 
     @cached_property
     def _panels(self) -> Floats:
-        """(panels, n, WIDTH): pairs of singles, in an array of doubles so that `load` takes it."""
+        """X in single precision, cut into panels of sixteen columns that are stored row by row.
+
+        The shape is (panels, n, WIDTH): pairs of singles pose as doubles, so that ``load`` takes
+        them.
+        """
         p, n = self._columns.shape
         padded = np.zeros((-(-p // _PANEL) * _PANEL, n), dtype=np.float32)
         padded[:p] = self._columns
@@ -52,8 +68,11 @@ class Gradients:
 
 
 @kernel
-def _exact(columns: Floats, start: int, stop: int, residuals: Floats, out: Floats) -> None:
-    """``residuals @ columns.T`` from start to stop, which BLAS does slowly for so few residuals."""
+def _exact_products(columns: Floats, start: int, stop: int, residuals: Floats, out: Floats) -> None:
+    """Fill ``out[:, start:stop]`` with ``residuals @ columns[start:stop].T``.
+
+    BLAS is slow for so few residuals.
+    """
     every = np.arange(start, stop)
     block = max(4, 2048 // columns.shape[1] // 4 * 4)  # columns that stay in the first-level cache
     for first in range(0, len(every), block):
@@ -63,7 +82,8 @@ def _exact(columns: Floats, start: int, stop: int, residuals: Floats, out: Float
 
 
 @bare
-def _rough(panels: Floats, residuals: np.ndarray, out: Floats) -> None:
+def _single_precision_products(panels: Floats, residuals: np.ndarray, out: Floats) -> None:
+    """Fill ``out``, read as singles, with ``residuals @ X``, six residuals at a time."""
     n, width = residuals.shape[1], out.shape[1]
     for panel in range(len(panels)):
         for k in range(0, len(residuals), _GROUP):

@@ -15,18 +15,24 @@ from vbsim.solvers.lasso.gradients import Gradients
 from vbsim.solvers.loops import aligned_copy, aligned_zeros, dot
 from vbsim.solvers.threads import blocks, each
 
-PENALTY_COUNT = 100  # this and the next three are glmnet's
-_FEWEST_PENALTIES = 5
-_MOST_EXPLAINED = 0.999
-LEAST_GAIN = 1e-5
-_MOST_LEAD = 0.85
+# These four are glmnet's, so that a path ends where glmnet's does.
+PENALTY_COUNT = 100
+_FEWEST_PENALTIES = 5  # before either of the next two can end a path
+_MOST_EXPLAINED = 0.999  # share of the null deviance
+LEAST_GAIN = 1e-5  # in explained deviance, relative, from one penalty to the next
+# A path waits while its penalty is below this share of the largest among the running paths.
+_LEAST_PENALTY_RATIO = 0.85
 
 
 class Path:
     """The solutions on one training set, from the largest penalty down, for least squares."""
 
     def __init__(self, fold: Fold, weight: float, count: int) -> None:
-        """``count`` is the number of observations that the training rows stand for."""
+        """Set up an empty path.
+
+        ``weight`` is the training rows' total weight, and ``count`` the number of observations that
+        they stand for.
+        """
         p = len(fold.inverse_sd)
         self._fold = fold
         self._weight = float(weight)
@@ -43,25 +49,28 @@ class Path:
         self.solutions: list[tuple[Ints, Floats]] = []  # active columns and their coefficients in Z
 
     def start(self, gradient: Floats) -> None:
+        """Scale the penalties by the ``gradient`` at β = 0, and record that first solution."""
         self._grid *= np.abs(gradient * self._fold.inverse_sd).max() / self._weight
         self.next_penalty = float(self._grid[0])
         self.review(gradient)
 
     @property
     def residual(self) -> Floats:
-        """Its products with the columns are the gradient."""
+        """The vector whose products with the columns are the gradient: here y − Zb."""
         return self._fold.residual
 
     @staticmethod
     def losses(held_out: Floats) -> Floats:
+        """Return each held-out row's loss, from values such as those in ``self.held_out``."""
         return held_out**2
 
     @property
     def penalties(self) -> Floats:
+        """The penalties that have been solved so far, largest first."""
         return self._grid[: len(self.misfits)]
 
     def coef(self, step: int) -> Floats:
-        """Of the columns as they were given."""
+        """Return all p coefficients at the penalty ``step``, in the units of the given columns."""
         active, values = self.solutions[step]
         coef = np.zeros(len(self._is_candidate))
         coef[active] = values * self._fold.inverse_sd[active]
@@ -75,9 +84,11 @@ class Path:
 
     def review(self, gradient: Floats) -> None:
         """Accept the solution, unless a column that was screened out belongs in it."""
-        fold, following = self._fold, self._grid.item(min(len(self.misfits) + 1, PENALTY_COUNT - 1))
+        fold = self._fold
+        following_penalty = self._grid.item(min(len(self.misfits) + 1, PENALTY_COUNT - 1))
         threshold = self._weight * self.next_penalty
-        limits = threshold * KKT_SLACK, 2 * self._weight * following - threshold
+        strong_rule = 2 * self._weight * following_penalty - threshold
+        limits = threshold * KKT_SLACK, strong_rule
         is_optimal, self._count = _screen(
             gradient, fold.inverse_sd, *limits, fold.is_active, self._is_candidate, self._listed
         )
@@ -87,16 +98,19 @@ class Path:
         self.misfits.append(misfit)
         self.held_out.append(held_out)
         self.solutions.append((fold.active[: self._size].copy(), fold.coef[: self._size].copy()))
-        self.finished, self.next_penalty = self._is_complete(), following
+        self.finished, self.next_penalty = self._is_complete(), following_penalty
 
     def _solve(self, columns: Floats, candidates: Ints, threshold: float) -> bool:
+        """Move the fold to the optimum over ``candidates``, and return whether it was reached."""
         self._size, solved = solve(columns, self._fold, self._size, candidates, threshold)
         return solved
 
     def _record(self) -> tuple[float, Floats]:
+        """Return the current solution's training misfit and its held-out errors."""
         return dot(self.residual, self.residual), self._fold.error[self._held_out]
 
     def _is_complete(self) -> bool:
+        """Whether one of glmnet's stopping rules ends the path here."""
         misfits = self.misfits
         if len(misfits) == PENALTY_COUNT or (len(misfits) == 1 and self._has_nothing_to_fit()):
             return True
@@ -106,23 +120,26 @@ class Path:
         return explained >= _MOST_EXPLAINED * misfits[0] or gain < self._least_gain(explained)
 
     def _least_gain(self, explained: float) -> float:
+        """Return the fall in misfit below which a step ends the path."""
         return LEAST_GAIN * explained
 
     def _has_nothing_to_fit(self) -> bool:
+        """Whether y is orthogonal to every column, up to rounding."""
         return bool(self._grid[0] <= 1e-12 * np.sqrt(self.misfits[0]))
 
 
 def trace_paths(columns: Floats, paths: list[Path]) -> Iterator[list[Path]]:
-    """Yields them after every step."""
+    """Advance all the paths down their penalties, and yield them after every step."""
     residuals = aligned_copy(np.array([path.residual for path in paths]))
     gradients = Gradients(columns, len(paths))
     for path, gradient in zip(paths, gradients.exact(residuals), strict=True):
         path.start(gradient)
     yield paths
     while running := [path for path in paths if not path.finished]:
-        # Where n is near p the grids differ, and a path that ran ahead would grow dear for nothing.
-        pace = _MOST_LEAD * max(path.next_penalty for path in running)
-        running = [path for path in running if path.next_penalty >= pace]
+        # Where n is near p the grids differ. A path that ran ahead would pay for large active
+        # sets at penalties that cross-validation may never reach.
+        least_penalty = _LEAST_PENALTY_RATIO * max(path.next_penalty for path in running)
+        running = [path for path in running if path.next_penalty >= least_penalty]
         residuals[: len(running)] = each(lambda path: path.solve(columns), running)
         for path, gradient in zip(running, gradients.rough(residuals[: len(running)]), strict=True):
             path.review(gradient)
@@ -132,6 +149,7 @@ def trace_paths(columns: Floats, paths: list[Path]) -> Iterator[list[Path]]:
 def empty_fold(
     columns: Floats, y: Floats, training: Floats, basis: Floats, inverse_sd: Floats
 ) -> Fold:
+    """Return the ``Fold`` with no active column, with room for the largest active set."""
     capacity = min(columns.shape)
     return Fold(
         work=np.empty(capacity),
@@ -154,15 +172,17 @@ def empty_fold(
     )
 
 
-def inverse_sds(columns: Floats, masks: Floats, ones: Floats) -> Floats:
-    """Of each training set's weighted columns: about their means even with no intercept, as in
-    glmnet. A constant column, which matters only then, is scaled by its size.
+def inverse_sds(columns: Floats, masks: Floats, sqrt_weights: Floats) -> Floats:
+    """Return 1/SD of each weighted column in each training set, which is a row of ``masks``.
+
+    The SD is about the mean even with no intercept, as in glmnet. A constant column, which matters
+    only then, is scaled by its root mean square. A column of zeros gets 0.
     """
-    totals, result = (masks @ ones**2)[:, None], np.empty((len(masks), len(columns)))
+    totals, result = (masks @ sqrt_weights**2)[:, None], np.empty((len(masks), len(columns)))
 
     def fill(block: slice) -> None:
         squares = masks @ (columns[block] ** 2).T / totals
-        variances = squares - (masks * ones @ columns[block].T / totals) ** 2
+        variances = squares - (masks * sqrt_weights @ columns[block].T / totals) ** 2
         variances = np.where(variances > 1e-12, variances, squares)
         result[:, block] = np.where(variances > 1e-12, variances, np.inf) ** -0.5
 
@@ -180,9 +200,10 @@ def _screen(
     is_candidate: Flags,
     listed: Ints,
 ) -> tuple[bool, int]:
-    """Whether only candidates pass the threshold, and the number that are now listed.
+    """Check the KKT conditions outside the candidates, and list the next candidates.
 
-    If so, the strong rule picks those of the next penalty. If not, the others join them.
+    Returns whether they hold, and the number listed. If they hold, the strong rule picks the
+    candidates of the next penalty. If not, the columns that violate them join the candidates.
     """
     missed = 0
     for j in range(len(gradient)):

@@ -13,29 +13,38 @@ from vbsim.solvers.threads import each
 
 
 class Rows(NamedTuple):
-    """Each row is multiplied by the root of its weight. The weights have mean 1."""
+    """The data of a weighted lasso, with each row multiplied by the square root of its weight.
+
+    The weights have mean 1.
+    """
 
     columns: Floats  # (p, n)
     y: Floats  # (n,)
     fixed: Floats  # (q, n) the columns with no penalty: the intercept, and the covariates
-    ones: Floats  # (n,)
+    ones: Floats  # (n,) a column of ones after that scaling: the square roots of the weights
     least: float = 0.0  # a fold leaves out a direction of ``fixed`` that is shorter in its rows
 
     @classmethod
     def plain(cls, columns: Floats, y: Floats) -> "Rows":
-        return cls(columns, y, np.ones((1, len(y))), np.ones(len(y)))
+        """Return unweighted rows, with an intercept and no covariates."""
+        return cls(columns, y, fixed=np.ones((1, len(y))), ones=np.ones(len(y)))
 
     @property
     def weights(self) -> Floats:
+        """Each row's weight."""
         return self.ones**2
 
     def paths(self, training: Flags, counts: Ints) -> list[Path]:
-        """One for each row of ``training``, a (paths, n) mask."""
+        """Return an empty path for each row of ``training``, a (paths, n) mask.
+
+        ``counts`` are the numbers of observations that the training sets stand for.
+        """
         masks = aligned_copy(training)
         folds = map(self._fold, masks, inverse_sds(self.columns, masks, self.ones))
         return list(map(Path, folds, masks @ self.weights, counts))
 
     def _fold(self, training: Floats, inverse_sd: Floats) -> Fold:
+        """Return one training set, with its own fit on the unpenalized columns taken off y."""
         basis = orthonormalizer(self.fixed * training, self.least) @ self.fixed
         y = self.y - basis @ (self.y * training) @ basis
         if np.linalg.norm(y * training) <= 1e-13 * np.linalg.norm(self.y):
@@ -44,7 +53,10 @@ class Rows(NamedTuple):
 
 
 def condensed(rows: Rows, fold_of: Ints) -> tuple[Rows, Ints]:
-    """For tall data, about p rows a fold with the same inner products; else the rows as given."""
+    """Replace each fold of tall data by about p rows with the same inner products.
+
+    Returns the rows and the fold of each. Data that are too short to gain are returned as given.
+    """
     (p, n), folds = rows.columns.shape, fold_of.max() + 1
     height = p + len(rows.fixed) + 2
     if n < 1000 + 1.5 * folds * height:
@@ -60,5 +72,5 @@ def condensed(rows: Rows, fold_of: Ints) -> tuple[Rows, Ints]:
         return lengths[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
 
     stacked = aligned_copy(np.hstack(each(condense, range(folds))))
-    fewer = Rows(stacked[:p], stacked[p], stacked[p + 2 :], stacked[p + 1])
+    fewer = Rows(columns=stacked[:p], y=stacked[p], ones=stacked[p + 1], fixed=stacked[p + 2 :])
     return fewer, np.repeat(np.arange(folds), height)

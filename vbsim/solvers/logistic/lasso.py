@@ -15,28 +15,31 @@ from vbsim.solvers.fixed_effects import orthonormalizer
 from vbsim.solvers.lasso.active_set import Fold, enter, solve
 from vbsim.solvers.lasso.path import LEAST_GAIN, Path, empty_fold, inverse_sds
 from vbsim.solvers.logistic.likelihood import Labels, expand, unpenalized_fit
-from vbsim.solvers.loops import add_scaled, aligned_copy, dot, dot_rows, multiply
+from vbsim.solvers.loops import add_scaled, aligned_copy, aligned_zeros, dot, dot_rows, multiply
 
 # A solution's last step, in deviance over the null's. The folds' is glmnet's default.
 _TOLERANCE, _FOLD_TOLERANCE = 1e-12, 1e-7
-_MOST_STEPS = 200
-_LEAST_CURVE = 1e-7  # of a row, over its weight
+_MOST_STEPS = 200  # at one penalty; beyond that the path reports that it did not converge
+_LEAST_CURVATURE = 1e-7  # of a row, over its weight; it keeps the weighted problem non-singular
 _LONGEST_STEP = 1000.0  # that a row far on the wrong side may ask of its logit
-_SLOW = 0.05  # a step that keeps this share of the last one's deviance renews the weights
+# A step that keeps this share of the last one's deviance renews the weights.
+_SLOW_RATIO = 0.05
 _LARGEST_LOSS = -math.log(1e-5)  # of a held-out row, as in cv.glmnet
 
 
 class _Point(NamedTuple):
+    """The logits at which the likelihood is expanded, and its derivatives there."""
+
     labels: Labels  # held-out rows have the weight 0
     fixed: Floats  # (q, n) independent on the training rows
     linear: Floats  # (n,) the logits
     earlier: Floats  # (n,) those at the last penalty but one
-    slopes: Floats
-    curves: Floats
+    slopes: Floats  # (n,) the log-likelihood's first derivatives by the logits
+    curves: Floats  # (n,) minus its second derivatives
 
 
 class LogisticRows(NamedTuple):
-    """The weights have mean 1."""
+    """The data of a logistic lasso. The weights have mean 1."""
 
     columns: Floats  # (p, n)
     labels: Labels
@@ -44,6 +47,7 @@ class LogisticRows(NamedTuple):
     is_usable: Flags  # (p,) not spanned by those
 
     def paths(self, training: Flags, counts: Ints) -> list[Path]:
+        """Return an empty path for each row of ``training``, a (paths, n) mask."""
         masks, ones = aligned_copy(training * self.labels.weights), np.ones(training.shape[1])
         scales = inverse_sds(self.columns, masks, ones) * self.is_usable
         parts = zip(masks, scales, counts, strict=True)
@@ -51,13 +55,24 @@ class LogisticRows(NamedTuple):
 
 
 class LogisticPath(Path):
-    """Its ``misfits`` are deviances, and its ``held_out`` values the logits of the true classes."""
+    """The logistic lasso's solutions on one training set, from the largest penalty down.
+
+    Its ``misfits`` are deviances, and its ``held_out`` values the logits of the true classes.
+    """
 
     def __init__(self, rows: LogisticRows, weights: Floats, inverse_sd: Floats, count: int) -> None:
         labels, n = Labels(rows.labels.signs, weights), len(weights)
         fixed = orthonormalizer(rows.fixed * (weights > 0)) @ rows.fixed * np.sqrt(n)
-        vectors = map(aligned_copy, [unpenalized_fit(fixed, labels)] * 4)
-        self._point = point = _Point(labels, aligned_copy(fixed), *vectors)
+        null_logits = unpenalized_fit(fixed, labels)
+        self._point = point = _Point(
+            labels=labels,
+            fixed=aligned_copy(fixed),
+            linear=aligned_copy(null_logits),
+            earlier=aligned_copy(null_logits),
+            slopes=aligned_zeros((n,)),
+            curves=aligned_zeros((n,)),
+        )
+        self._last_tried = -1  # the index of the penalty that was last solved at
         self._deviance = -2 * expand(labels, point.linear, 1.0, point.slopes, point.curves)
         self._tolerance = self._deviance * (_TOLERANCE if weights.all() else _FOLD_TOLERANCE)
         fold = empty_fold(rows.columns, np.zeros(n), weights, fixed, inverse_sd)
@@ -65,20 +80,20 @@ class LogisticPath(Path):
 
     @property
     def residual(self) -> Floats:
+        """The weighted y − P(y = 1), whose products with the columns are the gradient."""
         return self._point.slopes
 
     @staticmethod
     def losses(held_out: Floats) -> Floats:
+        """Return each held-out row's deviance, bounded as in cv.glmnet."""
         return 2 * np.clip(-log_expit(held_out), 1e-5, _LARGEST_LOSS)
 
     def _solve(self, columns: Floats, candidates: Ints, threshold: float) -> bool:
-        is_new = self._tried != len(self.misfits)
-        self._tried = len(self.misfits)
+        is_new = self._last_tried != len(self.misfits)
+        self._last_tried = len(self.misfits)
         arguments = self._size, candidates, threshold, self._tolerance, is_new
         self._size, self._deviance, solved = _newton(columns, self._fold, self._point, *arguments)
         return solved
-
-    _tried = -1
 
     def _record(self) -> tuple[float, Floats]:
         point, rows = self._point, self._held_out
@@ -88,7 +103,7 @@ class LogisticPath(Path):
         return LEAST_GAIN * self.misfits[0]
 
     def _has_nothing_to_fit(self) -> bool:
-        """As when the training rows have one class, or the covariates separate them."""
+        """Whether no column can help, as with one class, or covariates that separate the two."""
         return bool(self._grid[0] < 1e-9 or self.misfits[0] < 0.01)
 
 
@@ -103,7 +118,11 @@ def _newton(
     tolerance: float,
     is_new: bool,
 ) -> tuple[int, float, bool]:
-    """Returns the size of the active set, the deviance, and whether the optimum was reached."""
+    """Minimize −log-likelihood + threshold·‖b‖₁ over the candidates, by proximal Newton steps.
+
+    Returns the size of the active set, the deviance, and whether the optimum was reached.
+    ``is_new`` marks the first try at a penalty.
+    """
     labels, linear, slopes, curves = point.labels, point.linear, point.slopes, point.curves
     n, work, spare, trial = len(linear), fold.work, fold.spare, np.empty((3, len(linear)))
     objective, last_step, is_stale, likelihood = np.inf, np.inf, size == 0, 0.0
@@ -113,8 +132,8 @@ def _newton(
     expand(labels, linear, 1.0, slopes, curves)
     for _ in range(_MOST_STEPS):
         if is_stale:
-            size = _reweigh(columns, fold, point, size, work, spare)
-        _aim(columns, fold, point, size, spare[0])
+            size = _update_weights(columns, fold, point, size, work, spare)
+        _set_working_response(columns, fold, point, size, spare[0])
         size, solved = solve(columns, fold, size, candidates, threshold)
         step = penalty = 0.0
         for i in range(n):
@@ -123,9 +142,8 @@ def _newton(
         for i in range(size):
             penalty += threshold * abs(fold.coef[i])
         likelihood = expand(labels, trial[0], 1.0, trial[1], trial[2])
-        if (
-            penalty - likelihood > objective * (1 + 1e-9) + tolerance
-        ):  # it overshot, which ¼ for all cannot
+        if penalty - likelihood > objective * (1 + 1e-9) + tolerance:
+            # The step overshot. Move the curvatures towards their bound ¼, where none can.
             for i in range(n):
                 curves[i] = math.sqrt(fold.training[i] * labels.weights[i] / 4)
             is_stale = True
@@ -134,18 +152,23 @@ def _newton(
             linear[i], slopes[i], curves[i] = trial[0, i], trial[1, i], trial[2, i]
         if step <= tolerance:
             return size, -2 * likelihood, solved
-        objective, last_step, is_stale = penalty - likelihood, step, step > _SLOW * last_step
+        objective, last_step, is_stale = penalty - likelihood, step, step > _SLOW_RATIO * last_step
     return size, -2 * likelihood, False
 
 
 @inner
-def _reweigh(
+def _update_weights(
     columns: Floats, fold: Fold, point: _Point, size: int, work: Floats, spare: Floats
 ) -> int:
-    """Take the point's curvatures as the weights. Returns the size of the active set."""
+    """Take the point's curvatures as the rows' weights, and rebuild the basis and the factor.
+
+    Returns the size of the active set, which loses any column that the others now span.
+    """
     weights, basis, kept = fold.training, fold.basis, 0
     for i in range(len(weights)):
-        least = max(_LEAST_CURVE * point.labels.weights[i], abs(point.slopes[i]) / _LONGEST_STEP)
+        least = max(
+            _LEAST_CURVATURE * point.labels.weights[i], abs(point.slopes[i]) / _LONGEST_STEP
+        )
         weights[i] = max(point.curves[i], least)
     for k in range(len(basis)):
         for i in range(len(weights)):
@@ -167,7 +190,9 @@ def _reweigh(
 
 
 @inner
-def _aim(columns: Floats, fold: Fold, point: _Point, size: int, spare: Floats) -> None:
+def _set_working_response(
+    columns: Floats, fold: Fold, point: _Point, size: int, spare: Floats
+) -> None:
     """Set the working response, at which the weighted lasso has the likelihood's gradient."""
     y, weights = fold.y, fold.training
     for i in range(len(y)):

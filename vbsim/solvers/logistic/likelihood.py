@@ -10,18 +10,21 @@ from vbsim.solvers.compiled import Floats, leaf
 from vbsim.solvers.loops import logistic, vector_logistic
 from vbsim.solvers.simd import WIDTH, load, store
 
+# Enough for separated classes, whose logits gain only about 1 a step.
 _NEWTON_STEPS = 60
 _RIDGE = 1e-9  # for columns of mean square 1; it only keeps a separated fit finite
 
 
 class Labels(NamedTuple):
+    """Each row's class and weight."""
+
     signs: Floats  # (n,) 2y − 1
     weights: Floats  # (n,)
 
 
 @leaf
 def expand(labels: Labels, linear: Floats, scale: float, slopes: Floats, curves: Floats) -> float:
-    """The log-likelihood of the logits ``scale``·``linear``.
+    """Return the log-likelihood Σw·log logistic(sign·scale·linear), and store its derivatives.
 
     Leaves its first derivatives by ``linear`` in ``slopes``, and minus its second in ``curves``.
     """
@@ -46,7 +49,7 @@ def expand(labels: Labels, linear: Floats, scale: float, slopes: Floats, curves:
 
 
 def unpenalized_fit(columns: Floats, labels: Labels, offset: Floats | float = 0.0) -> Floats:
-    """The logits of greatest likelihood, by Newton's method. ``columns`` is (q, n)."""
+    """Return the logits of greatest likelihood, by Newton's method. ``columns`` is (q, n)."""
     (signs, weights), coef = labels, np.zeros(len(columns))
     ridge = _RIDGE * weights.mean()
 
@@ -68,12 +71,16 @@ def unpenalized_fit(columns: Floats, labels: Labels, offset: Floats | float = 0.
 
 
 def firth_fit(columns: Floats, labels: Labels) -> Floats:
-    """The logits once each row has been joined by half its leverage, in both classes."""
+    """Return the logits of Firth's estimate, which stays finite where the classes are separated.
+
+    It is the maximum-likelihood fit once each row has gained half its leverage as weight, in both
+    classes.
+    """
     (signs, weights), linear = labels, np.zeros(columns.shape[1])
     for _ in range(_NEWTON_STEPS):
         weighted = columns * np.sqrt(weights * expit(linear) * expit(-linear))
-        half = np.sum(weighted * np.linalg.pinv(weighted).T, axis=0) / 2
-        both = Labels(np.append(signs, -signs), np.append(weights + half, half))
+        half_leverage = np.sum(weighted * np.linalg.pinv(weighted).T, axis=0) / 2
+        both = Labels(np.append(signs, -signs), np.append(weights + half_leverage, half_leverage))
         before, linear = linear, unpenalized_fit(np.tile(columns, 2), both)[: len(linear)]
         if np.allclose(before, linear, atol=1e-6):
             break
@@ -81,14 +88,18 @@ def firth_fit(columns: Floats, labels: Labels) -> Floats:
 
 
 def separated_rows(columns: Floats, labels: Labels) -> Floats:
-    """For each row that the orthonormal ``columns`` can fit perfectly, its leverage among those.
+    """Return each separated row's leverage among the separated rows, and 0 for the others.
 
-    The others get 0. Such a row's logit has almost no bound.
+    A row is separated if the orthonormal ``columns`` can fit it perfectly, so that its logit has
+    almost no bound.
     """
     columns = columns * np.sqrt(columns.shape[1])
-    chance, weights = expit(unpenalized_fit(columns, labels)), labels.weights
-    information = (columns * (weights / weights.mean() * chance * (1 - chance))) @ columns.T
+    probability, weights = expit(unpenalized_fit(columns, labels)), labels.weights
+    information = (
+        columns * (weights / weights.mean() * probability * (1 - probability))
+    ) @ columns.T
     solved = np.linalg.solve(information + _RIDGE * np.eye(len(columns)), columns)
-    is_free = (np.sum(columns * solved, axis=0) > 1e4) & (chance * (1 - chance) < 1e-3)
-    free = columns * is_free
-    return np.sum(free * np.linalg.pinv(free, 1e-7).T, axis=0) * is_free
+    logit_variance = np.sum(columns * solved, axis=0)
+    is_separated = (logit_variance > 1e4) & (probability * (1 - probability) < 1e-3)
+    separated = columns * is_separated
+    return np.sum(separated * np.linalg.pinv(separated, 1e-7).T, axis=0) * is_separated

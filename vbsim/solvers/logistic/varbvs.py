@@ -17,10 +17,12 @@ from vbsim.solvers.threads import each, shares
 from vbsim.stages import announce
 
 # R's varbvs watches α alone, and so stops far short where every α is 0 or 1 from the start.
-_STILL = 0.04**2  # a step of the logits, in squared standard errors
+_SETTLED_STEP = 0.04**2  # a step of the logits, in squared standard errors
 
 
 class SweptClasses(NamedTuple):
+    """The data of a logistic regression, and the order in which a sweep takes the columns."""
+
     columns: Floats  # (p, n)
     fixed: Floats  # (q, n) the columns with flat priors
     labels: Labels
@@ -28,6 +30,8 @@ class SweptClasses(NamedTuple):
 
 
 class Lanes(NamedTuple):
+    """The variational parameters, with a row (a lane) for each prior log-odds."""
+
     inclusion: Floats  # (lanes, p) α
     slab_mean: Floats  # (lanes, p) μ
     slab_variance: Floats  # (lanes, p) s
@@ -37,14 +41,18 @@ class Lanes(NamedTuple):
     bound: Floats  # (lanes,)
 
     def take(self, rows: Ints) -> "Lanes":
+        """Return a copy of these lanes."""
         return Lanes(*(part[rows] for part in self))
 
     def put(self, rows: Ints, values: "Lanes") -> None:
+        """Overwrite these lanes with ``values``."""
         for part, new in zip(self, values, strict=True):
             part[rows] = new
 
 
 class _Regression(NamedTuple):
+    """The weighted regression that bounds the likelihood at the current η."""
+
     weights: Floats  # (lanes, n) d
     basis: Floats  # (lanes, q, n) spans the fixed columns, and is orthonormal under d
     loadings: Floats  # (lanes, p, q) of each column on the basis
@@ -53,6 +61,8 @@ class _Regression(NamedTuple):
 
 
 class LogisticGrid(NamedTuple):
+    """The fit at every prior log-odds."""
+
     lanes: Lanes
     sweeps: int
     converged: bool
@@ -61,10 +71,21 @@ class LogisticGrid(NamedTuple):
 def fit_logistic_grid(
     data: SweptClasses, log_odds: Floats, sa0: float, n0: float, tol: float, max_sweeps: int
 ) -> LogisticGrid:
-    """Every lane starts at α = ½ and μ = 0, and then again from the best one's result."""
+    """Run coordinate ascent at each prior log-odds, twice.
+
+    Every lane starts at α = ½ and μ = 0, and then again from the best one's result. The slab's
+    variance sₐ is drawn towards ``sa0`` with the weight ``n0``.
+    """
     (p, n), count = data.columns.shape, len(log_odds)
-    halves, zeros, ones = np.full((count, p), 0.5), np.zeros((count, p)), np.ones((count, n))
-    start = Lanes(halves, zeros, zeros + 1, np.ones(count), ones, 0 * ones, np.zeros(count))
+    start = Lanes(
+        inclusion=np.full((count, p), 0.5),
+        slab_mean=np.zeros((count, p)),
+        slab_variance=np.ones((count, p)),
+        slab_prior=np.ones(count),
+        eta=np.ones((count, n)),
+        linear=np.zeros((count, n)),
+        bound=np.zeros(count),
+    )
     ascent = _Ascent(data, sa0, n0)
     grid = ascent.run(start, log_odds, tol, max_sweeps)
     if count == 1:
@@ -75,12 +96,14 @@ def fit_logistic_grid(
 
 
 class _Ascent:
+    """Coordinate ascent on one data set. In its methods, ``sparse`` is Xαμ, a row a lane."""
+
     def __init__(self, data: SweptClasses, sa0: float, n0: float) -> None:
         self._data, self._sa0, self._n0, self._squared = data, sa0, n0, data.columns**2
-        self._u = data.labels.weights * data.labels.signs / 2
+        self._response = data.labels.weights * data.labels.signs / 2  # u = w(y − ½)
 
     def run(self, lanes: Lanes, log_odds: Floats, tol: float, max_sweeps: int) -> LogisticGrid:
-        """A lane stops once it stands still, or undoes an iteration that lowers its bound."""
+        """Iterate each lane until it settles, or an iteration lowers its bound and is undone."""
         running, sweeps, regression = np.arange(len(log_odds)), 0, self._regression(lanes.eta)
         sparse = (lanes.inclusion * lanes.slab_mean) @ self._data.columns
         lanes.slab_variance[:] = 1 / (regression.squares + 1 / lanes.slab_prior[:, None])
@@ -93,48 +116,62 @@ class _Ascent:
             is_kept = bound >= lanes.bound[running]
             moved = np.sum(regression.weights * (new.linear - lanes.linear[running]) ** 2, axis=1)
             is_moving = np.abs(new.inclusion - lanes.inclusion[running]).max(axis=1) >= tol
-            goes_on = is_kept & (is_moving | (moved > _STILL))
+            goes_on = is_kept & (is_moving | (moved > _SETTLED_STEP))
             lanes.put(running[is_kept], new.take(np.flatnonzero(is_kept)))
             running, sparse = running[goes_on], sparse[goes_on]
             regression = _Regression(*(part[goes_on] for part in regression))
-        return LogisticGrid(lanes, sweeps, not len(running))
+        return LogisticGrid(lanes, sweeps, converged=len(running) == 0)
 
     def _iterate(
         self, lanes: Lanes, regression: _Regression, sparse: Floats, log_odds: Floats
     ) -> tuple[_Regression, Floats]:
-        """Changes ``lanes`` and ``sparse``, which is Xαμ. Returns the bound before sₐ moved."""
+        """Sweep once and update η and sₐ, changing ``lanes`` and ``sparse`` in place.
+
+        Returns the regression at the new η, and the bound before sₐ moved.
+        """
         data, (inclusion, mean, variance, prior, *_) = self._data, lanes
-        arguments = data.columns, data.order, self._u, regression, lanes, sparse, log_odds
+        arguments = data.columns, data.order, self._response, regression, lanes, sparse, log_odds
         each(lambda some: _sweep(*arguments, some), shares(np.arange(len(log_odds))))
         lanes.linear[:] = self._linear(regression, sparse)
         lanes.eta[:] = np.sqrt(lanes.linear**2 + self._row_variances(lanes, regression))
         regression = self._regression(lanes.eta)
         variance[:] = 1 / (regression.squares + 1 / prior[:, None])
         bound = self._bound(lanes, regression, sparse, log_odds)
-        second = np.sum(inclusion * (variance + mean**2), axis=1)
-        prior[:] = (self._n0 * self._sa0 + second) / (self._n0 + inclusion.sum(axis=1))
+        second_moment = np.sum(inclusion * (variance + mean**2), axis=1)
+        prior[:] = (self._n0 * self._sa0 + second_moment) / (self._n0 + inclusion.sum(axis=1))
         variance[:] = 1 / (regression.squares + 1 / prior[:, None])
         lanes.bound[:] = self._bound(lanes, regression, sparse, log_odds)
         return regression, bound
 
     def _regression(self, eta: Floats) -> _Regression:
+        """Return the bound's regression, whose weights are d = w·tanh(η/2)/(2η)."""
         columns, fixed, (_, counts), _ = self._data
         eta = np.maximum(eta, 1e-8)
         weights = counts * np.tanh(eta / 2) / (2 * eta)
-        root = np.linalg.cholesky((fixed * weights[:, None]) @ fixed.T)
-        basis = np.linalg.inv(root) @ fixed
+        cholesky = np.linalg.cholesky((fixed * weights[:, None]) @ fixed.T)
+        basis = np.linalg.inv(cholesky) @ fixed
         stacked = (basis * weights[:, None]).reshape(-1, eta.shape[1])
         loadings = (stacked @ columns.T).reshape(*basis.shape[:2], len(columns))
         squares = np.maximum(weights @ self._squared.T - np.sum(loadings**2, axis=1), 0.0)
         constant = np.sum(counts * (log_expit(eta) - eta / 2) + weights * eta**2 / 2, axis=1)
-        constant += np.sum((basis @ self._u) ** 2 / 2 - np.log(root.diagonal(0, 1, 2)), axis=1)
-        return _Regression(weights, basis, loadings.transpose(0, 2, 1).copy(), squares, constant)
+        constant += np.sum(
+            (basis @ self._response) ** 2 / 2 - np.log(cholesky.diagonal(0, 1, 2)), axis=1
+        )
+        return _Regression(
+            weights=weights,
+            basis=basis,
+            loadings=loadings.transpose(0, 2, 1).copy(),
+            squares=squares,
+            constant=constant,
+        )
 
     def _linear(self, regression: _Regression, sparse: Floats) -> Floats:
-        return sparse + _on_basis(regression, self._u - regression.weights * sparse)
+        """Return each row's mean logit, the intercept and the covariates included."""
+        return sparse + _on_basis(regression, self._response - regression.weights * sparse)
 
     def _row_variances(self, lanes: Lanes, regression: _Regression) -> Floats:
-        spread, basis, loadings = _variances(lanes), regression.basis, regression.loadings
+        """Return the posterior variance of each row's logit."""
+        spread, basis, loadings = _coef_variances(lanes), regression.basis, regression.loadings
         scaled = loadings.transpose(0, 2, 1) * spread[:, None]
         mixed = (scaled.reshape(-1, spread.shape[1]) @ self._data.columns).reshape(basis.shape)
         own = np.sum(basis * (basis + scaled @ loadings @ basis - 2 * mixed), axis=1)
@@ -143,21 +180,24 @@ class _Ascent:
     def _bound(
         self, lanes: Lanes, regression: _Regression, sparse: Floats, log_odds: Floats
     ) -> Floats:
+        """Return each lane's variational lower bound on the log marginal likelihood."""
         inclusion, mean, variance, prior = *lanes[:3], lanes.slab_prior[:, None]
         left = sparse - _on_basis(regression, regression.weights * sparse)
-        fit = np.sum(left * (self._u - regression.weights * left / 2), axis=1)
+        fit = np.sum(left * (self._response - regression.weights * left / 2), axis=1)
         slabs = inclusion * (1 + np.log(variance / prior) - (variance + mean**2) / prior)
-        own = (slabs - regression.squares * _variances(lanes)) / 2
+        own = (slabs - regression.squares * _coef_variances(lanes)) / 2
         own += entr(inclusion) + entr(1 - inclusion)
         chosen = inclusion.sum(axis=1) * log_odds + inclusion.shape[1] * log_expit(-log_odds)
         return regression.constant + fit + own.sum(axis=1) + chosen
 
 
 def _on_basis(regression: _Regression, values: Floats) -> Floats:
+    """Return BᵀB·values in each lane, where B is the basis of the fixed columns."""
     return np.sum(regression.basis * (regression.basis @ values[..., None]), axis=1)
 
 
-def _variances(lanes: Lanes) -> Floats:
+def _coef_variances(lanes: Lanes) -> Floats:
+    """Return each coefficient's posterior variance, α(s + (1 − α)μ²)."""
     return lanes.inclusion * (lanes.slab_variance + (1 - lanes.inclusion) * lanes.slab_mean**2)
 
 
@@ -172,6 +212,12 @@ def _sweep(
     log_odds: Floats,
     chosen: Ints,
 ) -> None:
+    """Update α, μ and ``sparse`` in the ``chosen`` lanes, one coordinate after another.
+
+    With zⱼ the product of x̃ⱼ with the weighted residual of all the other columns:
+
+        μⱼ = sⱼzⱼ        logit αⱼ = log_odds + (log(sⱼ/sₐ) + sⱼzⱼ²)/2
+    """
     residual, along = np.empty(len(u)), np.empty(regression.basis.shape[1])
     for lane in chosen:
         weights, fit, prior = regression.weights[lane], sparse[lane], lanes.slab_prior[lane]
