@@ -24,19 +24,24 @@ _TUNING_ROUNDS = 10  # the warm-up's parts; each halves the memory of the last
 
 
 class _Chain:
+    """One Markov chain over supports, which each run resumes where the last one ended."""
+
     def __init__(
         self, columns: Floats, y: Floats, n: int, prior: EmpiricalPrior, start: Ints
     ) -> None:
         self.columns, self.y, self.n, self.prior = columns, y, n, prior
-        self.by_size = np.append(log_size_weights(prior, n, len(columns)), -np.inf)
-        self.capacity = len(self.by_size) - 2
+        self.size_weights = np.append(log_size_weights(prior, n, len(columns)), -np.inf)
+        self.capacity = len(self.size_weights) - 2
         self.support = exchange.empty_support(len(columns), len(y), self.capacity)
         self.members = start[: self.capacity].copy()
 
     def run(
         self, count: int, moves: int, proposal: Floats, seed: int
     ) -> tuple[csr_array, Floats, Floats]:
-        """``count`` draws, ``moves`` apart, the sum of their least-squares fits, and each RSS."""
+        """Make ``count`` draws, ``moves`` apart, proposing column j with chance ``proposal[j]``.
+
+        Returns the draws, the sum of their least-squares coefficients, and the RSS of each.
+        """
         sizes, rss = np.empty(count, dtype=np.int64), np.empty(count)
         members = np.empty((count, self.capacity), dtype=np.int64)
         values, fitted = np.empty(members.shape), np.zeros(len(self.columns))
@@ -45,7 +50,7 @@ class _Chain:
             self.y,
             self.n,
             self.prior,
-            self.by_size,
+            self.size_weights,
             self.support,
             self.members,
             (proposal, np.log(proposal), np.cumsum(proposal)),
@@ -57,16 +62,17 @@ class _Chain:
         return sparse_draws(sizes, members, values, len(self.columns)), fitted, rss
 
     def conditional_inclusion(self) -> Floats:
-        """Each column's probability of being in the support, given the rest of it."""
+        """Return each column's probability of inclusion given the support, and 1 for members."""
         size = len(self.members)
         basis = np.linalg.qr(self.columns[self.members].T)[0]
         residual = self.y - basis @ (basis.T @ self.y)
-        free = np.maximum(self.n - np.sum((self.columns @ basis) ** 2, axis=1), 1e-8 * self.n)
+        explained = np.sum((self.columns @ basis) ** 2, axis=1)  # of each column's Σx² = n
+        unexplained = np.maximum(self.n - explained, 1e-8 * self.n)
         rss = residual @ residual
-        after = np.maximum(rss - (self.columns @ residual) ** 2 / free, 0.0)
+        after = np.maximum(rss - (self.columns @ residual) ** 2 / unexplained, 0.0)
         shape, scale = self.prior.noise_posterior(self.n, after)
         gain = shape * np.log(self.prior.noise_posterior(self.n, rss)[1] / scale)
-        inclusion = expit(gain + self.by_size[size + 1] - self.by_size[size])
+        inclusion = expit(gain + self.size_weights[size + 1] - self.size_weights[size])
         inclusion[self.members] = 1.0
         return inclusion
 
@@ -81,7 +87,11 @@ def fit_eb_mcmc(
     max_moves: int,
     seed: int,
 ) -> SampledFit:
-    """One chain from each start. While they disagree, they go on with twice the ``moves``."""
+    """Run one chain from each start, and pool ``draws`` draws of each, ``moves`` moves apart.
+
+    While the split R̂ is too high, the chains go on and draw anew with twice the moves, as long as
+    each stays within ``max_moves``.
+    """
     p, n = columns.shape
     if n > 2 * p:  # fewer rows with the same inner products, so that moves do not cost n
         columns, y, *_ = rotate(columns, y)
@@ -94,33 +104,32 @@ def fit_eb_mcmc(
 
     announce("warming up")
     # Warm-up steers the proposals to the columns that some chain holds or could take.
-    promise = np.zeros(p)
+    running_pip = np.zeros(p)
     for _ in range(_TUNING_ROUNDS):
-        promise = promise / 2 + np.mean(each(_Chain.conditional_inclusion, chains), axis=0)
-        informed = np.sqrt(np.minimum(promise, 0.25)) + 1e-12
-        proposal = 0.7 * informed / informed.sum() + 0.3 / p
+        running_pip = running_pip / 2 + np.mean(each(_Chain.conditional_inclusion, chains), axis=0)
+        informed = np.sqrt(np.minimum(running_pip, 0.25)) + 1e-12
+        proposal = 0.7 * informed / informed.sum() + 0.3 / p  # so that every column gets tried
         advance(-(-draws // (2 * _TUNING_ROUNDS)), moves, proposal)
-    made = 0
+    moves_made = 0
     while True:
-        announce(
-            f"sampling, moves {made + 1:,} to {made + draws * moves:,} of at most {max_moves:,}"
-        )
+        first, last = moves_made + 1, moves_made + draws * moves
+        announce(f"sampling, moves {first:,} to {last:,} of at most {max_moves:,}")
         runs = advance(draws, moves, proposal)
         samples, fitted, rss = zip(*runs, strict=True)
         pooled = vstack(samples, format="csr")
         shape, scale = prior.noise_posterior(n, np.concatenate(rss))
-        disagreement = r_hat(pooled, np.log(scale), pieces=2 * len(chains))
-        made, moves = made + draws * moves, 2 * moves
-        if disagreement < R_HAT_LIMIT or made + draws * moves > max_moves:
+        split_r_hat = r_hat(pooled, np.log(scale), pieces=2 * len(chains))
+        moves_made, moves = moves_made + draws * moves, 2 * moves
+        if split_r_hat < R_HAT_LIMIT or moves_made + draws * moves > max_moves:
             break
     return SampledFit(
         inclusion=np.bincount(pooled.indices, minlength=p) / pooled.shape[0],
         mean=np.sum(fitted, axis=0) / pooled.shape[0],
         draws=pooled,
         noise_variance=float(scale.mean() / (shape - 1 if shape > 1 else shape)),
-        sweeps=made,
-        r_hat=disagreement,
-        converged=disagreement < R_HAT_LIMIT,
+        sweeps=moves_made,
+        r_hat=split_r_hat,
+        converged=split_r_hat < R_HAT_LIMIT,
     )
 
 
@@ -130,7 +139,7 @@ def _sample(
     y: Floats,
     n: int,
     prior: EmpiricalPrior,
-    by_size: Floats,
+    size_weights: Floats,
     support: Support,
     start: Ints,
     proposals: tuple[Floats, Floats, Floats],
@@ -138,10 +147,15 @@ def _sample(
     seed: int,
     out: tuple[Ints, Ints, Floats, Floats, Floats],
 ) -> None:
+    """Run a chain from the support ``start``, and write its draws to ``out``.
+
+    The moves are those of ``exchange``, on the posterior of ``empirical_posterior``. After every
+    ``moves`` of them, σ² and β are drawn by the formulas at the top of this file.
+    """
     np.random.seed(seed)
     proposal, log_proposal, cumulative = proposals
     sizes, members, values, rss_trace, fitted = out
-    zeros = np.zeros(len(by_size))
+    zeros = np.zeros(len(size_weights))
     for draw in range(len(sizes)):
         # Rebuilding for every draw also clears the rounding error of the updates.
         size, explained, _ = exchange.rebuild(columns, y, support, start, zeros, zeros)
@@ -157,8 +171,8 @@ def _sample(
             least = rss - coef * coef * pivot
             for i in range(count):
                 fit = log_fit_weight(prior, n, least + support.loss[i])
-                support.log_posterior[i] = by_size[count - 1] + fit
-            support.log_posterior[count] = by_size[count] + log_fit_weight(prior, n, least)
+                support.log_posterior[i] = size_weights[count - 1] + fit
+            support.log_posterior[count] = size_weights[count] + log_fit_weight(prior, n, least)
             size, change, _ = exchange.move(support, size, j, pivot, coef, proposal, log_proposal)
             rss -= change
 

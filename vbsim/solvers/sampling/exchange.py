@@ -19,7 +19,10 @@ from vbsim.solvers.loops import add_scaled, aligned_copy, dot, dot_rows, multipl
 
 
 class Support(NamedTuple):
-    """The leading ``size`` entries of each array are in use; the caller keeps ``size``."""
+    """A support S, with A⁻¹, A⁻¹b and the scratch space of a move.
+
+    The leading ``size`` entries of each array are in use; the caller keeps ``size``.
+    """
 
     slot_of: Ints  # (p,) a member's place in the arrays below, else -1
     members: Ints
@@ -35,14 +38,27 @@ class Support(NamedTuple):
 
 
 def empty_support(p: int, n: int, capacity: int) -> Support:
-    room = capacity + 2
-    members = np.zeros(room, dtype=np.int64)
-    inverse, rows = np.zeros((room, room)), aligned_copy(np.ones((2, n)))
-    return Support(np.full(p, -1), members, inverse, *np.zeros((6, room)), *rows)
+    """Return a support with no members, room for ``capacity``, and W = I."""
+    room = capacity + 2  # T has one more column than S, and ``log_posterior`` one more entry
+    precisions, weighted = aligned_copy(np.ones((2, n)))
+    return Support(
+        slot_of=np.full(p, -1),
+        members=np.zeros(room, dtype=np.int64),
+        inverse=np.zeros((room, room)),
+        mean=np.zeros(room),
+        direction=np.zeros(room),
+        cross=np.zeros(room),
+        loss=np.zeros(room),
+        diagonal=np.zeros(room),
+        log_posterior=np.zeros(room),
+        precisions=precisions,
+        weighted=weighted,
+    )
 
 
 @inner
 def draw_column(cumulative: Floats) -> int:
+    """Draw an index, given the cumulative sums of the indices' weights."""
     target = np.random.random() * cumulative[-1]
     low, high = 0, len(cumulative) - 1
     while low < high:
@@ -53,7 +69,7 @@ def draw_column(cumulative: Floats) -> int:
 
 @inner
 def draw_from_logs(log_weights: Floats) -> int:
-    """An index with probability ∝ exp(log_weights). Overwrites its argument."""
+    """Draw an index with probability ∝ exp(log_weights). Overwrites its argument."""
     top = -np.inf
     for value in log_weights:
         top = max(top, value)
@@ -68,9 +84,10 @@ def draw_from_logs(log_weights: Floats) -> int:
 def consider(
     columns: Floats, y: Floats, support: Support, size: int, j: int, ridge: float, shift: float
 ) -> tuple[float, float]:
-    """Prepare to add j. Returns its pivot in A, and its coefficient once added.
+    """Return the pivot (Schur complement) in A and the coefficient that j would have if added.
 
-    The pivot is 0 when the support spans the column, which must then stay out.
+    It leaves in ``support`` what ``add`` needs. The pivot is 0 when the support spans the column,
+    which must then stay out.
     """
     members, cross = support.members[:size], support.cross[:size]
     multiply(support.precisions, columns[j], support.weighted)
@@ -138,7 +155,7 @@ def move(
     proposal: Floats,
     log_proposal: Floats,
 ) -> tuple[int, float, int]:
-    """Finish a move once ``log_posterior`` is filled.
+    """Draw the next support and go to it, once the caller has filled ``log_posterior``.
 
     Returns the size, the change in bᵀA⁻¹b, and the column that left T, or −1 if none did.
     """
@@ -187,7 +204,10 @@ def rebuild(
 
 @inner
 def draw_coefficients(support: Support, size: int, scale: float, out: Floats) -> None:
-    """A draw from N(A⁻¹b, scale²·A⁻¹), each given those after it. Uses up ``inverse``."""
+    """Fill ``out`` with a draw from N(A⁻¹b, scale²·A⁻¹), each entry given those after it.
+
+    This overwrites ``inverse``, so ``rebuild`` must follow.
+    """
     inverse = support.inverse
     for i in range(size):
         out[i] = support.mean[i]
