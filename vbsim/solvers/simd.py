@@ -1,10 +1,19 @@
 """A vector of eight floats for numba kernels, as LLVM's portable vector type.
 
-Columns are a few hundred elements long. At that length the set-up and remainder code of an
-automatically vectorized loop costs more than the loop, so the hottest loops are written on
-vectors. LLVM maps them to whatever the processor has: AVX-512, AVX2 or NEON.
+It is written by hand because numba has no vector type. It leaves vectorizing to LLVM, which works
+on one loop at a time, and two kernels need more than that:
 
-Arrays must be C-contiguous, and are indexed as if flat, with no bounds check.
+- The Gaussian sweep updates the ten or twenty points of a grid at once, logistic function and all.
+  So few values do not repay the set-up and remainder code of an automatically vectorized loop.
+- The lasso's gradients keep the sums of six residuals with sixteen columns in registers. BLAS is
+  slower for so few residuals.
+
+A simple loop, such as a dot product, is no faster on these vectors than in plain numba.
+``python -m benchmarks.simd`` measures each case. LLVM maps the vectors to whatever the processor
+has: AVX-512, AVX2 or NEON.
+
+Arrays must be C-contiguous, and are indexed as if flat, with no bounds check. Each intrinsic
+returns its numba signature and a function that emits its instructions.
 """
 
 import operator
@@ -26,7 +35,7 @@ _INT32 = ir.IntType(32)
 
 
 class _Vector(types.Type):
-    pass
+    """numba's type for a vector of ``WIDTH`` doubles."""
 
 
 _VECTOR = _Vector("float64x8")
@@ -34,17 +43,21 @@ _VECTOR = _Vector("float64x8")
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
+    """Tells numba to hold a ``_Vector`` as an LLVM vector."""
+
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _FLOATS)
 
 
-def _call(builder: Any, name: str, result: Any, *args: Any, **options: Any) -> Any:
+def _call_llvm(builder: Any, name: str, result: Any, *args: Any, **options: Any) -> Any:
+    """Emit a call of the LLVM intrinsic ``name``, whose return type is ``result``."""
     signature = ir.FunctionType(result, [arg.type for arg in args])
     function = cgutils.get_or_insert_function(builder.module, signature, name)
     return builder.call(function, args, **options)
 
 
 def _broadcast(builder: Any, value: Any, kind: Any = _FLOATS) -> Any:
+    """Emit a vector with the scalar ``value`` in every place. A vector is returned as it is."""
     if value.type == kind:
         return value
     first = builder.insert_element(kind(ir.Undefined), value, _INT32(0))
@@ -52,6 +65,7 @@ def _broadcast(builder: Any, value: Any, kind: Any = _FLOATS) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, target: Any = _FLOATS) -> Any:
+    """Emit a pointer to element ``args[1]`` of the array ``args[0]``, typed as ``target``."""
     if signature.args[0].layout != "C" or signature.args[0].dtype != types.float64:
         raise TypeError("vector loops need C-contiguous float64 arrays")
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
@@ -60,6 +74,8 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, target: Any 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
+    """Return the vector ``array.flat[index : index + WIDTH]``."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8, typ=_FLOATS)
 
@@ -68,6 +84,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write ``vector`` to ``array.flat[index : index + WIDTH]``."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
 
@@ -81,28 +99,31 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         address = _address(context, builder, signature, args, ir.IntType(8))
         read, keep, data = _INT32(0), _INT32(3), _INT32(1)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep, data)
+        _call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep, data)
 
     return types.void(array, types.intp), generate
 
 
 @intrinsic
 def filled(_: Any, value: Any) -> Any:
+    """Return a vector with ``value`` in every place."""
     return _VECTOR(types.float64), lambda _, builder, __, args: _broadcast(builder, args[0])
 
 
 @intrinsic
 def total(_: Any, vector: Any) -> Any:
+    """Return the sum of a vector's elements, added in whichever order is quickest."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         name, start = f"llvm.vector.reduce.fadd.v{WIDTH}f64", ir.DoubleType()(-0.0)
-        return _call(builder, name, ir.DoubleType(), start, args[0], fastmath=("reassoc",))
+        return _call_llvm(builder, name, ir.DoubleType(), start, args[0], fastmath=("reassoc",))
 
     return types.float64(_VECTOR), generate
 
 
 @intrinsic
 def clamped(_: Any, vector: Any, limit: Any) -> Any:
-    """Into [−limit, limit]. NaN stays NaN."""
+    """Clip each element to [−limit, limit]. NaN stays NaN."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         high = _broadcast(builder, args[1])
@@ -115,15 +136,17 @@ def clamped(_: Any, vector: Any, limit: Any) -> Any:
 
 @intrinsic
 def rounded(_: Any, vector: Any) -> Any:
+    """Round each element to the nearest whole number."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _call(builder, f"llvm.rint.v{WIDTH}f64", _FLOATS, args[0])
+        return _call_llvm(builder, f"llvm.rint.v{WIDTH}f64", _FLOATS, args[0])
 
     return _VECTOR(_VECTOR), generate
 
 
 @intrinsic
 def power_of_two(_: Any, exponent: Any) -> Any:
-    """2^k for whole k in [−1022, 1023]."""
+    """Return 2^k for each element k, which must be a whole number in [−1022, 1023]."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         # Adding 2^52 leaves the biased exponent in the low bits, to be shifted into place.
@@ -136,7 +159,7 @@ def power_of_two(_: Any, exponent: Any) -> Any:
 
 @intrinsic
 def add_singles(_: Any, sums: Any, scale: Any, vector: Any) -> Any:
-    """sums + scale·vector, with each vector's bits read as twice as many float32 values."""
+    """Return sums + scale·vector, with each vector's bits read as sixteen float32 values."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         before, values = (builder.bitcast(args[k], _SINGLES) for k in (0, 2))
@@ -146,8 +169,8 @@ def add_singles(_: Any, sums: Any, scale: Any, vector: Any) -> Any:
     return _VECTOR(_VECTOR, types.float32, _VECTOR), generate
 
 
-def _define(instruction: str, *operators: Callable[..., Any]) -> None:
-    """Elementwise arithmetic between two vectors, or a vector and a float."""
+def _define_arithmetic(instruction: str, *operators: Callable[..., Any]) -> None:
+    """Make ``operators`` work elementwise on two vectors, or on a vector and a float."""
 
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
@@ -165,7 +188,7 @@ def _define(instruction: str, *operators: Callable[..., Any]) -> None:
         overload(function)(choose)
 
 
-_define("fadd", operator.add, operator.iadd)
-_define("fsub", operator.sub)
-_define("fmul", operator.mul)
-_define("fdiv", operator.truediv)
+_define_arithmetic("fadd", operator.add, operator.iadd)
+_define_arithmetic("fsub", operator.sub)
+_define_arithmetic("fmul", operator.mul)
+_define_arithmetic("fdiv", operator.truediv)
