@@ -18,7 +18,10 @@ _SOLVERS = Path(__file__).parent
 
 @cache
 def kernel_folder() -> Path | None:
-    """The first place that can be written, or None."""
+    """Create and return the folder for compiled kernels, or None if none can be written.
+
+    It tries NUMBA_CACHE_DIR, the package's own ``__pycache__`` and the user's cache, in that order.
+    """
     sources = b"".join(path.read_bytes() for path in sorted(_SOLVERS.rglob("*.py")))
     name = f"vbsim-kernels-{hashlib.sha256(sources).hexdigest()[:16]}"
     own = _SOLVERS / "__pycache__"
@@ -45,6 +48,7 @@ def is_first_use(kernel: str = "active_set.solve") -> bool:
 
 
 def _is_writable(folder: Path) -> bool:
+    """Create the folder if need be, and return whether a file can be made in it."""
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -35,6 +35,8 @@ _INNER: dict[str, Any] = _LEAF | {"no_cpython_wrapper": True}
 
 
 class _Announcer(event.Listener):
+    """Reports that numba is compiling, so that a user knows why a first fit is slow."""
+
     def on_start(self, event: Any) -> None:
         announce(COMPILING)
 
@@ -51,12 +53,12 @@ def kernel(function: Function) -> Function:
 
 
 def bare(function: Function) -> Function:
-    """A kernel that allocates nothing. With no reference counting, it compiles faster."""
+    """Compile a kernel that allocates nothing. With no reference counting, it compiles faster."""
     return _compiled(function, _BARE)
 
 
 def leaf(function: Function) -> Function:
-    """A small kernel that allocates nothing, and is inlined without reference counting.
+    """Compile a small kernel that allocates nothing, to be inlined into its callers.
 
     A helper with sums to reorder must be one. Otherwise a fresh process calls the helper's own
     code and a later one its caller's cached copy, and the two may round differently.
@@ -65,11 +67,12 @@ def leaf(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """A leaf that only kernels may call, which spares compiling a way in from Python."""
+    """Compile a ``leaf`` that only kernels may call, which spares building a way in from Python."""
     return cast(Function, njit(**_INNER)(function))
 
 
 def _compiled(function: Function, settings: dict[str, Any]) -> Function:
+    """Apply ``njit`` with these settings, and with vbsim's own folder as the cache."""
     folder, options = kernel_folder(), cast(Any, config)
     # numba reads this as it decorates. Other packages' kernels must not end up in our folder.
     usual, options.CACHE_DIR = options.CACHE_DIR, str(folder)

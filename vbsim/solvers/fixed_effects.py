@@ -12,12 +12,16 @@ from scipy.linalg import lapack, qr
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.threads import blocks
 
-_SPANNED = 1e-7  # of a column's length, as in R's lm
+# A column counts as spanned by others if less than this share of its length is left, as in R's lm.
+_SPANNED = 1e-7
 
 
 @dataclass(frozen=True)
 class FixedEffects:
-    """Given the other coefficients β, they are ``readout``·N(``start`` − ``loadings``·β, σ²I)."""
+    """The posterior of the intercept and the covariates, given the other coefficients β.
+
+    It is that of ``readout``·N(``start`` − ``loadings``·β, σ²I).
+    """
 
     columns: Ints  # (c,) the covariates' places in X
     means: Floats  # (p,) taken off X, or 0 with no intercept
@@ -27,28 +31,38 @@ class FixedEffects:
     loadings: Floats  # (rank, p)
 
     def completed(self, coef: Floats, noise: Floats | float = 0.0) -> tuple[Floats, Floats]:
-        """The intercept and all coefficients, from the others. ``coef`` may have a row a draw."""
+        """Return the intercept and all the coefficients, given those of the other columns.
+
+        ``coef`` may have a row for each draw, and ``noise`` then holds their N(0, σ²I) parts.
+        """
         fixed, coef = (self.start - coef @ self.loadings.T + noise) @ self.readout.T, coef.copy()
         coef[..., self.columns] = fixed[..., 1:]
         return self.y_mean + fixed[..., 0] - coef @ self.means, coef
 
     def split(self, combinations: Floats, intercept: float) -> tuple[Floats, Floats]:
-        """For each row w: what wᵀβ puts on the other coefficients, and its own variance over σ²."""
+        """Split each combination wᵀβ + intercept·β₀ into two independent parts.
+
+        Returns its weights on the other coefficients, and the variance of the remainder over σ².
+        """
         own = intercept * self.readout[0] + combinations[:, self.columns] @ self.readout[1:]
         return combinations - own @ self.loadings, np.sum(own**2, axis=1)
 
 
 def orthonormalizer(fixed: Floats, least: float = 0.0) -> Floats:
-    """A (rank, q) matrix that makes the q rows orthonormal. Shorter ones than ``least`` go."""
+    """Return the (rank, q) matrix whose product with the q rows of ``fixed`` is orthonormal.
+
+    Directions with a singular value below ``least`` are left out.
+    """
     vectors, values, _ = np.linalg.svd(fixed, full_matrices=False)
     kept = values > max(least, _SPANNED * np.sqrt(fixed.shape[1]))
     return (vectors[:, kept] / values[kept]).T
 
 
 def rotated_away(columns: Floats, basis: Floats, spanned: float = _SPANNED) -> Floats:
-    """The columns' parts outside the orthonormal ``basis``, as centred ones of n − rank + 1 rows.
+    """Project the orthonormal ``basis`` out, and return centred columns of n − rank + 1 rows.
 
-    Inner products are kept. What the basis spans, but for the share ``spanned``, becomes 0.
+    Inner products outside the basis are kept. A column that it spans, but for the share
+    ``spanned``, becomes 0.
     """
     rank, n = basis.shape
     rows = n - rank + 1
@@ -69,11 +83,11 @@ def rotated_away(columns: Floats, basis: Floats, spanned: float = _SPANNED) -> F
 
 
 def rotated_back(centred: Floats, basis: Floats) -> Floats:
-    """The inverse of ``rotated_away``: vectors outside the basis, in the rows as they were."""
+    """Undo ``rotated_away``: return vectors outside the basis, in the original n rows."""
     (rank, n), rows = basis.shape, centred.shape[1]
     result = np.zeros((len(centred), n))
     result[:, rank:] = centred[:, 1:] + centred[:, :1] / (np.sqrt(rows) - 1)
     if not rank:
         return result
-    reflectors, room = qr(basis.T, mode="raw")[0], 64 * (len(result) + 65)
-    return lapack.dormqr("L", "N", *reflectors, result.T, room, overwrite_c=True)[0].T
+    reflectors, workspace = qr(basis.T, mode="raw")[0], 64 * (len(result) + 65)
+    return lapack.dormqr("L", "N", *reflectors, result.T, workspace, overwrite_c=True)[0].T

@@ -23,7 +23,7 @@ _LARGEST_LOGIT = 300.0
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Floats:
-    """It starts on a cache line, so that vector loads do not straddle two."""
+    """Return zeros that start on a cache line, so that vector loads do not straddle two."""
     size = math.prod(shape)
     buffer = np.zeros(size + WIDTH)
     start = -buffer.ctypes.data % (8 * WIDTH) // 8
@@ -31,6 +31,7 @@ def aligned_zeros(shape: tuple[int, ...]) -> Floats:
 
 
 def aligned_copy(values: np.ndarray) -> Floats:
+    """Return a copy in double precision that starts on a cache line."""
     copy = aligned_zeros(values.shape)
     copy[...] = values
     return copy
@@ -38,6 +39,7 @@ def aligned_copy(values: np.ndarray) -> Floats:
 
 @leaf
 def dot(a: Floats, b: Floats) -> float:
+    """Return Σaᵢbᵢ over the length of ``a``. ``b`` may be longer."""
     whole = len(a) - len(a) % WIDTH
     sums = filled(0.0)
     for i in range(0, whole, WIDTH):
@@ -50,7 +52,7 @@ def dot(a: Floats, b: Floats) -> float:
 
 @inner
 def weighted_dots(a: Floats, b: Floats, weights: Floats) -> tuple[float, float]:
-    """Σwab and Σwa², for a length that is a multiple of the vector's."""
+    """Return Σwᵢaᵢbᵢ and Σwᵢaᵢ². The length must be a multiple of ``WIDTH``."""
     cross = square = filled(0.0)
     for i in range(0, len(a), WIDTH):
         values = load(a, i)
@@ -62,12 +64,14 @@ def weighted_dots(a: Floats, b: Floats, weights: Floats) -> tuple[float, float]:
 
 @inner
 def multiply(a: Floats, b: Floats, out: Floats) -> None:
+    """Set ``out = a * b``, without allocating."""
     for i in range(len(a)):
         out[i] = a[i] * b[i]
 
 
 @inner
 def add_scaled(target: Floats, scale: float, source: Floats) -> None:
+    """Do ``target += scale * source`` over the length of ``target``."""
     whole = len(target) - len(target) % WIDTH
     for i in range(0, whole, WIDTH):
         store(target, i, load(target, i) + scale * load(source, i))
@@ -141,12 +145,16 @@ def prefetch_row(row: Floats) -> None:
 
 @inner
 def logistic(logit: float) -> float:
+    """Return 1/(1 + e^−logit), which is never below e^−300."""
     return 1.0 / (1.0 + math.exp(min(-logit, _LARGEST_LOGIT)))
 
 
 @inner
 def vector_logistic(logit: Any) -> Any:
-    """1/(1 + e^−x), from e^x = 2^k·e^r with |r| ≤ ½ log 2 and a (6, 6) Padé ratio for e^r."""
+    """Return 1/(1 + e^−x) for each element x of a ``simd`` vector.
+
+    It writes e^x = 2^k·e^r with |r| ≤ ½ log 2, and takes the (6, 6) Padé approximant for e^r.
+    """
     x = clamped(logit, _LARGEST_LOGIT)
     k = rounded(x * (1 / math.log(2.0)))
     r = x - k * math.log(2.0)

@@ -12,8 +12,10 @@ from vbsim.solvers.compiled import Ints
 from vbsim.solvers.threads import blocks
 
 Keys = NDArray[np.uint64]
+# In a table with no more columns than this, each spanning so few steps, ties prove nothing.
 _FEW_COLUMNS, _FEW_STEPS = 10, 25
 _LEAST_EXCESS = 10.0  # over the tied pairs that chance gives, which are known only roughly
+# The level of the Poisson test of the tied pairs, so that a few chance ties are not called copies.
 _SIGNIFICANCE = 1e-3
 _FEWEST_MULTIPLES = 10  # distinct rows, whose counts are all even by chance once in 2¹⁰ times
 _MOST_COPIES = 10  # a bootstrap sample of a million rows has no more of any one
@@ -25,10 +27,11 @@ def is_tall(distinct_rows: int, p: int) -> bool:
 
 
 def fold_units(first: Ints, p: int) -> Ints:
-    """From each row's first occurrence, a number that it shares with the rows of its own fold.
+    """Return a label for each row, such that rows with the same label must share a fold.
 
-    In tall data, a row that occurs very often is a common state, such as that of an idle unit. A
-    fit that saw none of them could not predict it, so they count as independent.
+    ``first`` is each row's first occurrence, so copies share a label. But in tall data, a row that
+    occurs very often is a common state, such as that of an idle unit. A fit that saw none of them
+    could not predict it, so they count as independent.
     """
     counts = np.bincount(first)
     if is_tall(int(np.count_nonzero(counts)), p):
@@ -37,16 +40,17 @@ def fold_units(first: Ints, p: int) -> Ints:
 
 
 def first_occurrences(X: np.ndarray, y: np.ndarray, others: list[np.ndarray]) -> Ints:
-    """For each row, the first that it is a copy of: itself, unless chance cannot explain it.
+    """Return, for each row, the index of the first row that it is a copy of, or else its own.
 
-    Copies are also equal in the ``others``, such as their weights.
+    Ties that chance can explain are not copies. Copies are also equal in the ``others``, such as
+    their weights.
     """
     n = len(y)
     if len(np.unique(y)) == n:
         return np.arange(n)
-    keys = _mixed(np.column_stack([*others, y]), -1 - len(others)).sum(axis=1)
+    keys = _hashed(np.column_stack([*others, y]), -1 - len(others)).sum(axis=1)
     for block in (slice(0, 8), *(slice(b.start + 8, b.stop + 8) for b in blocks(X.shape[1], n))):
-        keys += _mixed(X[:, block], block.start).sum(axis=1)
+        keys += _hashed(X[:, block], block.start).sum(axis=1)
         if len(np.unique(keys)) == n:
             return np.arange(n)
     distinct, first, row_of, counts = np.unique(
@@ -63,15 +67,15 @@ def first_occurrences(X: np.ndarray, y: np.ndarray, others: list[np.ndarray]) ->
 
 
 def _are_coarse(columns: dict[int, np.ndarray]) -> bool:
-    """A few columns of a few steps each, such as ratings, can tie as often as they like."""
+    """Whether the table has few columns of few steps each, such as ratings, which tie often."""
     if len(columns) > _FEW_COLUMNS:
         return False
     steps = (np.diff(np.unique(column)) for column in columns.values())
     return all(each.sum() <= _FEW_STEPS * each.min() for each in steps if len(each))
 
 
-def _mixed(values: np.ndarray, first_column: int) -> Keys:
-    """A hash of each value and its column. A row's key is their sum."""
+def _hashed(values: np.ndarray, first_column: int) -> Keys:
+    """Return a hash of each value and its column. A row's key is their sum."""
     keys = np.add(values, 0.0, dtype=np.float64).view(np.uint64)  # adding 0 turns −0 into 0
     keys += np.arange(first_column + 3, first_column + 3 + values.shape[1], dtype=np.uint64)
     for shift, odd in ((32, 0xD6E8FEB86659FD93), (29, 0x9E3779B97F4A7C15)):
@@ -80,17 +84,18 @@ def _mixed(values: np.ndarray, first_column: int) -> Keys:
 
 
 def _exceed_chance(columns: dict[int, np.ndarray], keys: Keys, first: Ints, counts: Ints) -> bool:
-    """Chance is judged in two ways, and the one that explains more ties counts.
+    """Whether far more pairs of rows tie than chance explains.
 
-    One takes the columns as independent. The other holds for dependent ones: where rows tie by
-    chance, about twice as many pairs miss a tie by one step in one column.
+    Chance is judged in two ways, and the one that explains more ties counts. One takes the columns
+    as independent. The other holds for dependent ones: where rows tie by chance, about twice as
+    many pairs miss a tie by one step in one column.
     """
     n, tied = float(counts.sum()), float(counts @ (counts - 1) / 2)
     independent, near = n * (n - 1) / 2, 0.0
     for j, column in columns.items():
         values, rank = np.unique(column[first], return_inverse=True)
         independent *= float(np.sum((np.bincount(rank, counts) / n) ** 2))
-        steps = np.append(np.diff(_mixed(values[:, None], j)[:, 0]), np.uint64(1))
+        steps = np.append(np.diff(_hashed(values[:, None], j)[:, 0]), np.uint64(1))
         wanted = keys + steps[rank]
         found = np.searchsorted(keys, wanted) % len(keys)
         near += float(counts @ (counts[found] * (keys[found] == wanted))) / 2

@@ -10,14 +10,20 @@ from vbsim.solvers.loops import aligned_copy, aligned_zeros
 from vbsim.solvers.simd import WIDTH
 from vbsim.solvers.threads import blocks, each, started
 
+# Rows of a Gram matrix that a thread computes at a time: enough for BLAS to run at full speed.
 _GRAM_ROWS = 256
 _LARGE_SIZE = 2_000_000  # 16 MB, about where X leaves the cache
+# With n or p below this, an eigendecomposition is always worth its time.
 _COSTLY_SIDE = 1500
 _LEAST_EIGENVALUE = 1e-13  # of the largest; below that it is rounding error
 
 
 class Spectrum(NamedTuple):
-    """r is about the smaller of n and p. Rows of zeros fill it up to whole vectors."""
+    """X and y after a rotation that makes the rows of X orthogonal.
+
+    The number of rows r is about the smaller of n and p, padded with zeros to whole ``simd``
+    vectors.
+    """
 
     columns: Floats  # (p, r)
     y: Floats  # (r,)
@@ -26,6 +32,7 @@ class Spectrum(NamedTuple):
 
     @property
     def is_rotated(self) -> bool:
+        """Whether the rows were rotated, and not merely padded by ``unrotated``."""
         return len(self.eigenvalues) > 0
 
 
@@ -33,31 +40,42 @@ Rotation = tuple[Spectrum, Floats]  # with the eigenvectors, for ``row_direction
 
 
 def is_large(columns: Floats) -> bool:
-    """Whether a pass over them, once rotated, is too costly to make often."""
+    """Whether a pass over the rotated columns is too costly to make often."""
     return len(columns) * min(columns.shape) >= _LARGE_SIZE
 
 
 def is_costly_to_rotate(columns: Floats) -> bool:
-    """Rotating takes cubic time, but shortens every later pass over tall data. Set by timing."""
+    """Whether rotating would take more time than it saves.
+
+    It takes cubic time, but shortens every later pass over tall data. The limits were set by
+    timing.
+    """
     (p, n), least = columns.shape, min(columns.shape)
     return least >= _COSTLY_SIDE and n <= 5 * p and least**2 * (max(n, p) + 8 * least) > 3e7 * n
 
 
 def unrotated(columns: Floats, y: Floats, n: int) -> Spectrum:
-    """With no eigenvalues, so that it allows no background."""
-    spare = -len(y) % WIDTH
-    if spare or columns.ctypes.data % (8 * WIDTH):
-        given, columns = columns, aligned_zeros((len(columns), len(y) + spare))
+    """Return the data as a ``Spectrum`` that is only padded and aligned.
+
+    It has no eigenvalues, so VB-Adaptive can fit no background of small effects to it.
+    """
+    padding = -len(y) % WIDTH
+    if padding or columns.ctypes.data % (8 * WIDTH):
+        given, columns = columns, aligned_zeros((len(columns), len(y) + padding))
         columns[:, : len(y)] = given
-    return Spectrum(columns, aligned_copy(np.pad(y, (0, spare))), np.empty(0), n)
+    return Spectrum(columns, y=aligned_copy(np.pad(y, (0, padding))), eigenvalues=np.empty(0), n=n)
 
 
 def rotate(columns: Floats, y: Floats) -> Spectrum:
+    """Return the regression in the basis of the eigenvectors of XXᵀ."""
     return start_rotating(columns, y)()[0]
 
 
 def start_rotating(columns: Floats, y: Floats) -> Callable[[], Rotation]:
-    """The eigendecomposition takes one thread, so the caller can use the others meanwhile."""
+    """Start the rotation, and return a function that finishes it.
+
+    The eigendecomposition takes one thread, so the caller can use the others meanwhile.
+    """
     p, n = columns.shape
     gram = lower_gram(columns.T if n <= p else columns)
     decomposed = started(lambda: np.linalg.eigh(gram))
@@ -70,22 +88,24 @@ def start_rotating(columns: Floats, y: Floats) -> Callable[[], Rotation]:
 
 
 def row_directions(spectrum: Spectrum, vectors: Floats, columns: Floats) -> Floats:
-    """(r, n): the unit vector behind each rotated row, or zeros where no column reaches it."""
+    """Return the (r, n) unit vectors behind the rotated rows; zeros where no column reaches one."""
     (p, n), rank = columns.shape, len(vectors)
     if not spectrum.is_rotated:
         return np.empty((0, n))
-    roots, found = np.sqrt(p * spectrum.eigenvalues[:rank]), np.zeros((len(spectrum.y), n))
+    singular_values = np.sqrt(p * spectrum.eigenvalues[:rank])
+    directions = np.zeros((len(spectrum.y), n))
     if n <= p:
-        found[:rank] = (vectors * (roots > 0)).T
+        directions[:rank] = (vectors * (singular_values > 0)).T
     else:
-        np.matmul((vectors / np.where(roots > 0, roots, np.inf)).T, columns, out=found[:rank])
-    return found
+        inverse = vectors / np.where(singular_values > 0, singular_values, np.inf)
+        np.matmul(inverse.T, columns, out=directions[:rank])
+    return directions
 
 
 def least_squares(spectrum: Spectrum) -> tuple[Floats, float]:
-    """The coefficients, with 0 where |t| < 3, and the noise variance. It needs n > p + 1.
+    """Return the least-squares coefficients, with 0 where |t| < 3, and the noise variance.
 
-    Among collinear columns, it takes the shortest solution.
+    It needs n > p + 1. Among collinear columns, it takes the shortest solution.
     """
     lengths, y = len(spectrum.columns) * spectrum.eigenvalues, spectrum.y
     inverse = spectrum.columns / np.where(lengths > 0, lengths, np.inf)
@@ -95,10 +115,16 @@ def least_squares(spectrum: Spectrum) -> tuple[Floats, float]:
 
 
 def _rotated(columns: Floats, y: Floats, values: Floats, vectors: Floats) -> Spectrum:
+    """Build the ``Spectrum`` from the eigendecomposition of XXᵀ, or of XᵀX where n > p."""
     p, n = columns.shape
     values[values < _LEAST_EIGENVALUE * values[-1]] = 0.0
     rank, width = len(values), -(-min(n, p + 1) // WIDTH) * WIDTH
-    spectrum = Spectrum(aligned_zeros((p, width)), aligned_zeros((width,)), np.zeros(width), n)
+    spectrum = Spectrum(
+        columns=aligned_zeros((p, width)),
+        y=aligned_zeros((width,)),
+        eigenvalues=np.zeros(width),
+        n=n,
+    )
     spectrum.eigenvalues[:rank] = values / p
     if n <= p:
         each(
@@ -107,16 +133,16 @@ def _rotated(columns: Floats, y: Floats, values: Floats, vectors: Floats) -> Spe
         )
         spectrum.y[:n] = y @ vectors
     else:  # one more row holds the part of y that no column reaches
-        roots = np.sqrt(values)
-        inverse = vectors / np.where(roots > 0, roots, np.inf)
-        spectrum.columns[:, :p] = vectors * roots
+        singular_values = np.sqrt(values)
+        inverse = vectors / np.where(singular_values > 0, singular_values, np.inf)
+        spectrum.columns[:, :p] = vectors * singular_values
         spectrum.y[:p] = columns @ y @ inverse
         spectrum.y[p] = np.linalg.norm(y - inverse @ spectrum.y[:p] @ columns)
     return spectrum
 
 
 def lower_gram(matrix: Floats) -> Floats:
-    """``matrix @ matrix.T``, of which only the lower triangle can be relied on."""
+    """Return ``matrix @ matrix.T``, of which only the lower triangle can be relied on."""
     height, length = matrix.shape
     if height <= 2 * _GRAM_ROWS:  # too few rows to share among threads, so share their length
         parts = [matrix[:, part] for part in blocks(length, height, least=length // 8)]

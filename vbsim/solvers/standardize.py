@@ -31,39 +31,49 @@ class Standardized:
 
     @cached_property
     def copies(self) -> Ints:
-        """(m,) how many columns each row stands for."""
+        """How many of the given columns each row of ``columns`` stands for."""
         return np.bincount(self.source + 1, minlength=len(self.columns) + 1)[1:]
 
     @cached_property
     def factor(self) -> Floats:
-        """``slope``, with the effect shared equally among copies."""
+        """What turns a row's coefficient into each column's, with copies sharing it equally."""
         return self.slope / np.append(self.copies, 1)[self.source]
 
     @property
     def given_order(self) -> Ints:
-        """The rows in the caller's column order."""
+        """The indices of the rows of ``columns``, in the order of the caller's columns."""
         return np.argsort(np.unique(self.source[self.source >= 0], return_index=True)[1])
 
     def spread(self, values: Floats) -> Floats:
-        """One value a row to one value a column, with 0 for the constant columns."""
+        """Turn one value a row into one value a given column, with 0 for constant columns."""
         return np.append(values, 0.0)[self.source]
 
     def gathered(self, coef: Floats) -> Floats:
-        """The rows' coefficients that make the same fit as the columns' ``coef``."""
+        """Return the rows' coefficients that make the same fit as the given columns' ``coef``."""
         varying = self.source >= 0
         sums = np.bincount(self.source[varying], coef[varying] / self.slope[varying])
         return sums.astype(float)
 
     def then(self, later: "Standardized") -> "Standardized":
-        """``later`` standardized a linear image of ``columns``. Leads back to the first matrix."""
+        """Compose two standardizations, so that the result leads back to the first matrix.
+
+        ``later`` must have standardized a linear image of ``columns``.
+        """
         source = np.append(later.source, -1)[self.source]
         return Standardized(
-            later.columns, self.means, source, self.slope * self.spread(later.slope)
+            columns=later.columns,
+            means=self.means,
+            source=source,
+            slope=self.slope * self.spread(later.slope),
         )
 
 
 def standardize(X: np.ndarray, centre: bool = True) -> Standardized:
-    """Makes one copy of X, and no other array of that size."""
+    """Centre X's columns, scale them to Σx² = n, drop constants and copies, and sort them.
+
+    A column's key, which decides its place, is its product with a fixed random vector. This makes
+    one copy of X, and no other array of that size.
+    """
     n, p = X.shape
     columns, (means, scales, keys) = aligned_zeros((p, n)), np.empty((3, p))
     probe = np.random.default_rng(0).standard_normal(n)
@@ -87,21 +97,23 @@ def standardize(X: np.ndarray, centre: bool = True) -> Standardized:
     _reorder_rows(columns, np.append(kept, np.flatnonzero(row_of < 0)), np.empty(n))
     slope = np.zeros(p)
     slope[varying] = sign[varying] / scales[varying]
-    return Standardized(columns[: len(kept)], means, row_of[original], slope)
+    return Standardized(
+        columns=columns[: len(kept)], means=means, source=row_of[original], slope=slope
+    )
 
 
 def _orient(columns: Floats, keys: Floats, original: Ints, sign: Floats) -> None:
-    """Turn each row the way of most of its copies, and not of the one that happened to be first."""
+    """Give each row the sign of most of its copies, and not that of whichever came first."""
     votes = np.bincount(original, sign, minlength=len(keys)) + np.sign(keys) / 2
-    is_turned = (votes < 0) & (original == np.arange(len(keys)))
-    for j in np.flatnonzero(is_turned):
+    is_flipped = (votes < 0) & (original == np.arange(len(keys)))
+    for j in np.flatnonzero(is_flipped):
         columns[j] *= -1
-    sign[is_turned[original]] *= -1
+    sign[is_flipped[original]] *= -1
 
 
 @inner
 def _standardize_row(row: Floats, centre: bool, rounding: float) -> tuple[float, float]:
-    """In place. Returns the mean, and the scale, which is 0 if nothing is left."""
+    """Standardize a row in place, and return its mean and scale. A constant has the scale 0."""
     n = len(row)
     origin, largest = row[0] if centre else 0.0, 0.0
     for i in range(n):
@@ -134,6 +146,7 @@ def _standardize_rows(
     scales: Floats,
     keys: Floats,
 ) -> None:
+    """Standardize each row in place, and store its mean, scale and product with ``probe``."""
     for j in range(len(columns)):
         means[j], scales[j] = _standardize_row(columns[j], centre, rounding)
         keys[j] = dot(columns[j], probe)
@@ -141,7 +154,10 @@ def _standardize_rows(
 
 @bare
 def _find_copies(columns: Floats, keys: Floats, ranked: Ints, original: Ints, sign: Floats) -> None:
-    """Copies have the same |key|, so each column is compared with its neighbours in rank."""
+    """Point ``original`` and ``sign`` of each copy to the first column in rank that it repeats.
+
+    Copies have the same |key|, so each column is compared only with its neighbours in rank.
+    """
     n = columns.shape[1]
     for rank in range(len(ranked)):
         j = ranked[rank]

@@ -21,10 +21,13 @@ from vbsim.solvers.compiled import Ints
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 LEAST_SHARED_SIZE = 500_000  # of X; threads would slow a smaller fit
-_BLOCK_VALUES = 2**20  # 8 MB
+# 8 MB of doubles: enough work to be worth a hand-over, with temporaries that stay small.
+_BLOCK_VALUES = 2**20
 
 
 class _Team(NamedTuple):
+    """The threads that the current fit may use."""
+
     pool: ThreadPoolExecutor
     size: int  # the caller's thread included
 
@@ -33,7 +36,10 @@ _team: ContextVar[_Team | None] = ContextVar("team", default=None)
 
 
 class _SerialBlas:
-    """The limit is the whole process's, so only the last of several concurrent fits lifts it."""
+    """A context in which BLAS keeps to one thread.
+
+    The limit is the whole process's, so only the last of several concurrent fits lifts it.
+    """
 
     def __init__(self) -> None:
         self._lock, self._fits, self._before = Lock(), 0, list[int]()
@@ -54,6 +60,7 @@ class _SerialBlas:
 
 @cache
 def _blas() -> list[Any]:
+    """Return a controller for each BLAS library that is loaded."""
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
@@ -69,6 +76,7 @@ _SERIAL_BLAS = _SerialBlas()
 
 @contextmanager
 def using_threads(count: int) -> Iterator[None]:
+    """Give ``each``, ``started`` and ``shares`` this many threads, and hold BLAS to one."""
     team = _Team(ThreadPoolExecutor(count - 1), count) if count > 1 else None
     token = _team.set(team)
     try:
@@ -81,7 +89,7 @@ def using_threads(count: int) -> Iterator[None]:
 
 
 def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """``map``, on the fit's threads."""
+    """Return ``list(map(function, items))``, computed on the fit's threads."""
     team, items = _team.get(), list(items)
     if team is None or len(items) < 2:
         return list(map(function, items))
@@ -105,18 +113,25 @@ def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Resu
 
 
 def started(work: Callable[[], Result]) -> Callable[[], Result]:
-    """Begins on a spare thread, if there is one. Calling what it returns waits for the result."""
+    """Start ``work`` on a spare thread, and return a function that waits for its result.
+
+    With no spare thread, the work is done when that function is called.
+    """
     team = _team.get()
     return team.pool.submit(work).result if team else work
 
 
 def shares(items: Ints) -> list[Ints]:
-    """One for each thread. Only for work whose result does not depend on how it is grouped."""
+    """Split ``items`` into one part for each thread.
+
+    Use it only for work whose result does not depend on how the items are grouped.
+    """
     team = _team.get()
     return np.array_split(items, min(team.size, len(items))) if team else [items]
 
 
 def _next(waiting: deque[Item]) -> Item | None:
+    """Take the first waiting item, or None if other threads have taken them all."""
     try:
         return waiting.popleft()
     except IndexError:
@@ -124,6 +139,6 @@ def _next(waiting: deque[Item]) -> Item | None:
 
 
 def blocks(rows: int, width: int, least: int = 8) -> list[slice]:
-    """The rows of a matrix, in pieces of a few megabytes."""
+    """Return slices that cut a matrix into pieces of about 8 MB, and of ``least`` rows or more."""
     step = max(_BLOCK_VALUES // max(width, 1) // 8 * 8, least)
     return [slice(first, min(first + step, rows)) for first in range(0, rows, step)]
