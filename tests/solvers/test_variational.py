@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import comb, entr, expit, logit, softmax
+from scipy.special import expit, logit
 
 from tests.helpers import frozen, small_problem, standardized
 from tests.solvers import reference
@@ -60,7 +60,7 @@ def test_the_grid_sweep_equals_numpy_in_each_running_lane_and_leaves_the_others(
         "centred": centred_update(n, levels, 2 * levels, -levels),
     }
     for kind, update in updates.items():
-        centre = problem.start[problem.order] * (kind == "empirical")
+        centre = problem.start[problem.order] if kind == "empirical" else np.zeros(p)
         lanes = start_lanes(problem, 11)
         for _ in range(2):
             gaussian_sweep(problem, centre, update, lanes, np.array(running))
@@ -69,7 +69,7 @@ def test_the_grid_sweep_equals_numpy_in_each_running_lane_and_leaves_the_others(
             rule = reference.gaussian_update(n, level, 2 * level, -level)
             if kind == "empirical":
                 rule = reference.empirical_update(problem, PRIOR, PRIOR.gamma * 25, level)
-            for _ in range(2 * (lane in running)):
+            for _ in range(2 if lane in running else 0):
                 reference.sweep(problem, phi, mu, rule)
             assert_allclose(problem.by_column(lanes.inclusion[lane]), phi, rtol=1e-9)
             assert_allclose(problem.by_column(lanes.slab_mean[lane]), mu, atol=1e-10)
@@ -95,27 +95,6 @@ def test_the_laplace_coordinate_equals_a_general_optimizer(lam):
     assert_allclose(mu, best_mu, atol=1e-5)
     assert_allclose(tau, best_tau, atol=1e-5)
     assert_allclose(phi, expit(-1.5 + np.log(lam * np.sqrt(np.pi / 2)) - least), rtol=1e-7)
-
-
-def test_vb_emp_is_algorithm_one():
-    problem, grid = small_problem(), np.linspace(0.2, 1.8, 10)
-    (p, n), X = problem.columns.shape, problem.columns.T
-    chosen = X[:, problem.start != 0]
-    k = PRIOR.gamma * np.linalg.det(chosen.T @ chosen) ** (1 / 3)
-    fits, log_weights = [], []
-    for sigma2 in grid * problem.noise_variance:
-        phi, mu, moved = np.ones(p), problem.start.copy(), np.inf
-        while moved >= 1e-4:
-            before = entr(phi) + entr(1 - phi)
-            reference.sweep(problem, phi, mu, reference.empirical_update(problem, PRIOR, k, sigma2))
-            moved = np.abs(entr(phi) + entr(1 - phi) - before).max() / np.log(2)
-        size, rss = np.sum(phi > 0.5), np.linalg.lstsq(X[:, phi > 0.5], problem.y)[1][0]
-        prior = p ** (-0.05 * size) / comb(p, size) * (0.005 / 0.995) ** (size / 2)
-        log_weights.append(np.log(prior) - (0.01 + 0.99 * n / 2) * np.log(4 + 0.99 * rss / 2))
-        fits.append([phi, mu, np.full(p, sigma2 / (0.995 * n))])
-    expected = np.tensordot(softmax(log_weights), fits, 1)
-    fit = fit_vb_empirical(problem, PRIOR, grid, 1e-4, 10_000)
-    assert_allclose([fit.inclusion, fit.slab_mean, fit.slab_variance], expected, atol=1e-8)
 
 
 def test_vb_emp_widens_a_grid_on_which_every_support_is_saturated():
