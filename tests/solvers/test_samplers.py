@@ -54,11 +54,8 @@ def test_eb_mcmc_warns_when_its_chains_disagree():
 
 def test_rank_one_updates_equal_direct_algebra():
     columns, y = standardized(*regression(30, 10, rho=0.6))
-    support, ridge, shift = (
-        exchange.empty_support(10, 30, 8),
-        np.linspace(0.1, 1, 10),
-        np.arange(10.0),
-    )
+    support = exchange.empty_support(10, 30, 8)
+    ridge, shift = np.linspace(0.1, 1, 10), np.arange(10.0)
     chosen = np.array([3, 0, 8, 5, 6])
     size, _, _ = exchange.rebuild(columns, y, support, chosen, ridge[chosen], shift[chosen])
     exchange.remove(support, size, 1)
@@ -83,14 +80,18 @@ def test_a_clique_lists_a_likely_columns_closest_correlates():
         assert clique[clique >= 0].tolist() == closest.tolist()
 
 
+# These runs end short of the precision that VBAdaptive asks for, but within the tolerance below.
+@pytest.mark.filterwarnings("ignore:VBAdaptive did not converge")
 def test_the_ways_of_large_data_reach_the_same_posterior_on_any_threads(monkeypatch):
     X, y = regression(150, 3400, signal=[1.5, 0, 0, 0, -1, 0, 0, 0, 1], rho=0.9)
     usual = VBAdaptive(draws=4000).fit(X, y)
+    as_long = VBAdaptive(draws=2000).fit(X, y)  # differs from `one` only by the threshold below
     monkeypatch.setattr(spectrum, "_LARGE_SIZE", 0)
     one, two = (VBAdaptive(draws=2000, n_jobs=jobs).fit(X, y) for jobs in (1, 2))
     assert_allclose(one.pip_, usual.pip_, atol=0.1)
     assert np.array_equal(one.coef_, two.coef_)
     assert not np.array_equal(one.coef_, usual.coef_)
+    assert not np.array_equal(one.coef_, as_long.coef_)
 
 
 def test_vb_adaptive_recovers_signals_that_coordinate_ascent_misses():
