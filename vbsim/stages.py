@@ -17,12 +17,14 @@ _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 def announce(stage: str) -> None:
+    """Tell whoever is listening what the fit is doing now."""
     if listener := _listener.get():
         listener(stage)
 
 
 @contextmanager
 def listening(listener: Listener) -> Iterator[None]:
+    """Send the stages that are announced inside to ``listener``."""
     token = _listener.set(listener)
     try:
         yield
@@ -32,7 +34,7 @@ def listening(listener: Listener) -> Iterator[None]:
 
 @contextmanager
 def within(part: str) -> Iterator[None]:
-    """The stages that are announced inside get ``part`` before them."""
+    """Put ``part`` before each stage that is announced inside."""
     announce(part)
     outer = _listener.get()
     with listening(lambda stage: outer(f"{part}: {stage}") if outer else None):
@@ -41,9 +43,10 @@ def within(part: str) -> Iterator[None]:
 
 @contextmanager
 def showing(first_stage: str, log: Listener | None = None) -> Iterator[None]:
-    """After a moment: one changing line on a terminal, or else now and then a line to ``log``.
+    """Show the stages that are announced inside, once the work has taken a few seconds.
 
-    It shows nothing if someone is listening already.
+    A terminal gets one changing line. Otherwise a line goes to ``log`` now and then.
+    Nothing is shown if someone is listening already.
     """
     is_terminal = bool(getattr(sys.stderr, "isatty", bool)())
     if _listener.get() or not (is_terminal or log):

@@ -32,9 +32,9 @@ def parameters(method: type[Class]) -> type[Class]:
 
 @parameters
 class BuiltInMethod:
-    """A subclass adds its parameters and ``_solve``.
+    """The parameters that every built-in method has. A subclass adds its own, and ``_solve``.
 
-    All else has an underscore, since the method's estimator inherits it.
+    Other attributes have an underscore, since the method's estimator inherits them.
     """
 
     always: Columns = None

@@ -48,9 +48,10 @@ class EBMCMCMethod(RegressionMethod):
     def _solve(self, data: PreparedNumeric) -> Fit:
         lasso = data.lasso()
         unit = response_unit(lasso, self.scale_response)
+        # Chains start apart: at the two lassos' selections, and at the larger half of each.
         supports = [
-            np.argsort(-np.abs(coef), kind="stable")[: np.count_nonzero(coef) // share]
-            for share in (1, 2)
+            np.argsort(-np.abs(coef), kind="stable")[: np.count_nonzero(coef) // divisor]
+            for divisor in (1, 2)
             for coef in (lasso.coef_1se, lasso.coef_min)
         ]
         starts = [supports[chain % len(supports)] for chain in range(self.chains)]
@@ -59,10 +60,10 @@ class EBMCMCMethod(RegressionMethod):
             data.y / unit,
             EmpiricalPrior.of(self),
             starts,
-            self.draws,
-            self.thin,
-            self.max_iter,
-            seed_of(self.random_state),
+            draws=self.draws,
+            thin=self.thin,
+            max_iter=self.max_iter,
+            seed=seed_of(self.random_state),
         )
         return sampled_fit(data, fit, unit)
 

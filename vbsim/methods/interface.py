@@ -74,10 +74,10 @@ class Method(Protocol):
     """A method with its parameters. It is pickled and sent to the workers."""
 
     def parameters(self) -> list[str] | None:
-        """The names that it takes; None for any."""
+        """The names of its parameters, or None if it takes any."""
 
     def configured(self, params: Mapping[str, Any]) -> Self:
-        """With these parameters. Raises ParameterError or InputError."""
+        """A copy with these parameters. Raises ParameterError or InputError."""
 
     def settings(self) -> dict[str, Any]:
         """The method, params and revision that key its stored fits."""
@@ -86,7 +86,7 @@ class Method(Protocol):
         """Load or compile, so that no fit is timed with that. Returns versions worth recording."""
 
     def fit(self, sample: Sample) -> Estimates:
-        """Raises what the method raises."""
+        """Fit the data set. Any error is the method's own."""
 
 
 @contextmanager

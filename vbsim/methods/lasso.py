@@ -28,8 +28,10 @@ class _Lasso(BuiltInMethod):
     random_state: Seed = 0
 
     def _chosen(self, data: Prepared) -> tuple[CrossValidatedLasso, Floats, int, dict[str, Any]]:
-        """Cross-validate, and return the path, the chosen coefficients, their place on the path,
-        and the estimator's attributes that describe it.
+        """Cross-validate the path, and choose a penalty by ``rule``.
+
+        Returns the path, the chosen coefficients, their place on the path, and the estimator's
+        attributes that describe it.
         """
         fit = data.lasso(self.folds, seed_of(self.random_state))
         is_min = self.rule == "min"
@@ -46,9 +48,15 @@ class LassoMethod(_Lasso, RegressionMethod):
 
     def _solve(self, data: PreparedNumeric) -> Fit:
         fit, coef, index, own = self._chosen(data)
-        excess = max(fit.cv_error[index] - fit.noise_variance, 0.0)
-        run = fit.noise_variance, len(fit.penalties), fit.converged
-        return point_fit(data, coef, *run, own=own, excess=excess)
+        return point_fit(
+            data,
+            coef,
+            noise_variance=fit.noise_variance,
+            iterations=len(fit.penalties),
+            converged=fit.converged,
+            own=own,
+            excess=max(fit.cv_error[index] - fit.noise_variance, 0.0),  # widens its predictions
+        )
 
 
 @parameters
@@ -57,7 +65,14 @@ class LassoClassifierMethod(_Lasso, ClassificationMethod):
 
     def _solve(self, data: PreparedClasses) -> Fit:
         fit, coef, _, own = self._chosen(data)
-        record = point_fit(data, data.sign * coef, 1.0, len(fit.penalties), fit.converged, own=own)
+        record = point_fit(
+            data,
+            data.sign * coef,
+            noise_variance=1.0,
+            iterations=len(fit.penalties),
+            converged=fit.converged,
+            own=own,
+        )
         return logistic_fit(data, record, data.linear_with(coef))
 
 

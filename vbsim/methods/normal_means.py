@@ -16,7 +16,7 @@ from vbsim.solvers.variational.vb_laplace import laplace_means
 
 @parameters
 class MeansMethod:
-    """Each mean is non-zero with prior probability n^−(1 + a)."""
+    """A method for normal means, each non-zero with the prior probability n^−(1 + a)."""
 
     a: Exponent = 0.05
 

@@ -55,11 +55,10 @@ class LogisticOracle:
         linear = (firth_fit if is_separated else unpenalized_fit)(basis * np.sqrt(len(y)), labels)
         intercept, *coef[support] = np.linalg.lstsq(terms.T, linear)[0]
         errors = _unit_errors((terms * np.sqrt(expit(linear) * expit(-linear))).T)[1:]
-        said = ("the true signals separate the classes, so Firth's estimate stands in",)
-        seconds = perf_counter() - started
-        fit = Estimates(
-            coef, support, intercept, seconds=seconds, warnings=said if is_separated else ()
-        )
+        fit = Estimates(coef, support, intercept, seconds=perf_counter() - started)
+        if is_separated:
+            warning = "the true signals separate the classes, so Firth's estimate stands in"
+            fit = replace(fit, warnings=(warning,))
         return _with_errors(fit, errors, np.inf, sample.level)
 
 
@@ -77,7 +76,7 @@ def _unit_errors(columns: np.ndarray) -> np.ndarray:
 def _with_errors(
     fit: Estimates, errors: np.ndarray, freedom: float, level: float | None
 ) -> Estimates:
-    """``errors`` are those of the support. The other coefficients are known to be 0."""
+    """The fit with standard errors and t intervals. Off the support, both are 0."""
     if np.isnan(errors).any():
         return fit
     se = np.zeros(len(fit.coef))

@@ -14,7 +14,7 @@ from vbsim.solvers.variational.freezing import fit_freezing_gaussian, fit_freezi
 
 
 class LassoReadingMethod(LassoMethod):
-    """Only the positive coefficients count as selected."""
+    """The lasso, with only its positive coefficients counted as selected."""
 
     def _solve(self, data: PreparedNumeric) -> Fit:
         fit = super()._solve(data)
@@ -24,12 +24,12 @@ class LassoReadingMethod(LassoMethod):
 
 
 class VBGaussianReadingMethod(VBGaussianMethod):
-    """A coordinate is no longer updated once its inclusion is nearly sure."""
+    """VB-Gauss that stops updating a coordinate once its inclusion is nearly sure."""
 
     _solver = staticmethod(fit_freezing_gaussian)
 
 
 class VBLaplaceReadingMethod(VBLaplaceMethod):
-    """The same change to VB-Laplace."""
+    """VB-Laplace that stops updating a coordinate once its inclusion is nearly sure."""
 
     _solver = staticmethod(fit_freezing_laplace)

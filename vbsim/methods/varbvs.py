@@ -44,7 +44,7 @@ class VarbvsMethod(RegressionMethod):
 
 @parameters
 class VarbvsClassifierMethod(ClassificationMethod):
-    """The same for two classes. ``vbsim.VarbvsClassifier`` explains the parameters."""
+    """varbvs for two classes. ``vbsim.VarbvsClassifier`` explains the parameters."""
 
     grid_size: GridSize = 20
     log_odds_low: LogOdds | None = None
@@ -60,11 +60,14 @@ class VarbvsClassifierMethod(ClassificationMethod):
         if self.order == "prioritized":
             order = prioritized_order(data.design.columns, data.y, np.zeros(len(order)))
         swept = SweptClasses(data.columns, data.fixed_rows, data.labels, order)
-        run = float(self.sa0), float(self.n0), self.tol, self.max_iter
-        lanes, sweeps, converged = fit_logistic_grid(swept, _grid(self, len(order)), *run)
-        weights = softmax(lanes.bound)
-        fit = MeanFieldFit(*grid_average(weights, *lanes[:3]), 1.0, sweeps, converged)
-        return mean_field_classes(data, fit, weights @ lanes.linear)
+        log_odds = _grid(self, len(order))
+        fits, sweeps, converged = fit_logistic_grid(
+            swept, log_odds, float(self.sa0), float(self.n0), self.tol, self.max_iter
+        )
+        weights = softmax(fits.bound)  # each grid point by its lower bound on the evidence
+        average = grid_average(weights, fits.inclusion, fits.slab_mean, fits.slab_variance)
+        fit = MeanFieldFit(*average, noise_variance=1.0, sweeps=sweeps, converged=converged)
+        return mean_field_classes(data, fit, weights @ fits.linear)
 
 
 def _grid(model: VarbvsMethod | VarbvsClassifierMethod, p: int) -> Floats:

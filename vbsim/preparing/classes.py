@@ -33,8 +33,9 @@ def require_two_classes(y: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PreparedClasses(Prepared):
-    """A row of weight w counts as w rows. ``y`` is the working response at the null model.
+    """Prepared data with two classes.
 
+    A row of weight w counts as w rows. ``y`` is the working response at the null model.
     The solvers see the rarer class as the positive one, so that swapping the labels changes
     nothing but ``sign``. ``sqrt_weights`` are of the weights rounded up, as the sampler needs them.
     """

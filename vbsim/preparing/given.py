@@ -9,7 +9,7 @@ from vbsim.solvers.compiled import Floats
 
 @dataclass(frozen=True, eq=False)
 class Given:
-    """Finite arrays, which nothing changes."""
+    """X, y and how to treat their rows and columns. The arrays are finite, and never changed."""
 
     X: np.ndarray
     y: np.ndarray

@@ -18,7 +18,7 @@ class LassoSettings(NamedTuple):
 
 @dataclass
 class LassoCache:
-    """It also records what each lasso cost and who asked for it, for those who charge that time."""
+    """The lassos fitted so far, with what each cost and every request, for ``Shared.timed``."""
 
     seconds: dict[LassoSettings, float] = field(default_factory=dict)
     requests: list[LassoSettings] = field(default_factory=list)  # all of them, in order

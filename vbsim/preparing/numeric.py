@@ -34,7 +34,10 @@ def response_unit(lasso: CrossValidatedLasso, scale_response: bool) -> float:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PreparedNumeric(Prepared):
-    """The kept rows are those of positive weight, less any copies unless the data are tall."""
+    """Prepared data with a numeric response.
+
+    The kept rows are those of positive weight, less any copies unless the data are tall.
+    """
 
     given: Given
     kept: Ints  # positions among the given rows
@@ -49,10 +52,13 @@ class PreparedNumeric(Prepared):
 
         That takes cubic time, and a few of them mislead only a fit with a background.
         """
-        return self if self.was_searched else self._with_lost_dimensions or self
+        if self.was_searched or self._without_lost_dimensions is None:
+            return self
+        return self._without_lost_dimensions
 
     @cached_property
-    def _with_lost_dimensions(self) -> "PreparedNumeric | None":
+    def _without_lost_dimensions(self) -> "PreparedNumeric | None":
+        """These data prepared again with a search, or None if that finds nothing."""
         again = prepare_numeric(self.given, always_search=True)
         return again if again.lost else None
 

@@ -50,9 +50,9 @@ class Predictors:
 
     @cached_property
     def one_minus_leverage(self) -> Floats:
-        """For each row, of its leverage in ``basis``. It is 0 if it has a covariate to itself."""
+        """1 − each row's leverage in ``basis``; 0 for a row that has a covariate to itself."""
         rest = 1 - np.sum(self.basis**2, axis=0)
-        return rest * (rest > 1e-7)
+        return np.where(rest > 1e-7, rest, 0.0)
 
     def studentized(self, residuals: Floats) -> Floats:
         """The rows' residuals on one scale; 0 for a row that has a covariate to itself."""

@@ -30,8 +30,12 @@ def point_fit(
     own: dict[str, Any] | None = None,
     **spread: Any,
 ) -> Fit:
-    """By default the non-zero coefficients are selected, and only the noise is uncertain."""
-    coef = data.design.spread(standardized) * data.design.factor + 0.0
+    """The record of coefficients of the standardized columns, in the units of the given data.
+
+    By default the non-zero ones are selected, and only the noise is uncertain. ``own`` holds
+    further attributes for the estimator, and ``spread`` any fields of ``Spread``.
+    """
+    coef = data.design.spread(standardized) * data.design.factor + 0.0  # which turns −0 into 0
     support = coef != 0 if selected is None else selected
     usual: dict[str, Any] = {
         "covariance": Covariance.independent(np.zeros(len(coef))),
@@ -54,25 +58,38 @@ def point_fit(
 
 
 def empty_fit(data: Prepared, **own: Any) -> BayesianFit:
-    """Where no column varies, or the covariates leave nothing of y."""
-    zeros = np.zeros(len(data.design.columns))
-    fit = MeanFieldFit(zeros, zeros, zeros + 1, float(data.y.var(ddof=1)), 0, True)
-    return _bayesian_fit(data, fit, 1.0, zeros, MeanField(zeros, zeros, zeros + 1), None, own=own)
+    """The record where no column varies, or the covariates leave nothing of y."""
+    zeros, ones = np.zeros(len(data.design.columns)), np.ones(len(data.design.columns))
+    fit = MeanFieldFit(
+        inclusion=zeros,
+        slab_mean=zeros,
+        slab_variance=ones,
+        noise_variance=float(data.y.var(ddof=1)),
+        sweeps=0,
+        converged=True,
+    )
+    return _bayesian_fit(data, fit, MeanField(zeros, zeros, ones), unit=1.0, mean=zeros, own=own)
 
 
 def mean_field_fit(data: Prepared, fit: MeanFieldFit, unit: float) -> BayesianFit:
+    """The record of a variational regression, whose y was divided by ``unit``."""
     posterior = MeanField(fit.inclusion, fit.slab_mean, np.sqrt(fit.slab_variance))
     # These methods' own σ² can be far off. Generalized cross-validation sets the scale of
     # the intervals that need one; Σ ∂β̂ⱼ/∂zⱼ is a sum of posterior variances.
     n, residual = len(data.y), data.y - unit * posterior.mean @ data.design.columns
     freedom = max(n - 1 - n * posterior.variance.sum() / fit.noise_variance, 2.0)
     noise = float(residual @ residual / freedom)
-    scale = {"noise": noise, "inflation": noise / (fit.noise_variance * unit**2) * n / freedom}
-    return _bayesian_fit(data, fit, unit, posterior.mean, posterior, None, **scale)
+    inflation = noise / (fit.noise_variance * unit**2) * n / freedom
+    return _bayesian_fit(
+        data, fit, posterior, unit=unit, mean=posterior.mean, noise=noise, inflation=inflation
+    )
 
 
 def logistic_fit(data: PreparedClasses, fit: AnyFit, linear: Floats) -> AnyFit:
-    """Completes a record made as for a regression. ``linear`` holds the solver's logits."""
+    """Give a record made as for a regression the logistic model's intercept and covariates.
+
+    ``linear`` holds the solver's logits.
+    """
     others = fit.coef.copy()
     others[data.fixed.columns] = 0.0
     fixed = data.fixed_effects(data.sign * linear, others)
@@ -83,30 +100,44 @@ def logistic_fit(data: PreparedClasses, fit: AnyFit, linear: Floats) -> AnyFit:
 
 
 def mean_field_classes(data: PreparedClasses, fit: MeanFieldFit, linear: Floats) -> Fit:
+    """The record of a variational fit to two classes. ``linear`` holds the solver's logits."""
     posterior = MeanField(fit.inclusion, fit.slab_mean, np.sqrt(fit.slab_variance))
-    record = _bayesian_fit(data, fit, data.sign, posterior.mean, posterior, None)
+    record = _bayesian_fit(data, fit, posterior, unit=data.sign, mean=posterior.mean)
     return logistic_fit(data, record, linear)
 
 
 def sampled_fit(data: Prepared, fit: SampledFit, unit: float) -> BayesianFit:
     """The record of a sampler's draws, which are of y divided by ``unit``."""
     own = {"r_hat_": fit.r_hat}
-    return _bayesian_fit(data, fit, unit, fit.mean, Draws(fit.draws), fit.draws, own=own)
+    return _bayesian_fit(
+        data, fit, Draws(fit.draws), unit=unit, mean=fit.mean, draws=fit.draws, own=own
+    )
 
 
 def _bayesian_fit(
     data: Prepared,
     fit: MeanFieldFit | SampledFit,
+    standardized: Posterior,
+    *,
     unit: float,
     mean: Floats,
-    inner: Posterior,
-    draws: csr_array | None,
+    draws: csr_array | None = None,
     **more: Any,
 ) -> BayesianFit:
-    design, run = data.design, (fit.noise_variance * unit**2, fit.sweeps, fit.converged)
-    posterior = Rescaled(inner, design.source, design.factor * unit)
+    """The record of a posterior on the standardized columns. ``more`` goes to ``point_fit``."""
+    design = data.design
+    posterior = Rescaled(standardized, design.source, design.factor * unit)
     pip = design.spread(fit.inclusion / design.copies)
-    point = point_fit(data, mean * unit, *run, pip > 0.5, covariance=posterior.covariance(), **more)
+    point = point_fit(
+        data,
+        mean * unit,
+        noise_variance=fit.noise_variance * unit**2,
+        iterations=fit.sweeps,
+        converged=fit.converged,
+        selected=pip > 0.5,
+        covariance=posterior.covariance(),
+        **more,
+    )
     pip[data.fixed.columns] = 1.0
     candidates = Candidates.of(design, fit.inclusion, draws)
     return BayesianFit(**vars(point), pip=pip, posterior=posterior, candidates=candidates)

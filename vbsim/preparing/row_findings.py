@@ -7,7 +7,7 @@ from vbsim.errors import counted
 
 @dataclass(frozen=True, kw_only=True)
 class RowFindings:
-    """The defaults say that nothing is amiss."""
+    """Counts of what is amiss with the rows. The defaults say that nothing is."""
 
     dropped_copies: int = 0  # rows that repeat an earlier one, and were left out
     kept_copies: int = 0

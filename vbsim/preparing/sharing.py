@@ -32,6 +32,7 @@ class Shared:
 
     @classmethod
     def of(cls, given: Given, family: Family) -> "Shared":
+        """Prepare the data, and time that."""
         started = perf_counter()
         return cls(prepare(given, family), perf_counter() - started)
 

@@ -47,6 +47,7 @@ class VBAdaptiveClassifierMethod(ClassificationMethod):
 
 
 def _rotated(data: PreparedClasses) -> RotatedClasses:
+    """The data with X's singular vectors, along which the sampler draws the background."""
     announce("rotating the rows")
     design = data.design
     spectrum, vectors = start_rotating(design.columns, data.y)()

@@ -44,14 +44,13 @@ class VBAdaptiveMethod(RegressionMethod):
         effort, seed = Effort(self.draws, self.max_iter), seed_of(self.random_state)
         sample = partial(self._sample, seed=seed)
         if self.noise == "gaussian":
-            fit, is_error = (
-                sample(data, effort=effort),
-                np.zeros(len(data.sqrt_weights), dtype=bool),
-            )
+            fit = sample(data, effort=effort)
+            is_error = np.zeros(len(data.sqrt_weights), dtype=bool)
         else:
-            whole, quick = (partial(sample, effort=each) for each in (effort, _TRIAL))
-            fit, is_error, _ = fit_without_errors(data, whole, quick)
-        outlying = data.for_each_row(1.0 * is_error)
+            fit, is_error, _ = fit_without_errors(
+                data, fit=partial(sample, effort=effort), quick_fit=partial(sample, effort=_TRIAL)
+            )
+        outlying = data.for_each_row(is_error.astype(float))
         if is_error.any():
             warnings.warn(
                 f"Set aside {counted(int(outlying.sum()), 'row')} with a gross error in y (see "

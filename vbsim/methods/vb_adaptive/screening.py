@@ -18,6 +18,8 @@ _MOST_TRIALS = 3
 
 
 class Screened(NamedTuple):
+    """A fit to the rows that are no gross errors, and which rows are."""
+
     fit: Fit
     is_error: Flags  # for each kept row
     residuals: Floats  # of each kept row, those set aside included
@@ -28,12 +30,15 @@ def fit_without_errors(
     fit: Callable[[PreparedNumeric], Fit],
     quick_fit: Callable[[PreparedNumeric], Fit],
 ) -> Screened:
-    """``quick_fit`` tries the suspects. Data with none are fitted just once."""
+    """Find the rows with a gross error in y, and ``fit`` the others.
+
+    Suspect rows are judged by a ``quick_fit`` without them. Data with none are fitted just once.
+    """
     screen, whole = _Screen(data), None
-    rough = [data.y]
+    first_residuals = [data.y]  # of the null model, and of the lasso
     if not data.has_nothing_to_fit:
-        rough.append(data.y - data.fitted(data.starting_lasso().coef_1se))
-    scores = screen.scores(data.in_rows(np.array(rough)))
+        first_residuals.append(data.y - data.fitted(data.starting_lasso().coef_1se))
+    scores = screen.scores(data.in_rows(np.array(first_residuals)))
     if not screen.beyond(scores, screen.rule.suspect).any():
         whole = fit(data)
         scores = screen.scores(screen.residuals(whole)[None])
@@ -60,6 +65,7 @@ class _Screen:
         self.rule = ErrorRule.for_response(data.response, freedom=len(data.y) - 1)
 
     def residuals(self, fit: Fit) -> Floats:
+        """The weighted residual of every kept row, those that the fit left out included."""
         fitted = np.einsum("ij,j->i", self._X, fit.coef) + fit.intercept  # copies no float32 X
         return (self._data.response - fitted) * self._data.sqrt_weights
 
@@ -82,7 +88,7 @@ class _Screen:
         return others, self._in_sds(residuals, least_sd)
 
     def farthest(self, scores: Floats) -> Flags:
-        """As many rows as may be errors."""
+        """The rows of the largest scores, as many as the rule allows to be errors."""
         return np.abs(scores) > np.sort(np.abs(scores))[-1 - self.rule.most]
 
     def beyond(self, scores: Floats, limit: float) -> Flags:
@@ -91,6 +97,6 @@ class _Screen:
         return unexplained(self._X, scores, is_far, self.rule.limit)
 
     def _in_sds(self, residuals: Floats, least_sd: Floats | float) -> Floats:
-        """Rounding error is too small a unit."""
+        """The residuals over their robust SD, which is kept above ``least_sd`` and rounding."""
         rounding = 1e-9 * np.abs(self._data.response * self._data.sqrt_weights) + 1e-300
         return residuals / np.maximum(np.maximum(self.rule.sd(residuals), least_sd), rounding)
