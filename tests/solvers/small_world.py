@@ -19,7 +19,7 @@ def support_prior(X, supports):
     (n, p), correlations = X.shape, np.abs(np.corrcoef(X.T))
     order, parents = breadth_first_order(minimum_spanning_tree(2 - correlations), 0, directed=False)
     by_chance = np.tanh(np.sqrt(2 * np.log(10 * p) / n))
-    is_single = np.sum(correlations >= c.MOST_LINK, axis=1) == 1
+    is_single = np.sum(correlations >= c.NEAR_COPY_CORRELATION, axis=1) == 1
     shapes = max(c.RATE_SHAPE, p**-0.5), max(1 + c.SIZE_DECAY * p / n, np.log2(p))
     rate = stats.beta.ppf((np.arange(4000) + 0.5) / 4000, *shapes)
     q = np.array([0, *c.COPY_PROBABILITIES])[:, None]
@@ -45,11 +45,15 @@ def slabs(squared_errors, rng):
     v and t are drawn evenly from their grid. The weight holds their prior, and the floors.
     """
     count = len(squared_errors)
-    lowest = 2 ** np.ceil(np.log2(np.outer([c.LEAST_SPREAD, c.LEAST_POWER], squared_errors)))
+    lowest = 2 ** np.ceil(
+        np.log2(np.outer([c.MIN_PAIR_VARIANCE, c.MIN_SECOND_MOMENT], squared_errors))
+    )
     m, v = rng.standard_normal(count), lowest[0] * rng.choice(2.0 ** np.arange(14), count)
     t = lowest[1] * rng.choice(2.0 ** np.arange(11), count)
-    weight = (m**2 + v >= c.LEAST_POWER * squared_errors) / (1 + (v / c.WIDE_SLAB) ** 2)
-    weight /= 1 + (t / c.WIDE_SLAB) ** 2
+    weight = (m**2 + v >= c.MIN_SECOND_MOMENT * squared_errors) / (
+        1 + (v / c.SLAB_VARIANCE_SCALE) ** 2
+    )
+    weight /= 1 + (t / c.SLAB_VARIANCE_SCALE) ** 2
     return np.column_stack([m, -m, 0 * m]), np.column_stack([v, v, t]), weight
 
 
@@ -60,7 +64,7 @@ def background_prior(X):
     information = np.einsum("lij,lji->l", learnt, learnt) - np.einsum("lii", learnt) ** 2 / (n - 1)
     steps = np.log(2) / 2 * np.sqrt(information / 2)
     redundancy = np.sum(np.corrcoef(X.T) ** 2) / p - (p - 1) / (n - 1)
-    least = c.LEAST_BACKGROUND / np.sqrt(max(redundancy, 1))
+    least = c.MIN_BACKGROUND_DISTANCE / np.sqrt(max(redundancy, 1))
     mass = np.clip(np.cumsum(steps) - least, 0, steps)
     kept = mass > 0.01
     return np.append(0, ratios[kept]), np.append(1, mass[kept] / max(mass.sum(), least))

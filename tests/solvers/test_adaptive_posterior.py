@@ -83,7 +83,7 @@ def prior_draws(model, state, count, seed):
         for j in range(p):
             odds = np.exp(inclusion.prior_log_odds(model, state, j))
             state.coef[j] = np.random.random() < odds / (1 + odds)
-        counts[int(np.sum(state.coef * 2.0 ** np.arange(p - 1, -1, -1))), state.clustering[0]] += 1
+        counts[int(np.sum(state.coef * 2.0 ** np.arange(p - 1, -1, -1))), state.copy_index[0]] += 1
     return counts
 
 

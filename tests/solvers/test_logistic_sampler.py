@@ -14,7 +14,7 @@ from vbsim import VBAdaptiveClassifier
 from vbsim.methods.prepared_classes import PreparedClasses
 from vbsim.methods.vb_adaptive_classifier import _rotated
 from vbsim.solvers.adaptive import logistic
-from vbsim.solvers.adaptive.latent import LEAST_VARIANCE, mixtures_for
+from vbsim.solvers.adaptive.latent import LATENT_VARIANCE, mixtures_for
 from vbsim.solvers.adaptive.schedule import make_schedule
 
 SEED = int(os.environ.get("VBSIM_TEST_SEED", "0"))
@@ -23,8 +23,8 @@ SEED = int(os.environ.get("VBSIM_TEST_SEED", "0"))
 @pytest.mark.parametrize("weight", [1.0, 0.5, 2**-5])
 def test_a_mixture_is_the_logistic_law_to_the_power_of_its_weight(weight):
     mixture, logits = mixtures_for(np.array([weight])), np.linspace(-10, 10, 81)
-    scores = (logits[:, None] + mixture.means) / np.sqrt(mixture.rests + LEAST_VARIANCE)
-    assert_allclose(ndtr(scores) @ mixture.shares[0], expit(logits) ** weight, rtol=0.01)
+    scores = (logits[:, None] + mixture.means) / np.sqrt(mixture.extra_variances + LATENT_VARIANCE)
+    assert_allclose(ndtr(scores) @ mixture.proportions[0], expit(logits) ** weight, rtol=0.01)
 
 
 def signals_from_the_prior(X, squared_error, count, rng):
@@ -59,7 +59,7 @@ def test_the_estimator_gives_the_pips_of_the_sparse_model():
 
 @pytest.mark.parametrize("is_weighted", [False, True])
 def test_the_chain_has_the_posterior_of_the_whole_model(is_weighted, monkeypatch):
-    monkeypatch.setattr(logistic, "LOST_BY_CLASSES", 0.1)
+    monkeypatch.setattr(logistic, "BINARY_DISTANCE_FACTOR", 0.1)
     monkeypatch.setattr(logistic, "_RATIOS", 2.0 ** np.arange(-4, 2, 0.25))  # where draws can reach
     rng, (X, y) = np.random.default_rng(SEED), two_classes(16, 5, [2.5], rho=0.88, seed=0)
     weights = np.resize([0.25, 0.5, 1, 1.5, 2], 16) if is_weighted else np.ones(16)
@@ -71,7 +71,7 @@ def test_the_chain_has_the_posterior_of_the_whole_model(is_weighted, monkeypatch
     sparse = signals_from_the_prior(weighted, classes.squared_error, count, rng)
     prior = np.exp(classes.log_prior)
     level = rng.choice(len(prior), count, p=prior / prior.sum())
-    sd = np.sqrt(model.levels.ratio * classes.noise / 5)[level, None]
+    sd = np.sqrt(model.levels.ratio * classes.noise_variance / 5)[level, None]
     linear = (sparse + rng.normal(0, sd, sparse.shape)) @ data.columns
     linear += rng.uniform(-5, 5, (count, 1))
     mass = masses(classes.scale[level, None] * linear, (data.labels.signs + 1) / 2, weights)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbsim.solvers.adaptive.constants import LEAST_BACKGROUND
+from vbsim.solvers.adaptive.constants import MIN_BACKGROUND_DISTANCE
 from vbsim.solvers.adaptive.model import Levels
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.loops import aligned_copy
@@ -15,35 +15,51 @@ from vbsim.solvers.spectrum import Spectrum
 
 
 class Distances(NamedTuple):
-    """Between levels, in standard errors. Jeffreys's prior is uniform in these."""
+    """Fisher distances along the grid of h, in standard errors.
 
-    steps: Floats  # each level's from the one before
-    least: float  # from h = 0, for a background that is worth fitting
+    Jeffreys's prior is uniform in this distance.
+    """
+
+    steps: Floats  # to each level from the one before
+    minimum: float  # from h = 0, for a background that is worth fitting
 
 
 def distances(data: Spectrum, ratios: Floats) -> Distances:
-    """Measure a geometric grid of levels by the Fisher information on log h."""
-    p, eigenvalues, freedom = len(data.columns), data.eigenvalues, data.n - 1
+    """Measure a geometric grid of h by the Fisher information on log h.
+
+    With sᵢ = hλᵢ/(1 + hλᵢ) and σ² unknown, the information is (Σsᵢ² − (Σsᵢ)²/(n − 1))/2.
+    """
+    p, eigenvalues, degrees_of_freedom = len(data.columns), data.eigenvalues, data.n - 1
     shares = 1 - 1 / (1 + np.outer(ratios, eigenvalues))
-    information = (np.sum(shares**2, axis=1) - shares.sum(axis=1) ** 2 / freedom) / 2
+    information = (np.sum(shares**2, axis=1) - shares.sum(axis=1) ** 2 / degrees_of_freedom) / 2
     steps = np.log(ratios[1] / ratios[0]) * np.sqrt(np.maximum(information, 0.0))
     # The mean over j of Σₖ corr(xⱼ, xₖ)², less what chance gives: 1 for independent columns.
-    redundancy = p * np.sum(eigenvalues**2) / eigenvalues.sum() ** 2 - (p - 1) / freedom
-    return Distances(steps, LEAST_BACKGROUND / np.sqrt(max(redundancy, 1.0)))
+    redundancy = p * np.sum(eigenvalues**2) / eigenvalues.sum() ** 2 - (p - 1) / degrees_of_freedom
+    return Distances(steps=steps, minimum=MIN_BACKGROUND_DISTANCE / np.sqrt(max(redundancy, 1.0)))
 
 
 def no_background(data: Spectrum) -> Levels:
-    """The sparse model's single level, h = 0."""
-    return Levels(np.zeros(1), aligned_copy(np.ones((1, len(data.y)))), np.ones(1), np.zeros(1))
+    """Return the sparse model's single level, h = 0."""
+    return Levels(
+        ratio=np.zeros(1),
+        precisions=aligned_copy(np.ones((1, len(data.y)))),
+        noise_factor=np.ones(1),
+        log_weight=np.zeros(1),
+    )
 
 
 def background_levels(data: Spectrum, ratios: Floats, odds: Floats) -> Levels:
-    """h = 0, and these ratios with these prior odds against it.
+    """Return the levels h = 0 and h = ``ratios``, given the prior odds of each against h = 0.
 
     ``log_weight`` holds the prior and the likelihood's determinant, to which a family adds.
     """
     ratios, eigenvalues = np.append(0.0, ratios), data.eigenvalues
     precisions = 1 / (1 + np.outer(ratios, eigenvalues))
-    stretch = eigenvalues.sum() / (precisions @ eigenvalues)
+    noise_factor = eigenvalues.sum() / (precisions @ eigenvalues)
     log_weight = np.log(np.append(1.0, odds)) + np.log(precisions).sum(axis=1) / 2
-    return Levels(ratios, aligned_copy(precisions * stretch[:, None]), stretch, log_weight)
+    return Levels(
+        ratio=ratios,
+        precisions=aligned_copy(precisions * noise_factor[:, None]),
+        noise_factor=noise_factor,
+        log_weight=log_weight,
+    )

@@ -9,57 +9,76 @@ import numpy as np
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.threads import blocks, each
 
-_PROBES, _STEPS = 7, 10
+_PROBES = 7  # vectors of pure noise; their mean adds only 1/7 to the variance of the score
+_LANCZOS_STEPS = 10  # the nodes of the quadrature; each costs a pass over X
 _SEED = 0x9E3779B97F4A7C15  # with a common one, the probes could be columns of a simulated X
-_RATIOS = 4.0 ** np.arange(-4, 3)
-_LEAST_SCORE = 3.0  # in standard errors; the prior asks for 4 among independent columns
+_RATIOS = 4.0 ** np.arange(-4, 3)  # the values of h that are tested
+_MIN_Z_SCORE = 3.0  # in standard errors; the prior asks for 4 among independent columns
 
 
 def shows_background(columns: Floats, y: Floats, selected: Ints) -> bool:
-    """For centred columns. ``selected`` may hold false signals too."""
+    """Test whether y has a dense background, beyond the clear signals among ``selected``.
+
+    For each h, the statistic is eᵀ(I + hXXᵀ/p)⁻¹e/eᵀe, where e is the residual. A background makes
+    it smaller than it is for noise. The columns must be centred. ``selected`` may hold false
+    signals.
+    """
     signals = columns[_clear_signals(columns, y, selected)]
     basis = np.linalg.qr(np.vstack([np.ones(len(y)), signals]).T)[0].T
-    starts = np.vstack([y, np.random.default_rng(_SEED).standard_normal((_PROBES, len(y)))])
-    starts -= starts @ basis.T @ basis
-    if starts[0] @ starts[0] <= 1e-20 * (y @ y):
+    vectors = np.vstack([y, np.random.default_rng(_SEED).standard_normal((_PROBES, len(y)))])
+    vectors -= vectors @ basis.T @ basis
+    if vectors[0] @ vectors[0] <= 1e-20 * (y @ y):
         return False
-    nodes, weights = _spectral_laws(columns, basis, starts)
-    kept = 1 / (1 + _RATIOS[:, None, None] * nodes)  # a background leaves less in a weighted row
-    means, squares = (np.sum(weights * kept**power, axis=2) for power in (1, 2))
-    usual = means[:, 1:].mean(axis=1)
-    variance = 2 * (squares[:, 1:].mean(axis=1) - usual**2) / len(y) * (1 + 1 / _PROBES)
-    return bool(np.any(usual - means[:, 0] > _LEAST_SCORE * np.sqrt(np.maximum(variance, 0.0))))
+    nodes, weights = _lanczos_quadrature(columns, basis, vectors)
+    precisions = 1 / (1 + _RATIOS[:, None, None] * nodes)
+    means, squares = (np.sum(weights * precisions**power, axis=2) for power in (1, 2))
+    null_mean = means[:, 1:].mean(axis=1)
+    null_variance = 2 * (squares[:, 1:].mean(axis=1) - null_mean**2) / len(y) * (1 + 1 / _PROBES)
+    return bool(
+        np.any(null_mean - means[:, 0] > _MIN_Z_SCORE * np.sqrt(np.maximum(null_variance, 0.0)))
+    )
 
 
 def _clear_signals(columns: Floats, y: Floats, selected: Ints) -> Ints:
-    """Drops the weakest until all pass the level that the largest of p null t statistics has."""
+    """Return the columns of ``selected`` that survive backward elimination.
+
+    Each must have t² > 2 log p, about the largest that p null columns would give.
+    """
     (p, n), chosen = columns.shape, columns[selected]
     inverse = np.linalg.inv(chosen @ chosen.T + 1e-8 * n * np.eye(len(selected)))
     coef, is_in = inverse @ (chosen @ y), np.ones(len(selected), dtype=bool)
     rss = np.sum((y - coef @ chosen) ** 2)
     while is_in.any():
-        losses = np.where(is_in, coef**2 / np.where(is_in, np.diag(inverse), 1.0), np.inf)
-        if losses[k := losses.argmin()] * (n - 1 - is_in.sum()) > 2 * np.log(p) * rss:
+        rss_increases = np.where(is_in, coef**2 / np.where(is_in, np.diag(inverse), 1.0), np.inf)
+        if (
+            rss_increases[weakest := rss_increases.argmin()] * (n - 1 - is_in.sum())
+            > 2 * np.log(p) * rss
+        ):
             break
-        rss += losses[k]
-        along, is_in[k] = inverse[k] / inverse[k, k], False
-        coef, inverse = coef - along * coef[k], inverse - np.outer(along, inverse[k])
+        rss += rss_increases[weakest]
+        direction, is_in[weakest] = inverse[weakest] / inverse[weakest, weakest], False
+        coef = coef - direction * coef[weakest]
+        inverse = inverse - np.outer(direction, inverse[weakest])
     return selected[is_in]
 
 
-def _spectral_laws(columns: Floats, basis: Floats, starts: Floats) -> tuple[Floats, Floats]:
-    """How each start's length is spread over the eigenvalues of XXᵀ/p, outside ``basis``."""
+def _lanczos_quadrature(columns: Floats, basis: Floats, starts: Floats) -> tuple[Floats, Floats]:
+    """Return the nodes and weights of each start's Lanczos quadrature.
+
+    They say how its squared length is spread over the eigenvalues of XXᵀ/p, once ``basis`` is
+    projected out.
+    """
     vectors = [starts / np.linalg.norm(starts, axis=1, keepdims=True)]
-    reduced = np.zeros((len(starts), _STEPS, _STEPS))
-    for step in range(_STEPS):
+    tridiagonal = np.zeros((len(starts), _LANCZOS_STEPS, _LANCZOS_STEPS))
+    for step in range(_LANCZOS_STEPS):
         parts = each(
             lambda block: vectors[-1] @ columns[block].T @ columns[block], blocks(*columns.shape)
         )
         image = np.sum(parts, axis=0) / len(columns)
         image -= image @ basis.T @ basis
         for k, earlier in enumerate(vectors):
-            reduced[:, step, k] = np.sum(image * earlier, axis=1)
-            image -= reduced[:, step, k, None] * earlier
+            tridiagonal[:, step, k] = np.sum(image * earlier, axis=1)
+            image -= tridiagonal[:, step, k, None] * earlier
         vectors.append(image / (np.linalg.norm(image, axis=1, keepdims=True) + 1e-12))
-    nodes, directions = np.linalg.eigh(reduced)
-    return np.maximum(nodes, 0.0), directions[:, 0] ** 2
+    nodes, eigenvectors = np.linalg.eigh(tridiagonal)
+    return np.maximum(nodes, 0.0), eigenvectors[:, 0] ** 2

@@ -7,14 +7,14 @@ from vbsim.solvers.compiled import Floats
 
 
 def split_r_hat(draws: Floats) -> float:
-    """Split R̂ of a (chains, sweeps) array, as in Bayesian Data Analysis (third edition)."""
+    """Return split R̂ of a (chains, sweeps) array, as in Bayesian Data Analysis (third edition)."""
     length = draws.shape[1] // 2
     halves = np.vstack([draws[:, :length], draws[:, -length:]])
     return _r_hat(halves.mean(axis=1), halves.var(axis=1, ddof=1), length)
 
 
 def inclusion_r_hat(chains: list[csr_array]) -> float:
-    """The largest split R̂ of any column's 0 or 1 for being in a draw."""
+    """Return the largest split R̂ of any column's inclusion indicator, from draws of β."""
     length, p = min(draws.shape[0] for draws in chains) // 2, chains[0].shape[1]
     halves = [half for draws in chains for half in (draws[:length], draws[-length:])]
     shares = np.array([np.bincount(half.indices, minlength=p) for half in halves]) / length
@@ -22,7 +22,10 @@ def inclusion_r_hat(chains: list[csr_array]) -> float:
 
 
 def _r_hat(means: Floats, variances: Floats, length: int) -> float:
-    """The largest R̂, from each half-chain's moments. What never varies counts as 1."""
+    """Return the largest R̂ from each half-chain's moments. What never varies counts as 1.
+
+    R̂² = (length − 1)/length + (variance of the means)/(mean of the variances).
+    """
     within, between = variances.mean(axis=0), means.var(axis=0, ddof=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         squares = (length - 1) / length + between / within
@@ -30,7 +33,7 @@ def _r_hat(means: Floats, variances: Floats, length: int) -> float:
 
 
 def ratio_and_error(sums: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """Σsums/Σcounts over independent batches, one a row, and its standard error."""
+    """Return Σsums/Σcounts and its standard error. Each row is an independent batch."""
     batches, total = len(sums), np.maximum(counts.sum(axis=0), 1.0)
     ratio = sums.sum(axis=0) / total
     squares = np.sum((sums - ratio * counts) ** 2, axis=0)

@@ -10,44 +10,44 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from vbsim.solvers.adaptive.chain import Chain
-from vbsim.solvers.adaptive.constants import PIP_ERROR, WORK
+from vbsim.solvers.adaptive.constants import MAX_PIP_ERROR, WORK_BUDGET
 from vbsim.solvers.adaptive.ensemble import Ensemble, Posterior
 from vbsim.solvers.adaptive.model import Model
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.sampling.draws import R_HAT_LIMIT
 from vbsim.stages import announce, within
 
-_FIRST_WORK = 2e7  # small data get a long first round: errors from a short one are unreliable
-_RESTART_WORK = 1.5e8  # about what a family spends to find more starts
-_LEAST_BUDGET = 1800  # sweeps beyond ``draws``, however costly one is
+_FIRST_ROUND_WORK = 2e7  # lengthens it for small data, since a short one misjudges the errors
+_RESTART_WORK = 1.5e8  # about what a search for more starts costs, in Chain.work's units
+_MIN_EXTRA_SWEEPS = 1800  # beyond Effort.least, so that large data have a chance to converge
 
 
 class Family(Protocol):
-    """A kind of response, with its data."""
+    """A kind of response with its data, which supplies the chains to run."""
 
     def chains(self, with_background: bool) -> list[Chain]:
-        """Chains of the whole model or of the sparse one, from starts that are far apart."""
+        """Return chains of the whole model or of the sparse one, from dispersed starts."""
 
     def restarts(self, model: Model, inclusion: Floats, rng: np.random.Generator) -> list[Chain]:
-        """More chains, for when the first ones disagree and have given these PIPs."""
+        """Return more chains, for when the first ones disagree and have given these PIPs."""
 
 
 class Effort(NamedTuple):
-    """The sweeps of all chains together, for each of the two models."""
+    """Bounds on the sweeps of all chains together, for each of the two models."""
 
     least: int
     most: int | None  # None leaves it to the budget of work
 
 
 class AdaptiveFit(NamedTuple):
-    """The answer, in the solver's units."""
+    """The posteriors of both models, the PIPs and the diagnostics, in the solver's units."""
 
-    whole: Posterior
-    sparse: Posterior
-    inclusion: Floats  # (p,) in the sparse model
-    inclusion_error: Floats  # (p,) its Monte Carlo standard error
+    whole: Posterior  # with the background
+    sparse: Posterior  # given h = 0
+    inclusion: Floats  # (p,) the PIPs, in the sparse model
+    inclusion_error: Floats  # (p,) their Monte Carlo standard errors
     sweeps: int  # of the model that took more
-    r_hat: float
+    r_hat: float  # the largest split R̂
     converged: bool
 
 
@@ -59,19 +59,19 @@ def fit_vb_adaptive(
     whole = sparse = _run(family, with_background, effort, rng)
     if not whole.is_mostly_sparse():
         with within("without the background"):
-            sparse = _run(family, False, effort, rng)
+            sparse = _run(family, with_background=False, effort=effort, rng=rng)
 
     inclusion, error = sparse.inclusion()
     r_hat = max(whole.fit_r_hat(), sparse.fit_r_hat(), sparse.inclusion_r_hat())
-    is_known = error.max() <= PIP_ERROR and sparse.kept >= effort.least
+    is_precise = error.max() <= MAX_PIP_ERROR and sparse.sweeps_kept >= effort.least
     return AdaptiveFit(
         whole=whole.posterior(effort.least, with_background=True),
         sparse=sparse.posterior(effort.least, with_background=False),
         inclusion=np.minimum(inclusion, 1.0),
         inclusion_error=error,
-        sweeps=max(whole.made, sparse.made),
+        sweeps=max(whole.sweeps_made, sparse.sweeps_made),
         r_hat=r_hat,
-        converged=bool(r_hat < R_HAT_LIMIT and is_known),
+        converged=bool(r_hat < R_HAT_LIMIT and is_precise),
     )
 
 
@@ -81,31 +81,36 @@ def _run(
     """Sample one model in rounds, until the run is long enough or its budget is spent."""
     announce("searching")
     ensemble = Ensemble(family.chains(with_background), rng)
-    sweeps = max(effort.least, ensemble.affordable(_FIRST_WORK))
+    sweeps = max(effort.least, ensemble.affordable_sweeps(_FIRST_ROUND_WORK))
     ensemble.extend(min(sweeps, effort.most or sweeps))
-    while wanted := round(ensemble.kept * _growth(ensemble)):
-        most = effort.most or max(ensemble.affordable(WORK), effort.least + _LEAST_BUDGET)
-        if (left := most - ensemble.made) < ensemble.made / 10:
+    while wanted := round(ensemble.sweeps_kept * _needed_growth(ensemble)):
+        budget = effort.most or max(
+            ensemble.affordable_sweeps(WORK_BUDGET), effort.least + _MIN_EXTRA_SWEEPS
+        )
+        if (remaining := budget - ensemble.sweeps_made) < ensemble.sweeps_made / 10:
             break
-        if left >= ensemble.made / 2:  # enough to make up for the draws that may be discarded
+        if remaining >= ensemble.sweeps_made / 2:  # enough to replace draws that may be discarded
             if ensemble.fit_r_hat() >= R_HAT_LIMIT and ensemble.is_mostly_sparse():
                 announce("searching")
                 starts = family.restarts(ensemble.model, ensemble.inclusion()[0], rng)
                 ensemble.admit(starts, _RESTART_WORK)
             ensemble.replace_laggards()
-        sweeps = max(wanted, effort.least - ensemble.kept)
-        ensemble.extend(sweeps if left > 1.5 * sweeps else left)
+        sweeps = max(wanted, effort.least - ensemble.sweeps_kept)
+        ensemble.extend(sweeps if remaining > 1.5 * sweeps else remaining)
     return ensemble
 
 
-def _growth(ensemble: Ensemble) -> float:
-    """By what share of its length the run should grow; 0 if it is long enough.
+def _needed_growth(ensemble: Ensemble) -> float:
+    """Return the share of its length by which the run should grow; 0 if it is long enough.
 
-    Every run goes on until its chains agree. One that gives the findings must know its PIPs too.
+    Every run goes on until its chains agree. One that gives the PIPs must also bring down their
+    Monte Carlo errors, which fall as 1/√length.
     """
     r_hat, growth = ensemble.fit_r_hat(), 0.0
     if ensemble.is_mostly_sparse():
         r_hat = max(r_hat, ensemble.inclusion_r_hat())
-        if (excess := ensemble.inclusion()[1].max() / PIP_ERROR) > 1:
+        if (excess := ensemble.inclusion()[1].max() / MAX_PIP_ERROR) > 1:
             growth = float(np.clip(excess**2 - 1, 0.5, 2.0))
-    return max(growth, float(r_hat >= R_HAT_LIMIT))
+    if r_hat >= R_HAT_LIMIT:
+        return max(growth, 1.0)
+    return growth

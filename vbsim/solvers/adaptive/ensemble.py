@@ -9,15 +9,15 @@ from scipy.sparse import csr_array, vstack
 from vbsim.solvers.adaptive import diagnostics
 from vbsim.solvers.adaptive.background_draws import Background, given_draws
 from vbsim.solvers.adaptive.chain import Chain, Trace
-from vbsim.solvers.adaptive.constants import LAG
+from vbsim.solvers.adaptive.constants import MAX_LOG_DENSITY_GAP
 from vbsim.solvers.adaptive.schedule import make_schedule
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.threads import each
 from vbsim.stages import announce
 
-_CHAINS = 4
+_CHAINS = 4  # their eight halves give split R̂ and the Monte Carlo errors
 _WARM_UP_SWEEPS = 40  # of each chain, in the search and once more after it
-_KEPT_DRAWS = 2400  # with a background, each takes as much memory as a column of X
+_KEPT_DRAWS = 2400  # bounds the memory: with a background, a draw takes as much as a column of X
 
 
 class Posterior(NamedTuple):
@@ -35,34 +35,41 @@ class Posterior(NamedTuple):
 
 
 class Ensemble:
-    """It begins with a search: each start runs briefly, and the best ones fill the four places."""
+    """Four chains of one model, which are extended in rounds and judged together.
+
+    It begins with a search: each start runs briefly, and the best ones fill the four places.
+    """
 
     def __init__(self, starts: list[Chain], rng: np.random.Generator) -> None:
         self.model, self._rng = starts[0].model, rng
-        self.made = self.kept = 0  # sweeps after the warm-up; the second leaves out discarded ones
-        self.work = 0.0
+        self.sweeps_made = 0  # by all chains, after the warm-up
+        self.sweeps_kept = 0  # the same, less the discarded ones
+        self.work = 0.0  # spent so far, in the units of Chain.work
         self._chains = starts
-        self._guide = _share_of_starts(starts)
-        self._latest = self._advance(_WARM_UP_SWEEPS)
+        self._running_pip = _share_of_starts(starts)
+        self._latest_traces = self._advance(_WARM_UP_SWEEPS)
         self.replace_laggards()
-        self._latest = self._advance(_WARM_UP_SWEEPS)
+        self._latest_traces = self._advance(_WARM_UP_SWEEPS)
         self._rounds: list[list[Trace]] = []
 
     def extend(self, sweeps: int) -> None:
         """Make about so many more sweeps, in all the chains together."""
-        announce(f"sampling, sweeps {self.made + 1:,} to {self.made + sweeps:,}")
-        self._latest = self._advance(2 * max(round(sweeps / (2 * _CHAINS)), 2))
-        self._rounds.append(self._latest)
-        self.made, self.kept = self.made + sweeps, self.kept + sweeps
+        announce(f"sampling, sweeps {self.sweeps_made + 1:,} to {self.sweeps_made + sweeps:,}")
+        self._latest_traces = self._advance(2 * max(round(sweeps / (2 * _CHAINS)), 2))
+        self._rounds.append(self._latest_traces)
+        self.sweeps_made, self.sweeps_kept = self.sweeps_made + sweeps, self.sweeps_kept + sweeps
 
     def admit(self, starts: list[Chain], work: float) -> None:
-        """Warm up more chains, found with so much work. ``replace_laggards`` must follow."""
+        """Add and warm up more chains, whose search cost ``work``.
+
+        ``replace_laggards`` must follow, to bring their number back to four.
+        """
         if not starts:
             return
         self.work += work
         chains, self._chains = self._chains, starts
-        self._guide = _share_of_starts(starts)
-        self._latest = self._latest + self._advance(_WARM_UP_SWEEPS)
+        self._running_pip = _share_of_starts(starts)
+        self._latest_traces = self._latest_traces + self._advance(_WARM_UP_SWEEPS)
         self._chains = chains + starts
 
     def replace_laggards(self) -> None:
@@ -70,19 +77,23 @@ class Ensemble:
 
         The draws so far then count as warm-up.
         """
-        densities = [np.array_split(trace.family.log_density, 2)[1] for trace in self._latest]
-        means = np.array([each.mean() for each in densities])
+        densities = [
+            np.array_split(trace.family.log_density, 2)[1] for trace in self._latest_traces
+        ]
+        means = np.array([density.mean() for density in densities])
         ranked = np.argsort(-means, kind="stable")
-        leaders = [k for k in ranked if densities[k].max() > means.max() - LAG][:_CHAINS]
+        leaders = [k for k in ranked if densities[k].max() > means.max() - MAX_LOG_DENSITY_GAP][
+            :_CHAINS
+        ]
         if sorted(leaders) != list(range(_CHAINS)):
             self._chains = [self._chains[k].copy() for k in islice(cycle(leaders), _CHAINS)]
-            self._guide = _mean_inclusion([self._latest[k] for k in leaders])
-            self._rounds, self.kept = [], 0
+            self._running_pip = _mean_inclusion([self._latest_traces[k] for k in leaders])
+            self._rounds, self.sweeps_kept = [], 0
         self._chains = self._chains[:_CHAINS]
 
-    def affordable(self, work: float) -> int:
-        """How many sweeps in all this much work pays for, at the latest cost of one."""
-        return self.made + int((work - self.work) / self._sweep_work)
+    def affordable_sweeps(self, work: float) -> int:
+        """Return the total of sweeps that a budget pays for, at the latest cost of one."""
+        return self.sweeps_made + int((work - self.work) / self._sweep_work)
 
     def is_mostly_sparse(self) -> bool:
         """Whether every chain has had no background in most of its draws."""
@@ -92,26 +103,30 @@ class Ensemble:
         )
 
     def inclusion(self) -> tuple[Floats, Floats]:
-        """The sparse model's PIPs, and their standard errors over the eight half-chains."""
-        sums = np.sum([[trace.inclusion[0] for trace in each] for each in self._rounds], axis=0)
-        visits = np.sum([[trace.visits[0] for trace in each] for each in self._rounds], axis=0)
+        """Return the sparse model's PIPs, and their standard errors over the eight half-chains."""
+        sums = np.sum([[trace.inclusion[0] for trace in traces] for traces in self._rounds], axis=0)
+        visits = np.sum([[trace.visits[0] for trace in traces] for traces in self._rounds], axis=0)
         return diagnostics.ratio_and_error(np.vstack(sums), np.vstack(visits))
 
     def fit_r_hat(self) -> float:
-        """Split R̂ of the goodness of fit."""
-        goodness = [[trace.family.goodness for trace in chain] for chain in self._by_chain()]
-        return diagnostics.split_r_hat(np.array([np.concatenate(each) for each in goodness]))
+        """Return split R̂ of the family's summary of the whole fit."""
+        statistics = [[trace.family.fit_summary for trace in chain] for chain in self._by_chain()]
+        return diagnostics.split_r_hat(np.array([np.concatenate(rounds) for rounds in statistics]))
 
     def inclusion_r_hat(self) -> float:
-        """The largest split R̂ of any column's inclusion, over the draws with no background."""
+        """Return the largest split R̂ of any column's inclusion, over the draws with h = 0."""
         coef = [[trace.coef[trace.level == 0] for trace in chain] for chain in self._by_chain()]
-        return diagnostics.inclusion_r_hat([vstack(each, format="csr") for each in coef])
+        return diagnostics.inclusion_r_hat([vstack(rounds, format="csr") for rounds in coef])
 
     def posterior(self, draws: int, with_background: bool) -> Posterior:
-        """Thin the draws, or those with h = 0. With no background, at least ``draws`` may stay."""
+        """Return evenly thinned draws of the whole model, or of those with h = 0.
+
+        At most ``_KEPT_DRAWS`` stay. If none has a background, a larger ``draws`` raises that
+        limit.
+        """
         traces = [trace for chain in self._by_chain() for trace in chain]
         levels = np.concatenate([trace.level for trace in traces])
-        usable = np.flatnonzero((levels == 0) | with_background)
+        usable = np.arange(len(levels)) if with_background else np.flatnonzero(levels == 0)
         count = min(len(usable), _KEPT_DRAWS if levels[usable].any() else max(_KEPT_DRAWS, draws))
         kept = usable[np.arange(count) * len(usable) // count]
         coef = vstack([trace.coef for trace in traces], format="csr")[kept]
@@ -121,31 +136,42 @@ class Ensemble:
         if levels[kept].any():
             ends = np.cumsum([len(trace.level) for trace in traces])
             rows = np.split(np.isin(np.arange(len(levels)), kept), ends[:-1])
-            responses = np.vstack([t.family.response[k] for t, k in zip(traces, rows, strict=True)])
+            responses = np.vstack(
+                [
+                    trace.family.response[is_kept]
+                    for trace, is_kept in zip(traces, rows, strict=True)
+                ]
+            )
             data, ratios = self.model.data._replace(y=responses), self.model.levels.ratio
             background = given_draws(data, coef, ratios[levels[kept]], noise)
-        return Posterior(coef, background, float(noise.mean()), fixed.mean(axis=0))
+        return Posterior(
+            coef=coef,
+            background=background,
+            noise_variance=float(noise.mean()),
+            fixed=fixed.mean(axis=0),
+        )
 
     def _by_chain(self) -> list[tuple[Trace, ...]]:
+        """Return the kept traces, grouped by chain and not by round."""
         return list(zip(*self._rounds, strict=True))
 
     def _advance(self, sweeps: int) -> list[Trace]:
         """Run each chain for so many sweeps, on a schedule from the last run's PIPs."""
-        schedule = make_schedule(self.model.data, self._guide, sweeps)
+        schedule = make_schedule(self.model.data, self._running_pip, sweeps)
         seeded = [(chain, int(self._rng.integers(2**32))) for chain in self._chains]
         traces = each(lambda pair: pair[0].run(schedule, sweeps, pair[1]), seeded)
-        self._guide = _mean_inclusion(traces)
-        self._sweep_work = self._chains[0].work(schedule, self._guide.sum())
+        self._running_pip = _mean_inclusion(traces)
+        self._sweep_work = self._chains[0].work(schedule, self._running_pip.sum())
         self.work += self._sweep_work * sweeps * len(traces)
         return traces
 
 
 def _share_of_starts(chains: list[Chain]) -> Floats:
-    """The share of the chains that each column is in at present."""
+    """Return the share of the chains in which each column is a signal at present."""
     return np.mean([chain.state.coef != 0 for chain in chains], axis=0)
 
 
 def _mean_inclusion(traces: list[Trace]) -> Floats:
-    """Each column's PIP over these runs, with a background or without."""
+    """Return each column's PIP over these runs, with a background or without."""
     sums = np.sum([trace.inclusion for trace in traces], axis=(0, 1, 2))
     return sums / np.sum([trace.visits for trace in traces], axis=(0, 1, 2))

@@ -17,101 +17,129 @@ from scipy.special import log_expit, log_ndtr
 from vbsim.solvers.compiled import Floats, Ints, inner
 from vbsim.solvers.sampling.exchange import draw_column, draw_from_logs
 
-LEAST_VARIANCE = 1.1014**2  # that of Monahan and Stefanski's (1992) mixture of three
-_GROWTH = 1.5  # from one V to the next
-_FARTHEST = 30.0  # F is matched down to e^−30
-_LAWS_TO_DOUBLE, _LEAST_WEIGHT = 32, 1e-6  # weights are rounded to these, to share laws
-_TRIES = 4
+LATENT_VARIANCE = 1.1014**2  # that of Monahan and Stefanski's (1992) mixture of three
+_VARIANCE_GROWTH = 1.5  # from one V to the next; a finer grid would match F better, and be slower
+_TAIL_DEPTH = 30.0  # F is matched down to e^−30
+_LAWS_PER_DOUBLING = 32  # weights are rounded to this grid, so that rows can share a mixture
+_MIN_WEIGHT = 1e-6  # bounds the number of components, which grows as the weight falls
+_REJECTION_TRIES = 4  # of the cheap draw, before the one that needs every component's tail
 
 
 class Mixtures(NamedTuple):
-    """A row of weight w is ⌈w⌉ copies, which share that weight."""
+    """The normal mixtures that stand for the rows' logistic likelihoods.
 
-    copies: Ints  # (n,)
-    law: Ints  # (n,)
-    shares: Floats  # (laws, parts)
-    cumulative: Floats
-    means: Floats  # (laws, parts) −θV
-    rests: Floats  # (parts,) R, which is V less the least V
+    A row of weight w is ⌈w⌉ copies, which share that weight. A *law* is the mixture for one weight.
+    """
+
+    copies: Ints  # (n,) ⌈w⌉
+    law: Ints  # (n,) the index of each row's mixture
+    proportions: Floats  # (laws, components)
+    cumulative: Floats  # (laws, components) their running sums
+    means: Floats  # (laws, components) −θV
+    extra_variances: Floats  # (components,) R, which is V less the least V
 
 
 def mixtures_for(weights: Floats) -> Mixtures:
+    """Return the mixtures for rows with these positive weights."""
     copies = np.ceil(weights).astype(np.int64)
-    steps = np.round(_LAWS_TO_DOUBLE * np.log2(np.maximum(weights / copies, _LEAST_WEIGHT)))
+    steps = np.round(_LAWS_PER_DOUBLING * np.log2(np.maximum(weights / copies, _MIN_WEIGHT)))
     distinct, law = np.unique(steps, return_inverse=True)
-    powers = 2 ** (distinct / _LAWS_TO_DOUBLE)
-    laws = [_shares(power) for power in powers.tolist()]
-    shares = np.array([np.pad(each, (0, len(laws[0]) - len(each))) for each in laws])
-    variances = _variances(shares.shape[1])
+    powers = 2 ** (distinct / _LAWS_PER_DOUBLING)
+    laws = [_fit_proportions(power) for power in powers.tolist()]
+    proportions = np.array([np.pad(fitted, (0, len(laws[0]) - len(fitted))) for fitted in laws])
+    variances = _variances(proportions.shape[1])
     means = np.outer((1 - powers) / 2, variances)
-    return Mixtures(copies, law, shares, shares.cumsum(axis=1), means, variances - LEAST_VARIANCE)
+    return Mixtures(
+        copies=copies,
+        law=law,
+        proportions=proportions,
+        cumulative=proportions.cumsum(axis=1),
+        means=means,
+        extra_variances=variances - LATENT_VARIANCE,
+    )
 
 
 def _variances(count: int) -> Floats:
-    return LEAST_VARIANCE * np.append(1.0, 1.02 * _GROWTH ** np.arange(count - 1))
+    """Return the first ``count`` values of V: the least, and then a geometric grid."""
+    return LATENT_VARIANCE * np.append(1.0, 1.02 * _VARIANCE_GROWTH ** np.arange(count - 1))
 
 
 @cache
-def _shares(power: float) -> Floats:
-    """By least squares on F's relative error."""
-    variances = _variances(int(np.log(4 * _FARTHEST / power) / np.log(_GROWTH)))
-    logits = np.sinh(np.linspace(-np.arcsinh(_FARTHEST / power), 3.0, 200))[:, None]
-    exact = power * log_expit(logits)
-    ratios = np.exp(log_ndtr((logits + (1 - power) / 2 * variances) / np.sqrt(variances)) - exact)
-    care = 1 / (1 + exact[:, 0] ** 2)  # few rows are far on the wrong side
-    # A rest of variance 0 must have the mean 0, or z could not be held fixed as the level moves.
-    used = np.arange(len(variances)) != (power == 1)
-    terms, shares = ratios[:, used] * care[:, None], np.zeros(len(used))
+def _fit_proportions(power: float) -> Floats:
+    """Return the proportions of the mixture that matches F(η) = (1 + e^−η)^−power.
+
+    They minimize F's relative error, by non-negative least squares.
+    """
+    variances = _variances(int(np.log(4 * _TAIL_DEPTH / power) / np.log(_VARIANCE_GROWTH)))
+    logits = np.sinh(np.linspace(-np.arcsinh(_TAIL_DEPTH / power), 3.0, 200))[:, None]
+    log_exact = power * log_expit(logits)
+    log_normal = log_ndtr((logits + (1 - power) / 2 * variances) / np.sqrt(variances))
+    ratios = np.exp(log_normal - log_exact)
+    importance = 1 / (1 + log_exact[:, 0] ** 2)  # few rows are far on the wrong side
+    # Extra noise of variance 0 must have the mean 0, or z could not be held fixed as the level
+    # moves. So only the power 1 uses the first component, and it skips the nearly equal second.
+    used = np.ones(len(variances), dtype=bool)
+    used[1 if power == 1 else 0] = False
+    terms, proportions = ratios[:, used] * importance[:, None], np.zeros(len(used))
     scales = np.linalg.norm(terms, axis=0)
-    shares[used] = nnls(terms / scales, care, maxiter=100 * len(used))[0] / scales
-    return shares / shares.sum()
+    proportions[used] = nnls(terms / scales, importance, maxiter=100 * len(used))[0] / scales
+    return proportions / proportions.sum()
 
 
 @inner
 def draw_latent(
-    mixtures: Mixtures, law: int, mean: float, variance: float, spare: Floats
+    mixtures: Mixtures, law: int, mean: float, variance: float, scratch: Floats
 ) -> tuple[float, float, int]:
-    """z, whose prior is N(mean, variance). Also returns the rest of the noise, and its part."""
-    means, part, total, tries = mixtures.means[law], 0, -1.0, 0
-    while total <= 0 and tries < _TRIES:  # most rows agree with their class at once
-        part, tries = draw_column(mixtures.cumulative[law]), tries + 1
-        rest = mixtures.rests[part]
-        total = mean + means[part] + math.sqrt(variance + rest) * np.random.standard_normal()
+    """Draw z ~ N(mean, variance), given that z plus the extra noise is positive.
+
+    Returns z, the extra noise and its component. The component and the sum are drawn first, and
+    then z given them.
+    """
+    means, component, total, tries = mixtures.means[law], 0, -1.0, 0
+    while total <= 0 and tries < _REJECTION_TRIES:  # most rows agree with their class at once
+        component, tries = draw_column(mixtures.cumulative[law]), tries + 1
+        extra_variance = mixtures.extra_variances[component]
+        total = (
+            mean
+            + means[component]
+            + math.sqrt(variance + extra_variance) * np.random.standard_normal()
+        )
     if total <= 0:
-        for k in range(len(mixtures.rests)):
-            rest, spare[k] = mixtures.rests[k], -np.inf
-            if mixtures.shares[law, k]:
-                score = -(mean + means[k]) / math.sqrt(2 * (variance + rest))
-                tail = (
+        for k in range(len(mixtures.extra_variances)):
+            extra_variance, scratch[k] = mixtures.extra_variances[k], -np.inf
+            if mixtures.proportions[law, k]:
+                score = -(mean + means[k]) / math.sqrt(2 * (variance + extra_variance))
+                # log erfc, from its asymptote where it would underflow
+                log_tail = (
                     math.log(math.erfc(score))
                     if score < 20
                     else -(score**2) - math.log(score * math.sqrt(math.pi))
                 )
-                spare[k] = math.log(mixtures.shares[law, k]) + tail
-        part = draw_from_logs(spare[: len(mixtures.rests)])
-        rest = mixtures.rests[part]
-        centre, sd = mean + means[part], math.sqrt(variance + rest)
+                scratch[k] = math.log(mixtures.proportions[law, k]) + log_tail
+        component = draw_from_logs(scratch[: len(mixtures.extra_variances)])
+        extra_variance = mixtures.extra_variances[component]
+        centre, sd = mean + means[component], math.sqrt(variance + extra_variance)
         total = centre + sd * _normal_above(-centre / sd)
-    rest = mixtures.rests[part]
-    share = variance / (variance + rest)
-    z = mean + share * (total - means[part] - mean)
-    if part:
+    extra_variance = mixtures.extra_variances[component]
+    share = variance / (variance + extra_variance)
+    z = mean + share * (total - means[component] - mean)
+    if component:
         z += math.sqrt(variance * (1 - share)) * np.random.standard_normal()
-    return z, total - z, part
+    return z, total - z, component
 
 
 @inner
-def _normal_above(least: float) -> float:
-    """Draw a standard normal value that is at least ``least``.
+def _normal_above(bound: float) -> float:
+    """Draw a standard normal value that is at least ``bound``.
 
     By rejection: from the normal itself, or far out from an exponential (Robert, 1995).
     """
     value, is_kept = 0.0, False
     while not is_kept:
-        if least > 0.5:
-            value = least - math.log(1 - np.random.random()) / least
-            is_kept = np.random.random() < math.exp(-((value - least) ** 2) / 2)
+        if bound > 0.5:
+            value = bound - math.log(1 - np.random.random()) / bound
+            is_kept = np.random.random() < math.exp(-((value - bound) ** 2) / 2)
         else:
             value = np.random.standard_normal()
-            is_kept = value >= least or math.isnan(least)
+            is_kept = value >= bound or math.isnan(bound)
     return value

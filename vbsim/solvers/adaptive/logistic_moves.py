@@ -19,58 +19,73 @@ from vbsim.solvers.logistic.likelihood import Labels, expand
 from vbsim.solvers.loops import add_scaled, logistic
 from vbsim.solvers.sampling.exchange import draw_from_logs
 
-LINEAR, SLOPES, CURVES = range(3)
+LINEAR, GRADIENT, CURVATURE = range(3)  # the rows of Logits.current and Logits.proposed
+_LOG_ODDS, _MEAN, _PRECISION, _CROSS, _SQUARE = range(5)  # the rows of relocate's table
 
 
 class Logits(NamedTuple):
+    """The linear predictor and the log-likelihood, at the current state and at a proposal."""
+
     labels: Labels
-    now: Floats  # (3, n) the linear predictor, and the likelihood's derivatives there
-    trial: Floats  # (3, n)
-    likelihood: Floats  # (2,) its logarithm at each
-    scale: Floats  # (1,) of the linear predictor, in the logit
+    current: Floats  # (3, n) η, the log-likelihood's first derivatives, and minus its second
+    proposed: Floats  # (3, n) the same
+    log_likelihood: Floats  # (2,) current and proposed
+    scale: Floats  # (1,) a, where the logit is a·η
 
 
 @kernel
 def evaluate(logits: Logits, scale: float) -> float:
-    """The trial's log-likelihood, less the present one."""
-    trial = logits.trial
-    logits.likelihood[1] = expand(logits.labels, trial[LINEAR], scale, trial[SLOPES], trial[CURVES])
-    return logits.likelihood[1] - logits.likelihood[0]
+    """Return the proposal's log-likelihood less the current one, and fill in its derivatives."""
+    proposed = logits.proposed
+    logits.log_likelihood[1] = expand(
+        logits.labels, proposed[LINEAR], scale, proposed[GRADIENT], proposed[CURVATURE]
+    )
+    return logits.log_likelihood[1] - logits.log_likelihood[0]
 
 
 @inner
 def accept(logits: Logits) -> None:
+    """Make the proposal, which must have been evaluated, the current state."""
     for row in range(3):
-        now, trial = logits.now[row], logits.trial[row]
-        for i in range(len(now)):
-            now[i] = trial[i]
-    logits.likelihood[0] = logits.likelihood[1]
+        current, proposed = logits.current[row], logits.proposed[row]
+        for i in range(len(current)):
+            current[i] = proposed[i]
+    logits.log_likelihood[0] = logits.log_likelihood[1]
 
 
 @inner
-def _step(logits: Logits, change: float, column: Floats) -> None:
-    now, trial = logits.now[LINEAR], logits.trial[LINEAR]
-    for i in range(len(now)):
-        trial[i] = now[i] + change * column[i]
+def _propose_step(logits: Logits, change: float, column: Floats) -> None:
+    """Propose the current linear predictor plus change·column."""
+    current, proposed = logits.current[LINEAR], logits.proposed[LINEAR]
+    for i in range(len(current)):
+        proposed[i] = current[i] + change * column[i]
 
 
 @leaf
-def _quadratic(point: Floats, column: Floats, lifted: Floats, value: float) -> tuple[float, float]:
-    """The expansion b·cross − b²·square/2, for b·``column`` in place of value·``lifted``."""
-    slopes, curves, cross, square = point[SLOPES], point[CURVES], 0.0, 0.0
+def _quadratic(point: Floats, column: Floats, removed: Floats, value: float) -> tuple[float, float]:
+    """Return ``cross`` and ``square`` of the log-likelihood's expansion b·cross − b²·square/2.
+
+    It is taken at ``point``, for a term b·column that replaces value·removed in the linear
+    predictor.
+    """
+    gradient, curvature, cross, square = point[GRADIENT], point[CURVATURE], 0.0, 0.0
     for i in range(len(column)):
-        weighted = column[i] * curves[i]
-        cross += column[i] * slopes[i] + value * weighted * lifted[i]
+        weighted = column[i] * curvature[i]
+        cross += column[i] * gradient[i] + value * weighted * removed[i]
         square += weighted * column[i]
     return cross, square
 
 
 @inner
-def _offer(
-    model: Model, state: State, j: int, c: int, cross: float, square: float
+def _approximate_conditional(
+    model: Model, state: State, j: int, component: int, cross: float, square: float
 ) -> tuple[float, float, float]:
-    """The log-odds of inclusion in component c, the mean and the precision."""
-    centre, variance = state.centres[c], state.variances[c]
+    """Return βⱼ's log-odds of inclusion, mean and precision under the quadratic expansion.
+
+    For the component N(μ, s), the precision is P = square + 1/s and the mean is (cross + μ/s)/P.
+    The log Bayes factor is (P·mean² − log(P·s) − μ²/s)/2.
+    """
+    centre, variance = state.centres[component], state.variances[component]
     precision = square + 1 / variance
     mean = (cross + centre / variance) / precision
     evidence = precision * mean**2 - math.log(precision * variance) - centre**2 / variance
@@ -79,6 +94,7 @@ def _offer(
 
 @inner
 def _softplus(value: float) -> float:
+    """Return log(1 + e^value), without overflow."""
     return max(value, 0.0) + math.log1p(math.exp(-abs(value)))
 
 
@@ -86,26 +102,34 @@ def _softplus(value: float) -> float:
 def scan(
     model: Model, state: State, columns: Floats, logits: Logits, period: Ints, sweep: int, room: int
 ) -> None:
-    """Offer each column that is due a new value or 0. ``room`` is for more columns."""
+    """Make a Metropolis–Hastings step for each βⱼ that is due, to a new value or to 0.
+
+    ``room`` is how many more signals the prior allows. The prior cancels from the acceptance ratio.
+    What remains is the likelihood ratio and, for each direction, the expansion at the proposed
+    value and the proposal's normalizing constant, 1 + odds.
+    """
     for j in range(len(columns)):
         old = state.coef[j]
+        # A period is a power of 2, so & gives the remainder.
         if (j + sweep) & (period[j] - 1) or (old == 0 and room <= 0):
             continue
-        c = state.component[j] = state.component[j] if old else draw_component(state)
-        cross, square = _quadratic(logits.now, columns[j], columns[j], old)
-        log_odds, mean, precision = _offer(model, state, j, c, cross, square)
+        component = state.component[j] = state.component[j] if old else draw_component(state)
+        cross, square = _quadratic(logits.current, columns[j], columns[j], old)
+        log_odds, mean, precision = _approximate_conditional(
+            model, state, j, component, cross, square
+        )
         new = 0.0
         if np.random.random() < logistic(log_odds):
             new = mean + np.random.standard_normal() / math.sqrt(precision)
         if new == old:
             continue
-        _step(logits, new - old, columns[j])
-        ratio = evaluate(logits, logits.scale[0])
-        ratio += _softplus(log_odds) - new * (cross - new * square / 2)
-        cross, square = _quadratic(logits.trial, columns[j], columns[j], new)
-        back = _offer(model, state, j, c, cross, square)[0]
-        ratio -= _softplus(back) - old * (cross - old * square / 2)
-        if math.log(np.random.random()) < ratio:
+        _propose_step(logits, new - old, columns[j])
+        log_ratio = evaluate(logits, logits.scale[0])
+        log_ratio += _softplus(log_odds) - new * (cross - new * square / 2)
+        cross, square = _quadratic(logits.proposed, columns[j], columns[j], new)
+        reverse_log_odds = _approximate_conditional(model, state, j, component, cross, square)[0]
+        log_ratio -= _softplus(reverse_log_odds) - old * (cross - old * square / 2)
+        if math.log(np.random.random()) < log_ratio:
             accept(logits)
             state.coef[j] = new
             room -= int(new != 0) - int(old != 0)
@@ -113,50 +137,66 @@ def scan(
 
 @kernel
 def relocate(model: Model, state: State, columns: Floats, logits: Logits, clique: Ints) -> None:
-    """Offer one of the clique's signals the place of any member that is out."""
-    lifted, width = draw_member(clique, state.coef)
-    if lifted < 0:
+    """Propose to move one of the clique's signals to any member that is free, itself included.
+
+    The first pass draws the new column and value from ``_approximate_conditional``. The second
+    finds the density of the reverse move, for a Metropolis–Hastings ratio like that of ``scan``.
+    """
+    removed, clique_size = draw_member(clique, state.coef)
+    if removed < 0:
         return
-    old, c, offers = state.coef[lifted], state.component[lifted], np.empty((5, width))
-    state.coef[lifted], ratio, chosen, new = 0.0, 0.0, lifted, old
-    for is_back in (False, True):
-        point, top, slot = logits.trial if is_back else logits.now, -np.inf, 0
-        for k in range(width):
-            j, offers[0, k] = clique[k], -np.inf
-            slot = k if j == lifted else slot
+    old, component = state.coef[removed], state.component[removed]
+    table = np.empty((5, clique_size))
+    state.coef[removed], log_ratio, chosen, new = 0.0, 0.0, removed, old
+    for is_reverse in (False, True):
+        point, largest, slot = logits.proposed if is_reverse else logits.current, -np.inf, 0
+        for k in range(clique_size):
+            j, table[_LOG_ODDS, k] = clique[k], -np.inf
+            slot = k if j == removed else slot
             if state.coef[j] == 0:
-                offers[3, k], offers[4, k] = _quadratic(point, columns[j], columns[chosen], new)
-                offer = _offer(model, state, j, c, offers[3, k], offers[4, k])
-                offers[0, k], offers[1, k], offers[2, k] = offer
-                top = max(top, offer[0])
-        drawn = draw_from_logs(offers[0])
-        slot, value = slot if is_back else drawn, old
-        if not is_back:
-            value = offers[1, slot] + np.random.standard_normal() / math.sqrt(offers[2, slot])
+                table[_CROSS, k], table[_SQUARE, k] = _quadratic(
+                    point, columns[j], columns[chosen], new
+                )
+                conditional = _approximate_conditional(
+                    model, state, j, component, table[_CROSS, k], table[_SQUARE, k]
+                )
+                table[_LOG_ODDS, k], table[_MEAN, k], table[_PRECISION, k] = conditional
+                largest = max(largest, conditional[0])
+        drawn = draw_from_logs(table[_LOG_ODDS])
+        slot, value = slot if is_reverse else drawn, old
+        if not is_reverse:
+            mean, precision = table[_MEAN, slot], table[_PRECISION, slot]
+            value = mean + np.random.standard_normal() / math.sqrt(precision)
             chosen, new = clique[slot], value
-            _step(logits, -old, columns[lifted])
-            add_scaled(logits.trial[LINEAR], new, columns[chosen])
-            ratio += evaluate(logits, logits.scale[0])
-        part = (
-            top + math.log(offers[0, -1]) - value * (offers[3, slot] - value * offers[4, slot] / 2)
+            _propose_step(logits, -old, columns[removed])
+            add_scaled(logits.proposed[LINEAR], new, columns[chosen])
+            log_ratio += evaluate(logits, logits.scale[0])
+        # The draw has left running sums of exp(log-odds − largest) in place of the log-odds.
+        correction = (
+            largest
+            + math.log(table[_LOG_ODDS, -1])
+            - value * (table[_CROSS, slot] - value * table[_SQUARE, slot] / 2)
         )
-        ratio += -part if is_back else part
-    if math.log(np.random.random()) < ratio:
+        log_ratio += -correction if is_reverse else correction
+    if math.log(np.random.random()) < log_ratio:
         accept(logits)
-        state.coef[chosen], state.component[chosen] = new, c
+        state.coef[chosen], state.component[chosen] = new, component
     else:
-        state.coef[lifted] = old
+        state.coef[removed] = old
 
 
 @kernel
-def shift(logits: Logits, column: Floats) -> None:
-    """Along a column with a flat prior."""
-    cross, square = _quadratic(logits.now, column, column, 0.0)
-    score = np.random.standard_normal()
-    change = cross / square + score / math.sqrt(square)
-    _step(logits, change, column)
-    ratio = evaluate(logits, logits.scale[0]) + (score**2 - math.log(square)) / 2
-    cross, square = _quadratic(logits.trial, column, column, 0.0)
-    ratio += (math.log(square) - square * (change + cross / square) ** 2) / 2
-    if math.log(np.random.random()) < ratio:  # NaN refuses
+def update_fixed_effect(logits: Logits, column: Floats) -> None:
+    """Make a Metropolis–Hastings step for the intercept or a covariate, whose prior is flat.
+
+    The proposal is normal around Newton's step: N(cross/square, 1/square).
+    """
+    cross, square = _quadratic(logits.current, column, column, 0.0)
+    normal = np.random.standard_normal()
+    change = cross / square + normal / math.sqrt(square)
+    _propose_step(logits, change, column)
+    log_ratio = evaluate(logits, logits.scale[0]) + (normal**2 - math.log(square)) / 2
+    cross, square = _quadratic(logits.proposed, column, column, 0.0)
+    log_ratio += (math.log(square) - square * (change + cross / square) ** 2) / 2
+    if math.log(np.random.random()) < log_ratio:  # NaN refuses
         accept(logits)

@@ -1,4 +1,4 @@
-"""What VB-Adaptive's kernels are given: the data with the prior's fixed parts, and the unknowns."""
+"""The arrays that VB-Adaptive's kernels take: the model, a chain's state, and its record."""
 
 from typing import NamedTuple
 
@@ -9,10 +9,10 @@ from vbsim.solvers.spectrum import Spectrum
 class Levels(NamedTuple):
     """The values that the background's strength h can take. The first is h = 0."""
 
-    ratio: Floats  # h
+    ratio: Floats  # (levels,) h, the ratio of the variance of Xu to σ²
     precisions: Floats  # (levels, r) ∝ 1/(1 + hλ), such that the mean column keeps its Σx² = n
-    stretch: Floats  # the weighted rows have the noise variance stretch·σ²
-    log_weight: Floats  # the part of a level's log posterior that no draw changes
+    noise_factor: Floats  # (levels,) the weighted rows' noise variance, over σ²
+    log_weight: Floats  # (levels,) the part of a level's log posterior that no draw changes
 
 
 class Forest(NamedTuple):
@@ -41,14 +41,14 @@ class State(NamedTuple):
     centres: Floats  # (3,) m, −m, 0
     variances: Floats  # (3,) v, v, t
     noise_variance: Floats  # σ², of the rows as the level weighs them
-    level: Ints  # of the background
-    rate_logit: Floats  # log(π/(1 − π))
-    clustering: Ints  # q's place among its values, of which the first is 0
-    link_odds: Floats  # (2,) what a neighbour adds to the log-odds of inclusion, if out and if in
+    level: Ints  # the index of h in Levels
+    inclusion_logit: Floats  # log(π/(1 − π))
+    copy_index: Ints  # the index of the copy probability q; index 0 is q = 0
+    link_log_odds: Floats  # (2,) what a neighbour adds to the prior log-odds, if out and if in
 
 
 class Record(NamedTuple):
-    """What a kernel writes down about a run of sweeps."""
+    """The arrays in which a kernel stores a run of sweeps."""
 
     # Sums over the visits to each column: with h = 0 and h > 0, in each half of the run.
     visits: Floats  # (2, 2, p)

@@ -14,7 +14,7 @@ from vbsim.solvers.loops import add_scaled, aligned_zeros, logistic, prefetch_ro
 from vbsim.solvers.sampling import exchange
 from vbsim.solvers.sampling.exchange import Support
 
-_RIDGE, _SHIFT, _LOG_FACTOR = range(3)
+_RIDGE, _SHIFT, _LOG_FACTOR = range(3)  # the columns of Workspace.slabs
 
 
 class Workspace(NamedTuple):
@@ -23,30 +23,30 @@ class Workspace(NamedTuple):
     support: Support
     residual: Floats  # (r,) y − Xβ
     due: Ints  # (p,) the columns that a scan visits
-    chosen: Ints  # (capacity,)
-    ridge: Floats  # (capacity,)
-    shift: Floats  # (capacity,)
+    capacity: int  # the most signals that the prior allows
+    ridge: Floats  # (capacity,) each signal's addition to the diagonal of exchange.py's A
+    shift: Floats  # (capacity,) and to its b
     slabs: Floats  # (3, 3) what each component adds to exchange.py's A and b, and to the log-odds
     scratch: Floats  # (3, any length that is needed)
     log_det: Floats  # (1,) of A, when it was last built
 
 
 def capacity(model: Model) -> int:
-    """The most signals that the prior allows."""
+    """Return the most signals that the prior allows."""
     return min(len(model.data.columns), model.data.n - 2)
 
 
 def workspace(model: Model, schedule: Schedule) -> Workspace:
     """Allocate the arrays for one run."""
-    (p, rows), most = model.data.columns.shape, capacity(model)
+    (p, rows), max_signals = model.data.columns.shape, capacity(model)
     length = max(*model.levels.precisions.shape, SLAB_SCRATCH, 3 * schedule.cliques.shape[1])
     return Workspace(
-        support=exchange.empty_support(p, rows, most),
+        support=exchange.empty_support(p, rows, max_signals),
         residual=aligned_zeros((rows,)),
         due=np.empty(p, dtype=np.int64),
-        chosen=np.empty(most, dtype=np.int64),
-        ridge=np.empty(most),
-        shift=np.empty(most),
+        capacity=max_signals,
+        ridge=np.empty(max_signals),
+        shift=np.empty(max_signals),
         slabs=np.empty((3, 3)),
         scratch=np.empty((3, length)),
         log_det=np.zeros(1),
@@ -66,11 +66,15 @@ def list_signals(state: State, out: Ints) -> int:
 
 @inner
 def _tabulate_slabs(state: State, slabs: Floats) -> None:
-    for c in range(3):
-        centre, variance = state.centres[c], state.variances[c]
+    """Fill ``slabs`` with the terms that each component N(μ, s) adds to a column's posterior.
+
+    They are the ridge σ²/s, the shift μσ²/s, and the log factor (log(σ²/s) − μ²/s)/2.
+    """
+    for component in range(3):
+        centre, variance = state.centres[component], state.variances[component]
         ridge = state.noise_variance[0] / variance
-        slabs[c, _RIDGE], slabs[c, _SHIFT] = ridge, ridge * centre
-        slabs[c, _LOG_FACTOR] = (math.log(ridge) - centre**2 / variance) / 2
+        slabs[component, _RIDGE], slabs[component, _SHIFT] = ridge, ridge * centre
+        slabs[component, _LOG_FACTOR] = (math.log(ridge) - centre**2 / variance) / 2
 
 
 @bare
@@ -79,8 +83,8 @@ def exchange_signals(
 ) -> int:
     """Add, drop and swap columns with β integrated out, and then draw β and record it.
 
-    These moves are what let correlated columns change places. Returns the number of signals, and
-    leaves the residual.
+    These moves are what let correlated columns change places. sampling/exchange.py derives them.
+    Returns the number of signals, and leaves y − Xβ in ``work.residual``.
     """
     members, values = record.members[sweep], record.values[sweep]
     size = list_signals(state, members)
@@ -103,7 +107,10 @@ def exchange_signals(
 
 @inner
 def _collapse(model: Model, state: State, work: Workspace, members: Ints) -> int:
-    """Set up exchange.py's support. From here ``coef`` only marks the signals, by not being 0."""
+    """Integrate β out by building exchange.py's support, and return the number of signals.
+
+    Until β is drawn again, ``state.coef`` only marks the signals, by not being 0.
+    """
     support, precisions = work.support, model.levels.precisions[state.level[0]]
     _tabulate_slabs(state, work.slabs)
     for i, j in enumerate(members):
@@ -121,7 +128,7 @@ def _collapse(model: Model, state: State, work: Workspace, members: Ints) -> int
 
 @inner
 def _log_odds(model: Model, state: State, work: Workspace, j: int) -> float:
-    """The part of column j's log-odds of inclusion that does not depend on the data."""
+    """Return the part of column j's log-odds of inclusion that does not depend on the data."""
     return prior_log_odds(model, state, j) + work.slabs[state.component[j], _LOG_FACTOR]
 
 
@@ -132,17 +139,21 @@ def _exchange(model: Model, state: State, work: Workspace, size: int, schedule: 
     j = exchange.draw_column(schedule.cumulative)
     pivot = coef = 0.0
     if support.slot_of[j] < 0:
-        c = state.component[j] = draw_component(state)
-        ridge, shift = work.slabs[c, _RIDGE], work.slabs[c, _SHIFT]
+        component = state.component[j] = draw_component(state)
+        ridge, shift = work.slabs[component, _RIDGE], work.slabs[component, _SHIFT]
         pivot, coef = exchange.consider(columns, y, support, size, j, ridge, shift)
         if not pivot:
             return size
     count = exchange.price_removals(support, size, pivot, coef)
     support.members[size], state.coef[j] = j, 1.0
     for i in range(count):
-        kept = support.loss[i] / state.noise_variance[0] + math.log(support.diagonal[i])
-        support.log_posterior[i] = -kept / 2 - _log_odds(model, state, work, support.members[i])
-    support.log_posterior[count] = 0.0 if count <= len(work.chosen) else -np.inf
+        twice_log_evidence = support.loss[i] / state.noise_variance[0] + math.log(
+            support.diagonal[i]
+        )
+        support.log_posterior[i] = -twice_log_evidence / 2 - _log_odds(
+            model, state, work, support.members[i]
+        )
+    support.log_posterior[count] = 0.0 if count <= work.capacity else -np.inf
     size, _, dropped = exchange.move(
         support, size, j, pivot, coef, schedule.proposal, schedule.log_proposal
     )
@@ -155,13 +166,15 @@ def _exchange(model: Model, state: State, work: Workspace, size: int, schedule: 
 def _conditional(
     model: Model, state: State, work: Workspace, j: int, cross: float, square: float
 ) -> tuple[float, float, float]:
-    """βⱼ's log-odds of inclusion, mean and variance, given its component and the rest of β.
+    """Return βⱼ's log-odds of inclusion, mean and variance, given all the other unknowns.
 
-    ``square`` is xⱼᵀWxⱼ, and ``cross`` is xⱼᵀW times what the other columns leave of y.
+    ``square`` is xⱼᵀWxⱼ, and ``cross`` is xⱼᵀW times what the other columns leave of y. With the
+    terms of ``_tabulate_slabs`` and P = square + ridge, the mean is (cross + shift)/P and the
+    variance is σ²/P. The data add (P·mean²/σ² − log P)/2 to the log-odds.
     """
-    c, noise_variance = state.component[j], state.noise_variance[0]
-    precision = square + work.slabs[c, _RIDGE]
-    mean = (cross + work.slabs[c, _SHIFT]) / precision
+    component, noise_variance = state.component[j], state.noise_variance[0]
+    precision = square + work.slabs[component, _RIDGE]
+    mean = (cross + work.slabs[component, _SHIFT]) / precision
     evidence = precision * mean**2 / noise_variance - math.log(precision)
     return _log_odds(model, state, work, j) + evidence / 2, mean, noise_variance / precision
 
@@ -172,17 +185,19 @@ def scan(
 ) -> None:
     """Draw each βⱼ that is due, given the others, and record its probability of inclusion."""
     columns, residual, due, level = model.data.columns, work.residual, work.due, state.level[0]
-    precisions, size, count = model.levels.precisions[level], record.sizes[sweep], 0
+    precisions, size, due_count = model.levels.precisions[level], record.sizes[sweep], 0
     record.noise_variance[sweep], record.level[sweep] = state.noise_variance[0], level
-    part = min(level, 1), 2 * sweep // len(record.sizes)
-    visits, sums = record.visits[part], record.inclusion[part]
+    # Whether there is a background, and which half of the run this is.
+    batch = min(level, 1), 2 * sweep // len(record.sizes)
+    visits, inclusion_sums = record.visits[batch], record.inclusion[batch]
     _tabulate_slabs(state, work.slabs)
+    # List the due columns without a branch. A period is a power of 2, so & gives the remainder.
     for column in range(len(columns)):
-        due[count] = column
-        count += (column + sweep) & (schedule.period[column] - 1) == 0
-    for k in range(count):
+        due[due_count] = column
+        due_count += (column + sweep) & (schedule.period[column] - 1) == 0
+    for k in range(due_count):
         j: Any = np.uint64(due[k])  # which spares every access the check for a negative index
-        prefetch_row(columns[due[min(k + 1, count - 1)]])
+        prefetch_row(columns[due[min(k + 1, due_count - 1)]])
         old = state.coef[j]
         if old == 0:
             state.component[j] = draw_component(state)
@@ -190,9 +205,9 @@ def scan(
         log_odds, mean, variance = _conditional(
             model, state, work, due[k], cross + square * old, square
         )
-        inclusion = 0.0 if old == 0 and size == len(work.chosen) else logistic(log_odds)
+        inclusion = 0.0 if old == 0 and size == work.capacity else logistic(log_odds)
         visits[j] += 1
-        sums[j] += inclusion
+        inclusion_sums[j] += inclusion
         new = 0.0
         if np.random.random() < inclusion:
             new = mean + math.sqrt(variance) * np.random.standard_normal()
@@ -204,30 +219,31 @@ def scan(
 
 @bare
 def relocate(model: Model, state: State, work: Workspace, clique: Ints) -> None:
-    """Lift one of the clique's signals, and draw its column, component and value anew.
+    """Remove one of the clique's signals, and draw its column, component and value anew.
 
-    It follows a scan. It costs one inner product a column, where an exchange costs one a signal.
+    This is a Gibbs step with the odds of ``_conditional``, and must follow a scan, which tabulates
+    the slab. It costs one inner product a column, where an exchange costs one a signal.
     """
     columns, precisions = model.data.columns, model.levels.precisions[state.level[0]]
-    lifted, width = draw_member(clique, state.coef)
-    if lifted < 0:
+    removed, clique_size = draw_member(clique, state.coef)
+    if removed < 0:
         return
-    add_scaled(work.residual, state.coef[lifted], columns[lifted])
-    state.coef[lifted] = 0.0
+    add_scaled(work.residual, state.coef[removed], columns[removed])
+    state.coef[removed] = 0.0
     log_weights, means, variances = work.scratch[0], work.scratch[1], work.scratch[2]
-    for k in range(width):
+    for k in range(clique_size):
         j = clique[k]
         cross, square = weighted_dots(columns[j], work.residual, precisions)
-        for c in range(3):
-            i = 3 * k + c
+        for component in range(3):
+            i = 3 * k + component
             log_weights[i] = -np.inf
-            if state.coef[j] == 0 and state.weights[c]:
-                state.component[j] = c
+            if state.coef[j] == 0 and state.weights[component]:
+                state.component[j] = component
                 log_odds, means[i], variances[i] = _conditional(
                     model, state, work, j, cross, square
                 )
-                log_weights[i] = log_odds + math.log(state.weights[c])
-    i = exchange.draw_from_logs(log_weights[: 3 * width])
+                log_weights[i] = log_odds + math.log(state.weights[component])
+    i = exchange.draw_from_logs(log_weights[: 3 * clique_size])
     j = clique[i // 3]
     state.component[j] = i % 3
     state.coef[j] = means[i] + math.sqrt(variances[i]) * np.random.standard_normal()
@@ -237,10 +253,10 @@ def relocate(model: Model, state: State, work: Workspace, clique: Ints) -> None:
 @inner
 def draw_member(clique: Ints, coef: Floats) -> tuple[int, int]:
     """Draw one of the clique's signals, or −1 if it has none. Also returns the clique's size."""
-    member, held, width = -1, 0, 0
-    while width < len(clique) and clique[width] >= 0:
-        if coef[clique[width]] != 0:
-            held += 1
-            member = clique[width] if np.random.random() * held < 1 else member
-        width += 1
-    return member, width
+    member, signals_seen, clique_size = -1, 0, 0
+    while clique_size < len(clique) and clique[clique_size] >= 0:
+        if coef[clique[clique_size]] != 0:
+            signals_seen += 1
+            member = clique[clique_size] if np.random.random() * signals_seen < 1 else member
+        clique_size += 1
+    return member, clique_size

@@ -1,4 +1,7 @@
-"""The slab, w₁N(m, v) + w₂N(−m, v) + w₃N(0, t), and the Gibbs steps for its unknowns."""
+"""The slab, which is the prior of a signal's value, and the Gibbs steps for its unknowns.
+
+It is the mixture w₁N(m, v) + w₂N(−m, v) + w₃N(0, t), whose components are numbered 0, 1 and 2.
+"""
 
 import math
 
@@ -7,9 +10,9 @@ import numpy as np
 from vbsim.solvers.adaptive.constants import (
     COMMON_SIGN_PROBABILITY,
     COMMON_SIZE_PROBABILITY,
-    LEAST_POWER,
-    LEAST_SPREAD,
-    WIDE_SLAB,
+    MIN_PAIR_VARIANCE,
+    MIN_SECOND_MOMENT,
+    SLAB_VARIANCE_SCALE,
 )
 from vbsim.solvers.adaptive.model import State
 from vbsim.solvers.compiled import Floats, Ints, bare, inner
@@ -17,11 +20,13 @@ from vbsim.solvers.sampling.exchange import draw_from_logs
 
 # The slab's kinds: signals of any size; or of a common size, with both signs or with one.
 _WEIGHTS = np.array([[0.0, 0.0, 1.0], [0.5, 0.5, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]])
-_SIGNS = np.array([1 - COMMON_SIGN_PROBABILITY, *[COMMON_SIGN_PROBABILITY / 2] * 2])
-_LOG_WEIGHTS_PRIOR = np.log([1 - COMMON_SIZE_PROBABILITY, *COMMON_SIZE_PROBABILITY * _SIGNS])
+_SIGN_PRIOR = np.array(
+    [1 - COMMON_SIGN_PROBABILITY, COMMON_SIGN_PROBABILITY / 2, COMMON_SIGN_PROBABILITY / 2]
+)
+_LOG_WEIGHTS_PRIOR = np.log([1 - COMMON_SIZE_PROBABILITY, *(COMMON_SIZE_PROBABILITY * _SIGN_PRIOR)])
 _VARIANCES = 2.0 ** np.arange(-27, 24)  # the values of v and t
 _LOG_VARIANCES = np.log(_VARIANCES)
-_LOG_VARIANCE_PRIOR = -np.log1p((_VARIANCES / WIDE_SLAB) ** 2)
+_LOG_VARIANCE_PRIOR = -np.log1p((_VARIANCES / SLAB_VARIANCE_SCALE) ** 2)
 SLAB_SCRATCH = len(_VARIANCES)  # the length of the scratch space that ``draw_slab`` needs
 
 
@@ -38,38 +43,46 @@ def draw_component(state: State) -> int:
 def clears_floors(state: State, squared_error: float) -> bool:
     """Whether the prior allows this slab where a coefficient has this squared standard error."""
     m, v, t = state.centres[0], state.variances[0], state.variances[2]
-    return v >= LEAST_SPREAD * squared_error and min(m * m + v, t) >= LEAST_POWER * squared_error
+    return (
+        v >= MIN_PAIR_VARIANCE * squared_error
+        and min(m * m + v, t) >= MIN_SECOND_MOMENT * squared_error
+    )
 
 
 @bare
 def draw_slab(state: State, members: Ints, squared_error: float, scratch: Floats) -> float:
     """Draw the weights, the signals' components, m, v and t, given the signals' values.
 
-    Returns the log density of those values and the weights.
+    m has a normal proposal from its conjugate update, which is rejected below the floor of m² + v.
+    The floors are multiples of ``squared_error``, a coefficient's squared standard error.
+    Returns the log density of the signals' values and the weights.
     """
     log_density = _draw_weights(state, members, scratch)
-    paired = total = squares = plain_squares = 0.0  # the second component is mirrored
+    # Sufficient statistics: of the pair N(±m, v), with N(−m, v) mirrored, and of N(0, t).
+    pair_count = pair_sum = pair_squares = centred_squares = 0.0
     for j in members:
         value = state.coef[j]
-        positive, negative, plain, _ = _densities(state, value)
+        positive, negative, centred, _ = _densities(state, value)
         positive, negative = positive * state.weights[0], negative * state.weights[1]
-        target = np.random.random() * (positive + negative + plain * state.weights[2])
+        target = np.random.random() * (positive + negative + centred * state.weights[2])
         state.component[j] = int(target >= positive) + int(target >= positive + negative)
         if state.component[j] == 2:
-            plain_squares += value**2
+            centred_squares += value**2
         else:
-            paired += 1
-            total += -value if state.component[j] else value
-            squares += value**2
+            pair_count += 1
+            pair_sum += -value if state.component[j] else value
+            pair_squares += value**2
 
-    least_power, v = LEAST_POWER * squared_error, state.variances[0]
-    precision = 1 + paired / v
-    m = total / v / precision + np.random.standard_normal() / math.sqrt(precision)
-    if m * m + v < least_power:
+    min_moment, v = MIN_SECOND_MOMENT * squared_error, state.variances[0]
+    precision = 1 + pair_count / v
+    m = pair_sum / v / precision + np.random.standard_normal() / math.sqrt(precision)
+    if m * m + v < min_moment:
         m = state.centres[0]
-    least = max(LEAST_SPREAD * squared_error, least_power - m * m)
-    v = _draw_variance(paired, squares - 2 * m * total + paired * m * m, least, scratch)
-    t = _draw_variance(len(members) - paired, plain_squares, least_power, scratch)
+    min_v = max(MIN_PAIR_VARIANCE * squared_error, min_moment - m * m)
+    v = _draw_variance(
+        pair_count, pair_squares - 2 * m * pair_sum + pair_count * m * m, min_v, scratch
+    )
+    t = _draw_variance(len(members) - pair_count, centred_squares, min_moment, scratch)
     state.centres[0], state.centres[1] = m, -m
     state.variances[0], state.variances[1], state.variances[2] = v, v, t
     return log_density
@@ -77,50 +90,59 @@ def draw_slab(state: State, members: Ints, squared_error: float, scratch: Floats
 
 @inner
 def _densities(state: State, value: float) -> tuple[float, float, float, float]:
-    """Each component's density at a value, over e^top; and top, which keeps them from vanishing."""
+    """Return the three components' densities at ``value`` over e^offset, and then the offset.
+
+    The offset keeps them from underflowing. The factor 1/√(2π) is left out.
+    """
     m, v, t = state.centres[0], state.variances[0], state.variances[2]
     positive, negative = -((value - m) ** 2) / (2 * v), -((value + m) ** 2) / (2 * v)
-    plain = -(value**2) / (2 * t)
-    top = max(positive, negative, plain)
+    centred = -(value**2) / (2 * t)
+    offset = max(positive, negative, centred)
     return (
-        math.exp(max(positive - top, -200.0)) / math.sqrt(v),
-        math.exp(max(negative - top, -200.0)) / math.sqrt(v),
-        math.exp(max(plain - top, -200.0)) / math.sqrt(t),
-        top,
+        math.exp(max(positive - offset, -200.0)) / math.sqrt(v),
+        math.exp(max(negative - offset, -200.0)) / math.sqrt(v),
+        math.exp(max(centred - offset, -200.0)) / math.sqrt(t),
+        offset,
     )
 
 
 @inner
 def _draw_weights(state: State, members: Ints, scratch: Floats) -> float:
-    """Draw the weights with the components summed out, so that an unused one can come into use."""
-    count, shared = len(_WEIGHTS), 0.0
-    logs, products = scratch[:count], scratch[count : 2 * count]
+    """Draw (w₁, w₂, w₃), and return the log density of them and of the signals' values.
+
+    The signals' components are summed out, so that an unused one can come into use.
+    """
+    count, total_offset = len(_WEIGHTS), 0.0
+    log_weights, products = scratch[:count], scratch[count : 2 * count]
     for k in range(count):
-        logs[k], products[k] = _LOG_WEIGHTS_PRIOR[k], 1.0
+        log_weights[k], products[k] = _LOG_WEIGHTS_PRIOR[k], 1.0
     for j in members:
-        positive, negative, plain, top = _densities(state, state.coef[j])
-        shared += top
+        positive, negative, centred, offset = _densities(state, state.coef[j])
+        total_offset += offset
         for k in range(count):
             products[k] *= (
-                _WEIGHTS[k, 0] * positive + _WEIGHTS[k, 1] * negative + _WEIGHTS[k, 2] * plain
+                _WEIGHTS[k, 0] * positive + _WEIGHTS[k, 1] * negative + _WEIGHTS[k, 2] * centred
             )
             if not 1e-150 < products[k] < 1e150:  # a logarithm for every signal would be slow
-                logs[k], products[k] = logs[k] + math.log(products[k]), 1.0
+                log_weights[k], products[k] = log_weights[k] + math.log(products[k]), 1.0
     for k in range(count):
-        logs[k] = products[k] = logs[k] + math.log(products[k])
-    k = draw_from_logs(logs)
+        log_weights[k] = products[k] = log_weights[k] + math.log(products[k])
+    k = draw_from_logs(log_weights)
     for c in range(3):
         state.weights[c] = _WEIGHTS[k, c]
-    return products[k] + shared
+    return products[k] + total_offset
 
 
 @inner
-def _draw_variance(count: float, squares: float, least: float, scratch: Floats) -> float:
-    """Draw the variance, at least ``least``, of so many normal values with this sum of squares."""
+def _draw_variance(count: float, squares: float, floor: float, scratch: Floats) -> float:
+    """Draw a variance s ≥ ``floor`` from its grid, given centred normal values.
+
+    P(s) ∝ prior(s)·s^(−count/2)·exp(−squares/2s), where ``squares`` is their sum of squares.
+    """
     first = 0
-    while _VARIANCES[first] < least and first < len(_VARIANCES) - 1:
+    while _VARIANCES[first] < floor and first < len(_VARIANCES) - 1:
         first += 1
     for k in range(first, len(_VARIANCES)):
-        misfit = count * _LOG_VARIANCES[k] + squares / _VARIANCES[k]
-        scratch[k] = _LOG_VARIANCE_PRIOR[k] - misfit / 2
+        deviance = count * _LOG_VARIANCES[k] + squares / _VARIANCES[k]
+        scratch[k] = _LOG_VARIANCE_PRIOR[k] - deviance / 2
     return _VARIANCES[first + draw_from_logs(scratch[first : len(_VARIANCES)])]
