@@ -1,7 +1,7 @@
-"""VB-Adaptive, whole and move by move, against the exact posterior of small_world.py."""
+"""VB-Adaptive, whole and move by move, against the enumeration in exact_posterior.py."""
 
 import os
-from itertools import product
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
 
 from tests.helpers import regression, standardized
-from tests.solvers import small_world
+from tests.solvers import exact_posterior
 from vbsim import VBAdaptive
 from vbsim.solvers.adaptive import diagnostics, inclusion
 from vbsim.solvers.adaptive.gaussian import GaussianFamily
@@ -24,15 +24,20 @@ COLUMNS, Y = standardized(RAW_X, RAW_Y / RAW_Y.std())
 
 
 def sparse_chain(columns, y):
-    lasso = Start(np.zeros(len(columns)), 0.5)
-    return GaussianFamily(rotate(columns, y), np.ones(len(columns), int), lasso).chains(False)[0]
+    """Return a chain of the sparse model that starts with no signals."""
+    empty = Start(coef=np.zeros(len(columns)), noise_variance=0.5)
+    family = GaussianFamily(rotate(columns, y), copies=np.ones(len(columns), int), lasso=empty)
+    return family.chains(with_background=False)[0]
 
 
 @pytest.fixture(scope="module")
 def sparse():
-    exact = small_world.enumerated(COLUMNS.T, Y, False, 30_000, np.random.default_rng(SEED))
+    """The sparse model's exact posterior for three correlated columns."""
+    exact = exact_posterior.enumerate_posterior(
+        COLUMNS.T, Y, with_background=False, draws=30_000, rng=np.random.default_rng(SEED)
+    )
     assert np.all((exact.pip > 0.15) & (exact.pip < 0.95))  # so that each column matters
-    assert len(sparse_chain(COLUMNS, Y).model.forest.neighbours) == 4
+    assert len(sparse_chain(COLUMNS, Y).model.forest.neighbours) == 4  # two links, from each end
     return exact
 
 
@@ -41,7 +46,7 @@ def test_the_estimator_gives_the_enumerated_posterior(sparse):
     units = RAW_X.std(axis=0) / RAW_Y.std()
     assert_allclose(fit.pip_, sparse.pip, atol=0.012)
     assert_allclose(fit.coef_ * units, sparse.coef, atol=0.012)
-    assert_allclose(fit.noise_variance_ / RAW_Y.var(), sparse.noise, rtol=0.02)
+    assert_allclose(fit.noise_variance_ / RAW_Y.var(), sparse.noise_variance, rtol=0.02)
     effects = fit.conditional_effects()["estimate"] * units
     assert_allclose(effects, sparse.coef / sparse.pip, atol=0.025)
     assert fit.background_probability_ == 0
@@ -50,16 +55,19 @@ def test_the_estimator_gives_the_enumerated_posterior(sparse):
 def test_findings_come_from_the_sparse_model_and_estimates_from_the_whole():
     rng, (X, y) = np.random.default_rng(SEED), regression(14, 3, [3, 1.5, 1.5], 0.95, seed=5)
     columns, scaled = standardized(X, y / y.std())
-    sparse, whole = (small_world.enumerated(columns.T, scaled, k, 40_000, rng) for k in (0, 1))
+    posterior = partial(
+        exact_posterior.enumerate_posterior, columns.T, scaled, draws=40_000, rng=rng
+    )
+    sparse, whole = posterior(with_background=False), posterior(with_background=True)
     assert np.abs(whole.pip - sparse.pip).max() > 0.1
     fit = VBAdaptive(draws=100_000, random_state=SEED).fit(X, y)
     assert_allclose(fit.pip_, sparse.pip, atol=0.012)
     assert_allclose(fit.coef_ * X.std(axis=0) / y.std(), whole.coef, atol=0.03)
-    assert fit.background_probability_ == pytest.approx(whole.background, abs=0.09)
+    assert fit.background_probability_ == pytest.approx(whole.background_probability, abs=0.09)
 
 
 @pytest.mark.parametrize(("exchanges", "relocations"), [(0, 0), (20, 0), (0, 5)])
-def test_each_move_keeps_that_posterior(sparse, exchanges, relocations):
+def test_each_move_keeps_the_enumerated_posterior(sparse, exchanges, relocations):
     chain, proposal = sparse_chain(COLUMNS, Y), np.array([0.1, 0.6, 0.3])
     schedule = make_schedule(chain.model.data, np.zeros(3), 10)._replace(
         proposal=proposal,
@@ -74,8 +82,8 @@ def test_each_move_keeps_that_posterior(sparse, exchanges, relocations):
 
 
 @njit
-def prior_draws(model, state, count, seed):
-    """Gibbs steps with no data. Returns how often each support came with each q."""
+def count_prior_draws(model, state, count, seed):
+    """Make Gibbs steps with no data, and return how often each support came with each q."""
     np.random.seed(seed)
     counts, scratch, p = np.zeros((2 ** len(state.coef), 8)), np.empty(8), len(state.coef)
     for _ in range(count):
@@ -83,7 +91,8 @@ def prior_draws(model, state, count, seed):
         for j in range(p):
             odds = np.exp(inclusion.prior_log_odds(model, state, j))
             state.coef[j] = np.random.random() < odds / (1 + odds)
-        counts[int(np.sum(state.coef * 2.0 ** np.arange(p - 1, -1, -1))), state.copy_index[0]] += 1
+        support_index = int(np.sum(state.coef * 2.0 ** np.arange(p - 1, -1, -1)))
+        counts[support_index, state.copy_index[0]] += 1
     return counts
 
 
@@ -91,10 +100,11 @@ def test_the_prior_of_the_support_is_a_markov_chain_on_the_tree():
     X, y = regression(200, 5, rho=0.8, seed=SEED)
     X = X[:, [3, 0, 2, 4, 1]]
     chain = sparse_chain(*standardized(X, y))
-    drawn = prior_draws(chain.model, chain.state, 2_000_000, SEED) / 2_000_000
-    exact = small_world.support_prior(X, np.array(list(product([False, True], repeat=5))))
+    drawn = count_prior_draws(chain.model, chain.state, 2_000_000, SEED) / 2_000_000
+    exact = exact_posterior.support_prior(X, exact_posterior.all_supports(5))
     assert_allclose(drawn.sum(axis=1), exact.sum(axis=1), atol=0.01)
     assert_allclose(drawn.sum(axis=0), exact.sum(axis=0), rtol=0.1)
+    # The supports given q ≥ 0.5, where the links matter most.
     clustered = (each[:, 4:].sum(axis=1) / each[:, 4:].sum() for each in (drawn, exact))
     assert_allclose(*clustered, atol=0.015)
 
@@ -125,9 +135,8 @@ def test_split_r_hat_has_its_known_values():
 
 
 def test_the_r_hat_of_inclusion_is_that_of_the_worst_column():
-    held = np.random.default_rng(SEED).random((4, 50, 3)) < [
-        [[0.5, 0.1, 0]],
-        *[[[0.5, 0.8, 0]]] * 3,
-    ]
-    found = diagnostics.inclusion_r_hat([csr_array(2.5 * chain) for chain in held])
-    assert found == pytest.approx(diagnostics.split_r_hat(1.0 * held[:, :, 1]))
+    pips = np.tile([0.5, 0.8, 0.0], (4, 1))
+    pips[0, 1] = 0.1  # the first chain disagrees on the second column
+    included = np.random.default_rng(SEED).random((4, 50, 3)) < pips[:, None]
+    found = diagnostics.inclusion_r_hat([csr_array(2.5 * chain) for chain in included])
+    assert found == pytest.approx(diagnostics.split_r_hat(included[:, :, 1].astype(float)))
