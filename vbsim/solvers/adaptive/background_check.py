@@ -50,10 +50,8 @@ def _clear_signals(columns: Floats, y: Floats, selected: Ints) -> Ints:
     rss = np.sum((y - coef @ chosen) ** 2)
     while is_in.any():
         rss_increases = np.where(is_in, coef**2 / np.where(is_in, np.diag(inverse), 1.0), np.inf)
-        if (
-            rss_increases[weakest := rss_increases.argmin()] * (n - 1 - is_in.sum())
-            > 2 * np.log(p) * rss
-        ):
+        weakest = rss_increases.argmin()
+        if rss_increases[weakest] * (n - 1 - is_in.sum()) > 2 * np.log(p) * rss:
             break
         rss += rss_increases[weakest]
         direction, is_in[weakest] = inverse[weakest] / inverse[weakest, weakest], False
