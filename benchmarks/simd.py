@@ -279,8 +279,11 @@ def lasso_gradients(columns, rng):
         products = (residuals / unit).astype(np.float32) @ singles
         return np.multiply(products, 1.001 * unit, out=out, dtype=float)
 
-    assert_allclose(blas(residuals), gradients.rough(residuals), atol=1e-3)
-    times = [[seconds(each, residuals) for each in (gradients.rough, blas)] for _ in range(ROUNDS)]
+    assert_allclose(blas(residuals), gradients.for_screening(residuals), atol=1e-3)
+    times = [
+        [seconds(each, residuals) for each in (gradients.for_screening, blas)]
+        for _ in range(ROUNDS)
+    ]
     return row(f"lasso gradients, {PATHS} paths", ["BLAS"], np.min(times, axis=0))
 
 

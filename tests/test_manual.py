@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from numpydoc.docscrape import NumpyDocString
-from sklearn.linear_model import LinearRegression
 
 import vbsim
 from docs.tools import examples, reference
-from tests.helpers import ROOT, regression, require_r
+from tests.helpers import ROOT, require_r
 from vbsim.config.document import MOST_REPLICATES, Config
 from vbsim.config.generated import GeneratedCase
 from vbsim.config.grid import MOST_CELLS
@@ -55,7 +54,8 @@ def test_a_docstring_has_every_argument_and_attribute_and_a_true_example(name, h
     result = doctest.DocTestRunner().run(test, clear_globs=False)
     assert result.attempted
     assert not result.failed
-    for each in [subject] * (name != "InputError") + reference.public_methods(subject):
+    documented = [] if name == "InputError" else [subject]  # an exception has no signature
+    for each in documented + reference.public_methods(subject):
         given = {p.name: p.type for p in NumpyDocString(inspect.getdoc(each))["Parameters"]}
         parameters = dict(inspect.signature(each).parameters)
         assert given.keys() == parameters.keys() - {"self"}
@@ -91,10 +91,3 @@ def test_help_and_errors_list_the_same_metrics(cli):
         find_metrics(["?"], METRICS)
     listed = str(error.value).partition("Choose from: ")[2].rstrip(".")
     assert f"errors: {listed}, or your own" in " ".join(cli("table", "--help").out.split())
-
-
-def test_the_contributors_method_is_least_squares_on_the_lassos_selection():
-    names, (X, y) = {"__name__": "example"}, regression()
-    exec(re.search(r"```python\n(.*?)```", page("contributing.md"), re.DOTALL)[1], names)
-    model, chosen = names["Refitted"]().fit(X, y), vbsim.Lasso().fit(X, y).support_
-    assert_allclose(model.predict(X), LinearRegression().fit(X[:, chosen], y).predict(X[:, chosen]))

@@ -1,14 +1,17 @@
-"""The wheel and the layering."""
+"""The wheel, the layering, and what each layer may load."""
 
+import json
 import os
 import re
 import subprocess
 import sys
 import zipfile
 
+import numpy as np
 import pytest
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, regression, two_classes
+from vbsim.methods.registry import OFFERED
 
 LAYERS = [
     "cli",
@@ -59,3 +62,30 @@ def test_imports_point_down(layer):
     imported = set(re.findall(r"from vbsim\.(\w+)", source))
     assert imported
     assert not imported & set(LAYERS[: LAYERS.index(layer)])
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_studies_and_fits_with_built_in_methods_need_no_scikit_learn(here, family):
+    (here / "sklearn.py").write_text("raise SystemExit('scikit-learn was imported')")
+    X, y = regression(40, 5) if family == "gaussian" else two_classes(60, 5)
+    np.savetxt("data.csv", np.c_[y, X], delimiter=",", header="y,a,b,c,d,e", comments="")
+    model = "regression" if family == "gaussian" else "logistic"
+    methods = [name for name, entry in OFFERED.items() if entry.form(model)]
+    case = {"name": "a", "n": 40, "p": 10, "signal": [2, 2]}
+    study = {"model": model, "cases": [case], "methods": methods}
+    (here / "study.yaml").write_text(json.dumps(study))
+
+    def run(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(here)}  # which the workers inherit
+        return subprocess.run(
+            [sys.executable, *arguments], env=environment, capture_output=True, text=True
+        )
+
+    assert "scikit-learn was imported" in run("-c", "from vbsim import Lasso").stderr
+    for command in (
+        "run study.yaml --reps 1 --jobs 1",
+        f"fit data.csv --response y --family {family} --cv 3 --save fit.vbsim",
+    ):
+        done = run("-m", "vbsim", *command.split())
+        assert done.returncode == 0, done.stderr
+        assert "scikit-learn" not in done.stdout + done.stderr

@@ -51,33 +51,38 @@ def suggest(word: object, choices: Iterable[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """The count with its noun, as in "1 row" or "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def described(error: BaseException) -> str:
+    """The error's class and message on one line, with the place of a syntax error."""
     where = f" ({error.filename}, line {error.lineno})" if isinstance(error, SyntaxError) else ""
     text = str(error.msg if isinstance(error, SyntaxError) else error)
-    return one_line(f"{type(error).__name__}{': ' * bool(text)}{text}{where}")
+    name = type(error).__name__
+    return one_line(f"{name}: {text}{where}" if text else f"{name}{where}")
 
 
 def exit_cause(code: int | None) -> str:
-    """Of a process with this return code."""
+    """Why a process with this return code ended: its signal, or its exit status."""
     if code is not None and code < 0:
         return f"signal {-code}, {signal.strsignal(-code)}"
     return f"exit status {code}"
 
 
 def one_line(text: str) -> str:
-    """Short enough, and well-formed enough, to store with every fit."""
+    """The text as one line of valid Unicode, short enough to store with every fit."""
     return " ".join(text.split())[:1000].encode(errors="replace").decode()
 
 
 def check_jobs(jobs: int | None) -> None:
+    """Raise InputError unless ``jobs`` is a valid value of --jobs."""
     if jobs is not None and not (1 <= jobs <= MOST_JOBS or jobs == -1):
         raise InputError(f"--jobs must be from 1 to {MOST_JOBS}, not {jobs}.")
 
 
 def require_posix(what: str) -> None:
+    """Raise InputError on Windows, where ``what`` does not work."""
     if sys.platform == "win32":
         raise InputError(
             f"{what} needs Linux or macOS. On Windows, run vbsim in WSL: `wsl --install`."

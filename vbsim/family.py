@@ -19,13 +19,18 @@ _NEGATIONS = ("non", "no ", "no_", "not ", "not_")
 
 
 class Coded(NamedTuple):
+    """A response as numbers, with the names of its classes if it has any."""
+
     y: np.ndarray
     classes: tuple[str, ...] = ()  # the levels that 0 and 1 stand for
 
 
 @dataclass(frozen=True)
 class Family:
-    """A numeric response. ``linear`` is always the intercept plus Xβ."""
+    """All that depends on the kind of response. This base class is the Gaussian family.
+
+    ``linear`` is always the linear predictor: the intercept plus Xβ.
+    """
 
     name: ClassVar = "gaussian"
     model: ClassVar = "regression"
@@ -54,7 +59,10 @@ class Family:
     def coded(
         self, values: np.ndarray, labels: Sequence[str], order: Sequence[str], positive: str | None
     ) -> Coded:
-        """From a column's numbers and its cells as written. ``order`` is that of an R factor."""
+        """Code the response, from a column's numbers and its cells as written.
+
+        ``order`` holds the levels of an R factor, and ``positive`` the one that counts as 1.
+        """
         if positive is not None:
             raise ValueError("has no positive level in a linear fit. Add --family binomial")
         return Coded(values)
@@ -83,29 +91,33 @@ class Family:
         return None
 
     def mean(self, linear: np.ndarray) -> np.ndarray:
+        """The mean response, by the inverse of the link."""
         return linear
 
     def link(self, mean: Any) -> Any:
+        """The linear predictor that gives this mean."""
         return mean
 
     def draw(
         self, linear: np.ndarray, noise: Callable[[], np.ndarray], rng: np.random.Generator
     ) -> np.ndarray:
+        """Simulate a response."""
         return linear + noise()
 
     def losses(self, y: np.ndarray, linear: np.ndarray) -> np.ndarray:
+        """Each row's loss: here, its squared error."""
         return (y - linear) ** 2
 
     def other_scores(
         self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray, folds: np.ndarray
     ) -> dict[str, float]:
-        """Of out-of-fold predictions, by their headings."""
+        """The scores of out-of-fold predictions other than the loss, by their headings."""
         return {}
 
 
 @dataclass(frozen=True)
 class Binomial(Family):
-    """y is 0 or 1, and the link is the logit."""
+    """The family for two classes: y is 0 or 1, and the link is the logit."""
 
     name = "binomial"
     model = "logistic"
@@ -191,7 +203,7 @@ class Binomial(Family):
     def other_scores(
         self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray, folds: np.ndarray
     ) -> dict[str, float]:
-        """The AUC compares rows of one fold, whose fit is the same. It is NaN if no fold has both.
+        """The AUC, over the pairs of rows within a fold. It is NaN if no fold has both classes.
 
         Leaving a row out moves the fit away from its class, so across folds the AUC is too low.
         """
@@ -204,12 +216,16 @@ class Binomial(Family):
 
 
 def _leaning(level: str) -> int:
+    """Above 0 for a level that reads as the positive class, and below 0 for a negative one."""
     word = level.casefold()
     return (word in _POSITIVE) - (word in _NEGATIVE or word.startswith(_NEGATIONS))
 
 
 def ordered_pairs(y: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-    """Of the pairs of a 1 and a 0, those in which the 1 scores higher, with ties as ½; and all."""
+    """The AUC's numerator and denominator, as weighted counts of the pairs of a 1 and a 0.
+
+    The numerator counts those in which the 1 scores higher, and a tie as ½.
+    """
     rank = np.unique(scores, return_inverse=True)[1]
     ones, zeros = np.bincount(rank, weights * y), np.bincount(rank, weights * (1 - y))
     return float(ones @ (zeros.cumsum() - zeros / 2)), float(ones.sum() * zeros.sum())
@@ -220,4 +236,5 @@ FAMILIES = {family.name: family for family in (GAUSSIAN, BINOMIAL)}
 
 
 def family_of(model: str) -> Family:
+    """The family of a config's ``model``."""
     return next((family for family in FAMILIES.values() if family.model == model), GAUSSIAN)

@@ -10,17 +10,20 @@ import psutil
 
 
 class ProcessLimit(NamedTuple):
+    """A limit on one process's memory, in bytes."""
+
     flag: str  # of ulimit
     allowed: int
     overhead: float  # how much of it is taken once the libraries are loaded
 
 
 def available_bytes() -> float:
-    """For all of a run's processes together."""
+    """The memory that is free for all of a run's processes together."""
     return min(psutil.virtual_memory().available, cgroup_limit())
 
 
 def process_limits() -> list[ProcessLimit]:
+    """The limits that ulimit has set on this process's memory."""
     if sys.platform == "win32":
         return []
     import resource

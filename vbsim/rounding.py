@@ -11,10 +11,10 @@ def rounding_share(values: np.ndarray) -> float:
 
 
 def is_constant(values: np.ndarray) -> np.ndarray:
-    """But for rounding; for each column, if it is a matrix."""
+    """Whether the values are all equal but for rounding; for a matrix, in each column."""
     return np.abs(values - values[0]).max(axis=0) <= rounding_share(values) * np.abs(values[0])
 
 
 def without_noise(values: np.ndarray, scale: float) -> np.ndarray:
-    """With 0 for what is only the rounding error of numbers of that size."""
+    """The values, with 0 for any that is only the rounding error of numbers of size ``scale``."""
     return np.where(np.abs(values) <= NOISE * scale, 0.0, values)

@@ -12,7 +12,7 @@ from vbsim import EBMCMC, Varbvs, VBAdaptive, VBEmpirical, VBGaussian, VBLaplace
 from vbsim.fitted.background_posterior import DrawsWithBackground
 from vbsim.fitted.posterior import Draws, intervals
 from vbsim.fitted.sets import Candidates
-from vbsim.solvers.adaptive.background_draws import given_draws
+from vbsim.solvers.adaptive.background_draws import background_given_draws
 from vbsim.solvers.spectrum import rotate
 from vbsim.solvers.standardize import standardize
 
@@ -84,7 +84,9 @@ def test_given_its_variance_the_background_has_ridge_regressions_posterior(n, p)
     covariance = noise * np.linalg.inv(columns @ columns.T + p / h * np.eye(p))
     mean = beta + covariance @ columns @ (y - beta @ columns) / noise
     draws = csr_array(np.tile(beta, (count, 1)))
-    background = given_draws(rotate(columns, y), draws, np.full(count, h), np.full(count, noise))
+    background = background_given_draws(
+        rotate(columns, y), draws, np.full(count, h), np.full(count, noise)
+    )
     posterior, w = DrawsWithBackground(Draws(draws), background), np.linspace(-1, 2, p)
 
     assert_allclose(beta + background.mean, mean, atol=1e-10)

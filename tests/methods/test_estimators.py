@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from tests.helpers import quick, regression
 from vbsim import EBMCMC, Lasso, Varbvs, VBAdaptive, VBEmpirical, VBGaussian, VBLaplace
+from vbsim.solvers.adaptive import diagnostics
 
 VARIATIONAL = [VBEmpirical, VBGaussian, VBLaplace, Varbvs]
 every_method = pytest.mark.parametrize("method", [Lasso, *VARIATIONAL, VBAdaptive, EBMCMC])
@@ -37,7 +38,9 @@ def assert_sensible(fit, X, y):
 
 
 @every_method
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning", "ignore:Very large")
+@pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.SkipTestWarning", "ignore:Very large", "ignore:Left out 18 repeated"
+)
 def test_scikit_learn_estimator_checks(method):
     as_in_lm = {"check_sample_weight_equivalence_on_dense_data": "weights are not repeats"}
     results = check_estimator(quick(method), expected_failed_checks=as_in_lm)
@@ -191,6 +194,16 @@ def test_the_sweep_cap_warns(method):
     with pytest.warns(ConvergenceWarning):
         fit = method(max_iter=1).fit(*regression())
     assert (fit.n_iter_, fit.converged_) == (1, False)
+    assert method().fit(*regression()).converged_
+
+
+@pytest.mark.parametrize("statistic", ["split_r_hat", "inclusion_r_hat"])
+def test_chains_that_disagree_are_not_converged_however_precise_the_pips(monkeypatch, statistic):
+    monkeypatch.setattr(diagnostics, statistic, lambda _: 1.2)
+    with pytest.warns(ConvergenceWarning):
+        fit = VBAdaptive(max_iter=2000).fit(*regression())
+    assert fit.pip_error_.max() < 0.01
+    assert (fit.r_hat_, fit.converged_) == (1.2, False)
 
 
 @pytest.mark.parametrize("setting", [{"scale_response": "false"}, {"tol": "1e-3"}])
@@ -243,11 +256,12 @@ def test_a_response_that_is_constant_in_one_fold():
 
 @pytest.mark.parametrize("method", [Lasso, VBEmpirical, Varbvs, VBAdaptive, EBMCMC])
 @pytest.mark.parametrize(("n", "p"), [(120, 10_000), (30_000, 40)])
+@pytest.mark.filterwarnings("ignore:Very large")
 def test_threads_do_not_change_a_digit(method, n, p):
-    X, y = regression(n, p, rho=0.9)
+    X, y = regression(n, p, [3, 2, 4], rho=0.9)  # opposite signs would cancel at this correlation
     one, three = (quick(method, n_jobs=jobs).fit(X, y) for jobs in (1, 3))
     pd.testing.assert_frame_equal(one.summary(), three.summary(), check_exact=True)
-    assert_allclose(one.coef_[:3], [3, -2, 1.5], atol=0.3 if n > p else 3)
+    assert_allclose(one.coef_[:3], [3, 2, 4], atol=0.3 if n > p else 1)
 
 
 def test_a_fit_gives_blas_its_threads_back():

@@ -13,6 +13,7 @@ from vbsim import Lasso, VBAdaptive, stages
 from vbsim.errors import DataWarning
 from vbsim.methods.vb_adaptive import regression as vb_adaptive
 from vbsim.preparing import numeric
+from vbsim.solvers import spectrum
 from vbsim.solvers.adaptive.background_check import shows_background
 from vbsim.solvers.lasso import cross_validation
 from vbsim.solvers.lasso.gradients import Gradients
@@ -27,6 +28,8 @@ def as_if_large(monkeypatch):
         for module in (vb_adaptive, numeric):  # the second shortens the starting lasso
             monkeypatch.setattr(module, "is_costly_to_rotate", lambda _: True)
         monkeypatch.setattr(numeric, "_MOST_SEARCHED", 0)
+        monkeypatch.setattr(spectrum, "_LARGE_SIZE", 0)
+        monkeypatch.setattr(cross_validation, "_LARGE_SIDE", 0)
         monkeypatch.setattr(
             vb_adaptive, "start_rotating", lambda *data: rotations.append(1) or rotate(*data)
         )
@@ -58,6 +61,7 @@ def test_data_drawn_with_a_common_seed_do_not_hide_their_background():
 
 
 @pytest.mark.parametrize("outlier", [0, 200])
+@pytest.mark.filterwarnings("ignore:Set aside 1 row")
 def test_without_a_background_the_unrotated_fit_is_the_rotated_one(as_if_large, outlier):
     X, y, weights = uneven_regression(203, 190)
     y[7] += outlier
@@ -72,6 +76,7 @@ def test_without_a_background_the_unrotated_fit_is_the_rotated_one(as_if_large, 
 
 
 @pytest.mark.parametrize("outlier", [0, 1000])
+@pytest.mark.filterwarnings("ignore:Set aside 1 row", "ignore:VBAdaptive did not converge")
 def test_a_background_brings_the_rotation_back_even_behind_an_outlier(as_if_large, outlier):
     X, y = regression(300, 300, np.random.default_rng(0).normal(0, 0.1, 300))
     y[7] += outlier
@@ -113,8 +118,8 @@ def test_a_slow_fit_shows_its_stage_only_on_a_terminal(monkeypatch, is_terminal)
 
 
 @pytest.mark.parametrize("count", [1, 6, 11])
-def test_rough_gradients_are_the_products_with_a_small_margin(count):
+def test_screening_gradients_are_the_products_with_a_small_margin(count):
     rng = np.random.default_rng(count)
     columns, residuals = rng.standard_normal((53, 21)), 1e60 * rng.standard_normal((count, 21))
-    rough = Gradients(columns, 11).rough(residuals)
-    assert_allclose(rough, 1.001 * residuals @ columns.T, atol=1e55)
+    gradients = Gradients(columns, 11).for_screening(residuals)
+    assert_allclose(gradients, 1.001 * residuals @ columns.T, atol=1e55)

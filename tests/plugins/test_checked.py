@@ -109,6 +109,7 @@ def test_the_last_of_overlapping_fits_restores_blas(monkeypatch):
 
 @pytest.mark.parametrize("method", [VBAdaptive, EBMCMC])
 @pytest.mark.parametrize("dense", [0, 0.2])
+@pytest.mark.filterwarnings("ignore:.* did not converge")  # short chains will do
 def test_a_memory_mapped_model_answers_as_the_model_does(tmp_path, method, dense):
     X, y = regression(60, 100, rho=0.9)
     model = method(always=[5], draws=100).fit(X, y + dense * X.sum(axis=1))

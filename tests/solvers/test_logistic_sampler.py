@@ -14,8 +14,9 @@ from scipy.special import expit, log_expit, ndtr
 from tests.helpers import two_classes
 from tests.solvers import exact_posterior
 from vbsim import VBAdaptiveClassifier
-from vbsim.methods.prepared_classes import PreparedClasses
-from vbsim.methods.vb_adaptive_classifier import _rotated
+from vbsim.methods.vb_adaptive.classifier import _rotated
+from vbsim.preparing.classes import prepare_classes
+from vbsim.preparing.given import Given
 from vbsim.solvers.adaptive import logistic
 from vbsim.solvers.adaptive.latent import LATENT_VARIANCE, mixtures_for
 from vbsim.solvers.adaptive.schedule import make_schedule
@@ -103,7 +104,7 @@ def whole_model_chain(X, y, weights):
 
     Preparing the data may reorder the columns, change their signs and swap the classes.
     """
-    data = _rotated(PreparedClasses(X, y, weights=weights))
+    data = _rotated(prepare_classes(Given(X, y, weights=weights)))
     chain = logistic.LogisticFamily(data).chains(with_background=True)[0]
     return chain, data.columns.T, (data.labels.signs + 1) / 2
 

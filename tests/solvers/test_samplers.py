@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from tests.helpers import regression, standardized
 from vbsim import EBMCMC, Lasso, VBAdaptive, VBEmpirical
 from vbsim.solvers import spectrum
-from vbsim.solvers.adaptive.message_passing import best_guess, find_starts
+from vbsim.solvers.adaptive.message_passing import best_restart, find_starts
 from vbsim.solvers.adaptive.schedule import make_schedule
 from vbsim.solvers.sampling import exchange
 from vbsim.solvers.spectrum import rotate
@@ -132,5 +132,5 @@ def test_guesses_restart_a_search_that_stalled_at_the_edge_of_recovery():
         if not any(map(is_right, found)):
             likely = np.mean([each.coef != 0 for each in found], axis=0)
             stalled += 1
-            rescued += is_right(best_guess(data, likely, np.random.default_rng(0)))
+            rescued += is_right(best_restart(data, likely, np.random.default_rng(0)))
     assert rescued >= stalled / 4 >= 1

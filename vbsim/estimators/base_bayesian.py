@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class BayesianEstimator(SparseEstimator):
-    """Adds ``pip_``, the inclusion probabilities; ``support_`` is ``pip_ > 0.5``."""
+    """An estimator with a posterior. It adds ``pip_``, and ``support_`` is ``pip_ > 0.5``."""
 
     def credible_sets(self, level: float = 0.95) -> "pd.DataFrame":
         """Find sets of correlated predictors, of which at least one has an effect.

@@ -61,8 +61,8 @@ class EBMCMCMethod(RegressionMethod):
             EmpiricalPrior.of(self),
             starts,
             draws=self.draws,
-            thin=self.thin,
-            max_iter=self.max_iter,
+            moves=self.thin,
+            max_moves=self.max_iter,
             seed=seed_of(self.random_state),
         )
         return sampled_fit(data, fit, unit)

@@ -16,7 +16,7 @@ from vbsim.solvers.compiled import Flags, Floats, Ints
 from vbsim.solvers.fixed_effects import rotated_away
 from vbsim.solvers.lasso.cross_validation import CrossValidatedLasso, cross_validate_lasso
 from vbsim.solvers.lasso.rows import Rows
-from vbsim.solvers.lost_dimensions import BLUR, near_copies
+from vbsim.solvers.lost_dimensions import DIRECTION_TOLERANCE, near_copies
 from vbsim.solvers.repeats import first_occurrences, fold_units, is_tall
 from vbsim.solvers.spectrum import is_costly_to_rotate, is_large
 from vbsim.solvers.standardize import standardize
@@ -177,8 +177,8 @@ def _with_response(predictors: Predictors, response: np.ndarray) -> tuple[Floats
     if predictors.is_rotated:
         weighted = y * predictors.sqrt_weights
         along = basis @ weighted
-        start, blur = along[: len(start)], BLUR if predictors.lost else 0.0
-        rows = Rows(columns, weighted - along @ basis, basis, predictors.sqrt_weights, blur)
+        start, tolerance = along[: len(start)], DIRECTION_TOLERANCE if predictors.lost else 0.0
+        rows = Rows(columns, weighted - along @ basis, basis, predictors.sqrt_weights, tolerance)
         y = rotated_away(weighted[None], basis, spanned=1e-13)[0]
     fixed = replace(predictors.fixed, y_mean=y_mean, start=start)
     return y, rows, replace(predictors, fixed=fixed)

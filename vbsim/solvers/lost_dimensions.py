@@ -25,7 +25,7 @@ _PROBES = 96
 # Two rows are copies if this share of their difference lies in the lost directions.
 _LEAST_LOST = 0.95
 _LEAST_KEPT = 0.2  # of the rows; a lower rank is that of a factor model with an exact y
-BLUR = 0.02  # how far a lost direction may be off, where the data were rounded
+DIRECTION_TOLERANCE = 0.02  # how far a lost direction may be off, where the data were rounded
 
 
 def lost_directions(columns: Floats, y: Floats, basis: Floats) -> Floats:

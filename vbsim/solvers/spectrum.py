@@ -8,7 +8,7 @@ import numpy as np
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.loops import aligned_copy, aligned_zeros
 from vbsim.solvers.simd import WIDTH
-from vbsim.solvers.threads import blocks, each, started
+from vbsim.solvers.threads import blocks, started, thread_map
 
 # Rows of a Gram matrix that a thread computes at a time: enough for BLAS to run at full speed.
 _GRAM_ROWS = 256
@@ -127,7 +127,7 @@ def _rotated(columns: Floats, y: Floats, values: Floats, vectors: Floats) -> Spe
     )
     spectrum.eigenvalues[:rank] = values / p
     if n <= p:
-        each(
+        thread_map(
             lambda rows: np.matmul(columns[rows], vectors, out=spectrum.columns[rows, :n]),
             blocks(p, n, least=512),
         )
@@ -146,7 +146,7 @@ def lower_gram(matrix: Floats) -> Floats:
     height, length = matrix.shape
     if height <= 2 * _GRAM_ROWS:  # too few rows to share among threads, so share their length
         parts = [matrix[:, part] for part in blocks(length, height, least=length // 8)]
-        return np.sum(each(lambda part: part @ part.T, parts), axis=0)
+        return np.sum(thread_map(lambda part: part @ part.T, parts), axis=0)
     gram = np.zeros((height, height))
 
     def fill(first: int) -> None:
@@ -154,5 +154,5 @@ def lower_gram(matrix: Floats) -> Floats:
         gram[rows, rows] = matrix[rows] @ matrix[rows].T
         gram[rows, :first] = matrix[rows] @ matrix[:first].T
 
-    each(fill, reversed(range(0, height, _GRAM_ROWS)))
+    thread_map(fill, reversed(range(0, height, _GRAM_ROWS)))
     return gram

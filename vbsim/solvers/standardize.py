@@ -13,7 +13,7 @@ import numpy as np
 from vbsim.rounding import rounding_share
 from vbsim.solvers.compiled import Floats, Ints, bare, inner
 from vbsim.solvers.loops import aligned_zeros, dot
-from vbsim.solvers.threads import blocks, each
+from vbsim.solvers.threads import blocks, thread_map
 
 # Standardized columns that differ by less than this in every row are copies.
 _COPY_DISTANCE = 1e-6
@@ -85,7 +85,7 @@ def standardize(X: np.ndarray, centre: bool = True) -> Standardized:
         found = means[block], scales[block], keys[block]
         _standardize_rows(columns[block], centre, rounding_share(X), probe, *found)
 
-    each(fill, blocks(p, n, least=32))
+    thread_map(fill, blocks(p, n, least=32))
     varying = np.flatnonzero(scales > 0)
     ranked = varying[np.argsort(np.abs(keys[varying]), kind="stable")]
     original, sign = np.arange(p), np.ones(p)

@@ -76,7 +76,7 @@ _SERIAL_BLAS = _SerialBlas()
 
 @contextmanager
 def using_threads(count: int) -> Iterator[None]:
-    """Give ``each``, ``started`` and ``shares`` this many threads, and hold BLAS to one."""
+    """Give ``thread_map``, ``started`` and ``shares`` this many threads, and hold BLAS to one."""
     team = _Team(ThreadPoolExecutor(count - 1), count) if count > 1 else None
     token = _team.set(team)
     try:
@@ -88,7 +88,7 @@ def using_threads(count: int) -> Iterator[None]:
             team.pool.shutdown(wait=False)
 
 
-def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Return ``list(map(function, items))``, computed on the fit's threads."""
     team, items = _team.get(), list(items)
     if team is None or len(items) < 2:

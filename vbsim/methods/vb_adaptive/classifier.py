@@ -58,7 +58,7 @@ def _rotated(data: PreparedClasses) -> RotatedClasses:
         directions=np.ascontiguousarray(np.vstack([directions, data.basis]).T),
         columns=data.columns,
         fixed=data.fixed_rows,
-        roots=data.sqrt_weights,
+        sqrt_weights=data.sqrt_weights,
         labels=data.labels,
         null=data.null,
     )

@@ -22,7 +22,7 @@ from vbsim.solvers.lost_dimensions import may_have_lost
 from vbsim.solvers.spectrum import Spectrum, is_costly_to_rotate, start_rotating, unrotated
 from vbsim.stages import announce
 
-_TRIAL = Effort(least=160, most=160)  # of a fit that only judges suspect rows
+_TRIAL = Effort(min_sweeps=160, max_sweeps=160)  # of a fit that only judges suspect rows
 
 
 @parameters

@@ -10,7 +10,7 @@ import numpy as np
 
 from vbsim.fitted.record import Fit
 from vbsim.preparing.numeric import PreparedNumeric
-from vbsim.solvers.adaptive.gross_errors import ErrorRule, unexplained
+from vbsim.solvers.adaptive.gross_errors import ErrorRule, flag_gross_errors
 from vbsim.solvers.compiled import Flags, Floats
 from vbsim.stages import within
 
@@ -39,12 +39,12 @@ def fit_without_errors(
     if not data.has_nothing_to_fit:
         first_residuals.append(data.y - data.fitted(data.starting_lasso().coef_1se))
     scores = screen.scores(data.in_rows(np.array(first_residuals)))
-    if not screen.beyond(scores, screen.rule.suspect).any():
+    if not screen.beyond(scores, screen.rule.screening_limit).any():
         whole = fit(data)
         scores = screen.scores(screen.residuals(whole)[None])
     is_aside, others = np.zeros(len(scores), dtype=bool), data
     for _ in range(_MOST_TRIALS):  # errors hide each other, so first all that may be ones go
-        if is_aside[screen.beyond(scores, screen.rule.suspect)].all():
+        if is_aside[screen.beyond(scores, screen.rule.screening_limit)].all():
             break
         is_aside = screen.farthest(scores)
         others, scores = screen.trial(quick_fit, is_aside)
@@ -89,12 +89,12 @@ class _Screen:
 
     def farthest(self, scores: Floats) -> Flags:
         """The rows of the largest scores, as many as the rule allows to be errors."""
-        return np.abs(scores) > np.sort(np.abs(scores))[-1 - self.rule.most]
+        return np.abs(scores) > np.sort(np.abs(scores))[-1 - self.rule.max_errors]
 
     def beyond(self, scores: Floats, limit: float) -> Flags:
         """The rows that would be errors under this limit."""
         is_far = self.farthest(scores) & (np.abs(scores) > limit)
-        return unexplained(self._X, scores, is_far, self.rule.limit)
+        return flag_gross_errors(self._X, scores, is_far, self.rule.limit)
 
     def _in_sds(self, residuals: Floats, least_sd: Floats | float) -> Floats:
         """The residuals over their robust SD, which is kept above ``least_sd`` and rounding."""

@@ -7,7 +7,7 @@ levels h. Lanczos's method gives those from a few passes over X.
 import numpy as np
 
 from vbsim.solvers.compiled import Floats, Ints
-from vbsim.solvers.threads import blocks, each
+from vbsim.solvers.threads import blocks, thread_map
 
 _PROBES = 7  # vectors of pure noise; their mean adds only 1/7 to the variance of the score
 _LANCZOS_STEPS = 10  # the nodes of the quadrature; each costs a pass over X
@@ -69,7 +69,7 @@ def _lanczos_quadrature(columns: Floats, basis: Floats, starts: Floats) -> tuple
     vectors = [starts / np.linalg.norm(starts, axis=1, keepdims=True)]
     tridiagonal = np.zeros((len(starts), _LANCZOS_STEPS, _LANCZOS_STEPS))
     for step in range(_LANCZOS_STEPS):
-        parts = each(
+        parts = thread_map(
             lambda block: vectors[-1] @ columns[block].T @ columns[block], blocks(*columns.shape)
         )
         image = np.sum(parts, axis=0) / len(columns)

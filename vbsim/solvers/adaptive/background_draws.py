@@ -52,7 +52,7 @@ class Background:
         return prior + (self.pull[draws] - simulated_pull) @ self.columns.T
 
 
-def given_draws(
+def background_given_draws(
     data: Spectrum, draws: csr_array, ratios: Floats, noise_variances: Floats
 ) -> Background:
     """Return the distribution of u given each draw's β, h (``ratios``) and σ²."""

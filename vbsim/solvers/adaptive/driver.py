@@ -19,7 +19,7 @@ from vbsim.stages import announce, within
 
 _FIRST_ROUND_WORK = 2e7  # lengthens it for small data, since a short one misjudges the errors
 _RESTART_WORK = 1.5e8  # about what a search for more starts costs, in Chain.work's units
-_MIN_EXTRA_SWEEPS = 1800  # beyond Effort.least, so that large data have a chance to converge
+_MIN_EXTRA_SWEEPS = 1800  # beyond Effort.min_sweeps, so that large data have a chance to converge
 
 
 class Family(Protocol):
@@ -35,8 +35,8 @@ class Family(Protocol):
 class Effort(NamedTuple):
     """Bounds on the sweeps of all chains together, for each of the two models."""
 
-    least: int
-    most: int | None  # None leaves it to the budget of work
+    min_sweeps: int
+    max_sweeps: int | None  # None leaves it to the budget of work
 
 
 class AdaptiveFit(NamedTuple):
@@ -63,10 +63,10 @@ def fit_vb_adaptive(
 
     inclusion, error = sparse.inclusion()
     r_hat = max(whole.fit_r_hat(), sparse.fit_r_hat(), sparse.inclusion_r_hat())
-    is_precise = error.max() <= MAX_PIP_ERROR and sparse.sweeps_kept >= effort.least
+    is_precise = error.max() <= MAX_PIP_ERROR and sparse.sweeps_kept >= effort.min_sweeps
     return AdaptiveFit(
-        whole=whole.posterior(effort.least, with_background=True),
-        sparse=sparse.posterior(effort.least, with_background=False),
+        whole=whole.posterior(effort.min_sweeps, with_background=True),
+        sparse=sparse.posterior(effort.min_sweeps, with_background=False),
         inclusion=np.minimum(inclusion, 1.0),
         inclusion_error=error,
         sweeps=max(whole.sweeps_made, sparse.sweeps_made),
@@ -81,11 +81,11 @@ def _run(
     """Sample one model in rounds, until the run is long enough or its budget is spent."""
     announce("searching")
     ensemble = Ensemble(family.chains(with_background), rng)
-    sweeps = max(effort.least, ensemble.affordable_sweeps(_FIRST_ROUND_WORK))
-    ensemble.extend(min(sweeps, effort.most or sweeps))
+    sweeps = max(effort.min_sweeps, ensemble.affordable_sweeps(_FIRST_ROUND_WORK))
+    ensemble.extend(min(sweeps, effort.max_sweeps or sweeps))
     while wanted := round(ensemble.sweeps_kept * _needed_growth(ensemble)):
-        budget = effort.most or max(
-            ensemble.affordable_sweeps(WORK_BUDGET), effort.least + _MIN_EXTRA_SWEEPS
+        budget = effort.max_sweeps or max(
+            ensemble.affordable_sweeps(WORK_BUDGET), effort.min_sweeps + _MIN_EXTRA_SWEEPS
         )
         if (remaining := budget - ensemble.sweeps_made) < ensemble.sweeps_made / 10:
             break
@@ -95,7 +95,7 @@ def _run(
                 starts = family.restarts(ensemble.model, ensemble.inclusion()[0], rng)
                 ensemble.admit(starts, _RESTART_WORK)
             ensemble.replace_laggards()
-        sweeps = max(wanted, effort.least - ensemble.sweeps_kept)
+        sweeps = max(wanted, effort.min_sweeps - ensemble.sweeps_kept)
         ensemble.extend(sweeps if remaining > 1.5 * sweeps else remaining)
     return ensemble
 

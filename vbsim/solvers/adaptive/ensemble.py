@@ -7,12 +7,12 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from vbsim.solvers.adaptive import diagnostics
-from vbsim.solvers.adaptive.background_draws import Background, given_draws
+from vbsim.solvers.adaptive.background_draws import Background, background_given_draws
 from vbsim.solvers.adaptive.chain import Chain, Trace
 from vbsim.solvers.adaptive.constants import MAX_LOG_DENSITY_GAP
 from vbsim.solvers.adaptive.schedule import make_schedule
 from vbsim.solvers.compiled import Floats
-from vbsim.solvers.threads import each
+from vbsim.solvers.threads import thread_map
 from vbsim.stages import announce
 
 _CHAINS = 4  # their eight halves give split R̂ and the Monte Carlo errors
@@ -143,7 +143,7 @@ class Ensemble:
                 ]
             )
             data, ratios = self.model.data._replace(y=responses), self.model.levels.ratio
-            background = given_draws(data, coef, ratios[levels[kept]], noise)
+            background = background_given_draws(data, coef, ratios[levels[kept]], noise)
         return Posterior(
             coef=coef,
             background=background,
@@ -159,7 +159,7 @@ class Ensemble:
         """Run each chain for so many sweeps, on a schedule from the last run's PIPs."""
         schedule = make_schedule(self.model.data, self._running_pip, sweeps)
         seeded = [(chain, int(self._rng.integers(2**32))) for chain in self._chains]
-        traces = each(lambda pair: pair[0].run(schedule, sweeps, pair[1]), seeded)
+        traces = thread_map(lambda pair: pair[0].run(schedule, sweeps, pair[1]), seeded)
         self._running_pip = _mean_inclusion(traces)
         self._sweep_work = self._chains[0].work(schedule, self._running_pip.sum())
         self.work += self._sweep_work * sweeps * len(traces)

@@ -8,7 +8,7 @@ import numpy as np
 from vbsim.solvers.adaptive.background import background_levels, distances, no_background
 from vbsim.solvers.adaptive.chain import Chain, FamilyTrace
 from vbsim.solvers.adaptive.inclusion import correlation_forest, draw_inclusion_prior
-from vbsim.solvers.adaptive.message_passing import Start, best_guess, find_starts
+from vbsim.solvers.adaptive.message_passing import Start, best_restart, find_starts
 from vbsim.solvers.adaptive.model import Levels, Model, Record, State
 from vbsim.solvers.adaptive.moves import Workspace, exchange_signals, relocate, scan, workspace
 from vbsim.solvers.adaptive.schedule import Schedule
@@ -56,7 +56,7 @@ class GaussianFamily:
 
     def restarts(self, model: Model, inclusion: Floats, rng: np.random.Generator) -> list[Chain]:
         """Return a chain from the best of several searches that favour a few likely columns."""
-        guess = best_guess(model.data, inclusion, rng)
+        guess = best_restart(model.data, inclusion, rng)
         return [GaussianChain(model, guess, level=0)] if guess else []
 
     @cached_property

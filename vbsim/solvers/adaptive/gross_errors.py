@@ -14,7 +14,7 @@ class ErrorRule(NamedTuple):
     """How many rows of a data set may be errors, and how far out they must lie."""
 
     rows: int  # the effective number
-    most: int  # that may be errors
+    max_errors: int  # that may be errors
     limit: float  # in SDs of the other residuals
 
     @classmethod
@@ -27,10 +27,10 @@ class ErrorRule(NamedTuple):
         most = int(ERROR_SHARE * n + 2 * np.sqrt(ERROR_SHARE * n))
         # Exponential tails reach log n, and are no errors. Few rows give only a rough SD.
         limit = float(max(np.log(n), -stdtrit(n / 4, FALSE_ALARM_RATE / (2 * n))))
-        return cls(rows=n, most=most, limit=limit)
+        return cls(rows=n, max_errors=most, limit=limit)
 
     @property
-    def suspect(self) -> float:
+    def screening_limit(self) -> float:
         """The residual, in SDs, from which a row is tested by a fit without it.
 
         Among few rows an error inflates every residual, so this does not rise with their limit.
@@ -43,13 +43,13 @@ class ErrorRule(NamedTuple):
         Its rank among the good rows depends on the number of errors, which is taken to be the
         largest that the resulting SD bears out.
         """
-        sizes = np.append(np.inf, np.sort(np.abs(residuals))[::-1][: self.most + 1])
-        errors = np.arange(self.most + 1)
-        sds = sizes[-1] / -ndtri((self.most + 1 - errors) / (2 * (self.rows + 1 - errors)))
+        sizes = np.append(np.inf, np.sort(np.abs(residuals))[::-1][: self.max_errors + 1])
+        errors = np.arange(self.max_errors + 1)
+        sds = sizes[-1] / -ndtri((self.max_errors + 1 - errors) / (2 * (self.rows + 1 - errors)))
         return float(sds[sizes[:-1] > self.limit * sds][-1])
 
 
-def unexplained(X: np.ndarray, residuals: Floats, is_far: Flags, limit: float) -> Flags:
+def flag_gross_errors(X: np.ndarray, residuals: Floats, is_far: Flags, limit: float) -> Flags:
     """Flag the far rows, less those that a column accounts for.
 
     The carriers of a large effect, or the treated rows that respond, are far rows of one sign that

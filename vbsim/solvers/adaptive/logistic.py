@@ -45,7 +45,7 @@ class RotatedClasses(NamedTuple):
     directions: Floats  # (n, r + q) each row's part in the rotated rows, and then in ``fixed``
     columns: Floats  # (p, n)
     fixed: Floats  # (q, n) they span the intercept and the covariates
-    roots: Floats  # (n,) √(⌈w⌉/mean ⌈w⌉), for the rows' weights w
+    sqrt_weights: Floats  # (n,) √(⌈w⌉/mean ⌈w⌉), for the rows' weights w
     labels: Labels
     null: Floats  # (n,) the logits of the fixed columns alone
 
@@ -69,7 +69,7 @@ class LogisticFamily:
         self._classes = Classes(
             columns=data.columns,
             fixed=data.fixed,
-            sqrt_weights=data.roots,
+            sqrt_weights=data.sqrt_weights,
             directions=data.directions,
             mixtures=mixtures,
             squared_error=min(self._working_noise / spectrum.n, 2 / MIN_SECOND_MOMENT),

@@ -15,7 +15,7 @@ from vbsim.solvers.adaptive.model import Model, State
 from vbsim.solvers.adaptive.moves import draw_member
 from vbsim.solvers.adaptive.slab import draw_component
 from vbsim.solvers.compiled import Floats, Ints, inner, kernel, leaf
-from vbsim.solvers.logistic.likelihood import Labels, expand
+from vbsim.solvers.logistic.likelihood import Labels, log_likelihood_and_derivatives
 from vbsim.solvers.loops import add_scaled, logistic
 from vbsim.solvers.sampling.exchange import draw_from_logs
 
@@ -37,7 +37,7 @@ class Logits(NamedTuple):
 def evaluate(logits: Logits, scale: float) -> float:
     """Return the proposal's log-likelihood less the current one, and fill in its derivatives."""
     proposed = logits.proposed
-    logits.log_likelihood[1] = expand(
+    logits.log_likelihood[1] = log_likelihood_and_derivatives(
         logits.labels, proposed[LINEAR], scale, proposed[GRADIENT], proposed[CURVATURE]
     )
     return logits.log_likelihood[1] - logits.log_likelihood[0]

@@ -16,7 +16,7 @@ import numpy as np
 
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.spectrum import Spectrum, is_large
-from vbsim.solvers.threads import blocks, each
+from vbsim.solvers.threads import blocks, thread_map
 
 _DAMPING = 0.7  # set by trial, as the steps and guesses below were
 _MAX_STEPS = 150  # ends a search that neither settles nor diverges
@@ -100,7 +100,7 @@ def find_starts(data: Spectrum) -> list[Start]:
     return [found for found in (wide, narrow) if found]
 
 
-def best_guess(data: Spectrum, inclusion: Floats, rng: np.random.Generator) -> Start | None:
+def best_restart(data: Spectrum, inclusion: Floats, rng: np.random.Generator) -> Start | None:
     """Return the best of several searches that each favour a few columns, drawn by their PIPs.
 
     At the edge of recovery a search stalls, but a few lucky guesses can set it going again. Returns
@@ -186,11 +186,13 @@ def search(
 
 def _combination(columns: Floats, coef: Floats) -> Floats:
     """Return X·coef, computed by blocks on several threads."""
-    return np.sum(each(lambda rows: coef[rows] @ columns[rows], blocks(*columns.shape)), axis=0)
+    return np.sum(
+        thread_map(lambda rows: coef[rows] @ columns[rows], blocks(*columns.shape)), axis=0
+    )
 
 
 def _products(columns: Floats, vector: Floats) -> Floats:
     """Return Xᵀ·vector, computed by blocks on several threads."""
     # Backwards, since the last rows are still in the cache.
-    pieces = each(lambda rows: columns[rows] @ vector, blocks(*columns.shape)[::-1])
+    pieces = thread_map(lambda rows: columns[rows] @ vector, blocks(*columns.shape)[::-1])
     return np.concatenate(pieces[::-1])

@@ -144,7 +144,7 @@ def _exchange(model: Model, state: State, work: Workspace, size: int, schedule: 
         pivot, coef = exchange.consider(columns, y, support, size, j, ridge, shift)
         if not pivot:
             return size
-    count = exchange.price_removals(support, size, pivot, coef)
+    count = exchange.removal_losses(support, size, pivot, coef)
     support.members[size], state.coef[j] = j, 1.0
     for i in range(count):
         twice_log_evidence = support.loss[i] / state.noise_variance[0] + math.log(

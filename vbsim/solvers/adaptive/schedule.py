@@ -6,7 +6,7 @@ import numpy as np
 
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.spectrum import Spectrum
-from vbsim.solvers.threads import blocks, each
+from vbsim.solvers.threads import blocks, thread_map
 
 _SCANNED = 400  # about this many unlikely columns are visited in a sweep
 _ALWAYS_SCANNED = 100  # the likeliest columns, beyond three for each signal
@@ -71,7 +71,7 @@ def _correlates(data: Spectrum, likely: Ints) -> tuple[Floats, Ints]:
         closest[block] = correlations.max(axis=0, initial=0.0)
         return largest
 
-    pieces = each(examine, blocks(*columns.shape))
+    pieces = thread_map(examine, blocks(*columns.shape))
     correlations, cliques = _largest(*map(np.hstack, zip(*pieces, strict=True)))
     cliques[correlations < _MIN_CLIQUE_CORRELATION] = -1
     # Near-copies share a clique, and a column with no correlate has none.

@@ -7,7 +7,7 @@ import numpy as np
 from vbsim.solvers.compiled import Floats, bare, kernel
 from vbsim.solvers.loops import aligned_zeros, dot_rows
 from vbsim.solvers.simd import WIDTH, add_singles, filled, load, store
-from vbsim.solvers.threads import blocks, each
+from vbsim.solvers.threads import blocks, thread_map
 
 # A wide X with at most this many values has a copy in single precision that stays in the cache.
 _MOST_SINGLE_PRECISION = 1_000_000
@@ -29,13 +29,13 @@ class Gradients:
     def exact(self, residuals: Floats) -> Floats:
         """Return ``residuals @ columns.T`` in double precision."""
         columns, out = self._columns, self._out
-        each(
+        thread_map(
             lambda b: _exact_products(columns, b.start, b.stop, residuals, out),
             blocks(*columns.shape),
         )
         return out[: len(residuals)]
 
-    def rough(self, residuals: Floats) -> Floats:
+    def for_screening(self, residuals: Floats) -> Floats:
         """Return the same products, in single precision and slightly enlarged if that is quicker.
 
         They are good for naming candidates, which are then solved for exactly.

@@ -13,7 +13,7 @@ from vbsim.solvers.compiled import Flags, Floats, Ints, bare
 from vbsim.solvers.lasso.active_set import KKT_SLACK, Fold, solve
 from vbsim.solvers.lasso.gradients import Gradients
 from vbsim.solvers.loops import aligned_copy, aligned_zeros, dot
-from vbsim.solvers.threads import blocks, each
+from vbsim.solvers.threads import blocks, thread_map
 
 # These four are glmnet's, so that a path ends where glmnet's does.
 PENALTY_COUNT = 100
@@ -140,8 +140,10 @@ def trace_paths(columns: Floats, paths: list[Path]) -> Iterator[list[Path]]:
         # sets at penalties that cross-validation may never reach.
         least_penalty = _LEAST_PENALTY_RATIO * max(path.next_penalty for path in running)
         running = [path for path in running if path.next_penalty >= least_penalty]
-        residuals[: len(running)] = each(lambda path: path.solve(columns), running)
-        for path, gradient in zip(running, gradients.rough(residuals[: len(running)]), strict=True):
+        residuals[: len(running)] = thread_map(lambda path: path.solve(columns), running)
+        for path, gradient in zip(
+            running, gradients.for_screening(residuals[: len(running)]), strict=True
+        ):
             path.review(gradient)
         yield paths
 
@@ -186,7 +188,7 @@ def inverse_sds(columns: Floats, masks: Floats, sqrt_weights: Floats) -> Floats:
         variances = np.where(variances > 1e-12, variances, squares)
         result[:, block] = np.where(variances > 1e-12, variances, np.inf) ** -0.5
 
-    each(fill, blocks(*columns.shape))
+    thread_map(fill, blocks(*columns.shape))
     return result
 
 

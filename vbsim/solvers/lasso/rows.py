@@ -9,7 +9,7 @@ from vbsim.solvers.fixed_effects import orthonormalizer
 from vbsim.solvers.lasso.active_set import Fold
 from vbsim.solvers.lasso.path import Path, empty_fold, inverse_sds
 from vbsim.solvers.loops import aligned_copy
-from vbsim.solvers.threads import each
+from vbsim.solvers.threads import thread_map
 
 
 class Rows(NamedTuple):
@@ -21,18 +21,18 @@ class Rows(NamedTuple):
     columns: Floats  # (p, n)
     y: Floats  # (n,)
     fixed: Floats  # (q, n) the columns with no penalty: the intercept, and the covariates
-    ones: Floats  # (n,) a column of ones after that scaling: the square roots of the weights
+    sqrt_weights: Floats  # (n,) which is also the column of ones, after that scaling
     least: float = 0.0  # a fold leaves out a direction of ``fixed`` that is shorter in its rows
 
     @classmethod
     def plain(cls, columns: Floats, y: Floats) -> "Rows":
         """Return unweighted rows, with an intercept and no covariates."""
-        return cls(columns, y, fixed=np.ones((1, len(y))), ones=np.ones(len(y)))
+        return cls(columns, y, fixed=np.ones((1, len(y))), sqrt_weights=np.ones(len(y)))
 
     @property
     def weights(self) -> Floats:
         """Each row's weight."""
-        return self.ones**2
+        return self.sqrt_weights**2
 
     def paths(self, training: Flags, counts: Ints) -> list[Path]:
         """Return an empty path for each row of ``training``, a (paths, n) mask.
@@ -40,7 +40,7 @@ class Rows(NamedTuple):
         ``counts`` are the numbers of observations that the training sets stand for.
         """
         masks = aligned_copy(training)
-        folds = map(self._fold, masks, inverse_sds(self.columns, masks, self.ones))
+        folds = map(self._fold, masks, inverse_sds(self.columns, masks, self.sqrt_weights))
         return list(map(Path, folds, masks @ self.weights, counts))
 
     def _fold(self, training: Floats, inverse_sd: Floats) -> Fold:
@@ -61,7 +61,7 @@ def condensed(rows: Rows, fold_of: Ints) -> tuple[Rows, Ints]:
     height = p + len(rows.fixed) + 2
     if n < 1000 + 1.5 * folds * height:
         return rows, fold_of
-    others = np.vstack([rows.y, rows.ones, rows.fixed])
+    others = np.vstack([rows.y, rows.sqrt_weights, rows.fixed])
 
     def condense(fold: int) -> Floats:
         members = np.flatnonzero(fold_of == fold)
@@ -71,6 +71,8 @@ def condensed(rows: Rows, fold_of: Ints) -> tuple[Rows, Ints]:
         values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
         return lengths[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
 
-    stacked = aligned_copy(np.hstack(each(condense, range(folds))))
-    fewer = Rows(columns=stacked[:p], y=stacked[p], ones=stacked[p + 1], fixed=stacked[p + 2 :])
+    stacked = aligned_copy(np.hstack(thread_map(condense, range(folds))))
+    fewer = Rows(
+        columns=stacked[:p], y=stacked[p], sqrt_weights=stacked[p + 1], fixed=stacked[p + 2 :]
+    )
     return fewer, np.repeat(np.arange(folds), height)

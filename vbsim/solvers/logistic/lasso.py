@@ -14,7 +14,11 @@ from vbsim.solvers.compiled import Flags, Floats, Ints, inner, kernel
 from vbsim.solvers.fixed_effects import orthonormalizer
 from vbsim.solvers.lasso.active_set import Fold, enter, solve
 from vbsim.solvers.lasso.path import LEAST_GAIN, Path, empty_fold, inverse_sds
-from vbsim.solvers.logistic.likelihood import Labels, expand, unpenalized_fit
+from vbsim.solvers.logistic.likelihood import (
+    Labels,
+    log_likelihood_and_derivatives,
+    unpenalized_fit,
+)
 from vbsim.solvers.loops import add_scaled, aligned_copy, aligned_zeros, dot, dot_rows, multiply
 
 # A solution's last step, in deviance over the null's. The folds' is glmnet's default.
@@ -73,7 +77,9 @@ class LogisticPath(Path):
             curves=aligned_zeros((n,)),
         )
         self._last_tried = -1  # the index of the penalty that was last solved at
-        self._deviance = -2 * expand(labels, point.linear, 1.0, point.slopes, point.curves)
+        self._deviance = -2 * log_likelihood_and_derivatives(
+            labels, point.linear, 1.0, point.slopes, point.curves
+        )
         self._tolerance = self._deviance * (_TOLERANCE if weights.all() else _FOLD_TOLERANCE)
         fold = empty_fold(rows.columns, np.zeros(n), weights, fixed, inverse_sd)
         super().__init__(fold._replace(training=aligned_copy(weights)), weights.sum(), count)
@@ -129,7 +135,7 @@ def _newton(
     if is_new:  # the path is smooth, so the first expansion is where it is heading
         for i in range(n):
             linear[i], point.earlier[i] = 2 * linear[i] - point.earlier[i], linear[i]
-    expand(labels, linear, 1.0, slopes, curves)
+    log_likelihood_and_derivatives(labels, linear, 1.0, slopes, curves)
     for _ in range(_MOST_STEPS):
         if is_stale:
             size = _update_weights(columns, fold, point, size, work, spare)
@@ -141,7 +147,7 @@ def _newton(
             step += fold.training[i] * (trial[0, i] - linear[i]) ** 2
         for i in range(size):
             penalty += threshold * abs(fold.coef[i])
-        likelihood = expand(labels, trial[0], 1.0, trial[1], trial[2])
+        likelihood = log_likelihood_and_derivatives(labels, trial[0], 1.0, trial[1], trial[2])
         if penalty - likelihood > objective * (1 + 1e-9) + tolerance:
             # The step overshot. Move the curvatures towards their bound ¼, where none can.
             for i in range(n):

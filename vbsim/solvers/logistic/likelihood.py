@@ -23,7 +23,9 @@ class Labels(NamedTuple):
 
 
 @leaf
-def expand(labels: Labels, linear: Floats, scale: float, slopes: Floats, curves: Floats) -> float:
+def log_likelihood_and_derivatives(
+    labels: Labels, linear: Floats, scale: float, slopes: Floats, curves: Floats
+) -> float:
     """Return the log-likelihood Σw·log logistic(sign·scale·linear), and store its derivatives.
 
     Leaves its first derivatives by ``linear`` in ``slopes``, and minus its second in ``curves``.

@@ -13,7 +13,7 @@ from scipy.special import entr, log_expit
 from vbsim.solvers.compiled import Floats, Ints, kernel
 from vbsim.solvers.logistic.likelihood import Labels
 from vbsim.solvers.loops import dot, logistic
-from vbsim.solvers.threads import each, shares
+from vbsim.solvers.threads import shares, thread_map
 from vbsim.stages import announce
 
 # R's varbvs watches α alone, and so stops far short where every α is 0 or 1 from the start.
@@ -131,7 +131,7 @@ class _Ascent:
         """
         data, (inclusion, mean, variance, prior, *_) = self._data, lanes
         arguments = data.columns, data.order, self._response, regression, lanes, sparse, log_odds
-        each(lambda some: _sweep(*arguments, some), shares(np.arange(len(log_odds))))
+        thread_map(lambda some: _sweep(*arguments, some), shares(np.arange(len(log_odds))))
         lanes.linear[:] = self._linear(regression, sparse)
         lanes.eta[:] = np.sqrt(lanes.linear**2 + self._row_variances(lanes, regression))
         regression = self._regression(lanes.eta)

@@ -17,7 +17,7 @@ from vbsim.solvers.sampling import exchange
 from vbsim.solvers.sampling.draws import R_HAT_LIMIT, SampledFit, r_hat, sparse_draws
 from vbsim.solvers.sampling.exchange import Support
 from vbsim.solvers.spectrum import rotate
-from vbsim.solvers.threads import each
+from vbsim.solvers.threads import thread_map
 from vbsim.stages import announce
 
 _TUNING_ROUNDS = 10  # the warm-up's parts; each halves the memory of the last
@@ -100,13 +100,15 @@ def fit_eb_mcmc(
 
     def advance(count: int, moves: int, proposal: Floats) -> list[tuple[csr_array, Floats, Floats]]:
         seeded = [(chain, int(rng.integers(2**32))) for chain in chains]
-        return each(lambda pair: pair[0].run(count, moves, proposal, pair[1]), seeded)
+        return thread_map(lambda pair: pair[0].run(count, moves, proposal, pair[1]), seeded)
 
     announce("warming up")
     # Warm-up steers the proposals to the columns that some chain holds or could take.
     running_pip = np.zeros(p)
     for _ in range(_TUNING_ROUNDS):
-        running_pip = running_pip / 2 + np.mean(each(_Chain.conditional_inclusion, chains), axis=0)
+        running_pip = running_pip / 2 + np.mean(
+            thread_map(_Chain.conditional_inclusion, chains), axis=0
+        )
         informed = np.sqrt(np.minimum(running_pip, 0.25)) + 1e-12
         proposal = 0.7 * informed / informed.sum() + 0.3 / p  # so that every column gets tried
         advance(-(-draws // (2 * _TUNING_ROUNDS)), moves, proposal)
@@ -167,7 +169,7 @@ def _sample(
                 pivot, coef = exchange.consider(columns, y, support, size, j, 0.0, 0.0)
                 if not pivot:
                     continue
-            count = exchange.price_removals(support, size, pivot, coef)
+            count = exchange.removal_losses(support, size, pivot, coef)
             least = rss - coef * coef * pivot
             for i in range(count):
                 fit = log_fit_weight(prior, n, least + support.loss[i])

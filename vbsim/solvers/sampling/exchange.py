@@ -102,7 +102,7 @@ def consider(
 
 
 @inner
-def price_removals(support: Support, size: int, pivot: float, coef: float) -> int:
+def removal_losses(support: Support, size: int, pivot: float, coef: float) -> int:
     """Fill ``loss`` and ``diagonal`` for T, and return |T|. With a pivot of 0, T is S itself."""
     for i in range(size):
         along = support.direction[i]

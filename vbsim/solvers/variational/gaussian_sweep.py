@@ -14,7 +14,7 @@ import numpy as np
 from vbsim.solvers.compiled import Floats, Ints, inner, kernel
 from vbsim.solvers.loops import prefetch_row, vector_logistic
 from vbsim.solvers.simd import WIDTH, filled, load, store, total
-from vbsim.solvers.threads import each, shares
+from vbsim.solvers.threads import shares, thread_map
 from vbsim.solvers.variational.mean_field import BLOCK, Lanes, Problem
 
 _Four = tuple[int, int, int, int]
@@ -56,7 +56,7 @@ def gaussian_sweep(
 ) -> None:
     """Advance the ``running`` lanes by one sweep. ``centre`` is in the order of the sweep."""
     inputs = problem.columns, problem.order, problem.overlaps, centre, update, lanes
-    each(partial(sweep_share, *inputs), shares(running))
+    thread_map(partial(sweep_share, *inputs), shares(running))
 
 
 @kernel
