@@ -1,1 +1,1 @@
-"""Each metric once: its name, heading, formula and kind of summary."""
+"""The metrics that score a fit, each with its name, heading, formula and kind of summary."""

@@ -1,4 +1,4 @@
-"""Our metrics, in the order of `export`'s columns. Their docstrings go into the manual."""
+"""The built-in metrics, in the order of `export`'s columns. Their docstrings go into the manual."""
 
 from __future__ import annotations
 
@@ -32,7 +32,10 @@ _COLUMNS_AT_A_TIME = 500  # of one set, so that a huge one takes little memory
 
 
 def metric(*description: Any, **more: Any) -> Callable[[Formula], Formula]:
-    """Registers a function under its name. The arguments are those of Metric, after the name."""
+    """Return a decorator that registers a formula as a metric, under the function's name.
+
+    The arguments are those of Metric, after the name.
+    """
 
     def register(formula: Formula) -> Formula:
         name = formula.__name__
@@ -43,12 +46,14 @@ def metric(*description: Any, **more: Any) -> Callable[[Formula], Formula]:
 
 
 def score(fit: Estimates, data: Dataset) -> dict[str, float]:
-    """Every metric that applies to the fit."""
+    """Return the value of every metric that applies to the fit, by name."""
     lacking = {Needs.TRUTH: data.coef is None, Needs.TEST_ROWS: data.y_test is None}
-    suited = (each for each in METRICS.values() if each.suits(data.family))
-    applying = (each for each in suited if not lacking.get(each.needs))
-    applying = (each for each in applying if not (each.needs_coef and fit.only_selects))
-    values = {each.name: each.formula(fit, data) for each in applying if each.formula}
+    values = {}
+    for each in METRICS.values():
+        if not each.suits(data.family) or lacking.get(each.needs):
+            continue
+        if each.formula and not (each.needs_coef and fit.only_selects):
+            values[each.name] = each.formula(fit, data)
     for name, value in values.items():
         if value is not None and not np.isfinite(value):
             raise FloatingPointError(f"the fit's {name} is {value}")
@@ -195,14 +200,14 @@ def l2_rate(fit: Estimates, data: Dataset) -> Any:
 def size_ratio(fit: Estimates, data: Dataset) -> Any:
     """The posterior's mean number of signals, divided by the true one (Theorems 2 and 4)."""
     q = _approximation(fit, data)
-    return q and q.inclusion.sum() / data.support.sum()
+    return q.inclusion.sum() / data.support.sum() if q else None
 
 
 @metric("q(S*)", "posterior probability q(S*)", Kind.SHARE, r"$q(S^\star)$", "highest")
 def q_true(fit: Estimates, data: Dataset) -> Any:
     """The posterior probability of exactly the true signals (Theorem 5)."""
     q = _approximation(fit, data)
-    return q and np.prod(np.where(data.support, q.inclusion, 1 - q.inclusion))
+    return np.prod(np.where(data.support, q.inclusion, 1 - q.inclusion)) if q else None
 
 
 @metric("Bound coverage", "coverage of the 95% upper bound", Kind.EVENT, best=LEVEL)
@@ -276,8 +281,9 @@ def average_precision(fit: Estimates, data: Dataset) -> Any:
     scores = fit.scores
     signals = np.sort(scores[data.support])
     # Columns that tie are selected together, so that their order in X plays no part.
-    true, every = (len(v) - np.searchsorted(v, signals) for v in (signals, np.sort(scores)))
-    return _mean(true / every)
+    true_positives = len(signals) - np.searchsorted(signals, signals)
+    selected = len(scores) - np.searchsorted(np.sort(scores), signals)
+    return _mean(true_positives / selected)
 
 
 # On rows that the fit has not seen.
@@ -369,7 +375,10 @@ def set_purity(fit: Estimates, data: Dataset) -> Any:
 
 
 def _purity(columns: np.ndarray) -> float:
-    """A constant column is taken to be uncorrelated with any other."""
+    """Return the least absolute correlation between two of the columns.
+
+    A constant column is taken to be uncorrelated with any other.
+    """
     if columns.shape[1] == 1:
         return 1.0
     centred = columns - columns.mean(axis=0)
@@ -379,6 +388,7 @@ def _purity(columns: np.ndarray) -> float:
 
 
 def _predicted(fit: Estimates, data: Dataset) -> np.ndarray:
+    """Return the linear predictor at the test rows."""
     return data.X_test @ fit.coef + fit.intercept
 
 
@@ -390,12 +400,13 @@ def covered(fit: Estimates, data: Dataset) -> np.ndarray | None:
 
 
 def _approximation(fit: Estimates, data: Dataset) -> MeanField | None:
-    """None where the theorems do not apply, or the noise level is not known."""
+    """Return the fit's mean-field posterior, if the paper's theorems apply and σ is known."""
     applies = 0 < data.support.sum() < len(fit.coef) and not np.isnan(data.noise_sd)
     return fit.mean_field if applies else None
 
 
 def _rate(data: Dataset) -> Any:
+    """Return the rate σ² s log(p/s), for s signals among p predictors."""
     signals = data.support.sum()
     return signals * np.log(len(data.origin) / signals) * data.noise_sd**2
 

@@ -27,7 +27,7 @@ _RISK_BINS = 10
 
 
 def pack_inclusion(pip: np.ndarray) -> bytes:
-    """Only the probabilities of 0.005 and more, to three digits."""
+    """Encode the PIPs as bytes, keeping only those of 0.005 and more, to three digits."""
     kept = np.flatnonzero(pip >= _SMALLEST_KEPT)
     packed = np.empty(len(kept), dtype=_INCLUSION)
     packed["column"], packed["pip"] = kept, pip[kept]
@@ -35,39 +35,47 @@ def pack_inclusion(pip: np.ndarray) -> bytes:
 
 
 def largest_inclusion_gap(first: bytes, second: bytes) -> float:
+    """Return the largest absolute difference between two fits' packed PIPs."""
     a, b = (np.frombuffer(blob, dtype=_INCLUSION) for blob in (first, second))
     columns = np.unique(np.append(a["column"], b["column"]), return_inverse=True)[1]
     return float(np.abs(np.bincount(columns, np.append(a["pip"], -b["pip"]))).max(initial=0.0))
 
 
 def plotted_count(n: int) -> int:
-    """The paper's Figure 1 shows the first 20% of the means."""
+    """Return how many of n normal means are plotted: the first 20%, as in the paper's Figure 1."""
     return max(n // 5, 1)
 
 
 def pack_covered(covered: np.ndarray) -> bytes:
+    """Encode as bits whether each plotted mean lies in its interval."""
     return np.packbits(covered[: plotted_count(len(covered))]).tobytes()
 
 
 def unpack_covered(blob: bytes, n: int) -> np.ndarray:
+    """Decode ``pack_covered``: 0 or 1 for each of the plotted means, out of n."""
     return np.unpackbits(np.frombuffer(blob, dtype=np.uint8), count=plotted_count(n))
 
 
 def pack_selected(columns: np.ndarray, count: int) -> bytes:
-    """Which of a file's ``count`` predictors were selected."""
+    """Encode as bits which of a file's ``count`` predictors were selected."""
     return np.packbits(np.isin(np.arange(count), columns)).tobytes()
 
 
 def unpack_selected(blob: bytes, count: int) -> np.ndarray:
+    """Decode ``pack_selected``: 0 or 1 for each of the ``count`` predictors."""
     return np.unpackbits(np.frombuffer(blob, dtype=np.uint8), count=count)
 
 
 def pack_risk(predicted: np.ndarray, y: np.ndarray) -> bytes:
-    """For each tenth of 0 to 1: the rows with such a prediction, its total and the total of y."""
+    """Encode the calibration of predicted risks, in ten equal bins from 0 to 1.
+
+    Each bin has its number of rows, the total of their predictions and the total of their y.
+    """
     bins = np.minimum(predicted * _RISK_BINS, _RISK_BINS - 1).astype(int)
     sums = [np.bincount(bins, part, _RISK_BINS) for part in (None, predicted, y)]
     return np.array(sums, dtype="<f4").tobytes()
 
 
 def unpack_risk(blob: bytes) -> np.ndarray:
+    """Decode ``pack_risk``: a (3, bins) array of counts, total predictions and total y."""
     return np.frombuffer(blob, dtype="<f4").reshape(3, -1).astype(float)

@@ -22,7 +22,7 @@ ALSO_CALLED = {
 def known_metrics(
     own: Iterable[Any], extras: Iterable[str] = (), labels: Mapping[str, str] | None = None
 ) -> dict[str, Metric]:
-    """Ours, the user's and the methods' extras, by name.
+    """Return the built-in metrics, the user's ``own`` and the methods' extras, by name.
 
     Each of the user's has a name, a label and a best. ``labels`` are the config's.
     """
@@ -37,13 +37,14 @@ def known_metrics(
 
 
 def labelled(metric: Metric, labels: Mapping[str, str]) -> Metric:
-    """Under its label, if the config gives it one."""
+    """Return the metric with its heading replaced by its label, if the config gives it one."""
     if (label := labels.get(metric.name)) is None:
         return metric
     return replace(metric, heading=label, label=label, latex=None, of_one_fit=None)
 
 
 def _of_any_value(name: str, heading: str, about: str, best: Best | None) -> Metric:
+    """Describe a user's metric or a method's extra, whose range is not known."""
     limits = -math.inf, math.inf
     return Metric(name, heading, about, best=best, needs=Needs.NOTHING, limits=limits)
 
@@ -57,6 +58,10 @@ def typed_names(metrics: Iterable[str]) -> list[str]:
 def find_metrics(
     names: Iterable[str], known: Mapping[str, Metric], paired: bool = False
 ) -> list[Metric]:
+    """Return the metrics with these names or aliases, and refuse an unknown name.
+
+    ``paired`` says that two methods are being compared, which pip_gap needs.
+    """
     known = {**known, PIP_GAP.name: PIP_GAP}
     found = dict.fromkeys(ALSO_CALLED.get(name, name) for name in names)
     for name in found:

@@ -1,4 +1,4 @@
-"""What a metric is."""
+"""The description of a metric: its range, its best value and how it is summarized."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -18,6 +18,8 @@ Formula = Callable[[Estimates, "Dataset"], Any]  # a number, or None where it do
 
 
 class Kind(Enum):
+    """The values that a metric takes in one fit."""
+
     AMOUNT = auto()  # any number
     COUNT = auto()  # a whole number
     SHARE = auto()  # from 0 to 1
@@ -36,6 +38,7 @@ Best = Literal["lowest", "highest"] | float  # a number: the nearest to it
 
 
 def badness(value: float, best: Best) -> float:
+    """Turn a metric's value into a loss, so that less is better whatever ``best`` is."""
     if isinstance(best, str):
         return value if best == "lowest" else -value
     return round(abs(value - best), 12)
@@ -54,6 +57,8 @@ class Pool:
 
 @dataclass(frozen=True)
 class Metric:
+    """One number that scores a fit, with what tables and figures need to show it."""
+
     name: str
     heading: str
     about: str
@@ -71,6 +76,7 @@ class Metric:
     label: str | None = None  # from the config's `labels`
 
     def suits(self, family: Family) -> bool:
+        """Whether the metric is defined for this family of responses."""
         return self.needs is not Needs.TEST_ROWS or self.name in family.test_metrics
 
     @property
@@ -79,10 +85,14 @@ class Metric:
 
     @property
     def target(self) -> float | None:
+        """The nominal value, such as 0.95 for a coverage, or None if there is none."""
         return None if isinstance(self.best, str) else self.best
 
     def axis_label(self, summary: str = "mean") -> str:
-        """``summary`` is mean, median or pooled, or "" for single fits."""
+        """Return the metric's label for an axis, such as "Mean prediction error".
+
+        ``summary`` is mean, median or pooled, or "" for single fits.
+        """
         if self.label:
             return self.label
         if summary == "pooled" and not self.pool:
@@ -94,4 +104,5 @@ class Metric:
 
     @property
     def mean_column(self) -> str:
+        """The name of the CSV column that holds the metric's mean."""
         return f"p_{self.name}" if self.mean_prefix else f"{self.name}_mean"

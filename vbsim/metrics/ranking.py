@@ -15,7 +15,10 @@ _ROW = np.dtype([("level", "<i2"), ("true", "<u4"), ("zero", "<u4"), ("total", "
 
 
 def pack_ranking(fit: Estimates, is_signal: np.ndarray) -> bytes:
-    """The first byte says whether the scores are PIPs."""
+    """Encode as bytes the counts of true and zero coefficients at each level of the score.
+
+    The first byte says whether the scores are PIPs.
+    """
     scores = fit.scores if fit.pip is None else fit.pip.clip(0, 1)
     levels, positive = np.full(len(scores), NO_SCORE), scores > 0
     if fit.pip is None:
@@ -30,5 +33,8 @@ def pack_ranking(fit: Estimates, is_signal: np.ndarray) -> bytes:
 
 
 def unpack_ranking(blob: bytes) -> tuple[bool, np.ndarray]:
-    """Whether the scores are PIPs; and rows of level, true, zero and the total of the PIPs."""
+    """Decode ``pack_ranking``: whether the scores are PIPs, and a record for each level.
+
+    Its fields are the level, the counts of true and zero coefficients, and the total of the PIPs.
+    """
     return bool(blob[0]), np.frombuffer(blob, dtype=_ROW, offset=1)

@@ -18,7 +18,7 @@ TALLIES = (ONLY_SELECTS, AT_NEW_ROWS, TEST_ROWS, TEST_WEIGHT)
 
 
 def tallies(fit: Estimates, data: "Dataset") -> dict[str, float]:
-    """Those that apply to the fit, by their keys."""
+    """Return the counts and flags to store beside the fit's metrics, by their keys."""
     found = {ONLY_SELECTS: float(fit.only_selects), AT_NEW_ROWS: float(data.knows_new_rows)}
     if (y := data.y_test) is None or fit.only_selects:
         return found

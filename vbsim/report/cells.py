@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Cell:
+    """The text of one cell of a table, and how to set it."""
+
     text: str
     latex: str | None = None  # None: the text, escaped
     is_bold: bool = False
@@ -13,11 +15,15 @@ class Cell:
 
 @dataclass(frozen=True)
 class Heading(Cell):
+    """The heading of a column, which also sets the column's alignment."""
+
     is_text: bool = False  # aligned left, where numbers are aligned right
 
 
 @dataclass(frozen=True)
 class Layout:
+    """A whole table with its title and notes, ready to be rendered in any format."""
+
     title: str
     headings: list[Heading]
     groups: Sequence[Sequence[Sequence[str | Cell]]]  # groups of rows
@@ -30,6 +36,7 @@ class Layout:
 
     @property
     def cells(self) -> list[list[list[Cell]]]:
+        """The groups of rows, with each plain string turned into a Cell."""
         return [
             [[Cell(cell) if isinstance(cell, str) else cell for cell in row] for row in group]
             for group in self.groups

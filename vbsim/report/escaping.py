@@ -1,4 +1,4 @@
-"""Keeps users' text as text in each output format."""
+"""Escapes users' text for the terminal, Markdown, LaTeX and CSV, so that it is shown as written."""
 
 import re
 import unicodedata
@@ -69,11 +69,12 @@ _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def visible(text: str) -> str:
-    """With control characters spelt out, so that a terminal does not obey them."""
+    """Spell out the text's control characters, so that a terminal does not obey them."""
     return CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def markdown(text: str) -> str:
+    """Escape the characters that Markdown would read as markup."""
     return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", visible(text))
 
 
@@ -87,7 +88,10 @@ def latex(text: str, verbatim: Iterable[str] = ()) -> str:
 
 
 def _as_code(code: str) -> str:
-    """Unescaped. A letter such as σ, which would stop pdflatex, is spelt for text and formulas."""
+    """Return a user's LaTeX unescaped, except for characters outside ASCII.
+
+    A letter such as σ would stop pdflatex, so it is spelt to work in both text and formulas.
+    """
     return "".join(
         each if each.isascii() else re.sub(r"\$(.+)\$", r"\\ensuremath{\1}", _latex_cluster(each))
         for each in _clusters(code)
@@ -95,6 +99,7 @@ def _as_code(code: str) -> str:
 
 
 def _clusters(text: str) -> list[str]:
+    """Split the text into characters, each with any hat, tilde or bar over it."""
     return re.findall(r".[\u0302-\u0304]?", unicodedata.normalize("NFC", visible(text)))
 
 
@@ -104,13 +109,16 @@ def _escaped(text: str) -> str:
 
 
 def csv_cell(text: str) -> str:
-    """A leading apostrophe stops a spreadsheet from running the text as a formula."""
+    """Escape a CSV cell that a spreadsheet would take for a formula.
+
+    A leading apostrophe stops a spreadsheet from running the text as a formula.
+    """
     is_live = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
     return f"'{text}" if is_live and not _PLAIN_NUMBER.fullmatch(text) else text
 
 
 def _latex_cluster(cluster: str) -> str:
-    """A character, and perhaps an accent over it, as in β̂."""
+    """Return the LaTeX for a character, and perhaps an accent over it, as in β̂."""
     base = _latex_character(cluster[0])
     if len(cluster) == 1:
         return base

@@ -29,9 +29,11 @@ _MOST_WAITING_FLOATS = 12
 
 
 def latex_table(layout: Layout) -> str:
-    groups, more = layout.cells, _MORE_IF_SPANNING * layout.spans_columns
+    """Return the table as one or more LaTeX floats."""
+    groups = layout.cells
+    more = _MORE_IF_SPANNING if layout.spans_columns else 0
     if sum(_widths(layout, groups)) > _STACKED_FROM + more:
-        groups = [[line for row in group for line in _stacked(layout, row)] for group in groups]
+        groups = [[line for row in group for line in _stacked_row(layout, row)] for group in groups]
     widths = _widths(layout, groups)
     is_wide = sum(widths) > _SURELY_FITS
     notes = escaping.latex(" ".join(layout.notes), layout.verbatim)
@@ -43,7 +45,8 @@ def latex_table(layout: Layout) -> str:
         for page in _pages(layout, groups, max(_PAGE_LINES - 1 - text_lines, 10))
     ]
 
-    lines = [r"% Needs \usepackage{booktabs}" + r" and \usepackage{graphicx}" * is_wide + "."]
+    graphicx = r" and \usepackage{graphicx}" if is_wide else ""
+    lines = [rf"% Needs \usepackage{{booktabs}}{graphicx}."]
     if is_wide and not layout.spans_columns:
         lines.append("% In a document of two columns, add --span, or this is scaled down to one.")
     lines += [f"% {escaping.visible(remark)}" for remark in layout.remarks]
@@ -58,7 +61,8 @@ def latex_table(layout: Layout) -> str:
             ]
         caption = rf"\caption{{{escaping.latex(layout.title, layout.verbatim)}}}"
         caption += rf"\label{{{layout.label}}}" if layout.label else ""
-        lines += [r"\clearpage"] if k and k % _MOST_WAITING_FLOATS == 0 else []
+        if k and k % _MOST_WAITING_FLOATS == 0:
+            lines.append(r"\clearpage")
         lines += [
             r"\begin{table*}[tp]" if layout.spans_columns else r"\begin{table}[htbp]",
             r"\centering",
@@ -74,18 +78,20 @@ def latex_table(layout: Layout) -> str:
 
 
 def unusual_characters(table: str) -> list[str]:
-    """Those in a table's LaTeX that plain pdflatex may print as their codes."""
+    """List the characters in a table's LaTeX that plain pdflatex may print as their codes."""
     return list(dict.fromkeys(re.findall(r"\\vbsimchar\{(.)\}", table)))
 
 
 def _widths(layout: Layout, groups: list[Group]) -> list[int]:
+    """Return each column's width in characters, with its padding."""
     rows: list[Sequence[Cell]] = [*layout.above, layout.headings]
     rows += [row for group in groups for row in group]
     longest = (max(len(cell.text) for cell in column) for column in zip(*rows, strict=True))
     return [min(length, _NAME_CHARACTERS) + 2 for length in longest]
 
 
-def _stacked(layout: Layout, row: list[Cell]) -> Group:
+def _stacked_row(layout: Layout, row: list[Cell]) -> Group:
+    """Split a row in two, with the parts in parentheses beneath their means."""
     upper, lower = [], []
     for heading, cell in zip(layout.headings, row, strict=True):
         cut = -1 if heading.is_text else cell.text.find(" (")
@@ -95,11 +101,12 @@ def _stacked(layout: Layout, row: list[Cell]) -> Group:
 
 
 def _height(row: Sequence[Cell]) -> int:
+    """Return the number of lines that the row takes once long names are wrapped."""
     return max(len(textwrap.wrap(cell.text, _NAME_CHARACTERS)) or 1 for cell in row)
 
 
 def _column_sets(layout: Layout, widths: list[int], most: int) -> list[list[int]]:
-    """Each set repeats the columns of text."""
+    """Split the columns into sets of about ``most`` characters. Each repeats the text columns."""
     names = [j for j, heading in enumerate(layout.headings) if heading.is_text]
     numbers = [j for j in range(len(widths)) if j not in names]
     room = max(most - sum(widths[j] for j in names), _LINE_CHARACTERS)
@@ -109,45 +116,55 @@ def _column_sets(layout: Layout, widths: list[int], most: int) -> list[list[int]
 
 
 def _pages(layout: Layout, groups: list[Group], room: float) -> list[list[Group]]:
-    """A group is broken only if it is longer than a page, and its name is then repeated."""
+    """Split the groups of rows into pages of ``room`` lines.
+
+    A group is broken only if it is longer than a page, and its name is then repeated.
+    """
     pages: list[list[Group]] = [[]]
     used, names = 0.0, sum(heading.is_text for heading in layout.headings)
     for group in groups:
         if pages[-1] and used + sum(map(_height, group)) > room:
             pages, used = [*pages, []], 0.0
         pages[-1].append([])
-        used += _RULE_LINES * (len(group) > 1)
+        if len(group) > 1:
+            used += _RULE_LINES
         for row in group:
             # Parentheses that were set beneath their means stay with them.
             if pages[-1][-1] and used + _height(row) > room and any(c.text for c in row[:names]):
                 named = next(j for j, cell in enumerate(row) if cell.text)
-                pages, used, row = [*pages, [[]]], 0.0, [*group[0][:named], *row[named:]]
+                row = [*group[0][:named], *row[named:]]
+                pages.append([[]])
+                used = 0.0
             pages[-1][-1].append(row)
             used += _height(row)
     return pages
 
 
 def _tabular(layout: Layout, groups: list[Group], chosen: list[int]) -> list[str]:
+    """Return the lines of one tabular environment, with the ``chosen`` columns."""
+
     def line(row: Sequence[Cell], signed: bool) -> str:
         cells = (
-            _cell(row[j], signed and not layout.headings[j].is_text, layout.verbatim)
+            _latex_cell(row[j], signed and not layout.headings[j].is_text, layout.verbatim)
             for j in chosen
         )
         return " & ".join(cells) + r" \\"
 
     alignment = "".join("l" if layout.headings[j].is_text else "r" for j in chosen)
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
-    lines += [line(headings, False) for headings in (*layout.above, layout.headings)]
+    lines += [line(headings, signed=False) for headings in (*layout.above, layout.headings)]
     for k, group in enumerate(groups):
-        lines += [r"\midrule"] if k == 0 or len(group) > 1 else []
-        lines += [line(row, True) for row in group]
+        if k == 0 or len(group) > 1:
+            lines.append(r"\midrule")
+        lines += [line(row, signed=True) for row in group]
     return [*lines, r"\bottomrule", r"\end{tabular}"]
 
 
-def _cell(cell: Cell, is_number: bool, verbatim: Sequence[str]) -> str:
+def _latex_cell(cell: Cell, is_number: bool, verbatim: Sequence[str]) -> str:
+    """Return a cell's LaTeX, with true minus signs and with a long name wrapped."""
     text = re.sub(r"(?<!e)-(?=\d)", "−", cell.text) if is_number else cell.text
     text = re.sub(r"^-(?=[\d.]+$)", "−", text)
-    spelt = cell.latex or escaping.latex(text, () if is_number else verbatim)
+    code = cell.latex or escaping.latex(text, () if is_number else verbatim)
     if len(text) > _NAME_CHARACTERS and " " in text and not is_number:
-        spelt = rf"\parbox[t]{{{_NAME_CHARACTERS / 2:g}em}}{{\raggedright {spelt}\strut}}"
-    return rf"\textbf{{{spelt}}}" if cell.is_bold else spelt
+        code = rf"\parbox[t]{{{_NAME_CHARACTERS / 2:g}em}}{{\raggedright {code}\strut}}"
+    return rf"\textbf{{{code}}}" if cell.is_bold else code

@@ -13,10 +13,12 @@ from vbsim.report.latex import latex_table
 
 
 def render(layout: Layout, form: str) -> str:
+    """Return the table as text. ``form`` is plain, markdown or latex."""
     return {"plain": _plain, "markdown": _markdown, "latex": latex_table}[form](layout)
 
 
 def as_csv(frame: pd.DataFrame, header: bool = True) -> str:
+    """Return the frame as CSV, with any text that a spreadsheet would run escaped."""
     frame = frame.copy()
     for name in frame.columns:
         if frame[name].dtype.kind == "O":
@@ -29,6 +31,7 @@ def as_csv(frame: pd.DataFrame, header: bool = True) -> str:
 def _tabulated(
     layout: Layout, rows: Sequence[Sequence[Cell]], spell: Callable[[Cell], str], form: str
 ) -> str:
+    """Align the headings and rows in tabulate's format ``form``. ``spell`` gives a cell's text."""
     align = ["left" if heading.is_text else "right" for heading in layout.headings]
     lines = [list(map(spell, line)) for line in (*layout.above, layout.headings, *rows)]
     count = len(layout.above) + 1 if form == "simple" else 1  # Markdown has one line of headings
@@ -43,7 +46,8 @@ def _tabulated(
 
 def _plain(layout: Layout) -> str:
     def spell(cell: Cell) -> str:
-        return "*" * cell.is_bold + escaping.visible(cell.text)
+        text = escaping.visible(cell.text)
+        return f"*{text}" if cell.is_bold else text
 
     rows: list[list[Cell]] = []
     last = 0  # the length of the group before
@@ -63,7 +67,8 @@ def _plain(layout: Layout) -> str:
 
 def _markdown(layout: Layout) -> str:
     def spell(cell: Cell) -> str:
-        return "**" * cell.is_bold + escaping.markdown(cell.text) + "**" * cell.is_bold
+        text = escaping.markdown(cell.text)
+        return f"**{text}**" if cell.is_bold else text
 
     table = _tabulated(layout, [row for group in layout.cells for row in group], spell, "pipe")
     notes = map(escaping.markdown, (*layout.notes, *layout.remarks))

@@ -59,6 +59,7 @@ _IN_PRINT = {
 
 @contextmanager
 def house_style(for_print: bool = False) -> Iterator[None]:
+    """Apply vbsim's matplotlib settings within the block, with smaller type if ``for_print``."""
     with (
         matplotlib.rc_context(_SETTINGS | (_IN_PRINT if for_print else {})),
         warnings.catch_warnings(),
@@ -68,9 +69,10 @@ def house_style(for_print: bool = False) -> Iterator[None]:
 
 
 class PrintableFigure(Figure):
-    """Embeds TrueType fonts even when a user saves it, outside ``house_style``."""
+    """A figure that embeds TrueType fonts even when a user saves it, outside ``house_style``."""
 
     def savefig(self, fname: Any, **options: Any) -> None:
+        """Save the figure as matplotlib does, but with TrueType fonts."""
         from matplotlib.backends.backend_pdf import PdfPages
 
         # PdfPages embeds its fonts later, under the user's settings, and the text must match them.
@@ -107,12 +109,12 @@ def _style(color: Any, marker: Any, dashes: Any) -> dict[str, Any]:
 
 
 def marks(style: dict[str, Any]) -> dict[str, Any]:
-    """With no line between the points."""
+    """Return the style with markers only, and no line between the points."""
     return style | {"linestyle": ""}
 
 
 def image_bytes(figure: Figure, form: str) -> bytes:
-    """With no date in it, so that the same results give the same file."""
+    """Return the figure as a file's bytes, undated so that the same results give the same file."""
     undated: Any = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(form)
     buffer = io.BytesIO()
     figure.savefig(buffer, format=form, metadata=undated)
@@ -120,4 +122,5 @@ def image_bytes(figure: Figure, form: str) -> bytes:
 
 
 def wrapped(text: str, width: int = 30) -> str:
+    """Wrap the text to ``width`` characters, and cut it short after eight lines."""
     return textwrap.fill(text, width, max_lines=8, placeholder=" …")

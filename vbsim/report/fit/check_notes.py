@@ -12,6 +12,7 @@ _MOST_NAMED, _MANY_OUTLIERS = 5, 0.05
 
 
 def check_notes(report: FitReport) -> list[str]:
+    """Return a sentence for each problem that the checks found in the data or the fit."""
     found, data = report.checks, report.data
     notes = [
         each[0].lower()
@@ -27,14 +28,15 @@ def check_notes(report: FitReport) -> list[str]:
     elif len(found.outliers) > max(_MOST_NAMED, _MANY_OUTLIERS * len(data.y)):
         notes.append(
             f"{_rows(report, found.outliers)} are far from the fit, too many for typing errors; "
-            f"look for what they share, or transform {data.response}{_treatment(report)}"
+            f"look for what they share, or transform {data.response}{_outlier_handling(report)}"
         )
     elif len(found.outliers):
         are, them = ("is", "it") if len(found.outliers) == 1 else ("are", "them")
         values = listing([f"{value:.6g}" for value in data.y[found.outliers]], _MOST_NAMED)
         notes.append(
             f"{_rows(report, found.outliers)} {are} far from the fit, with {data.response} = "
-            f"{values.partition(' and ')[0]}; check {them} for typing errors{_treatment(report)}"
+            f"{values.partition(' and ')[0]}; check {them} for typing errors"
+            f"{_outlier_handling(report)}"
         )
     if found.skew:
         is_positive = found.skew > 0 and data.y.min() > 0
@@ -80,17 +82,19 @@ def check_notes(report: FitReport) -> list[str]:
 
 
 def _rows(report: FitReport, rows: Sequence[int] | np.ndarray) -> str:
+    """Name the rows by their labels, after the word "row" or "rows"."""
     labels = [report.data.labels[i] for i in rows]
-    return f"row{'s' * (len(labels) > 1)} {listing(labels, _MOST_NAMED)}"
+    noun = "rows" if len(labels) > 1 else "row"
+    return f"{noun} {listing(labels, _MOST_NAMED)}"
 
 
-def _treatment(report: FitReport) -> str:
-    """What the methods did with the far rows."""
-    fits, far = report.fit.estimates, report.checks.outliers
+def _outlier_handling(report: FitReport) -> str:
+    """Return the end of a sentence, which says what the methods did with the outliers."""
+    fits, outliers = report.fit.estimates, report.checks.outliers
     for name, is_aside in report.fit.set_aside.items():
-        which = "it" if len(far) == 1 else "them"
-        if not is_aside[far].all():
-            which = _rows(report, far[is_aside[far]])
+        which = "it" if len(outliers) == 1 else "them"
+        if not is_aside[outliers].all():
+            which = _rows(report, outliers[is_aside[outliers]])
         others = ", and the other methods did not" if len(fits) > 1 else ""
         return (
             f" ({label_of(name)} set {which} aside{others}; --param noise=gaussian keeps all rows)"

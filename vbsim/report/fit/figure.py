@@ -30,6 +30,8 @@ _SETS_HEIGHT, _RESIDUALS_HEIGHT, _LEGEND_LINE = 2.0, 2.4, 0.17  # inches
 
 
 class Shown(NamedTuple):
+    """Everything that the figure of a fit draws. The mappings of fits and rows are by method."""
+
     fits: Mapping[str, Estimates]
     names: Sequence[str]
     response: str
@@ -42,6 +44,7 @@ class Shown(NamedTuple):
 
 
 def fit_image(report: FitReport, form: str) -> bytes:
+    """Return the report's figure as the bytes of a file in the format ``form``."""
     data = report.data
     marked = {i: data.labels[i] for i in report.checks.outliers[:_MOST_MARKED].tolist()}
     shown = Shown(
@@ -60,11 +63,15 @@ def fit_image(report: FitReport, form: str) -> bytes:
 
 
 def fit_figure(shown: Shown) -> Figure:
-    """One grid holds all the panels, so that their axes line up."""
-    leaders, count = _leaders(shown), len(shown.fits)
+    """Draw the credible sets, the leading predictors, and the residuals or calibration.
+
+    One grid holds all the panels, so that their axes line up.
+    """
+    leaders, count = _top_predictors(shown), len(shown.fits)
     with_sets = [name for name, fit in shown.fits.items() if fit.sets is not None]
     heights = [*[_SETS_HEIGHT] * len(with_sets), 1.0 + len(leaders) * (0.16 + 0.07 * count)]
-    heights += [_RESIDUALS_HEIGHT] * bool(shown.rows)
+    if shown.rows:
+        heights.append(_RESIDUALS_HEIGHT)
     legends = sum(min(len(shown.fits[name].sets or ()), _MOST_LABELLED_SETS) for name in with_sets)
     figure = PrintableFigure(figsize=(8.5, 1.0 + sum(heights) + _LEGEND_LINE * legends / 2))
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, width_ratios=[2, 3])
@@ -72,15 +79,17 @@ def fit_figure(shown: Shown) -> Figure:
         _draw_sets(figure.add_subplot(grid[k, :]), shown, name)
     left = figure.add_subplot(grid[len(with_sets), 0])
     right = figure.add_subplot(grid[len(with_sets), 1], sharey=left)
-    _draw_leaders(left, right, shown, leaders)
+    _draw_top_predictors(left, right, shown, leaders)
     if shown.rows:
-        draw = {"residuals": _draw_residuals, "calibration": _draw_risks}[shown.family.diagnostic]
+        draw = {"residuals": _draw_residuals, "calibration": _draw_calibration}[
+            shown.family.diagnostic
+        ]
         draw(figure.add_subplot(grid[-1, :]), shown)
     figure.suptitle(visible(shown.response))
     return figure
 
 
-def _leaders(shown: Shown) -> np.ndarray:
+def _top_predictors(shown: Shown) -> np.ndarray:
     """The predictors that any method selects or ranks high, the best supported first."""
     sds = np.ones(len(shown.names)) if shown.sds is None else shown.sds
     ranks = np.sum([np.argsort(by_evidence(fit, sds)) for fit in shown.fits.values()], axis=0)
@@ -90,7 +99,7 @@ def _leaders(shown: Shown) -> np.ndarray:
 
 
 def _draw_sets(axes: Axes, shown: Shown, name: str) -> None:
-    """Every column's inclusion probability, in the file's order, with a colour for each set."""
+    """Plot every column's PIP, in the file's order, with a colour for each credible set."""
     fit = shown.fits[name]
     sets, pip = fit.sets or (), np.zeros(len(fit.coef)) if fit.pip is None else fit.pip
     others = np.setdiff1d(np.arange(len(pip)), fit.covariates)
@@ -132,13 +141,17 @@ def _draw_residuals(axes: Axes, shown: Shown) -> None:
     axes.set(xlabel="Fitted value", ylabel="Residual", title="Residuals against fitted values")
 
 
-def _draw_risks(axes: Axes, shown: Shown) -> None:
-    """Residuals of two classes lie on two lines, so rows of like predictions are averaged."""
+def _draw_calibration(axes: Axes, shown: Shown) -> None:
+    """Plot the observed against the predicted risk.
+
+    Residuals of two classes lie on two lines, so rows of like predictions are averaged.
+    """
     styles = method_styles(list(shown.fits))
     for name, (fitted, residuals, _) in shown.rows.items():
         groups = np.array_split(np.argsort(fitted), np.clip(len(fitted) // 15, 2, 10))
-        stated, missed = ([part[rows].mean() for rows in groups] for part in (fitted, residuals))
-        axes.plot(stated, np.add(stated, missed), **styles[name])
+        predicted = [fitted[rows].mean() for rows in groups]
+        mean_residuals = [residuals[rows].mean() for rows in groups]
+        axes.plot(predicted, np.add(predicted, mean_residuals), **styles[name])
     axes.axline((0, 0), slope=1, color="#555555", linestyle="--", linewidth=0.8)
     axes.set(
         xlabel="Predicted risk", ylabel="Observed risk", xlim=(-0.02, 1.02), ylim=(-0.04, 1.04)
@@ -147,15 +160,19 @@ def _draw_risks(axes: Axes, shown: Shown) -> None:
 
 
 def _members(found: CredibleSet, names: Sequence[str]) -> str:
+    """Return the legend's text for a credible set: its first members and its probability."""
     count, first = len(found.columns), found.columns[:_MOST_NAMED_MEMBERS]
-    listed = ", ".join(visible(names[j]) for j in first) + ", …" * (count > len(first))
+    listed = ", ".join(visible(names[j]) for j in first)
+    if count > len(first):
+        listed += ", …"
     text = listed if count == 1 else f"at least one of {count:,}: {listed}"
     return wrapped(
         text + ("" if np.isnan(found.probability) else f" ({found.probability:.2f})"), 50
     )
 
 
-def _draw_leaders(left: Axes, right: Axes, shown: Shown, leaders: np.ndarray) -> None:
+def _draw_top_predictors(left: Axes, right: Axes, shown: Shown, leaders: np.ndarray) -> None:
+    """Plot the leading predictors' PIPs on the left, and their effects on the right."""
     styles, count = method_styles(list(shown.fits)), len(leaders)
     units = 1.0 if shown.sds is None else shown.sds[leaders]
     for k, (name, fit) in enumerate(shown.fits.items()):

@@ -12,14 +12,14 @@ from vbsim.report.fit.digits import number, told_apart
 from vbsim.report.fit.report import FitReport, by_evidence
 
 SHOWN_SHARE, _NOTABLE_SHARE = 0.005, 0.05  # of the variance
-_MOST_MISSES, _LEAST_MISS = 5, 0.1  # the predictors that a note names, and their least PIP
+_MOST_RUNNERS_UP, _RUNNER_UP_PIP = 5, 0.1  # the predictors that a note names, and their least PIP
 
 Row = dict[str, str]  # by the column's heading; "Interval" stands for its own
 
 
 @dataclass(frozen=True)
 class _Findings:
-    """One method's."""
+    """One method's part of the table of findings."""
 
     report: FitReport
     name: str
@@ -35,15 +35,19 @@ class _Findings:
         return order[~np.isin(order, taken)]
 
     def others(self) -> list[int]:
-        """Those of them that are selected."""
+        """Return the selected predictors that are in no set and are not covariates."""
         return [j for j in self.outside_sets().tolist() if self.fit.support[j]]
 
     def listed(self) -> set[int]:
+        """Return all the predictors that the table covers: sets' members, others and covariates."""
         members = (j for each in self.fit.sets or () for j in each.columns.tolist())
         return {*members, *self.others(), *self.fit.covariates.tolist()}
 
     def groups(self, most: int) -> list[list[Row]]:
-        """Of rows. Sets of one share a group, and a set names its ``most`` probable members."""
+        """Return the table's groups of rows.
+
+        Sets of one share a group, and a set names its ``most`` probable members.
+        """
         sets = list(enumerate(self.fit.sets or (), start=1))
         singles = [self._row(s.columns[0], k) for k, s in sets if len(s.columns) == 1]
         larger = [self._set_rows(s, k, most) for k, s in sets if len(s.columns) > 1]
@@ -59,10 +63,9 @@ class _Findings:
             "Set": str(set_number or ""),
             "PIP": number(None if self.fit.pip is None else self.fit.pip[j], ".3f"),
         }
+        no_effect = 1.0 if ratio else 0.0
         with np.errstate(over="ignore"):
-            middle, lower, upper = told_apart(
-                np.exp(values) if ratio else values, float(bool(ratio))
-            )
+            middle, lower, upper = told_apart(np.exp(values) if ratio else values, no_effect)
         interval = "–" if np.isnan(values[1]) else f"[{lower}, {upper}]"
         return row | {ratio or "Effect": middle, "Interval": interval}
 
@@ -80,18 +83,18 @@ class _Findings:
         return rows
 
     def _factor_rows(self) -> list[Row]:
-        """For the factors of over two levels that are likely, or that have a level listed."""
+        """Return a row for each factor of over two levels that is likely or has a level listed."""
         listed, columns = self.listed(), self.report.data.coding.factors()
         pips = sorted(self.report.factor_pips[self.name].items(), key=lambda pair: -pair[1])
-        return [
-            {"Variable": f"Any level of {factor}", "PIP": f"{pip:.3f}"}
-            for factor, pip in pips
-            if len(own := {*columns[factor].tolist()} - {*self.fit.covariates.tolist()}) > 1
-            and (pip > 0.5 or (own & listed and not np.isnan(pip)))
-        ]
+        rows = []
+        for factor, pip in pips:
+            levels = set(columns[factor].tolist()) - set(self.fit.covariates.tolist())
+            if len(levels) > 1 and (pip > 0.5 or (levels & listed and not np.isnan(pip))):
+                rows.append({"Variable": f"Any level of {factor}", "PIP": f"{pip:.3f}"})
+        return rows
 
     def counts(self) -> str:
-        """Such as "2 credible sets, and 1 other likely predictor"."""
+        """Count the findings in words, such as "2 credible sets and 1 other likely predictor"."""
         fit, others = self.fit, len(self.others())
         if fit.sets is None:
             free = counted(len(fit.coef) - len(fit.covariates), "predictor")
@@ -101,13 +104,14 @@ class _Findings:
         return f"{sets} and {counted(others, kind)}" if others else sets
 
     def notes(self) -> list[str]:
+        """Return the notes on an absence of sets, on near misses and on any background."""
         fit, label, notes = self.fit, label_of(self.name), []
         if fit.sets is not None and not fit.sets and len(fit.covariates) < len(fit.coef):
             notes.append(_nothing_singled_out(self.report, self.name))
         if fit.pip is not None:  # correlated predictors can split their probability
-            left = [j for j in self.outside_sets() if not fit.support[j]][:_MOST_MISSES]
+            left = [j for j in self.outside_sets() if not fit.support[j]][:_MOST_RUNNERS_UP]
             named = zip(self.report.names(left), fit.pip[left], strict=True)
-            if shown := [f"{name} ({pip:.2f})" for name, pip in named if pip >= _LEAST_MISS]:
+            if shown := [f"{name} ({pip:.2f})" for name, pip in named if pip >= _RUNNER_UP_PIP]:
                 notes.append(f"Next most probable for {label}: {', '.join(shown)}.")
         if _has_background(fit):
             notes.append(_background_note(self.name, fit))
@@ -115,7 +119,7 @@ class _Findings:
 
 
 def findings_layout(report: FitReport, most: int = 5) -> Layout:
-    """One table for all the methods. A set names its ``most`` probable members."""
+    """Return one table of all the methods' findings. A set names its ``most`` probable members."""
     methods = [_Findings(report, name) for name in report.fit.estimates]
     groups = [
         [row | {"Method": label_of(each.name)} for row in group]
@@ -150,7 +154,7 @@ def findings_layout(report: FitReport, most: int = 5) -> Layout:
 
 
 def _legend(report: FitReport, methods: list[_Findings], most: int) -> list[str]:
-    """How to read the table."""
+    """Return the notes that say how to read the table."""
     data, notes = report.data, []
     sets = [found for each in methods for found in each.fit.sets or ()]
     if sets:
@@ -184,37 +188,42 @@ def _legend(report: FitReport, methods: list[_Findings], most: int) -> list[str]
 
 
 def _has_background(fit: Estimates) -> bool:
+    """Whether small effects of all predictors are probable, and large enough to mention."""
     return (fit.background_probability or 0) > 0.5 and (fit.background_share or 0) >= SHOWN_SHARE
 
 
 def _background_note(name: str, fit: Estimates) -> str:
-    return (
+    note = (
         f"{label_of(name)} finds a background probable: many predictors may each have a small "
         "effect. Its findings come from the model without one."
-    ) + bool(fit.sets) * (
-        " A set may therefore stand for several small effects among its members and their "
-        "correlates, and not for one large one."
     )
+    if fit.sets:
+        note += (
+            " A set may therefore stand for several small effects among its members and their "
+            "correlates, and not for one large one."
+        )
+    return note
 
 
 def _nothing_singled_out(report: FitReport, name: str) -> str:
+    """Return the note for a method that found no credible set."""
     fit, explained = report.fit.estimates[name], report.fit.explained[name]
     if report.selected(name).any():
         return (
             f"{label_of(name)} has no credible set: some predictors have a PIP over 0.5, "
             f"but none is {100 * report.level:g}% sure."
         )
-    said = f"{label_of(name)} singles out no predictor, and no group of correlated ones."
+    note = f"{label_of(name)} singles out no predictor, and no group of correlated ones."
     is_dense = len(fit.covariates) or (fit.background_share or 0) > explained / 2
     if is_dense and (fit.background_share or 0) >= _NOTABLE_SHARE:
         cause = "small effects of many predictors"
         cause = f"the covariates and {cause}" if len(fit.covariates) else cause
     elif explained >= _NOTABLE_SHARE and not len(fit.covariates):
         cause = "predictors that others could replace"
-        said += " A lower --level may show likely groups."
+        note += " A lower --level may show likely groups."
     else:
-        return said
+        return note
     return (
-        f"{said} Its fit explains {explained:.0%} of the {report.data.family.variation_name} in "
+        f"{note} Its fit explains {explained:.0%} of the {report.data.family.variation_name} in "
         f"these rows, through {cause}. --cv tells how well it predicts."
     )

@@ -12,6 +12,7 @@ _MOST_MEMBERS = 200  # of one set
 
 
 def fit_page(report: FitReport, command: str) -> str:
+    """Return the fit's report as HTML. ``command`` is the command line that it quotes."""
     overall, *validated = overall_layouts(report)
     return page(
         "fit/report.html",

@@ -15,7 +15,7 @@ from vbsim.rounding import is_constant
 
 
 def fit_notes(report: FitReport) -> list[str]:
-    """What the data or the fit did that the user should know."""
+    """Return the notes on the data and the fits that the user should read."""
     names = np.array(report.data.coding.predictors, dtype=object)
     source = report.fit.design.source if report.fit.design else np.arange(len(names))
     notes = check_notes(report)
@@ -42,7 +42,7 @@ def fit_notes(report: FitReport) -> list[str]:
                 f"close correlate, which may be the true one: {listing(shown, 3)}"
             )
     if report.extended_selection is not None:
-        notes.append(_short_grid(report, report.extended_selection))
+        notes.append(_short_grid_note(report, report.extended_selection))
     for name, fit in report.fit.estimates.items():
         if not fit.spread and report.fit.explained[name] < -0.01:
             notes.append(
@@ -51,17 +51,18 @@ def fit_notes(report: FitReport) -> list[str]:
             )
         what = f"{label_of(name)} {'warned' if fit.converged else 'did not converge'}"
         own = [each for each in fit.warnings if not each.startswith(DataWarning.__name__)]
-        said = one_line(" | ".join(own)).rstrip(".")
-        said = re.sub(r"ConvergenceWarning: \w+ did not converge\. |UserWarning: ", "", said)
-        if said or not fit.converged:
-            said = re.sub(r" \(see \w+_( and \w+_)?\)", "", said)  # attributes, in Python
-            said = re.sub(r"with (max_iter=\d+)$", r"with --param \1", said)
-            advice = " with --param" if said.endswith("max_iter") else ""
-            notes.append(f"{what}. {said}{advice}".rstrip(". "))
+        message = one_line(" | ".join(own)).rstrip(".")
+        message = re.sub(r"ConvergenceWarning: \w+ did not converge\. |UserWarning: ", "", message)
+        if message or not fit.converged:
+            message = re.sub(r" \(see \w+_( and \w+_)?\)", "", message)  # attributes, in Python
+            message = re.sub(r"with (max_iter=\d+)$", r"with --param \1", message)
+            advice = " with --param" if message.endswith("max_iter") else ""
+            notes.append(f"{what}. {message}{advice}".rstrip(". "))
     return notes
 
 
-def _short_grid(report: FitReport, extended: np.ndarray) -> str:
+def _short_grid_note(report: FitReport, extended: np.ndarray) -> str:
+    """Return the note on how VB-Emp's selection would change with a longer grid of noise levels."""
     selected = report.fit.estimates["vb-emp"].support
     changes = [
         f"{verb} {listing(report.names(np.flatnonzero(columns)), 5)}"

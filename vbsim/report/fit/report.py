@@ -19,6 +19,8 @@ _RATIOS = {"odds_ratio": "estimate", "odds_ratio_lower": "lower", "odds_ratio_up
 
 @dataclass(frozen=True)
 class FitReport:
+    """One data set with its fits, its checks and any cross-validation."""
+
     data: RegressionData
     fit: DataFit
     checks: Checks
@@ -28,12 +30,12 @@ class FitReport:
 
     @cached_property
     def effects(self) -> dict[str, np.ndarray]:
-        """By method, as ``effects_of`` gives them."""
+        """Each method's effects and intervals, as ``effects_of`` gives them."""
         return {name: effects_of(fit, self.level) for name, fit in self.fit.estimates.items()}
 
     @cached_property
     def sds(self) -> np.ndarray:
-        """Of the predictors."""
+        """The standard deviations of the predictors."""
         return column_sds(self.fit.sample.design())
 
     @cached_property
@@ -46,7 +48,10 @@ class FitReport:
         }
 
     def frame(self) -> pd.DataFrame:
-        """A row for every predictor and method. Columns that came later follow the earlier ones."""
+        """Return the numbers for CSV, with a row for every predictor and method.
+
+        New columns go last, so that those of earlier releases keep their places.
+        """
         frame = pd.concat(map(self._rows, self.fit.estimates))
         return frame if len(self.fit.estimates) > 1 else frame.drop(columns="method")
 
@@ -76,15 +81,19 @@ class FitReport:
         )
 
     def covariates(self) -> np.ndarray:
-        """Of every method."""
+        """Return the columns that every method always keeps in its model."""
         return np.sort(reduce(np.intersect1d, (f.covariates for f in self.fit.estimates.values())))
 
     def selected(self, name: str) -> np.ndarray:
-        """Covariates are in the model, but nothing selected them."""
+        """Return a mask of the predictors that the method selected, without the covariates.
+
+        Covariates are in the model, but nothing selected them.
+        """
         fit = self.fit.estimates[name]
         return fit.support & ~np.isin(np.arange(len(fit.coef)), fit.covariates)
 
     def names(self, columns: Iterable[int]) -> list[str]:
+        """Return the names of the predictors in these columns."""
         predictors = self.data.coding.predictors
         return [predictors[j] for j in columns]
 
@@ -101,12 +110,13 @@ def effects_of(fit: Estimates, level: float) -> np.ndarray:
 
 
 def by_evidence(fit: Estimates, sds: np.ndarray) -> np.ndarray:
-    """The predictors, from the highest PIP down, and then by the size of their estimates per SD."""
+    """Order the predictors from the highest PIP down, and then by their estimates' size per SD."""
     pip = fit.support * 1.0 if fit.pip is None else fit.pip
     return np.lexsort((-np.abs(fit.coef) * sds, -pip.round(3)))
 
 
 def _group_pip(fit: Estimates, columns: np.ndarray) -> float:
+    """Return the probability that any of the columns has an effect, or NaN if it is not known."""
     if fit.bayesian:
         return fit.bayesian.group_pip(columns)
     return float(fit.pip[columns[0]]) if fit.pip is not None and len(columns) == 1 else np.nan

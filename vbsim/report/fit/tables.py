@@ -16,16 +16,18 @@ from vbsim.report.fit.report import FitReport
 
 
 def overall_layouts(report: FitReport) -> list[Layout]:
+    """Return the table of the fits as a whole, and that of any cross-validation."""
     if not report.cross_validation:
         return [_methods_layout(report)]
     validated = _prediction_layout(report.data.family, *report.cross_validation)
     if validated.groups and len(report.checks.outliers):
-        said = "The rows that are far from the fit count in these errors, and may swamp them."
-        validated = replace(validated, notes=[*validated.notes, said])
+        caution = "The rows that are far from the fit count in these errors, and may swamp them."
+        validated = replace(validated, notes=[*validated.notes, caution])
     return [_methods_layout(report), validated]
 
 
 def _methods_layout(report: FitReport) -> Layout:
+    """Return the table with a column for each method: intercept, noise, R² and convergence."""
     fits = report.fit.estimates.values()
     variances = [fit.noise_variance for fit in fits]
     family = report.data.family
@@ -42,8 +44,8 @@ def _methods_layout(report: FitReport) -> Layout:
     if family.noise_name:
         sds = ("–" if variance is None else f"{variance**0.5:.4g}" for variance in variances)
         rows.insert(1, [family.noise_name, *sds])
-    if len(far := report.checks.outliers):
-        explained = report.fit.explained_without(far)
+    if len(outliers := report.checks.outliers):
+        explained = report.fit.explained_without(outliers)
         rows.insert(
             -3,
             [
@@ -65,6 +67,7 @@ def _methods_layout(report: FitReport) -> Layout:
 
 
 def _rows_used(report: FitReport, fit: Estimates) -> int:
+    """Count the rows that the fit rests on, less any that it set aside as outliers."""
     if not fit.spread:  # a user's method, which gets the copies too
         return len(report.data.y)
     used = report.checks.used
@@ -74,6 +77,7 @@ def _rows_used(report: FitReport, fit: Estimates) -> int:
 def _prediction_layout(
     family: Family, errors: dict[str, PredictionError], baseline: PredictionError | None, folds: int
 ) -> Layout:
+    """Return the table of cross-validated errors, or an empty one that says why there are none."""
     title = f"{folds}-fold prediction error"
     headings = [Heading("Method", is_text=True), Heading(family.loss_name), Heading("SE")]
     if baseline is None:

@@ -24,7 +24,7 @@ _FIXES = {
 def lack(
     results: Results, metric: Metric, case: PlannedCase, summary: Summary = Summary.mean
 ) -> str | None:
-    """What the metric needs and the case does not have."""
+    """Name what the metric needs and the case does not have, or return None."""
     if metric.name not in results.metrics or results.has_values(metric.name, case):
         return None
     if not metric.suits(results.plan.family):
@@ -36,23 +36,22 @@ def lack(
         return _ESTIMATES
     if metric.needs is Needs.TEST_ROWS:
         return None if {"test_rows", "split"} & case.settings.keys() else "test rows"
-    is_quiet = all(cell.problems.get(metric.name) == {} for cell in cells)  # a metric of the user's
-    is_quiet &= any(len(cell.replicates) > len(cell.errors) for cell in cells)
-    return (
-        "true coefficients"
-        if not case.has_truth and (is_quiet or metric.needs is Needs.TRUTH)
-        else None
-    )
+    # A user's metric that gave neither a value nor an error is taken to need the truth.
+    never_failed = all(cell.problems.get(metric.name) == {} for cell in cells)
+    has_fits = any(len(cell.replicates) > len(cell.errors) for cell in cells)
+    needs_truth = metric.needs is Needs.TRUTH or (never_failed and has_fits)
+    return "true coefficients" if needs_truth and not case.has_truth else None
 
 
 def applies(results: Results, metric: Metric, summary: Summary = Summary.mean) -> bool:
+    """Whether at least one of the study's cases can have the metric."""
     return not all(lack(results, metric, case, summary) for case in results.plan.cases)
 
 
 def chosen_metrics(
     results: Results, names: Sequence[str], summary: Summary, paired: bool = False
 ) -> list[Metric]:
-    """Refuses one that no case can have."""
+    """Return the metrics with these names, and refuse one that no case can have."""
     metrics = find_metrics(names, results.metrics, paired)
     for metric in metrics:
         if not applies(results, metric, summary):
@@ -74,7 +73,9 @@ def names_to_load(plan: Plan, asked: Sequence[str]) -> list[str]:
 def usual_metrics(
     results: Results, summary: Summary = Summary.mean, paired: bool = False
 ) -> list[Metric]:
-    """The paper's, for simulations; then the error on any test rows, and the user's own.
+    """Return the metrics that are shown when none is asked for.
+
+    They are the paper's, for simulations; then the error on any test rows, and the user's own.
 
     A method that only selects is judged by its FDR and TPR.
     """
@@ -86,10 +87,12 @@ def usual_metrics(
         names = ["l2", "size", "superset", "exact", *rates, tested[0]]
     else:
         names = [*tested[:2], "size", *rates[:1]]
-        names += ["false_sure"] * any(results.has_values("false_sure", c) for c in plan.cases)
+        if any(results.has_values("false_sure", case) for case in plan.cases):
+            names.append("false_sure")
     if paired:
         names = [name for name in names if name in ("l2", tested[0], "false_sure", *rates)]
-        names += ["size"] * (not any(applies(results, results.metrics[name]) for name in names))
+        if not any(applies(results, results.metrics[name]) for name in names):
+            names.append("size")
     found = [
         results.metrics[name] for name in dict.fromkeys([*names, *(m.name for m in plan.metrics)])
     ]
@@ -99,13 +102,13 @@ def usual_metrics(
 
 
 def dash_notes(results: Results, metrics: Sequence[Metric], summary: Summary) -> list[str]:
-    """Why some entries of the table are dashes."""
+    """Return the notes that say why some entries of the table are dashes."""
     plan, cases = results.plan, dict[str, dict[str, None]]()
     for case in plan.cases:
         for what in filter(None, (lack(results, metric, case, summary) for metric in metrics)):
             cases.setdefault(what, {})[case.base or case.name] = None
     cases.pop(_ESTIMATES, None)
-    notes = [f"–: needs {what}, which {_having(list(names))}." for what, names in cases.items()]
+    notes = [f"–: needs {what}, which {_cases_lack(list(names))}." for what, names in cases.items()]
     if any(metric.formula is METRICS["test_auc"].formula for metric in metrics):
         notes += _auc_notes(results)
     selecting = {
@@ -127,10 +130,10 @@ def _auc_notes(results: Results) -> list[str]:
     if not lacking:
         return []
     return [
-        f"–: an AUC needs both classes among one fit's test rows, which {_having([*lacking])}. "
+        f"–: an AUC needs both classes among one fit's test rows, which {_cases_lack([*lacking])}. "
         "Across fits it would be too low. Use fewer folds."
     ]
 
 
-def _having(names: list[str]) -> str:
+def _cases_lack(names: list[str]) -> str:
     return f"case {names[0]} lacks" if len(names) == 1 else f"cases {listing(names, 4)} lack"

@@ -28,7 +28,10 @@ def table_of(
     within: Sequence[Column] = (),
     subtitle: str = "",
 ) -> Layout:
-    """The whole table. Each case has a group of rows for each value of the columns ``within``."""
+    """Lay a summary's rows out as a whole table, with its title, notes and remarks.
+
+    Each case has a group of rows for each value of the columns ``within``.
+    """
     plan = results.plan
     if options.layout is not Arrangement.long and len(columns) == 1:
         notes = [f"Metric: {columns[0].heading.text}.", *notes]
@@ -50,7 +53,10 @@ def table_of(
 
 
 def _labels(plan: Plan) -> list[str]:
-    """Those that the config gives. A name that stands in for a label is still text."""
+    """List the labels that the config gives, which may be LaTeX.
+
+    A name that stands in for a label is left out, since it is still plain text.
+    """
     of_methods = [method.stem for method in plan.methods if method.stem != method.base]
     of_metrics = [metric.label for metric in plan.metrics if metric.label != metric.name]
     return [*plan.labels.values(), *of_methods, *of_metrics]
@@ -68,14 +74,15 @@ def _by_method(
     case_headings, case_names = _names(plan, "Case", plan.cases, options.factors)
     method_headings, method_names = _names(plan, "Method", [*methods.values()], options.factors)
     is_wide, groups = options.layout is Arrangement.wide, []
-    for lead, members in groupby(rows, lambda row: [row["case"], *(c.text(row) for c in within)]):
-        own, lead[:1] = list(members), case_names[lead[0]]
+    for key, members in groupby(rows, lambda row: [row["case"], *(c.text(row) for c in within)]):
+        own = list(members)
+        lead = [*case_names[key[0]], *key[1:]]
         by_column = [_cells(plan, column, own, options) for column in columns]
         lines: list[list[Any]]
         if is_wide:
             lines = [
                 [
-                    *[column.heading] * (len(columns) > 1),
+                    *([column.heading] if len(columns) > 1 else []),
                     *(cells.get(name, "–") for name in methods),
                 ]
                 for column, cells in zip(columns, by_column, strict=True)
@@ -133,12 +140,12 @@ def _by_case(
 
 
 def _led_by(lead: Sequence[Any], lines: list[list[Any]]) -> list[list[Any]]:
-    """With ``lead`` before the first line, and as many blanks before the others."""
+    """Put ``lead`` before the first line, and as many blanks before the others."""
     return [[*([""] * len(lead) if k else lead), *line] for k, line in enumerate(lines)]
 
 
 def _cells(plan: Plan, column: Column, rows: list[Row], options: TableOptions) -> dict[str, Cell]:
-    """By method, for rows that compete for the best entry."""
+    """Return the column's cells by method, with the best of these rows in bold."""
     oracles = {method.name for method in plan.methods if method.sees_truth}
     rivals = [row for row in rows if row["method"] not in oracles]
     if rows and options.against not in (None, *oracles):  # it competes with its own 0 or 1
@@ -163,11 +170,14 @@ def _names(
         Heading(k, _IN_LATEX.get(k), is_text=True) for k in (heading, *plan.key_labels(keys))
     ]
     stems = {entries[0] for entries in names.values()}
-    first = int(not any(stems) or (heading == "Case" and bool(keys) and len(stems) == 1))
+    # The column of names is dropped if it is blank, or if the keys alone tell the cases apart.
+    is_redundant = not any(stems) or (heading == "Case" and bool(keys) and len(stems) == 1)
+    first = 1 if is_redundant else 0
     return headings[first:], {name: entries[first:] for name, entries in names.items()}
 
 
 def bold_note(plan: Plan, metrics: Sequence[Metric], among: str = "case") -> str:
+    """Return the note that says what a bold entry means for each metric."""
     ways: dict[str, list[str]] = {}
     for metric in (each for each in metrics if each.best is not None):
         way = metric.best if isinstance(metric.best, str) else f"nearest to {metric.best:g}:"
@@ -175,7 +185,7 @@ def bold_note(plan: Plan, metrics: Sequence[Metric], among: str = "case") -> str
     if not ways:
         return "None of these metrics has a best value."
     named = "; ".join(f"{way} {', '.join(headings)}" for way, headings in ways.items())
-    aside = ", the oracle aside" * any(method.sees_truth for method in plan.methods)
+    aside = ", the oracle aside" if any(method.sees_truth for method in plan.methods) else ""
     return (
         f"Bold: the best in each {among}{aside} ({named}). "
         "Entries that tie at the digits shown are all marked."
@@ -185,7 +195,7 @@ def bold_note(plan: Plan, metrics: Sequence[Metric], among: str = "case") -> str
 def as_numbers(
     plan: Plan, frame: pd.DataFrame, options: TableOptions, within: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """For CSV: rounded, with the grid's columns, and turned if methods or cases are the columns."""
+    """Prepare a summary for CSV: round it, add the grid's columns, and pivot it if asked."""
     frame = frame if options.digits is None else frame.round(options.digits)
     of_cases, of_methods = ["case"], ["method"]
     if options.factors:
@@ -197,20 +207,20 @@ def as_numbers(
             frame.insert(3 + k, name, values.array[places])
             (of_cases if name in case_keys else of_methods).append(name)
     if options.layout is Arrangement.wide:
-        return _turned(frame, "method", ["study", *of_cases, *within], ["case", *within])
+        return _pivot(frame, "method", ["study", *of_cases, *within], ["case", *within])
     if options.layout is Arrangement.by_case:
-        return _turned(frame, "case", ["study", *of_methods], ["method"])
+        return _pivot(frame, "case", ["study", *of_methods], ["method"])
     return frame
 
 
-def _turned(frame: pd.DataFrame, across: str, keys: list[str], groups: list[str]) -> pd.DataFrame:
-    """A column for each value of ``across``, and in each group a row for each statistic."""
+def _pivot(frame: pd.DataFrame, across: str, keys: list[str], groups: list[str]) -> pd.DataFrame:
+    """Pivot to a column for each value of ``across``, with a row for each group's statistics."""
     parts = []
     for _, rows in frame.groupby(groups, sort=False):
-        turned = rows.drop(columns=keys).set_index(across).astype(object).T
-        turned = turned.rename(
+        pivoted = rows.drop(columns=keys).set_index(across).astype(object).T
+        pivoted = pivoted.rename(
             columns=lambda name: f"{name}." if name in (*keys, "statistic") else name
         )
-        lead = rows[keys].iloc[[0] * len(turned)].assign(statistic=turned.index)
-        parts.append(pd.concat([each.reset_index(drop=True) for each in (lead, turned)], axis=1))
+        lead = rows[keys].iloc[[0] * len(pivoted)].assign(statistic=pivoted.index)
+        parts.append(pd.concat([each.reset_index(drop=True) for each in (lead, pivoted)], axis=1))
     return pd.concat(parts)

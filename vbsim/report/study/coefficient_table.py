@@ -28,6 +28,7 @@ _WITHIN = [
 
 
 def coefficient_frame(results: Results, options: TableOptions) -> pd.DataFrame:
+    """Return the numbers behind the table of coefficients, for CSV."""
     unwanted = MEASURES.keys() - {each.name for each in _measures(options.metrics)}
     frame = coefficient_summary(results)
     frame = frame.drop(columns=[name + ending for name in unwanted for ending in ("", "_mcse")])
@@ -37,6 +38,7 @@ def coefficient_frame(results: Results, options: TableOptions) -> pd.DataFrame:
 def coefficient_layout(
     results: Results, options: TableOptions, summary: pd.DataFrame | None = None
 ) -> Layout:
+    """Return the table of coefficients. A ``summary`` that is given is not computed again."""
     plan, measures = results.plan, _measures(options.metrics)
     summary = coefficient_summary(results) if summary is None else summary
     places = {case.name: k for k, case in enumerate(plan.cases)}
@@ -47,17 +49,21 @@ def coefficient_layout(
     measures = [labelled(each, plan.labels) for each in measures]
     measures = [each if options.bold_best else replace(each, best=None) for each in measures]
     columns = [
-        fitted_column(m, rows, m.name, f"{m.name}_mcse", options.digits, m.best) for m in measures
+        fitted_column(
+            m, rows, mean=m.name, spread=f"{m.name}_mcse", digits=options.digits, best=m.best
+        )
+        for m in measures
     ]
     if any(row["reps"] != plan.replicates for row in rows):
         columns.append(count_column("Reps", "reps"))
     notes = ["Monte Carlo standard errors are in parentheses.", *_notes(results, rows, measures)]
     if options.bold_best:
         notes.append(bold_note(plan, measures, "coefficient's group"))
-    return table_of(results, rows, columns, options, notes, _WITHIN)
+    return table_of(results, rows, columns, options, notes, within=_WITHIN)
 
 
 def _measures(names: Sequence[str]) -> list[Metric]:
+    """Return the measures with these names, or all of them if none is named."""
     for name in names:
         if name not in MEASURES:
             raise InputError(f"--coefficients has no measure '{name}'. {suggest(name, MEASURES)}")
@@ -82,7 +88,8 @@ def _notes(results: Results, rows: list[Row], measures: list[Metric]) -> list[st
         for key, cell in results.cells.items()
         if key not in shown and key[0] not in real
     )
-    notes += [f"Left out: {counted(unkept, 'fit')} stored without estimates."] * bool(unkept)
+    if unkept:
+        notes.append(f"Left out: {counted(unkept, 'fit')} stored without estimates.")
     if results.failed:
         notes.append(f"{counted(results.failed, 'fit')} failed.")
     return notes + count_notes(results)

@@ -36,7 +36,7 @@ class Signals(NamedTuple):
 def kept_fits(
     store: Store, plan: Plan, case: PlannedCase, method: str
 ) -> Iterator[tuple[Estimates, np.ndarray, Signals]]:
-    """Each with its true coefficients."""
+    """Yield each fit whose estimates were kept, with the true coefficients and their places."""
     locate, key = _locator(plan.seed, case.settings), plan.key(case.name, method)
     for blobs in store.streamed(key, plan.replicates_of(case), "estimates"):
         for replicate, blob in blobs.items():
@@ -46,7 +46,10 @@ def kept_fits(
 
 
 def _locator(seed: int, settings: dict[str, Any]) -> Callable[[int, np.ndarray], Signals]:
-    """The replicate's own random numbers tell again where each entry of the signal went."""
+    """Return a function that finds the signals' columns and signs in a replicate.
+
+    The replicate's own random numbers tell again where each entry of the signal went.
+    """
     streams_of, scenario = stream_maker(seed, settings), None
     if "signal" in settings:
         given = {key: settings[key] for key in ("n", "p", "signs", "support") if key in settings}
@@ -118,7 +121,7 @@ def _quantities(fit: Estimates, truth: np.ndarray) -> np.ndarray:
 
 
 class _Summary(NamedTuple):
-    """Each by the quantity's name."""
+    """The moments of one coefficient's quantities over the replicates, by the quantity's name."""
 
     counts: dict[str, float]
     means: dict[str, float]
@@ -133,6 +136,7 @@ class _Moments:
         self._sums = np.zeros((5, 0, len(_QUANTITIES)))
 
     def add(self, numbers: np.ndarray, values: np.ndarray) -> None:
+        """Update the coefficients ``numbers`` with one replicate's values, passing over NaN."""
         if (more := numbers.max(initial=-1) + 1 - self._sums.shape[1]) > 0:
             self._sums = np.pad(self._sums, ((0, 0), (0, more), (0, 0)))
         count, mean, squares, cubes, fourths = self._sums[:, numbers]
@@ -161,7 +165,10 @@ class _Moments:
 
 
 def _measures(summary: _Summary, pooled: int = 0) -> dict[str, float]:
-    """``pooled`` counts the estimates, where a replicate's values are means over several."""
+    """Return bias, empirical SE and the other measures, each with its Monte Carlo error.
+
+    ``pooled`` counts the estimates, where a replicate's values are means over several.
+    """
     count, mean, sd, kurtosis = summary
     reps, error = count["error"], {name: sd[name] / np.sqrt(count[name]) for name in sd}
 

@@ -16,6 +16,8 @@ _MOST_PLACES = 6  # past this an entry is written as 1.2e-07
 
 @dataclass(frozen=True)
 class Column:
+    """A column of a table: its heading, and how to print and rank each row's entry."""
+
     heading: Heading
     text: Callable[[Row], str]
     # The entry as printed, turned so that less is better. None if no entry is best.
@@ -23,7 +25,7 @@ class Column:
     is_count: bool = False
 
     def best(self, rows: Sequence[Row]) -> list[Row]:
-        """All that tie for it."""
+        """Return all the rows that tie for the best entry."""
         scores = [self.badness(row) if self.badness else math.nan for row in rows]
         least = min((score for score in scores if not math.isnan(score)), default=None)
         return [row for row, score in zip(rows, scores, strict=True) if score == least]
@@ -37,14 +39,16 @@ def figure_column(
     rounded_away: float,
     best: Best | None = None,
 ) -> Column:
-    """``mean`` and ``spread`` are keys of a row.
+    """Return a column of entries such as "0.52 (0.03)", with ``places`` decimals.
+
+    ``mean`` and ``spread`` are keys of a row.
 
     An entry larger than ``rounded_away`` gets more digits if ``places`` would leave it too few.
     """
 
     def parts(row: Row) -> tuple[str, str]:
         value, width = row[mean], row[spread] if spread else math.nan
-        if abs(value) > rounded_away and _is_lost(value, width, places):
+        if abs(value) > rounded_away and _needs_more_places(value, width, places):
             return f"{value:.3g}", "" if math.isnan(width) else f" ({width:.2g})"
         return number(value, places), "" if math.isnan(width) else f" ({number(width, places)})"
 
@@ -67,32 +71,38 @@ def fitted_column(
     digits: int | None,
     best: Best | None,
 ) -> Column:
-    """With the same decimals throughout: ``digits``, or else as many as its small entries need."""
+    """Return a column with the same decimals throughout.
+
+    There are ``digits`` of them, or else as many as its small entries need.
+    """
     if digits is not None or metric.is_proportion or not spread:
-        return figure_column(
-            metric, mean, spread, metric.digits if digits is None else digits, math.inf, best
-        )
+        places = metric.digits if digits is None else digits
+        return figure_column(metric, mean, spread, places, rounded_away=math.inf, best=best)
     usable = range(metric.digits, _MOST_PLACES + 1)
     needed = (
-        next((k for k in usable if not _is_lost(row[mean], row[spread], k)), metric.digits)
+        next(
+            (k for k in usable if not _needs_more_places(row[mean], row[spread], k)), metric.digits
+        )
         for row in rows
     )
     # Beside entries of an ordinary size, one that is 10¹³ times smaller is rounding error.
     largest = max((abs(row[mean]) for row in rows if not math.isnan(row[mean])), default=0.0)
     places, noise = max(needed, default=metric.digits), NOISE * min(largest, 1.0)
-    return figure_column(metric, mean, spread, places, noise, best)
+    return figure_column(metric, mean, spread, places, rounded_away=noise, best=best)
 
 
-def _is_lost(value: float, width: float, places: int) -> bool:
+def _needs_more_places(value: float, width: float, places: int) -> bool:
     """Whether these decimals leave it under two digits, where its error is smaller still."""
     return 0 < abs(value) < 10 ** (1 - places) and not width > 10**-places
 
 
 def count_column(heading: str, key: str) -> Column:
+    """Return a column that prints the whole number under ``key`` in each row."""
     return Column(Heading(heading), lambda row: str(row[key]), is_count=True)
 
 
 def number(value: float, digits: int) -> str:
+    """Format with ``digits`` decimals; NaN is a dash, and a million or more has an exponent."""
     if math.isnan(value):
         return "–"
     return f"{value:z.{digits}f}" if abs(value) < 1e6 else f"{value:.3g}"

@@ -15,6 +15,7 @@ _COLUMNS = ["study", "case", "method", "replicate", "column", "truth", *GIVEN_FI
 
 
 def count_estimates(results: Results) -> int:
+    """Count the fits whose estimates are stored, among the replicates that are shown."""
     plan = results.plan
     with reading(results.path, verify=False) as store:
         return sum(
@@ -25,7 +26,7 @@ def count_estimates(results: Results) -> int:
 
 
 def estimate_frames(studies: Sequence[Results]) -> Iterator[pd.DataFrame]:
-    """A few fits at a time, all with the same columns."""
+    """Yield the stored estimates a few fits at a time, in frames with the same columns."""
     grids = [grid_columns(results.plan, taken=set(_COLUMNS)) for results in studies]
     columns = [*_COLUMNS, *dict.fromkeys(key for grid in grids for key in grid)]
     for results, grid in zip(studies, grids, strict=True):
@@ -43,7 +44,10 @@ def estimate_frames(studies: Sequence[Results]) -> Iterator[pd.DataFrame]:
 
 
 def _frame(shared: dict[str, Any], blob: bytes, names: np.ndarray) -> pd.DataFrame:
-    """Columns count from 1: in X, or for real data among the file's predictors."""
+    """Return one fit's estimates, with a row for each coefficient.
+
+    Columns count from 1: in X, or for real data among the file's predictors.
+    """
     fit, truth, origin, _ = unpack_estimates(blob)
     given = {"truth": truth} | {name: getattr(fit, name) for name in GIVEN_FIELDS}
     given["column"] = 1 + (np.arange(len(fit.coef)) if origin is None else origin)

@@ -1,5 +1,6 @@
 """A study's report: one HTML file that loads nothing else."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -29,12 +30,15 @@ _MOST_GRID_FIGURES, _MOST_COEFFICIENT_ROWS = 6, 2000
 
 
 def html_report(results: Results, against: str | None = None) -> str:
-    """Paired differences are from ``against``, or from the first method."""
-    plan, paired, tested = results.plan, [], results.plan.family.test_metrics
-    usual, own = (
-        [each.name for each in usual_metrics(results)],
-        [each.name for each in plan.metrics],
-    )
+    """Return the study's tables and figures as one page of HTML.
+
+    Paired differences are from ``against``, or from the first method.
+    """
+    plan = results.plan
+    tested = plan.family.test_metrics
+    usual = [each.name for each in usual_metrics(results)]
+    own = [each.name for each in plan.metrics]
+    paired = []
     if against is not None or len(plan.methods) > 1:
         paired = _tables(results, [*_PAIRED, tested[0], *own], against or plan.methods[0].name)
     paper = bool(table_frame(results, TableOptions(paper=True))["paper_l2_mean"].notna().any())
@@ -81,10 +85,10 @@ def html_report(results: Results, against: str | None = None) -> str:
 
 
 def _tables(results: Results, names: Sequence[str], against: str | None = None) -> list[Layout]:
-    """Of those metrics that have a value."""
+    """Return tables of those metrics that have a value, split evenly if there are many."""
     cases, layouts = results.plan.cases, []
     names = [n for n in dict.fromkeys(names) if any(results.has_values(n, case) for case in cases)]
-    count = -(-len(names) // _MOST_METRICS)
+    count = math.ceil(len(names) / _MOST_METRICS)
     for k in range(count):
         some = names[k * len(names) // count : (k + 1) * len(names) // count]
         layout = table_layout(results, TableOptions(metrics=some, against=against))
@@ -93,6 +97,7 @@ def _tables(results: Results, names: Sequence[str], against: str | None = None) 
 
 
 def _coefficient_tables(results: Results) -> list[Layout]:
+    """Return the tables of coefficients, or none if they cannot be made or are too long."""
     with suppress(InputError):  # no estimates were kept, or there is no truth
         if len(summary := coefficient_summary(results)) <= _MOST_COEFFICIENT_ROWS:
             layouts = (

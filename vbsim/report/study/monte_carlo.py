@@ -13,6 +13,8 @@ Z = 1.959963984540054  # the normal law's 97.5% point
 
 
 class Estimate(NamedTuple):
+    """A summary over replicates, with its Monte Carlo standard error."""
+
     value: float = np.nan
     error: float = np.nan  # the MCSE
     replicates: int = 0

@@ -6,12 +6,16 @@ from enum import StrEnum
 
 
 class Summary(StrEnum):
+    """How a metric is summarized: over the replicates, or over the items of all fits pooled."""
+
     mean = "mean"
     median = "median"
     pooled = "pooled"
 
 
 class Arrangement(StrEnum):
+    """What the rows and columns of a table stand for."""
+
     long = "long"  # a row for each case and method
     wide = "wide"  # a column for each method
     by_case = "by-case"  # a column for each case
@@ -19,6 +23,8 @@ class Arrangement(StrEnum):
 
 @dataclass(frozen=True)
 class TableOptions:
+    """The options of `vbsim table`."""
+
     paper: bool = False
     metrics: Sequence[str] = ()
     summary: Summary = Summary.mean
@@ -35,6 +41,8 @@ class TableOptions:
 
 @dataclass(frozen=True)
 class FigureOptions:
+    """The options of `vbsim plot`."""
+
     metrics: Sequence[str] = ()
     summary: Summary = Summary.mean
     x: str | None = None  # the key of the grid on the horizontal axis

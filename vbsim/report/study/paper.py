@@ -42,11 +42,14 @@ class _Counterpart:
 
 
 def with_paper(summary: pd.DataFrame, plan: Plan) -> pd.DataFrame:
-    """Adds PAPER_COLUMNS. A figure agrees when within three standard errors of the difference."""
+    """Return the summary with the published figures, and whether ours agree (PAPER_COLUMNS).
+
+    A figure agrees when within three standard errors of the difference.
+    """
     found = [
         _counterpart(digest([plan.model, _trained_on(c.settings)]), m) for c, m, _ in plan.cells()
     ]
-    rows = [_figures()[each.row] if each else {} for each in found]
+    rows = [_published_rows()[each.row] if each else {} for each in found]
     table = summary.assign(
         **{f"paper_{name}": [float(row.get(name) or "nan") for row in rows] for name in _FIGURES},
         paper_row=[each and each.row for each in found],
@@ -68,7 +71,7 @@ def with_paper(summary: pd.DataFrame, plan: Plan) -> pd.DataFrame:
 
 
 def paper_notes(table: pd.DataFrame) -> list[str]:
-    """For a table from ``with_paper``."""
+    """Return the notes on agreement with the paper, for a table from ``with_paper``."""
     compared = table[table["paper_row"].notna()]
     if compared.empty:
         return ["No row has the paper's settings, so none is compared."]
@@ -79,9 +82,10 @@ def paper_notes(table: pd.DataFrame) -> list[str]:
     }
     agreeing, judged = np.sum(list(counts.values()), axis=0)
     each = [f"{heading} {yes} of {total}" for heading, (yes, total) in counts.items() if total]
+    breakdown = f": {', '.join(each)}" if each else ""
     notes = [
         f"{agreeing} of {judged} figures agree with arXiv:2007.15930 within three standard errors "
-        f"of the difference{': ' * bool(each)}{', '.join(each)}.",
+        f"of the difference{breakdown}.",
         f"{DIFFERS}: differs by more. [ ]: the published figure.",
         *filter(None, compared["caveat"].unique()),
     ]
@@ -93,10 +97,12 @@ def paper_notes(table: pd.DataFrame) -> list[str]:
 
 
 def _trained_on(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the case's settings without the test rows, which do not change a fit."""
     return {key: value for key, value in settings.items() if key != "test_rows"}
 
 
 def _counterpart(case_digest: str, method: PlannedMethod) -> _Counterpart | None:
+    """Find the published row with this case's and method's settings, if there is one."""
     name = method.settings["method"]
     options = [c for c in _counterparts().get(case_digest, []) if c.settings["method"] == name]
     # Stored settings omit some parameters at their defaults. The first option spells those out.
@@ -105,14 +111,18 @@ def _counterpart(case_digest: str, method: PlannedMethod) -> _Counterpart | None
 
 
 @cache
-def _figures() -> dict[tuple[str, str, str], dict[str, str]]:
+def _published_rows() -> dict[tuple[str, str, str], dict[str, str]]:
+    """Read the published rows, by study, case and method."""
     with Path(__file__).with_name("published.csv").open(encoding="utf-8") as stream:
         return {(row["study"], row["case"], row["method"]): row for row in csv.DictReader(stream)}
 
 
 @cache
 def _counterparts() -> dict[str, list[_Counterpart]]:
-    """By a digest of the model and the case's settings; those as written come first."""
+    """Return the published rows' settings, by a digest of the model and the case's settings.
+
+    The methods as the paper describes them come before the altered ones of the readings study.
+    """
     from vbsim.config.document import read_config, shipped_configs
     from vbsim.simulate.scenario import Scenario
 
@@ -121,7 +131,7 @@ def _counterparts() -> dict[str, list[_Counterpart]]:
 
     readings = read_config(shipped_configs()["readings"])[0].methods
     found = {}
-    for study in sorted({study for study, _, _ in _figures()}):
+    for study in sorted({study for study, _, _ in _published_rows()}):
         config, _ = read_config(shipped_configs()[study])
         entries = [(e, e["method"], _COLUMN_ORDER if "name" in e else "") for e in config.methods]
         if config.model == "regression":

@@ -16,12 +16,12 @@ from vbsim.store.plan import Plan
 from vbsim.store.results import Cell, Results
 
 PLURALS = {Summary.mean: "means", Summary.median: "medians", Summary.pooled: "pooled figures"}
-_UNEQUAL = 1.5  # the largest test set over the smallest
-_FEW = 10  # replicates, for the delta method
+_UNEQUAL_SIZE_RATIO = 1.5  # the largest test set over the smallest, past which a note is due
+_FEWEST_EFFECTIVE = 10  # replicates, for the delta method to be trusted
 
 
 def shortcomings(results: Results) -> list[str]:
-    """What the author must hear with any table, figure or export of these results."""
+    """Return the warnings that go with any table, figure or export: stale or unused fits."""
     return changed_code(results.plan) + hidden_replicates(results)
 
 
@@ -38,27 +38,31 @@ def hidden_replicates(results: Results) -> list[str]:
 
 
 def replicates_text(plan: Plan) -> str:
-    """Such as "100 replicates", or "40 to 250 replicates" if the cases differ."""
+    """Count the replicates in words, such as "100 replicates" or "40 to 250 replicates"."""
     counts = [plan.replicates_of(case) for case in plan.cases]
     most = counted(max(counts), "replicate")
     return f"{min(counts):,} to {most}" if min(counts) < max(counts) else most
 
 
 def author_remarks(results: Results) -> list[str]:
+    """Return the remarks for a table's author: stale results, warnings and failures."""
     plan, remarks = results.plan, shortcomings(results) + _repeated_data(results)
     for method in plan.methods:
         cells = [results.cells[case.name, method.name] for case in plan.cases]
-        remarks += _counted(f"{method.label} warned", (cell.warnings for cell in cells))
+        remarks += _commonest_message(f"{method.label} warned", (cell.warnings for cell in cells))
     for metric in plan.metrics:
         errors = (cell.problems[metric.name] for cell in results.cells.values())
-        remarks += _counted(f"The metric {metric.name} failed", errors)
-    return remarks + ["`vbsim export` gives the errors of the failed fits."] * bool(results.failed)
+        remarks += _commonest_message(f"The metric {metric.name} failed", errors)
+    if results.failed:
+        remarks.append("`vbsim export` gives the errors of the failed fits.")
+    return remarks
 
 
 def count_notes(results: Results, summary: Summary = Summary.mean) -> list[str]:
-    notes = [f"Incomplete: {counted(results.missing, 'fit')} not stored yet."] * bool(
-        results.missing
-    )
+    """Return the notes on fits that are missing, failed or unconverged."""
+    notes = []
+    if results.missing:
+        notes.append(f"Incomplete: {counted(results.missing, 'fit')} not stored yet.")
     if results.failed:
         notes.append(f"Failed fits are left out of the {PLURALS[summary]}.")
     if any((cell.values["converged"] == 0).any() for cell in results.cells.values()):
@@ -67,6 +71,7 @@ def count_notes(results: Results, summary: Summary = Summary.mean) -> list[str]:
 
 
 def split_notes(plan: Plan) -> list[str]:
+    """Return the cautions about replicates that are splits of one data set."""
     notes = []
     if any("split" in case.settings and not case.has_truth for case in plan.cases):
         notes.append(
@@ -83,6 +88,7 @@ def split_notes(plan: Plan) -> list[str]:
 
 
 def _repeated_data(results: Results) -> list[str]:
+    """Return a remark for each case in which several replicates drew the same data set."""
     remarks = []
     for case in results.plan.cases:
         cells = (results.cells[case.name, method.name] for method in results.plan.methods)
@@ -97,7 +103,7 @@ def _repeated_data(results: Results) -> list[str]:
 
 
 def cautions(results: Results, metrics: Sequence[Metric], summary: Summary) -> list[str]:
-    """What a reader of these metrics could not tell from the numbers."""
+    """Return the notes on what a reader of these metrics could not tell from the numbers."""
     notes = told_notes(results.plan)
     if any(metric.formula is METRICS["prediction"].formula for metric in metrics):
         notes += _in_sample_notes(results, results.metrics["prediction"])
@@ -109,7 +115,7 @@ def cautions(results: Results, metrics: Sequence[Metric], summary: Summary) -> l
 
 
 def told_notes(plan: Plan) -> list[str]:
-    """Which methods had the advantage of knowing something about the case."""
+    """Return the notes on which methods were given some of the case's true settings."""
     told: dict[str, dict[str, None]] = {}
     for method in plan.methods:
         names = (plan.labels.get(name, name) for name in method.told)
@@ -122,7 +128,10 @@ def told_notes(plan: Plan) -> list[str]:
 
 
 def _in_sample_notes(results: Results, metric: Metric) -> list[str]:
-    """Fits with no tally are from a release that knew a generator's new rows no better."""
+    """Name the cases whose prediction error is taken at the rows of X, and not at a new row.
+
+    A fit stored without the AT_NEW_ROWS flag counts as in-sample, unless vbsim drew its design.
+    """
     in_sample: dict[str, None] = {}
     mixed: dict[str, None] = {}
     for case in results.plan.cases:
@@ -130,8 +139,12 @@ def _in_sample_notes(results: Results, metric: Metric) -> list[str]:
         is_drawn = "signal" in settings and settings.get("design", {}).get("kind") != "file"
         cells = (results.cells[case.name, method.name] for method in results.plan.methods)
         flags = [c.built_in[AT_NEW_ROWS][~np.isnan(c.values[metric.name])] == 1 for c in cells]
-        if not is_drawn and not (at_new_rows := np.concatenate(flags)).all():
-            (mixed if at_new_rows.any() else in_sample)[case.base or case.name] = None
+        if is_drawn:
+            continue
+        at_new_rows = np.concatenate(flags)
+        if not at_new_rows.all():
+            cases = mixed if at_new_rows.any() else in_sample
+            cases[case.base or case.name] = None
     notes = []
     if in_sample:
         notes.append(
@@ -147,11 +160,13 @@ def _in_sample_notes(results: Results, metric: Metric) -> list[str]:
 
 
 def _fold_size_notes(results: Results) -> list[str]:
+    """Return a note for each case whose test sets differ much in size."""
     notes = []
     for case in results.plan.cases:
         cells = (results.cells[case.name, method.name] for method in results.plan.methods)
         rows = np.concatenate([cell.built_in[TEST_ROWS] for cell in cells])
-        if len(rows := rows[~np.isnan(rows)]) and rows.max() > _UNEQUAL * rows.min() + 1:
+        rows = rows[~np.isnan(rows)]
+        if len(rows) and rows.max() > _UNEQUAL_SIZE_RATIO * rows.min() + 1:
             notes.append(
                 f"The test sets of case {case.name} have unequal sizes, from {rows.min():,.0f} to "
                 f"{rows.max():,.0f} rows, yet count alike here. Weighing each row alike (--summary "
@@ -161,6 +176,7 @@ def _fold_size_notes(results: Results) -> list[str]:
 
 
 def _pooling_notes(results: Results, metrics: Sequence[Metric]) -> list[str]:
+    """Return the notes on metrics that cannot be pooled, or that a few fits dominate."""
     notes = []
     for metric in metrics:
         cells = results.cells.items()
@@ -170,7 +186,7 @@ def _pooling_notes(results: Results, metrics: Sequence[Metric]) -> list[str]:
                 "release stored fits without their counts. --redo those methods."
             )
         if metric.pool and (
-            few := [case for (case, _), cell in cells if _is_lopsided(cell, metric)]
+            few := [case for (case, _), cell in cells if _has_few_effective_fits(cell, metric)]
         ):
             notes.append(
                 f"In case {listing(list(dict.fromkeys(few)), 4)}, a few fits hold most of the "
@@ -180,17 +196,20 @@ def _pooling_notes(results: Results, metrics: Sequence[Metric]) -> list[str]:
     return notes
 
 
-def _is_lopsided(cell: Cell, metric: Metric) -> bool:
+def _has_few_effective_fits(cell: Cell, metric: Metric) -> bool:
     """Whether its weights leave it few effective replicates (Kish's), and far fewer than it has."""
     assert metric.pool is not None
     weights = cell.built_in[metric.pool.weight]
     if not len(weights := weights[weights > 0]):
         return False
-    return bool(weights.sum() ** 2 / (weights @ weights) < min(_FEW, len(weights) / 2))
+    return bool(weights.sum() ** 2 / (weights @ weights) < min(_FEWEST_EFFECTIVE, len(weights) / 2))
 
 
 def gap_notes(results: Results, metrics: Sequence[Metric], summary: Summary) -> list[str]:
-    """A row with no value at all shows a dash. One with some would hide that it lacks others."""
+    """Return the notes on summaries that leave out fits with no value.
+
+    A row with no value at all shows a dash. One with some would hide that it lacks others.
+    """
     notes = []
     if results.plan.model != "normal-means" and "length" in (metric.name for metric in metrics):
         notes.append("Mean length (all) takes in the intervals of zero coefficients too.")
@@ -202,7 +221,8 @@ def gap_notes(results: Results, metrics: Sequence[Metric], summary: Summary) -> 
             cell = results.cells[case.name, method.name]
             if not (gaps := np.isnan(cell.values[metric.name])).all():
                 lacking[results.plan.label_of(method)] += int(gaps.sum()) - len(cell.errors)
-        if lacking := +lacking:
+        lacking = Counter({label: count for label, count in lacking.items() if count > 0})
+        if lacking:
             whose = listing([f"{count:,} of {label}" for label, count in lacking.most_common()])
             notes.append(
                 f"The {PLURALS[summary]} of {metric.heading} leave out "
@@ -212,9 +232,11 @@ def gap_notes(results: Results, metrics: Sequence[Metric], summary: Summary) -> 
     return notes
 
 
-def _counted(what: str, by_cell: Iterable[dict[int, str]]) -> list[str]:
-    said = Counter(text for texts in by_cell for text in texts.values())
-    return [
-        f"{what} in {counted(said.total(), 'fit')}{', most often' * (len(said) > 1)}: {text[:200]}"
-        for text, _ in said.most_common(1)
-    ]
+def _commonest_message(what: str, by_cell: Iterable[dict[int, str]]) -> list[str]:
+    """Return one remark with the count of these messages and the commonest, or none."""
+    messages = Counter(text for texts in by_cell for text in texts.values())
+    if not messages:
+        return []
+    commonest, _ = messages.most_common(1)[0]
+    qualifier = ", most often" if len(messages) > 1 else ""
+    return [f"{what} in {counted(messages.total(), 'fit')}{qualifier}: {commonest[:200]}"]

@@ -16,21 +16,29 @@ _HEADINGS = ("Case", "n", "p", "Signals", "Placed", "Design")
 
 
 def settings_layout(plan: Plan) -> Layout:
+    """Return the table that describes the cases, with a row for each."""
     last = plan.family.chance_name
     chance = {"Noise": _noise, "Baseline": _baseline}[last]
     rows = [
-        [plan.label_of(case), *(_real(case) if case.columns else _described(case.settings, chance))]
+        [
+            plan.label_of(case),
+            *(_real_case(case) if case.columns else _simulated_case(case.settings, chance)),
+        ]
         for case in plan.cases
     ]
     headings = [Heading(text, is_text=text not in ("n", "p")) for text in (*_HEADINGS, last)]
     return Layout("The cases", headings, [rows])
 
 
-def _real(case: PlannedCase) -> list[str]:
+def _real_case(case: PlannedCase) -> list[str]:
+    """Describe a case of real data, as the cells after its name."""
     split, how = case.settings.get("split", {}), [PurePath(case.data_file or "").name]
-    how += ["response permuted"] * case.has_truth
-    how += [f"{split['folds']} folds"] if "folds" in split else []
-    how += [f"{100 * split['test']:g}% of the rows held out"] if "test" in split else []
+    if case.has_truth:
+        how.append("response permuted")
+    if "folds" in split:
+        how.append(f"{split['folds']} folds")
+    if "test" in split:
+        how.append(f"{100 * split['test']:g}% of the rows held out")
     signals = "none" if case.has_truth else "unknown"
     return [f"{case.rows:,}", f"{len(case.columns):,}", signals, "–", ", ".join(how), "–"]
 
@@ -46,15 +54,16 @@ def _baseline(settings: dict[str, Any]) -> str:
     return f"{key} {settings.get(key, 0):g}"
 
 
-def _described(settings: dict[str, Any], chance: Callable[[dict[str, Any]], str]) -> list[str]:
+def _simulated_case(settings: dict[str, Any], chance: Callable[[dict[str, Any]], str]) -> list[str]:
+    """Describe a simulated case, as the cells after its name. ``chance`` writes the last one."""
     shuffled = ", columns shuffled" if settings.get("shuffle_columns") else ""
     if "generator" in settings:
         source = settings["generator"] + _pairs(settings.get("params", {}))
         return ["–", "–", "–", "–", source + shuffled, "–"]
     signs = ", random signs" if "signs" in settings else ""
+    test_rows = f" + {settings['test_rows']:,} test" if "test_rows" in settings else ""
     return [
-        f"{settings['n']:,}"
-        + f" + {settings.get('test_rows', 0):,} test" * ("test_rows" in settings),
+        f"{settings['n']:,}{test_rows}",
         f"{settings['p']:,}" if "p" in settings else "–",
         _signal(settings["signal"]) + signs,
         settings.get("support", "leading") + shuffled,
@@ -64,6 +73,7 @@ def _described(settings: dict[str, Any], chance: Callable[[dict[str, Any]], str]
 
 
 def _signal(signal: list[float] | dict[str, Any]) -> str:
+    """Describe the true coefficients in a few words, such as "10 from 0.5 to 5"."""
     if isinstance(signal, dict):
         rest = {key: value for key, value in signal.items() if key not in ("count", "distribution")}
         return f"{signal.get('count', 0)} drawn from {_kind(rest, signal['distribution'])}"
@@ -75,6 +85,7 @@ def _signal(signal: list[float] | dict[str, Any]) -> str:
 
 
 def _kind(section: dict[str, Any], usual: str) -> str:
+    """Describe a section of the settings by its kind, or else ``usual``, and its parameters."""
     details = {key: value for key, value in section.items() if key not in ("kind", "content")}
     return section.get("kind", usual) + _pairs(details)
 

@@ -10,7 +10,10 @@ from vbsim.store.plan import Plan
 
 
 def changed_code(plan: Plan) -> list[str]:
-    """A file that is absent is passed over, since a store may travel alone."""
+    """Return a warning for each file or method that has changed since its fits were stored.
+
+    A file that is absent is passed over, since a store may travel alone.
+    """
     folder, users = Path(plan.config_path).parent, dict[str, dict[str, None]]()
     recorded = {pair for item in plan.with_code() for pair in item.files.items()}
     changed = {(name, digest) for name, digest in recorded if _differs(folder / name, digest)}

@@ -28,12 +28,15 @@ def value_key(metric: Metric, summary: Summary) -> str:
 
 
 def paired_key(metric: Metric, ratio: bool) -> str:
-    """The same for ``paired``."""
+    """The column of ``paired`` that has the metric's difference or ratio."""
     return f"{metric.name}_{'ratio' if ratio else 'diff'}"
 
 
 def summarize(results: Results, metrics: Sequence[Metric], summary: Summary) -> pd.DataFrame:
-    """A row for each case and method. ``reps`` counts the failed fits, which have no values."""
+    """Summarize the metrics over the replicates, with a row for each case and method.
+
+    ``reps`` counts the failed fits too, which have no values.
+    """
     rows = []
     for (case, method), cell in results.cells.items():
         row = _identity(results, case, method, cell)
@@ -50,7 +53,7 @@ def summarize(results: Results, metrics: Sequence[Metric], summary: Summary) -> 
 
 
 def summary_of(cells: Sequence[Cell], metric: Metric, summary: Summary) -> Estimate:
-    """Over one method's fits, in one case or in several."""
+    """Summarize a metric over one method's fits, in one case or in several."""
     values = np.concatenate([cell.values[metric.name] for cell in cells])
     strata = np.repeat(np.arange(len(cells)), [len(cell.replicates) for cell in cells])
     if summary is Summary.median:
@@ -72,7 +75,7 @@ def summary_of(cells: Sequence[Cell], metric: Metric, summary: Summary) -> Estim
         else:
             value, parts = ratio_of_totals(totals[kept], weights[kept])
             found = Estimate(value, error_of_sum(parts, strata[kept]), int(kept.sum()))
-    return _cleaned(found, _scale(metric, values))
+    return _without_rounding_error(found, _scale(metric, values))
 
 
 def cannot_pool(cell: Cell, metric: Metric) -> bool:
@@ -95,7 +98,9 @@ def _totals(cell: Cell, metric: Metric) -> np.ndarray:
 def paired(
     results: Results, against: str, metrics: Sequence[Metric], summary: Summary, ratio: bool
 ) -> pd.DataFrame:
-    """Each method less ``against``, or over it, in the replicates where both have a value.
+    """Compare each method with ``against``, by differences or ratios within replicates.
+
+    Only the replicates where both have a value count.
 
     ``pairs`` is the fewest that any of the row's figures rests on.
     """
@@ -121,6 +126,7 @@ def paired(
 
 
 def _compared(own: Cell, other: Cell, metric: Metric, summary: Summary, ratio: bool) -> Estimate:
+    """Summarize the paired differences or ratios of a metric between two methods in one case."""
     shared, i, j = np.intersect1d(own.replicates, other.replicates, return_indices=True)
     summarized = median_of if summary is Summary.median else mean_of
     if metric.name == PIP_GAP.name:
@@ -144,11 +150,14 @@ def _compared(own: Cell, other: Cell, metric: Metric, summary: Summary, ratio: b
         with np.errstate(invalid="ignore", divide="ignore"):
             is_zero = without_noise(theirs, scale) == 0
             found = summarized(np.where(is_zero, np.nan, ours / theirs) if ratio else ours - theirs)
-    return _cleaned(found, 1.0 if ratio else scale)
+    return _without_rounding_error(found, 1.0 if ratio else scale)
 
 
 def _pooled_comparison(ours: np.ndarray, theirs: np.ndarray, ratio: bool) -> Estimate:
-    """From the two methods' ``_totals``, in the same replicates."""
+    """Return the difference or ratio of two pooled figures, with its delta-method error.
+
+    The arguments are the two methods' ``_totals``, in the same replicates.
+    """
     both = ~np.isnan(ours[0] + theirs[0])
     (a, a_parts), (b, b_parts) = (ratio_of_totals(*each[:, both]) for each in (ours, theirs))
     if np.isnan(a + b) or (ratio and not b):
@@ -167,13 +176,15 @@ def _scale(metric: Metric, values: np.ndarray) -> float:
     return max(float(np.median(sizes)) if len(sizes) else 0.0, upper if upper < np.inf else 0.0)
 
 
-def _cleaned(found: Estimate, scale: float) -> Estimate:
+def _without_rounding_error(found: Estimate, scale: float) -> Estimate:
+    """Set to 0 those parts of the estimate that are only rounding error beside ``scale``."""
     value, error, sd = without_noise(np.array([found.value, found.error, found.sd]), scale)
     ends = found.ends and tuple(without_noise(np.array(found.ends), scale))
     return found._replace(value=value, error=error, sd=sd, ends=ends)
 
 
 def _identity(results: Results, case: str, method: str, cell: Cell) -> dict[str, Any]:
+    """Return the first columns of a summary's row: its names and its counts of fits."""
     return {
         "study": results.plan.name,
         "case": case,

@@ -12,20 +12,23 @@ from vbsim.store.plan import Plan
 
 
 def readme(plan: Plan, archive: Archive, options: Sequence[str]) -> str:
-    """``options`` are those that the study was last run with."""
+    """Return the archive's README, as Markdown.
+
+    ``options`` are those that the study was last run with.
+    """
     commands = [
-        *[["cd", str(archive.home)]] * (archive.home != PurePosixPath()),
         ["vbsim", "table", plan.name],
         ["vbsim", "replay", plan.name, plan.cases[0].name, "1"],
         ["vbsim", "run", archive.config_name, *options, "--out", "again"],
     ]
+    if archive.home != PurePosixPath():
+        commands.insert(0, ["cd", str(archive.home)])
     lines = list(map(shlex.join, commands))
     origins = (
         method.settings["method"].rpartition(":")[0] for method in plan.methods if method.files
     )
-    if not all(
-        origin.endswith((".py", ".R", ".r")) for origin in origins
-    ):  # a module of the user's
+    imports_own_module = not all(origin.endswith((".py", ".R", ".r")) for origin in origins)
+    if imports_own_module:
         lines.insert(-3, "export PYTHONPATH=.")
     report = markdown(str(archive.home / "results" / f"{file_stem(plan.name)}.html"))
     last = ", and run the whole study afresh."
@@ -45,18 +48,19 @@ def readme(plan: Plan, archive: Archive, options: Sequence[str]) -> str:
 
 
 def versions(runs: Sequence[Run]) -> str:
-    """Every version that any run or worker had."""
+    """Return the text of versions.txt: every version that any run or worker had."""
     return "".join(f"{name} {', '.join(found)}\n" for name, found in _versions(runs).items())
 
 
 def requirements(runs: Sequence[Run]) -> str:
-    """The Python packages, each as last used."""
+    """Return the text of requirements.txt: the Python packages, each as last used."""
     found = _versions(runs)
     names = (name for name in found if name not in ("Python", "vbsim", "R") and " " not in name)
     return "".join(f"{name}=={found[name][-1]}\n" for name in names)
 
 
 def _versions(runs: Sequence[Run]) -> dict[str, list[str]]:
+    """Return each piece of software's versions, with the one last used at the end."""
     found: dict[str, list[str]] = {}
     for run in runs:
         for process in (run.provenance, *run.provenance.get("workers", ())):

@@ -39,7 +39,7 @@ def columns_to_load(plan: Plan, options: TableOptions, is_csv: bool = False) -> 
 
 def table_frame(results: Results, options: TableOptions) -> pd.DataFrame:
     """The numbers behind the table."""
-    metrics = _with_the_papers(results, table_metrics(results, options))
+    metrics = _with_paper_metrics(results, table_metrics(results, options))
     if options.against is not None:
         frame = _summary(results, table_metrics(results, options), options)
     else:
@@ -47,21 +47,25 @@ def table_frame(results: Results, options: TableOptions) -> pd.DataFrame:
         for metric in metrics:
             spreads = ["l2_sd", "l2_mcse"] if metric.name == "l2" else [f"{metric.name}_mcse"]
             keys += [value_key(metric, options.summary), *spreads]
-        frame = _summary(results, metrics, options)[keys + PAPER_COLUMNS * options.paper]
+        if options.paper:
+            keys += PAPER_COLUMNS
+        frame = _summary(results, metrics, options)[keys]
     return as_numbers(results.plan, frame, options)
 
 
 def table_layout(results: Results, options: TableOptions) -> Layout:
+    """Return the study's table for reading, with its notes."""
     plan, metrics, summary = results.plan, table_metrics(results, options), options.summary
     frame = _summary(
-        results, _with_the_papers(results, metrics) if options.paper else metrics, options
+        results, _with_paper_metrics(results, metrics) if options.paper else metrics, options
     )
     rows = frame.to_dict("records")
-    columns, notes = _figures(metrics, rows, options)
+    columns, notes = _metric_columns(metrics, rows, options)
     if options.paper:
         if frame["paper_l2_mean"].notna().any():
             columns = _beside_paper(columns, metrics, options.digits)
-        notes += ["The paper's column has the standard deviation."] * bool(options.metrics)
+        if options.metrics:
+            notes.append("The paper's column has the standard deviation.")
         notes += paper_notes(frame)
     subtitle = ""
     if options.against is not None:
@@ -85,7 +89,10 @@ def table_layout(results: Results, options: TableOptions) -> Layout:
 
 
 def table_metrics(results: Results, options: TableOptions) -> list[Metric]:
-    """Those asked for, or else the usual ones. Each has a best only if it is to be marked."""
+    """Return the metrics that were asked for, or else the usual ones.
+
+    Each keeps its ``best`` only if the best entry is to be marked.
+    """
     is_paired, metrics = options.against is not None, []
     how = options.summary, is_paired
     for each in chosen_metrics(results, options.metrics, *how) or usual_metrics(results, *how):
@@ -98,14 +105,14 @@ def table_metrics(results: Results, options: TableOptions) -> list[Metric]:
     return metrics
 
 
-def _with_the_papers(results: Results, metrics: list[Metric]) -> list[Metric]:
-    """Every CSV starts with the metrics of the paper's tables."""
+def _with_paper_metrics(results: Results, metrics: list[Metric]) -> list[Metric]:
+    """Put the metrics of the paper's tables before these, since every CSV starts with them."""
     names = dict.fromkeys([*_IN_CSV, *(metric.name for metric in metrics)])
     return [results.metrics[name] for name in names if name in results.metrics]
 
 
 def _summary(results: Results, metrics: list[Metric], options: TableOptions) -> pd.DataFrame:
-    """With no row for the oracle on real data."""
+    """Return the summary that the options ask for, with no row for the oracle on real data."""
     plan = results.plan
     if options.against is not None:
         frame = paired(results, options.against, metrics, options.summary, options.ratio)
@@ -116,13 +123,13 @@ def _summary(results: Results, metrics: list[Metric], options: TableOptions) -> 
     return frame[[cell not in idle for cell in zip(frame["case"], frame["method"], strict=True)]]
 
 
-def _figures(
+def _metric_columns(
     metrics: list[Metric], rows: list[Row], options: TableOptions
 ) -> tuple[list[Column], list[str]]:
     """A column for each metric, and the note that says what they hold."""
 
     def column(metric: Metric, key: str, spread: str | None) -> Column:
-        return fitted_column(metric, rows, key, spread, options.digits, metric.best)
+        return fitted_column(metric, rows, key, spread, digits=options.digits, best=metric.best)
 
     if options.against is not None:
         keys = [paired_key(metric, options.ratio) for metric in metrics]
@@ -176,6 +183,7 @@ def _pair_counts(metrics: list[Metric], rows: list[Row]) -> list[Column]:
 
 
 def _undefined_ratios(results: Results, metrics: list[Metric], options: TableOptions) -> list[str]:
+    """Return the notes on replicates that have no ratio, since its denominator is 0."""
     notes = []
     for metric in metrics:
         cells = (results.cells[case.name, str(options.against)] for case in results.plan.cases)
@@ -189,7 +197,10 @@ def _undefined_ratios(results: Results, metrics: list[Metric], options: TableOpt
 
 
 def _beside_paper(columns: list[Column], metrics: list[Metric], digits: int | None) -> list[Column]:
-    """The published ℓ2 has a column of its own, and the other figures go in brackets."""
+    """Add the published figures to the columns, and mark ours where they differ.
+
+    The published ℓ2 has a column of its own, and the other figures go in brackets.
+    """
 
     def compared(column: Column, metric: Metric) -> Column:
         def text(row: Row) -> str:
@@ -201,7 +212,11 @@ def _beside_paper(columns: list[Column], metrics: list[Metric], digits: int | No
         return replace(column, text=text)
 
     paper = figure_column(
-        METRICS["l2"], "paper_l2_mean", "paper_l2_sd", 2 if digits is None else digits, math.inf
+        METRICS["l2"],
+        mean="paper_l2_mean",
+        spread="paper_l2_sd",
+        places=2 if digits is None else digits,
+        rounded_away=math.inf,
     )
     shown = list(map(compared, columns, metrics))
     after = next((k + 1 for k, metric in enumerate(metrics) if metric.name == "l2"), len(shown))

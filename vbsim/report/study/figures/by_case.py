@@ -35,10 +35,12 @@ _BOX_PARTS = {
 
 
 def _panels_with(subject: Subject, metric: Metric) -> list[Panel]:
+    """Return the panels of the cases that can have the metric."""
     return subject.panels(subject.cases(lambda case: subject.lack(metric, case)))
 
 
 def name_rows(axes: Axes, names: list[str], striped: bool = False) -> None:
+    """Name the rows on the vertical axis, from the top down. ``striped`` shades every other."""
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(axis="y", visible=not striped)
@@ -52,7 +54,7 @@ def side_by_side(k: int, count: int) -> float:
 
 
 def row_names(subject: Subject, names: list[str]) -> list[str]:
-    """Wrapped, so that they take at most a third of the width."""
+    """Wrap the rows' names, so that they take at most a third of the width."""
     return [wrapped(name, int(5 * (subject.width or TEXT_WIDTH))) for name in names]
 
 
@@ -64,6 +66,7 @@ def _method_rows(subject: Subject, panels: list[Panel], spacing: float) -> tuple
 
 
 def error_figure(subject: Subject, metric: Metric) -> Sheet:
+    """Draw each method's summary of the metric with its interval, in a panel for each case."""
     panels = _panels_with(subject, metric)
     sheet, labels = _method_rows(subject, panels, spacing=0.03)
     for axes, panel in zip(sheet.panels, panels, strict=True):
@@ -114,7 +117,10 @@ def box_figure(subject: Subject, metric: Metric) -> Sheet:
 
 
 def _draw_box(axes: Axes, row: int, box: dict[str, Any], color: str) -> None:
-    """By hand, since matplotlib's way to lay a box on its side differs between its releases."""
+    """Draw one horizontal box plot from ``boxplot_stats``.
+
+    Matplotlib's own way to lay a box on its side differs between its releases.
+    """
     axes.plot([box["whislo"], box["whishi"]], [row, row], color=color, linewidth=0.7)
     corners = [box["q1"], box["q3"], box["q3"], box["q1"]], row + np.array([-0.3, -0.3, 0.3, 0.3])
     axes.fill(*corners, facecolor="white", edgecolor=color, linewidth=0.7, zorder=3)
@@ -123,7 +129,10 @@ def _draw_box(axes: Axes, row: int, box: dict[str, Any], color: str) -> None:
 
 
 def selection_figure(subject: Subject) -> Sheet:
-    """A line that names no metric is the nominal FDR."""
+    """Draw a panel for each selection rate, with a row for each case.
+
+    A reference line that names no metric is the nominal FDR.
+    """
     lines = [(name or "fdr", value) for name, value in subject.options.lines]
     subject = replace(subject, options=replace(subject.options, lines=lines))
     metrics = [subject.results.metrics[name] for name in SELECTION_RATES]
@@ -133,7 +142,11 @@ def selection_figure(subject: Subject) -> Sheet:
     row_height = max(0.06 * (len(methods) + 1), 0.05 + LINE_INCHES * line_count(names))
     facets = [Facet(subject.axis_label(metric), {}) for metric in metrics]
     sheet = Sheet(
-        facets, subject.width, max(len(names) * row_height, 0.6), room_for(names), narrowest=0.9
+        facets,
+        subject.width,
+        height=max(len(names) * row_height, 0.6),
+        margin=room_for(names),
+        narrowest=0.9,
     )
     styles = {name: marks(subject.styles[name]) for name in methods}
     for axes, metric in zip(sheet.panels, metrics, strict=True):
@@ -150,6 +163,7 @@ def selection_figure(subject: Subject) -> Sheet:
 
 
 def time_figure(subject: Subject, metric: Metric) -> Sheet:
+    """Draw the metric against the time for a fit, with a point for each method."""
     panels, methods = _panels_with(subject, metric), subject.labels()
     sheet, styles = subject.sheet(panels), {name: marks(subject.styles[name]) for name in methods}
     seconds = subject.results.metrics["seconds"]
@@ -167,7 +181,7 @@ def time_figure(subject: Subject, metric: Metric) -> Sheet:
 
 
 def coverage_figure(subject: Subject) -> Sheet:
-    """The paper's Figure 1."""
+    """Draw each normal mean's coverage by its 95% interval, as in the paper's Figure 1."""
     cases, drawn = subject.plan.cases, set()
     sheet = subject.sheet(subject.panels(cases))
     styles = {m: marks(subject.styles[m]) | _HOLLOW for m in subject.labels()}

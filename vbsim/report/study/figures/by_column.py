@@ -23,6 +23,8 @@ Errors = dict[int, dict[str, list[tuple[float, float]]]]
 
 
 def coefficients_figure(subject: Subject) -> Sheet:
+    """Draw the quantiles of each method's errors in a few of the true coefficients."""
+
     def reason_against(case: PlannedCase) -> str | None:
         if not case.has_truth:
             return "no true coefficients"
@@ -40,10 +42,8 @@ def coefficients_figure(subject: Subject) -> Sheet:
     for axes, case, errors, own in zip(sheet.panels, cases, found, names, strict=True):
         for row, (number, by_method) in enumerate(errors.items()):
             for method, pairs in by_method.items():
-                place, style = (
-                    row + side_by_side([*methods].index(method), len(methods)),
-                    subject.styles[method],
-                )
+                place = row + side_by_side(list(methods).index(method), len(methods))
+                style = subject.styles[method]
                 quantiles = np.quantile(np.array(pairs)[:, 1], _QUANTILES)
                 low, lower, median, upper, high = quantiles
                 subject.record(
@@ -65,7 +65,7 @@ def coefficients_figure(subject: Subject) -> Sheet:
 
 
 def _errors(store: Store, subject: Subject, case: PlannedCase) -> Errors:
-    """Of a few signals, spread evenly over those of the first fit."""
+    """Collect each fit's truth and error for a few signals, spread evenly over the first fit's."""
     errors: Errors = {}
     for method in subject.labels():
         for fit, truth, (numbers, columns, signs) in kept_fits(store, subject.plan, case, method):
@@ -87,8 +87,10 @@ def _errors(store: Store, subject: Subject, case: PlannedCase) -> Errors:
 
 
 def _name(number: int, by_method: dict[str, list[tuple[float, float]]]) -> str:
+    """Label a coefficient, with its true value if that is the same in every fit."""
     first, *others = {truth for pairs in by_method.values() for truth, _ in pairs}
-    return f"β{number + 1}" + f" = {first:.3g}".replace("-", "−") * (not others)
+    name = f"β{number + 1}"
+    return name if others else f"{name} = {first:.3g}".replace("-", "−")
 
 
 def selection_shares(store: Store, subject: Subject, case: PlannedCase) -> dict[str, np.ndarray]:
@@ -106,6 +108,7 @@ def selection_shares(store: Store, subject: Subject, case: PlannedCase) -> dict[
 
 
 def stability_figure(subject: Subject) -> Sheet:
+    """Draw how often each method selects the leading columns of a real data set."""
     with reading(subject.results.path, verify=False) as store:
         found = {
             c.name: selection_shares(store, subject, c) for c in subject.plan.cases if c.columns
@@ -119,10 +122,8 @@ def stability_figure(subject: Subject) -> Sheet:
         row_names(subject, [c.columns[j] for j in own])
         for c, own in zip(cases, leaders, strict=True)
     ]
-    methods, every = (
-        subject.labels({m for shares in found.values() for m in shares}),
-        sum(names, [""]),
-    )
+    methods = subject.labels({method for shares in found.values() for method in shares})
+    every = sum(names, [""])
     height = max(map(len, names)) * max(0.02 + LINE_INCHES * line_count(every), 0.05 * len(methods))
     margin = room_for(every)
     sheet = subject.sheet(

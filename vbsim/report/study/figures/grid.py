@@ -27,7 +27,7 @@ _AXIS_LABELS = {
 }
 
 
-class _Stop(NamedTuple):
+class _LinePoint(NamedTuple):
     """One point of a line, or the whole of a level line."""
 
     x: Any  # the key's value; None for a level line
@@ -35,11 +35,11 @@ class _Stop(NamedTuple):
     cases: list[PlannedCase]  # more than one under --pool
 
 
-Lines = dict[str, dict[str, _Stop]]  # by the line's name, and then by the key's value as text
+Lines = dict[str, dict[str, _LinePoint]]  # by the line's name, and then by the key's value as text
 
 
 def moving_with(items: Sequence[PlannedCase | PlannedMethod], key: str) -> set[str]:
-    """``key``, and the keys that change with it, as those of "n, p" do."""
+    """Return ``key`` and the keys that change with it, as those of a grid over "n, p" do."""
     points = [item.point for item in items if key in item.point]
     together = {key}
     for other in {name for point in points for name in point}:
@@ -50,7 +50,7 @@ def moving_with(items: Sequence[PlannedCase | PlannedMethod], key: str) -> set[s
 
 
 def line_name(method: PlannedMethod, keys: Collection[str]) -> str:
-    """Of the line that joins the method's results along those keys."""
+    """Return the name of the line that joins the method's results along those keys."""
     return point_name(method.base, {k: v for k, v in method.point.items() if k not in keys})
 
 
@@ -61,7 +61,9 @@ def keys_along(items: Sequence[PlannedCase | PlannedMethod], key: str) -> dict[s
 
 
 def grid_figure(subject: Subject, metrics: Sequence[Metric], key: str) -> Sheet:
-    """A panel for each metric and setting of the other keys, and a line for each method.
+    """Draw the metrics against ``key``, with a line for each method.
+
+    There is a panel for each metric and setting of the other keys.
 
     Along a method's parameter, the methods that do not have it are level lines.
     """
@@ -85,8 +87,10 @@ def grid_figure(subject: Subject, metrics: Sequence[Metric], key: str) -> Sheet:
             line, point = line_name(method, of_methods[method.base]), case.point | method.point
             labels[line] = plan.label_of(method, without=of_methods[method.base])
             styles[line] = subject.styles[line] | ({} if key in point else {"marker": ""})
-            stop = _Stop(point.get(key), method.name, [])
-            lines.setdefault(line, {}).setdefault(value_text(stop.x), stop).cases.append(case)
+            line_point = _LinePoint(point.get(key), method.name, [])
+            lines.setdefault(line, {}).setdefault(
+                value_text(line_point.x), line_point
+            ).cases.append(case)
     sheet = _sheet([facet for facet, _ in settings.values()], metrics, subject.width)
     for k, metric in enumerate(metrics):
         panels = sheet.panels[k * len(settings) : (k + 1) * len(settings)]
@@ -94,9 +98,9 @@ def grid_figure(subject: Subject, metrics: Sequence[Metric], key: str) -> Sheet:
             points = {
                 line: [
                     (s.x, subject.point(s.cases, s.method, metric, key=key, x=_plain(s.x)))
-                    for s in stops.values()
+                    for s in line_points.values()
                 ]
-                for line, stops in lines.items()
+                for line, line_points in lines.items()
             }
             levels = {line: points.pop(line)[0][1] for line in lines if not styles[line]["marker"]}
             _draw_lines(axes, points, styles, sheet.panel_width)
@@ -124,13 +128,17 @@ def _axis_label(plan: Plan, key: str, companions: list[str]) -> str:
 
 
 def _sheet(settings: list[Facet], metrics: Sequence[Metric], width: float | None) -> Sheet:
-    """Metric by metric. Several metrics make rows, and the settings columns, if they fit."""
+    """Return a sheet with a panel for each metric and setting, ordered metric by metric.
+
+    Several metrics make rows, and the settings columns, if they fit.
+    """
     if len(metrics) == 1 or len(settings) == 1:
         return Sheet(settings * len(metrics), width, narrowest=1.3 if len(metrics) == 1 else 1.6)
     return Sheet(settings, width, narrowest=0.8, repeats=len(metrics))
 
 
 def _draw_levels(axes: Axes, levels: dict[str, Point], styles: dict[str, Any]) -> None:
+    """Draw the methods that do not depend on the key, as horizontal lines with bands."""
     for line, point in levels.items():
         if np.isfinite(point.value):
             axes.axhline(point.value, **styles[line])
@@ -142,7 +150,7 @@ def _draw_levels(axes: Axes, levels: dict[str, Point], styles: dict[str, Any]) -
 def _draw_lines(
     axes: Axes, lines: dict[str, list[tuple[Any, Point]]], styles: dict[str, Any], width: float
 ) -> None:
-    """Each line has the key's values, with their points."""
+    """Draw each line from its pairs of the key's value and a point, and set the ticks."""
     given = [value for points in lines.values() for value, _ in points]
     is_numeric = all(type(value) in (int, float) for value in given)
     if is_numeric:

@@ -12,19 +12,24 @@ from vbsim.store.results import Results
 
 
 def interval(found: Estimate, kind: Kind, limits: tuple[float, float]) -> tuple[float, float]:
-    """Student's; Wilson's for the probability of an event; or a median's own."""
+    """Return the estimate's 95% interval, clipped to ``limits``.
+
+    It is Student's; Wilson's for the probability of an event; or a median's own.
+    """
     value, count = found.value, found.replicates
     if not count or not np.isfinite(value):
         return np.nan, np.nan
     if found.ends:
         low, high = found.ends
     elif kind is Kind.EVENT:  # Wilson's is not empty when an event has never happened
-        pull = Z**2 / count
-        half = np.sqrt(pull * value * (1 - value) + pull**2 / 4)
-        low, high = ((value + pull / 2 + side * half) / (1 + pull) for side in (-1, 1))
+        shrinkage = Z**2 / count
+        half_width = np.sqrt(shrinkage * value * (1 - value) + shrinkage**2 / 4)
+        low, high = (
+            (value + shrinkage / 2 + side * half_width) / (1 + shrinkage) for side in (-1, 1)
+        )
     else:
-        half = stdtrit(count - 1, 0.975) * found.error
-        low, high = value - half, value + half
+        half_width = stdtrit(count - 1, 0.975) * found.error
+        low, high = value - half_width, value + half_width
     low, high = np.clip([low, high], *limits)
     return np.minimum(low, value), np.maximum(high, value)
 

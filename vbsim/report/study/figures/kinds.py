@@ -51,12 +51,17 @@ _MOST_METHODS = 40
 
 
 class Drawn(NamedTuple):
+    """A finished figure: its file's bytes, and the remarks that go with it."""
+
     content: bytes
     remarks: list[str]  # what it leaves out and why, and what its reader should be told
 
 
 class StudyFigures:
-    """``results`` must have its covered details loaded."""
+    """Draws the figures of one study's results.
+
+    ``results`` must have been loaded with the details of which intervals covered the truth.
+    """
 
     def __init__(self, results: Results) -> None:
         self._results, self._plan = results, results.plan
@@ -68,7 +73,7 @@ class StudyFigures:
             self._methods = store.last_plan().methods + self._plan.methods
 
     def kinds(self) -> list[str]:
-        """Those that apply to the study."""
+        """Return the kinds of figure that apply to the study."""
         plan = self._plan
 
         def has(metric: str) -> bool:
@@ -115,9 +120,12 @@ class StudyFigures:
     def figure(
         self, kind: str, metrics: Sequence[Metric], options: FigureOptions
     ) -> tuple[Figure, Subject]:
+        """Draw one kind of figure, and return it with the Subject that recorded its numbers."""
         if kind in ("grid", "coverage") and kind not in self.kinds():
             needs = "a config with a grid" if kind == "grid" else "the normal-means model"
-            other = " For a regression, try --kind error --metrics coverage." * (kind == "coverage")
+            other = ""
+            if kind == "coverage":
+                other = " For a regression, try --kind error --metrics coverage."
             raise InputError(f"it needs {needs}.{other}")
         key = self._grid_key(options.x) if kind == "grid" else ""
         along = keys_along(self._plan.methods, key)
@@ -135,7 +143,7 @@ class StudyFigures:
         return sheet.figure, subject
 
     def _metrics(self, kind: str, options: FigureOptions) -> list[Metric]:
-        """Those that the figure draws. With no estimates, the FDR stands in for the ℓ2 error."""
+        """Return the metrics to draw. With no estimates, the FDR stands in for the ℓ2 error."""
         results = self._results
         if kind in _OTHERS:
             names = by_case.SELECTION_RATES if kind == "selection" else ()
@@ -146,7 +154,7 @@ class StudyFigures:
         return chosen_metrics(results, options.metrics, options.summary) or usual[:1]
 
     def _with_lines(self, options: FigureOptions, metrics: Sequence[Metric]) -> FigureOptions:
-        """With each line's metric under its own name. Refuses a line that would not show."""
+        """Resolve the metrics' names in the reference lines. Refuse a line that would not show."""
         lines, drawn = [], [metric.name for metric in metrics]
         for name, value in options.lines:
             name = name and find_metrics([name], self._results.metrics)[0].name
@@ -156,7 +164,10 @@ class StudyFigures:
         return replace(options, lines=lines)
 
     def _grid_key(self, given: str | None) -> str:
-        """From any of its spellings. Of keys that move together, the first is drawn."""
+        """Return the grid's key for the horizontal axis, from any of its spellings.
+
+        Of keys that move together, the first is drawn.
+        """
         if given is None:
             return self.grid_keys[0]
         meanings = {key.rpartition(".")[2]: key for key in reversed(self.grid_keys)}

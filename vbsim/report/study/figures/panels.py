@@ -21,7 +21,10 @@ _NARROWEST_IN_GRID, _WIDEST = 0.7, 3.0  # panels, in inches
 
 
 class Sheet:
-    """In inches: ``height`` and ``narrowest`` are a panel's, and ``margin`` is to their left."""
+    """A figure with a panel for each facet, at its printed size.
+
+    In inches: ``height`` and ``narrowest`` are a panel's, and ``margin`` is to their left.
+    """
 
     def __init__(
         self,
@@ -32,20 +35,25 @@ class Sheet:
         narrowest: float = 1.3,
         repeats: int = 1,
     ) -> None:
-        """With ``repeats``, the facets come so many times, each time in new rows."""
+        """Lay out the empty panels.
+
+        With ``repeats``, the facets come so many times, in new rows.
+        """
         check_count(len(facets) * repeats)
         room = (width or TEXT_WIDTH) - margin
         limits = (max(int(room / each), 1) for each in (_NARROWEST_IN_GRID, narrowest))
         once = arrange(facets, *limits)
         rows = max(slot.row for slot in once) + 1
         self._slots = slots = [
-            slot._replace(row=k * rows + slot.row, title=slot.title * (k == 0 or rows > 1))
+            slot._replace(row=k * rows + slot.row, title=slot.title if k == 0 or rows > 1 else "")
             for k in range(repeats)
             for slot in once
         ]
-        down, across = (max(places) + 1 for places in list(zip(*slots, strict=True))[:2])
+        down = max(slot.row for slot in slots) + 1
+        across = max(slot.column for slot in slots) + 1
         width = width or min(TEXT_WIDTH, margin + _WIDEST * across)
-        self.panel_width = (width - margin - 0.2 * any(slot.side for slot in slots)) / across
+        side_titles = 0.2 if any(slot.side for slot in slots) else 0.0
+        self.panel_width = (width - margin - side_titles) / across
         self._height = height or min(max(0.8 * self.panel_width, 1.1), 1.9)
         titles = [self.fitted(slot.title) for slot in slots]
         lines = [
@@ -68,26 +76,26 @@ class Sheet:
                 )
 
     def fitted(self, text: str) -> str:
-        """Wrapped to a panel's width."""
+        """Wrap the text to a panel's width."""
         return wrapped(text, max(int(self.panel_width * LETTERS_AN_INCH), 10))
 
     def label(self, x: str | None = None, y: str | None = None) -> None:
-        """Under the last panel of each column, and beside the first of each row."""
+        """Label the axes: ``x`` under each column of panels, and ``y`` beside each row."""
         for axes, slot in zip(self.panels, self._slots, strict=True):
-            if x and not self._neighbour(slot, 1, 0):
+            if x and not self._neighbour(slot, down=1, right=0):
                 axes.set_xlabel(self.fitted(x))
         if y:
             self.label_scale(self.panels, y)
         self.grow(self.fitted(x or "").count("\n"))
 
     def label_scale(self, panels: Sequence[Axes], text: str) -> None:
-        """Beside the first of these in each row."""
+        """Label the vertical axis of the first of these panels in each row."""
         for axes, slot in zip(self.panels, self._slots, strict=True):
-            if axes in panels and self._neighbour(slot, 0, -1) not in panels:
+            if axes in panels and self._neighbour(slot, down=0, right=-1) not in panels:
                 axes.set_ylabel(wrapped(text, int(self._height * LETTERS_AN_INCH) + 2))
 
     def drop_repeated_ticks(self) -> None:
-        """A scale that the panel to the left or below has too is written out once."""
+        """Hide the tick labels that repeat those of the panel to the left or below."""
         scales = {(axes, axis): _scale(axes, axis) for axes in self.panels for axis in "xy"}
         for axes, slot in zip(self.panels, self._slots, strict=True):
             for axis, step, side in (("x", (1, 0), "labelbottom"), ("y", (0, -1), "labelleft")):
@@ -103,16 +111,16 @@ class Sheet:
         self.grow(line_count([text]))
 
     def legend(self, labels: Mapping[str, str], styles: Mapping[str, Any]) -> None:
-        width, has_lines = (
-            self.figure.get_figwidth(),
-            any(styles[name]["linestyle"] for name in labels),
-        )
+        """Add a legend above the panels, in as few rows as fit. Both mappings are by method."""
+        width = self.figure.get_figwidth()
+        has_lines = any(styles[name]["linestyle"] for name in labels)
         texts = [
             wrapped(label, min(40, int((width - 0.6) * LETTERS_AN_INCH)))
             for label in labels.values()
         ]
         widest = max(len(line) for text in texts for line in text.split("\n"))
-        fitting = max(int(width / (0.3 + 0.25 * has_lines + widest / LETTERS_AN_INCH)), 1)
+        handle_width = 0.3 + (0.25 if has_lines else 0.0)
+        fitting = max(int(width / (handle_width + widest / LETTERS_AN_INCH)), 1)
         down = math.ceil(len(texts) / fitting)
         self.grow(1.3 * down * line_count(texts))
         # The space keeps a name that starts with an underscore from being left out.
@@ -128,6 +136,7 @@ class Sheet:
         )
 
     def grow(self, lines: float) -> None:
+        """Make the figure taller by so many lines of text."""
         self.figure.set_figheight(self.figure.get_figheight() + LINE_INCHES * lines)
 
     def _neighbour(self, slot: Slot, down: int, right: int) -> Axes | None:
@@ -141,16 +150,18 @@ def _scale(axes: Axes, axis: str) -> tuple[Any, list[str]]:
 
 
 def check_count(count: int) -> None:
+    """Refuse a figure with too many panels."""
     if count > _MOST_PANELS:
         raise InputError(f"{count} panels are too many to draw. Try --kind grid, or --cases.")
 
 
 def line_count(texts: Iterable[str]) -> int:
+    """Return the number of lines in the tallest of the texts."""
     return max(text.count("\n") for text in texts) + 1
 
 
 def room_for(labels: Iterable[str]) -> float:
-    """In inches, for these as tick labels."""
+    """Return the margin, in inches, that these tick labels need."""
     return (
         0.2
         + max(len(line) for label in labels for line in label.split("\n")) / LETTERS_AN_INCH / 1.1

@@ -41,21 +41,27 @@ class Calibration(NamedTuple):
 def rankings(
     store: Store, subject: Subject, case: PlannedCase, method: str
 ) -> Iterator[tuple[bool, np.ndarray]]:
-    """Each fit's. One that an earlier release stored may have estimates to make it from."""
+    """Yield each fit's ranking of the columns, as ``unpack_ranking`` gives it.
+
+    A fit stored without one has it rebuilt from its estimates, if those were kept.
+    """
     key, count = subject.plan.key(case.name, method), subject.plan.replicates_of(case)
     stored = store.details(key, range(1, count + 1), "ranking")
     yield from map(unpack_ranking, stored.values())
     cell = subject.results.cells[case.name, method]
     if len(stored) < len(cell.replicates) - len(cell.errors):
         for blobs in store.streamed(key, count, "estimates"):
-            for fit, truth, *_ in (
-                unpack_estimates(b) for r, b in blobs.items() if r not in stored
-            ):
-                yield unpack_ranking(pack_ranking(fit, np.asarray(truth) != 0))
+            for replicate, blob in blobs.items():
+                if replicate not in stored:
+                    fit, truth, *_ = unpack_estimates(blob)
+                    yield unpack_ranking(pack_ranking(fit, np.asarray(truth) != 0))
 
 
 def power_curve(fits: list[tuple[bool, np.ndarray]]) -> Curve:
-    """A PIP of at most 0.01, or an estimate of 0, is never a discovery."""
+    """Return the mean false and true discoveries as the threshold falls, from the rankings.
+
+    A PIP of at most 0.01, or an estimate of 0, is never a discovery.
+    """
     rows = np.concatenate(
         [each[each["level"] > (1 if is_pip else NO_SCORE)] for is_pip, each in fits]
     )
@@ -73,7 +79,10 @@ def pip_sums(rows: np.ndarray) -> np.ndarray:
 
 
 def calibration_of(sums: np.ndarray) -> Calibration:
-    """From each fit's sums. One fit's columns are not independent, so the error is over fits."""
+    """Return the calibration of the bins that have enough values, from each fit's sums.
+
+    One fit's columns are not independent, so the error is over fits.
+    """
     counts, stated, true = sums[:, :, sums[:, 0].sum(axis=0) >= FEWEST_IN_BIN].transpose(1, 0, 2)
     total, fits = counts.sum(axis=0), len(sums)
     observed = true.sum(axis=0) / total
@@ -86,27 +95,26 @@ def calibration_of(sums: np.ndarray) -> Calibration:
     )
 
 
-def _by_case(
+def _rankings_by_case(
     subject: Subject, pips_only: bool
 ) -> dict[str, dict[str, list[tuple[bool, np.ndarray]]]]:
+    """Load the fits' rankings, by case and then by method."""
+    found: dict[str, dict[str, list[tuple[bool, np.ndarray]]]] = {}
     with reading(subject.results.path, verify=False) as store:
-        return {
-            case.name: {
-                method: fits
-                for method in subject.labels()
-                if (
-                    fits := [
-                        f for f in rankings(store, subject, case, method) if f[0] or not pips_only
-                    ]
-                )
-            }
-            for case in subject.plan.cases
-            if case.has_truth
-        }
+        for case in subject.plan.cases:
+            if not case.has_truth:
+                continue
+            found[case.name] = {}
+            for method in subject.labels():
+                stored = rankings(store, subject, case, method)
+                fits = [(is_pip, rows) for is_pip, rows in stored if is_pip or not pips_only]
+                if fits:
+                    found[case.name][method] = fits
+    return found
 
 
 def _joined(found: dict[str, dict[str, list[Item]]], panel: Panel) -> dict[str, list[Item]]:
-    """From each fit's item by case and method, those of the panel's cases by method."""
+    """Gather the items of the panel's cases by method, from the items by case and method."""
     joined: dict[str, list[Item]] = {}
     for case in panel.cases:
         for method, items in found.get(case.name, {}).items():
@@ -115,7 +123,8 @@ def _joined(found: dict[str, dict[str, list[Item]]], panel: Panel) -> dict[str, 
 
 
 def power_figure(subject: Subject) -> Sheet:
-    found = _by_case(subject, pips_only=False)
+    """Draw true against false discoveries, with a curve for each method."""
+    found = _rankings_by_case(subject, pips_only=False)
 
     def reason_against(case: PlannedCase) -> str | None:
         if not subject.results.has_values("tpr", case):
@@ -154,10 +163,10 @@ def power_figure(subject: Subject) -> Sheet:
 
 
 def calibration_figure(subject: Subject) -> Sheet:
-    """Of the PIPs, and below them of the predicted risks, if the response has two classes."""
+    """Draw the calibration of the PIPs, and below it that of any predicted risks."""
     pips = {
         case: {method: [pip_sums(rows) for _, rows in fits] for method, fits in by_method.items()}
-        for case, by_method in _by_case(subject, pips_only=True).items()
+        for case, by_method in _rankings_by_case(subject, pips_only=True).items()
     }
     parts = {"Share that is true": pips, "Observed risk": _risks(subject)}
     parts = {label: part for label, part in parts.items() if any(part.values())}
@@ -201,8 +210,10 @@ def calibration_figure(subject: Subject) -> Sheet:
     for axis in "xy":
         one_scale(sheet.panels, axis, is_proportion=True)
     stated = {"Share that is true": "mean PIP", "Observed risk": "predicted risk"}
-    said = " (above), ".join(stated[label] for label in parts) + " (below)" * (len(parts) > 1)
-    sheet.label(said[0].upper() + said[1:])
+    x_label = " (above), ".join(stated[label] for label in parts)
+    if len(parts) > 1:
+        x_label += " (below)"
+    sheet.label(x_label[0].upper() + x_label[1:])
     subject.note(
         sheet, f"Bins with {FEWEST_IN_BIN} values or more. Bars: 95% Monte Carlo intervals."
     )
@@ -211,6 +222,7 @@ def calibration_figure(subject: Subject) -> Sheet:
 
 
 def _risks(subject: Subject) -> dict[str, dict[str, list[np.ndarray]]]:
+    """Load each fit's binned predicted risks, by case and then by method."""
     plan, found = subject.plan, dict[str, dict[str, list[np.ndarray]]]()
     with reading(subject.results.path, verify=False) as store:
         for case, method, key in plan.cells():

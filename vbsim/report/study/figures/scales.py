@@ -13,19 +13,23 @@ _FEWEST_TICKS = 3
 
 
 def linear_ticks(count: float) -> MaxNLocator:
-    """About so many, at round numbers."""
+    """Return a locator of about ``count`` ticks, at round numbers."""
     bins = max(round(count), _FEWEST_TICKS)
     return MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=_FEWEST_TICKS)
 
 
 class _LogTicks(Locator):
-    """The roundest numbers that give enough ticks. Matplotlib's own may give one, or none."""
+    """Ticks for a logarithmic axis, at the roundest numbers that give enough of them.
+
+    Matplotlib's own may give one, or none.
+    """
 
     def __call__(self) -> Sequence[float]:
         assert self.axis is not None
         return self.tick_values(*self.axis.get_view_interval())
 
     def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        """Return the ticks between these limits."""
         first, last = math.floor(math.log10(vmin)), math.ceil(math.log10(vmax))
         powers = range(first, last + 1, max((last - first) // 4, 1))
         for steps in ((1,), (1, 3), (1, 2, 5)):
@@ -36,7 +40,7 @@ class _LogTicks(Locator):
 
 
 def make_logarithmic(axes: Axes, axis: str) -> None:
-    """With plain numbers at the ticks."""
+    """Make the axis logarithmic, with plain numbers at the ticks."""
     axes.set(**{f"{axis}scale": "log"})
     ruler = getattr(axes, f"{axis}axis")
     ruler.set_major_locator(_LogTicks())
@@ -47,19 +51,22 @@ def make_logarithmic(axes: Axes, axis: str) -> None:
 def one_scale(
     panels: Sequence[Axes], axis: str, is_proportion: bool, lines: Iterable[float] = ()
 ) -> None:
-    """The same limits for all, which take in 0 and the ``lines``, which are drawn."""
+    """Give the panels the same limits, which take in 0 and the ``lines``, and draw the lines."""
     ends = [0, 1] if is_proportion else [0, *_data_ends(panels, axis)]
-    ends += _drawn(panels, axis, lines)
+    ends += _draw_reference_lines(panels, axis, lines)
     margin = 0.05 * (max(ends) - min(ends)) or 1
     for axes in panels:
         axes.set(**{f"{axis}lim": (min(ends) - margin, max(ends) + margin)})
 
 
 def one_log_scale(panels: Sequence[Axes], axis: str, lines: Iterable[float] = ()) -> None:
-    """The same, on a logarithmic axis. A bar that reaches 0 runs off its end."""
+    """Give the panels the same logarithmic axis, and draw the ``lines``.
+
+    A bar that reaches 0 runs off its end.
+    """
     least = (getattr(axes.dataLim, f"minpos{axis}") for axes in panels)
     ends = [end for end in (*least, *_data_ends(panels, axis)) if 0 < end < np.inf]
-    ends += _drawn(panels, axis, (line for line in lines if line > 0))
+    ends += _draw_reference_lines(panels, axis, (line for line in lines if line > 0))
     low, high = min(ends, default=1), max(ends, default=1)
     margin = max((high / low) ** 0.06, 1.2)
     for axes in panels:
@@ -72,7 +79,8 @@ def _data_ends(panels: Sequence[Axes], axis: str) -> list[float]:
     return list(filter(math.isfinite, ends))
 
 
-def _drawn(panels: Sequence[Axes], axis: str, lines: Iterable[float]) -> list[float]:
+def _draw_reference_lines(panels: Sequence[Axes], axis: str, lines: Iterable[float]) -> list[float]:
+    """Draw the reference lines in every panel, and return their values."""
     values = list(lines)
     for axes in panels:
         for value in values:

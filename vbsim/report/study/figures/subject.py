@@ -40,6 +40,8 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Subject:
+    """The results and options that a figure is drawn from, and a record of what it draws."""
+
     results: Results
     styles: dict[str, dict[str, Any]]  # by method, and by the name of a grid of methods
     options: FigureOptions
@@ -52,10 +54,11 @@ class Subject:
 
     @property
     def width(self) -> float | None:
+        """The figure's width in inches, if the user gave one."""
         return self.options.width
 
     def cases(self, reason_against: Callable[[PlannedCase], str | None]) -> list[PlannedCase]:
-        """Those that can be drawn. The others are noted."""
+        """Return the cases that can be drawn, and note why the others cannot."""
         reasons = {case.name: reason_against(case) for case in self.plan.cases}
         if all(reasons.values()):
             why = " or ".join(dict.fromkeys(map(str, reasons.values())))
@@ -70,22 +73,24 @@ class Subject:
         return what and f"no {what.removeprefix('a ')}"
 
     def omit(self, names: Sequence[str], reason: str) -> None:
+        """Note that these things are not drawn, and why."""
         if names:
             self.omissions.append(
                 f"Not drawn: {listing(list(dict.fromkeys(names)), 6)} ({reason})."
             )
 
     def panels(self, cases: list[PlannedCase]) -> list[Panel]:
-        """One for each case, or with --pool one for all."""
+        """Return a panel for each case, or with --pool one for all."""
         if self.options.pool:
             return [Panel(POOLED, cases)]
         return [Panel(Facet.of(self.plan, case), [case]) for case in cases]
 
     def sheet(self, panels: Sequence[Panel], **sizes: Any) -> Sheet:
+        """Return an empty figure for these panels. ``sizes`` are passed to Sheet."""
         return Sheet([panel.facet for panel in panels], self.width, **sizes)
 
     def labels(self, drawn: Collection[str] | None = None) -> dict[str, str]:
-        """Of the methods, by their names."""
+        """Return the methods' labels by their names: of all, or only of those ``drawn``."""
         methods = (m for m in self.plan.methods if drawn is None or m.name in drawn)
         return {method.name: self.plan.label_of(method) for method in methods}
 
@@ -124,10 +129,11 @@ class Subject:
         return point
 
     def axis_label(self, metric: Metric) -> str:
+        """Return the metric's label for an axis, under the chosen summary."""
         return metric.axis_label(self.options.summary)
 
     def lines(self, metric: Metric) -> list[float]:
-        """Its reference lines: those asked for, or else its target."""
+        """Return the metric's reference lines: those asked for, or else its target."""
         asked = [value for name, value in self.options.lines if name in (None, metric.name)]
         return asked or ([] if metric.target is None else [metric.target])
 
@@ -141,7 +147,7 @@ class Subject:
             one_scale(panels, axis, metric.is_proportion and not is_asked, self.lines(metric))
 
     def note(self, sheet: Sheet, text: str, metrics: Sequence[Metric] = ()) -> None:
-        """The footnote, which goes on to name the metrics' reference lines and what is left out."""
+        """Add the footnote: ``text``, then the metrics' reference lines and what is left out."""
         if lines := dict.fromkeys(f"{line:g}" for each in metrics for line in self.lines(each)):
             text += f" Dashed: {', '.join(lines)}."
         if self.results.failed:
@@ -152,6 +158,7 @@ class Subject:
             sheet.note(text)
 
     def bars_note(self, metrics: Sequence[Metric]) -> str:
+        """Return the footnote's text on what the points and their bars are."""
         text = "Bars: 95% Monte Carlo intervals."
         if self.options.summary is Summary.median:
             return f"Medians. {text}"
@@ -168,7 +175,10 @@ def bars(points: Sequence[Point]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def comparable(axes: Sequence[Axes], panels: Sequence[Panel]) -> Iterator[list[Axes]]:
-    """The points of a grid share a scale. Other cases may differ by orders of magnitude."""
+    """Yield the groups of axes that should share a scale.
+
+    The points of a grid share a scale. Other cases may differ by orders of magnitude.
+    """
     groups: dict[Any, list[Axes]] = {}
     for each, (_, (case, *_)) in zip(axes, panels, strict=True):
         groups.setdefault((case.data_file,) if case.point else case.name, []).append(each)
