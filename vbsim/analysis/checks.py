@@ -1,4 +1,4 @@
-"""What a careful statistician would look for in a data set, whichever method was fitted.
+"""Diagnostics of a data set and its fits: outliers, skew, leverage, separation and overfitting.
 
 Each test is set so that clean Gaussian data fail it once in a hundred times at most.
 """
@@ -32,7 +32,7 @@ _SIGNIFICANCE = 0.005  # of each test, over all the rows
 _SURPRISING = 0.1  # over the number of rows: the probability of a class that is all but impossible
 _MOST_OUTLYING = 0.15  # of the rows
 _HIGH_LEVERAGE = 0.4  # the share of a row's fitted value that its own y sets
-_WILD_SHARE = 0.8  # of a column's sum of squares, in one cell
+_EXTREME_CELL_SHARE = 0.8  # of a column's sum of squares, in one cell
 _MOST_HAT_COLUMNS = 500  # beyond which leverage is that of the selected columns, for speed
 _CLOSE_FIT, _EXACT_FIT = 0.02, 1e-8  # the share of the variance that is left
 Found = TypeVar("Found")
@@ -60,7 +60,10 @@ class Checks:
 def attempted(
     what: str, check: Callable[[], Found], otherwise: Found, failures: list[str]
 ) -> Found:
-    """The check's result. If it fails, that is noted, since it must not cost a finished fit."""
+    """Return ``check()``, or ``otherwise`` if it raises.
+
+    The error is noted in ``failures``, since a diagnostic must not cost a finished fit.
+    """
     try:
         return check()
     except Exception as error:
@@ -69,6 +72,7 @@ def attempted(
 
 
 def check_data(fit: DataFit) -> Checks:
+    """Run all the diagnostics that suit the response's family."""
     failures, rows = list[str](), np.arange(len(fit.sample.y))
     cells: list[tuple[int, int]] = []
     cells = attempted(
@@ -105,11 +109,15 @@ def _check_classes(data: PreparedClasses, fit: DataFit, checks: Checks) -> Check
 
 
 def _separates(fitted: Floats, y: Floats) -> bool:
+    """Whether every row of class 1 has a higher fitted value than every row of class 0."""
     return bool(fitted[y == 1].min() > fitted[y == 0].max())
 
 
 def _has_no_overlap(column: Floats, y: Floats) -> bool:
-    """The classes share one of its values at most, as in a table with an empty cell."""
+    """Whether the column separates the classes, but for ties at one value.
+
+    A 2 × 2 table with an empty cell is an example.
+    """
     ones, zeros = column[y == 1], column[y == 0]
     return bool(np.ptp(column) and (ones.min() >= zeros.max() or ones.max() <= zeros.min()))
 
@@ -120,13 +128,13 @@ def _check_numbers(data: PreparedNumeric, fit: DataFit, checks: Checks) -> Check
     X = fit.sample.design()
     if any(each.lost_dimensions > data.lost for each in fit.estimates.values()):
         data = data.searched  # as that method did
-    first = np.unique(data.row_of, return_index=True)[1]
+    first = np.unique(data.row_of, return_index=True)[1]  # one row for each set of duplicates
     left = {name: 1 - share for name, share in fit.explained.items()}
     close = [name for name in left if left[name] < _CLOSE_FIT and _is_flexible(fit, name, data)]
     exact = any(left[name] < _EXACT_FIT for name in left if name not in close)
-    is_judged = len(np.unique(data.response)) > 2 and data.y.any() and not exact
+    can_check_residuals = len(np.unique(data.response)) > 2 and data.y.any() and not exact
     outliers, skew = list[int](), 0
-    if is_judged:
+    if can_check_residuals:
         faults = partial(_residual_faults, fit, data, first, close)
         outliers, skew = attempted("the residuals", faults, (outliers, skew), checks.failures)
     high = attempted("leverage", lambda: _high_leverage(fit, X, first), first[:0], checks.failures)
@@ -154,7 +162,7 @@ def _prepared(fit: DataFit) -> Prepared:
 def _residual_faults(
     fit: DataFit, data: PreparedNumeric, first: Ints, close: list[str]
 ) -> tuple[list[int], int]:
-    """The far rows and the skew, from a fit that gross errors have not bent."""
+    """Return the outliers and the side of any skew, from a fit without the gross errors."""
     if fit.set_aside:
         name, is_aside = next(iter(fit.set_aside.items()))
         is_gross, residuals = is_aside[first], fit.rows[name].residuals[first]
@@ -180,7 +188,10 @@ def _lasso_fit(data: PreparedNumeric) -> Fit:
 
 
 def _outliers(residuals: Floats) -> Ints:
-    """From the farthest in, by Rosner's (1983) test, which lets none hide another."""
+    """Return the outliers' positions, the most extreme first.
+
+    It uses Rosner's (1983) test, in which one outlier cannot mask another.
+    """
     n, sizes = len(residuals), np.abs(residuals - np.median(residuals))
     order = np.argsort(-sizes, kind="stable")
     removed = np.arange(1, min(int(np.ceil(_MOST_OUTLYING * n)), n - 4) + 1)
@@ -192,37 +203,46 @@ def _outliers(residuals: Floats) -> Ints:
 
 
 def _skew(residuals: Floats) -> int:
-    """Both the moments and the quantiles must show it, so that one row cannot."""
+    """Return 1 for a long right tail, -1 for a long left tail, and 0 for neither.
+
+    Both the moment and the quantile skewness must show it, so that one row cannot.
+    """
     n, centred = len(residuals), residuals - residuals.mean()
     low, middle, high = np.quantile(residuals, [0.05, 0.5, 0.95])
     if high == low:
         return 0
-    moment, bulk = np.mean((centred / centred.std()) ** 3), (high + low - 2 * middle) / (high - low)
+    moment = np.mean((centred / centred.std()) ** 3)
+    quantile_skew = (high + low - 2 * middle) / (high - low)
     side = int(np.sign(moment))
-    return side * bool(abs(moment) > max(1.0, 7 / n**0.5) and side * bulk > max(0.2, 2 / n**0.5))
+    if abs(moment) > max(1.0, 7 / n**0.5) and side * quantile_skew > max(0.2, 2 / n**0.5):
+        return side
+    return 0
 
 
 def _wild_cells(X: Floats) -> list[tuple[int, int]]:
     """Rows and columns where one value of a measurement dwarfs all the others."""
     (n, p), found = X.shape, []
-    limit = max(_WILD_SHARE, betainccinv(0.5, (n - 2) / 2, _SIGNIFICANCE / X.size))
+    limit = max(_EXTREME_CELL_SHARE, betainccinv(0.5, (n - 2) / 2, _SIGNIFICANCE / X.size))
     for block in blocks(p, n):
         squares = (X[:, block] - X[:, block].mean(axis=0)) ** 2
         rows, totals = squares.argmax(axis=0), squares.sum(axis=0)
-        is_wild = squares.max(axis=0) * n / (n - 1) > limit * totals
-        for j in np.flatnonzero(is_wild & ~is_constant(X[:, block])):
+        is_extreme = squares.max(axis=0) * n / (n - 1) > limit * totals
+        for j in np.flatnonzero(is_extreme & ~is_constant(X[:, block])):
             if not _is_mostly_one_value(X[:, block.start + j]):
                 found.append((int(rows[j]), int(block.start + j)))
     return found
 
 
 def _is_mostly_one_value(column: Floats) -> bool:
-    """As a rare variant or a rare level is."""
+    """Whether over 70% of the entries are equal, as for a rare variant or level."""
     return bool(np.mean(column == np.median(column)) > 0.7)
 
 
 def _high_leverage(fit: DataFit, X: Floats, first: Ints) -> Ints:
-    """In least squares on all the columns if they are few, and else on the selected ones.
+    """Return the positions in ``first`` of the high-leverage rows, the highest first.
+
+    Leverage is that of least squares on all the columns if they are few, and else on the selected
+    ones.
 
     A rare level or variant gives its rows high leverage with nothing amiss, so it is left out.
     """
@@ -241,7 +261,7 @@ def _high_leverage(fit: DataFit, X: Floats, first: Ints) -> Ints:
 
 
 def _is_flexible(fit: DataFit, name: str, data: PreparedNumeric) -> bool:
-    """Whether it has the freedom to fit any y: by its many columns, or by its background."""
+    """Whether a method could fit any y, by its many columns or by its dense background."""
     each, rows = fit.estimates[name], len(data.sqrt_weights) - data.lost
     if each.support.sum() > rows / 2:
         return True

@@ -23,6 +23,8 @@ _FOLD_SEED = 1
 
 @dataclass(frozen=True)
 class PredictionError:
+    """One method's cross-validated mean loss, with its standard error."""
+
     loss: float
     standard_error: float  # from the spread of the rows' losses, or the groups'
     others: dict[str, float]  # by their headings
@@ -30,6 +32,8 @@ class PredictionError:
 
 
 class CrossValidation(NamedTuple):
+    """The prediction errors of the methods, by name, and of a baseline."""
+
     errors: dict[str, PredictionError]  # empty where the folds would leak
     baseline: PredictionError | None  # of predicting the mean
     folds: int
@@ -42,7 +46,10 @@ def prediction_errors(
     seed: int | None = None,
     copy_of: Ints | None = None,
 ) -> CrossValidation:
-    """Every step sees its training rows only. Rows with the same ``copy_of`` share a fold."""
+    """Estimate each method's prediction error by K-fold cross-validation.
+
+    Every step sees its training rows only. Rows with the same ``copy_of`` share a fold.
+    """
     data = replace(data, level=None, groups=joined_groups(data.groups, copy_of))
     check_folds(data, folds)
     X, y = data.design(), data.y
@@ -65,6 +72,7 @@ def prediction_errors(
 
 
 def _folds(data: Sample, folds: int, seed: int) -> Ints:
+    """Return each row's fold, stratified by class for a binary response."""
     if (strata := data.family.strata(data.y)) is None:
         return assign_folds(len(data.y), folds, seed, data.groups)
     fold_of = stratified_folds(strata, folds, np.random.default_rng(seed), data.groups)
@@ -77,8 +85,9 @@ def _folds(data: Sample, folds: int, seed: int) -> Ints:
 
 
 def suspect_copies(X: Floats, y: Floats, family: Family) -> Ints:
-    """A number that a row shares only with its copies. With no noise in y, many rows can be alike
-    by chance; they are then not taken for copies.
+    """Number the rows so that only duplicates share a number.
+
+    With a discrete y, many rows can be alike by chance; they are then not taken for duplicates.
     """
     first = first_occurrences(X, y, [])
     if not family.rows_tie_by_chance or len(np.unique(first)) - 1 >= len(y) / 2:
@@ -87,17 +96,19 @@ def suspect_copies(X: Floats, y: Floats, family: Family) -> Ints:
 
 
 def joined_groups(labels: np.ndarray | None, copy_of: Ints | None) -> Ints | None:
-    """The groups, where two that hold copies of one row become one."""
+    """Return each row's group number, merging groups that hold copies of one row."""
     groups = None if labels is None else group_numbers(labels)
-    if copy_of is None or copy_of.max() == (n := len(copy_of)) - 1:
+    if copy_of is None or copy_of.max() == len(copy_of) - 1:  # no duplicates
         return groups
     if groups is None:
         return copy_of
+    n = len(copy_of)
     links = coo_array((np.ones(n), (groups, n + copy_of)), shape=(2 * n, 2 * n))
     return group_numbers(connected_components(links, directed=False)[1][groups])
 
 
 def check_folds(data: Sample, folds: int) -> None:
+    """Refuse a number of folds that the rows or the groups cannot support."""
     n = len(data.y)
     if data.groups is not None:
         _check_split(folds, len(set(data.groups.tolist())), "groups", 2)
@@ -105,7 +116,7 @@ def check_folds(data: Sample, folds: int) -> None:
 
 
 def _check_split(folds: int, count: int, units: str, fewest: int) -> None:
-    """``fewest`` of the ``count`` units must be left to train on."""
+    """Refuse folds that outnumber the units, or leave fewer than ``fewest`` to train on."""
     least = -(-count // (count - fewest)) if count > fewest else count + 1
     if not least <= folds <= count:
         fix = f"Use from {least} to {count} folds" if least <= count else "Leave --cv out"
@@ -115,6 +126,10 @@ def _check_split(folds: int, count: int, units: str, fewest: int) -> None:
 
 
 def _error(data: Sample, linear: Floats, fold_of: Ints, unconverged: int) -> PredictionError:
+    """Summarize held-out linear predictors as a mean loss.
+
+    Its standard error is clustered by group.
+    """
     n, losses = len(linear), data.family.losses(data.y, linear)
     shares = np.full(n, 1 / n) if data.weights is None else data.weights / data.weights.sum()
     mean = float(shares @ losses)

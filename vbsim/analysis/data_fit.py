@@ -29,6 +29,8 @@ class Correlate(NamedTuple):
 
 @dataclass(frozen=True)
 class DataFit(Predictor):
+    """The methods' fits to one data set, with the data and the fitted values."""
+
     explained: dict[str, float]  # the share of the null loss, on the rows that were fitted
     rows: dict[str, FittedRows]
     sample: Sample  # with its gaps filled
@@ -45,11 +47,16 @@ class DataFit(Predictor):
         return {name: rows for name, rows in flags.items() if rows is not None and rows.any()}
 
     def explained_without(self, rows: np.ndarray) -> list[float]:
+        """Return each method's share of the null loss explained, with these rows left out."""
         kept = ~np.isin(np.arange(len(self.sample.y)), rows)
         return [_explained(each, self.sample, kept) for each in self.rows.values()]
 
     def close_correlates(self, method: str) -> list[Correlate]:
-        """Of a mean-field fit, whose independent coefficients cannot share a probability."""
+        """Find the selected columns of a mean-field fit that have a highly correlated rival.
+
+        Such a fit treats coefficients as independent, so it cannot split a probability between the
+        two.
+        """
         fit, design = self.estimates[method], self.design
         if design is None or fit.mean_field is None:
             return []
@@ -66,7 +73,10 @@ class DataFit(Predictor):
 
 
 def fit_all(methods: Mapping[str, Method], data: Sample) -> DataFit:
-    """The methods share one lasso. NaN in X is replaced by its column's mean."""
+    """Fit every method to the data.
+
+    The methods share one lasso. NaN in X is replaced by its column's mean.
+    """
     X = data.design()
     means = observed_means(X)
     sample, estimates = replace(data, X=imputed(X, means)), {}
@@ -84,7 +94,14 @@ def fit_all(methods: Mapping[str, Method], data: Sample) -> DataFit:
     observed = sample.design(), sample.y, sample.weights, sample.family
     rows = {name: FittedRows.of(fit, *observed) for name, fit in estimates.items()}
     explained = {name: _explained(each, sample, slice(None)) for name, each in rows.items()}
-    return DataFit(estimates, means, sample.family, explained, rows, sample)
+    return DataFit(
+        estimates=estimates,
+        column_means=means,
+        family=sample.family,
+        explained=explained,
+        rows=rows,
+        sample=sample,
+    )
 
 
 def changed_by_longer_grid(methods: Mapping[str, Method], fit: DataFit) -> np.ndarray | None:
@@ -100,6 +117,7 @@ def changed_by_longer_grid(methods: Mapping[str, Method], fit: DataFit) -> np.nd
 
 
 def _explained(fit: FittedRows, sample: Sample, kept: np.ndarray | slice) -> float:
+    """Return 1 − loss / null loss on the kept rows, which is R² for a numeric response."""
     y, weights = sample.y[kept], None if sample.weights is None else sample.weights[kept]
     null = sample.family.losses(y, sample.family.link(np.average(y, weights=weights)))
     left, total = np.average([fit.losses[kept], null], axis=1, weights=weights)

@@ -28,7 +28,7 @@ def disclosures(fit: Predictor, X: Floats) -> list[str]:
 
 
 def _rows_singled_out(covariates: Floats) -> int:
-    """Those of leverage 1."""
+    """Count the rows that have leverage 1 in the covariates and the intercept."""
     centred = covariates - covariates.mean(axis=0)
     terms = np.column_stack([np.ones(len(centred)), centred])
     terms /= np.maximum(np.linalg.norm(terms, axis=0), np.finfo(float).tiny)

@@ -15,11 +15,14 @@ _BLOCK_CELLS = 4_000_000  # 32 MB of X
 
 @dataclass(frozen=True)
 class Predictor:
+    """Predicts new rows from each method's estimates."""
+
     estimates: dict[str, Estimates]
     column_means: Floats  # of the observed values, for imputing
     family: Family
 
     def linear(self, X: Floats) -> dict[str, Floats]:
+        """Return each method's linear predictor, with NaN in X replaced by training means."""
         X = imputed(X, self.column_means)
         return {name: X @ fit.coef + fit.intercept for name, fit in self.estimates.items()}
 
@@ -35,18 +38,23 @@ class Predictor:
         return {name: np.where(rows.is_blank, np.nan, values) for name, values in columns.items()}
 
     def predict(self, X: Floats, level: float | None = None) -> dict[str, Floats]:
-        """With a level, each method's intervals too; NaN where it has none."""
+        """Return each method's predicted means, by name.
+
+        With a level, NAME_lower and NAME_upper hold its intervals, or NaN if it has none.
+        """
         X, columns = imputed(X, self.column_means), {}
         for name, linear in self.linear(X).items():
             columns[name] = self.family.mean(linear)
             if level:
-                columns[f"{name}_lower"], columns[f"{name}_upper"] = self._bounds(
-                    name, X, linear, level
-                ).T
+                bounds = self._bounds(name, X, linear, level)
+                columns[f"{name}_lower"], columns[f"{name}_upper"] = bounds.T
         return columns
 
     def has_intervals(self, name: str) -> bool:
-        """With no noise to add, an interval is that of the probability, and needs a posterior."""
+        """Whether a method gives prediction intervals.
+
+        For two classes the interval is that of the probability, which needs a posterior.
+        """
         spread = self.estimates[name].spread
         adds_noise = self.family.new_row_weight < np.inf
         return spread is not None and (adds_noise or spread.covariance.is_known)

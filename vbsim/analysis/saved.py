@@ -53,6 +53,8 @@ _DAMAGE = (
 
 @dataclass(frozen=True)
 class SavedFit:
+    """What `vbsim fit --save` keeps: the fits, and how to read and code new rows."""
+
     response: str
     coding: Coding
     impute: bool  # whether gaps in new rows are filled, unless the user says otherwise
@@ -64,6 +66,7 @@ class SavedFit:
 
     @property
     def training(self) -> Training:
+        """The summary of the training data that new rows are checked against."""
         return Training(self.predictor.column_means, self.ranges, self.scales)
 
 
@@ -72,12 +75,16 @@ class _Checked(BaseModel):
 
 
 class _Law(_Checked):
+    """A ``NoiseLaw``, as JSON."""
+
     shares: list[NonNegativeFloat]
     means: list[float]
     variances: list[PositiveFloat]
 
 
 class _Scales(_Checked):
+    """The fields of a ``Spread`` that are not arrays, as JSON."""
+
     y_mean: float
     noise: NonNegativeFloat
     mean_weight: PositiveFloat
@@ -88,6 +95,8 @@ class _Scales(_Checked):
 
 
 class _Method(_Checked):
+    """One method's entry in fit.json."""
+
     name: str
     intercept: float
     converged: bool
@@ -95,6 +104,8 @@ class _Method(_Checked):
 
 
 class _Index(_Checked):
+    """The content of fit.json."""
+
     format: str = FORMAT
     version: PositiveInt = VERSION
     written_by: str = __version__
@@ -110,6 +121,7 @@ class _Index(_Checked):
 
 
 def write_fit(saved: SavedFit, file: BinaryIO) -> None:
+    """Write a saved fit to an open binary file."""
     arrays, methods = {"column_means": saved.predictor.column_means}, []
     if saved.ranges is not None:
         arrays["ranges"] = saved.ranges
@@ -139,6 +151,7 @@ def write_fit(saved: SavedFit, file: BinaryIO) -> None:
 
 
 def read_fit(path: Path) -> SavedFit:
+    """Read a saved fit. A foreign, damaged or newer file raises an InputError."""
     foreign = InputError(
         f"{path}: this is not a saved fit. Make one with `vbsim fit --save FILE`, and name it "
         "first: vbsim predict MODEL FILE."
@@ -188,18 +201,17 @@ def _read(archive: zipfile.ZipFile, index: _Index) -> SavedFit:
     predictor = Predictor(estimates, means, FAMILIES[index.family])
     ranges = None
     if "ranges.npy" in archive.namelist():  # earlier releases wrote none, and pass over it
-        ranges = _arrays(archive, "", {"ranges": "2q"}, {"2": 2, "q": len(coding.numeric)})[
-            "ranges"
-        ]
+        sizes = {"2": 2, "q": len(coding.numeric)}
+        ranges = _arrays(archive, "", {"ranges": "2q"}, sizes)["ranges"]
     return SavedFit(
-        index.response,
-        coding,
-        index.impute,
-        index.na,
-        predictor,
-        index.classes,
-        ranges,
-        index.scales,
+        response=index.response,
+        coding=coding,
+        impute=index.impute,
+        na=index.na,
+        predictor=predictor,
+        classes=index.classes,
+        ranges=ranges,
+        scales=index.scales,
     )
 
 
@@ -225,7 +237,10 @@ def _read_spread(archive: zipfile.ZipFile, folder: str, scales: _Scales, p: int)
 def _arrays(
     archive: zipfile.ZipFile, folder: str, shapes: dict[str, str], sizes: dict[str, int]
 ) -> dict[str, Any]:
-    """Adds to ``sizes`` each axis's length, which must be the same wherever it occurs."""
+    """Read the named arrays, and check their shapes, types and values.
+
+    Each axis's length is added to ``sizes``, and must be the same wherever it occurs.
+    """
     found = {}
     for name, shape in shapes.items():
         with archive.open(f"{folder}{name}.npy") as member:

@@ -1,1 +1,1 @@
-"""Arguments in, text out."""
+"""The command line: parses arguments, calls the other packages and prints their results."""

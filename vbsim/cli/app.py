@@ -61,6 +61,8 @@ def _vbsim(
 
 
 class _Notes(logging.Handler):
+    """Prints the package's log messages to standard error."""
+
     def emit(self, record: logging.LogRecord) -> None:
         tell(record.getMessage())
 
@@ -73,7 +75,10 @@ _AFTER_INTERRUPT = {
 
 
 class _Interrupted(BaseException):
-    """Not KeyboardInterrupt, which typer would catch and report in its own way."""
+    """Raised on Ctrl-C or SIGTERM.
+
+    Typer would catch a KeyboardInterrupt and report it in its own way.
+    """
 
 
 def _interrupt(*_: Any) -> NoReturn:
@@ -90,6 +95,7 @@ def _interrupt(*_: Any) -> NoReturn:
 
 
 def main() -> None:
+    """Run the command. The exit status is 2 for bad input and 130 after an interrupt."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
@@ -107,7 +113,8 @@ def main() -> None:
         tell(f"Error: {error}")
         sys.exit(2)
     except _Interrupted:
-        tell(_AFTER_INTERRUPT.get(sys.argv[1] if sys.argv[1:] else "", "Interrupted."))
+        subcommand = sys.argv[1] if len(sys.argv) > 1 else ""
+        tell(_AFTER_INTERRUPT.get(subcommand, "Interrupted."))
         os._exit(130)  # without waiting for threads that are stuck on a lost cluster
     except OSError as error:
         if not isinstance(error, BrokenPipeError):

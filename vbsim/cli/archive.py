@@ -1,4 +1,4 @@
-"""``vbsim archive``."""
+"""``vbsim archive``: packs a stored study into a zip file."""
 
 from pathlib import Path
 from typing import Annotated

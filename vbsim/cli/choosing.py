@@ -31,7 +31,10 @@ def chosen_results(
     reps: str | None = None,
     only: Callable[[Plan], Collection[str]] | None = None,
 ) -> Iterator[tuple[Path, Results]]:
-    """A name must be known to one of the studies. A study that has none of them is passed over.
+    """Yield the path and the results of each chosen study.
+
+    Each case or method name must be known to one of the studies, and a study that has none of them
+    is skipped.
 
     ``only`` gives the metrics that will be read of a study.
     """
@@ -39,7 +42,9 @@ def chosen_results(
     case_names, method_names = split_names(cases), split_names(methods)
     for kind, names in (("cases", case_names), ("methods", method_names)):
         items = [item for each in catalogues.values() for item in getattr(each, kind)]
-        for name in [] if names is None else names or [""]:
+        if names is None:
+            continue
+        for name in names or [""]:  # an empty list is refused as an empty name
             if not name or not named(items, [name]):
                 hint = unknown_name(name, items)
                 raise InputError(f"--{kind}: none named '{name}' is stored. {hint}")
@@ -53,13 +58,13 @@ def chosen_results(
             continue
         if against is not None:
             plan = catalogues[path].plan(case_names, [*(m.name for m in plan.methods), against])
-        tell_of_others(catalogues[path], cases is None, methods is None)
+        tell_of_others(catalogues[path], cases=cases is None, methods=methods is None)
         plan = with_replicates(path, plan, reps)
         yield path, load_results(path, details, plan, only(plan) if only else None)
 
 
 def with_replicates(path: Path, plan: Plan, reps: str | None) -> Plan:
-    """With those that --reps asks for."""
+    """Return the plan with the replicates that --reps asks for."""
     if reps is None:
         return plan
     if not re.fullmatch(r"all|0*[1-9][0-9]{0,17}", reps):
@@ -69,13 +74,16 @@ def with_replicates(path: Path, plan: Plan, reps: str | None) -> Plan:
 
 
 def catalogue_of(path: Path) -> Catalogue:
+    """Read which cases and methods a store holds."""
     with reading(path, verify=False) as store:
         return read_catalogue(store)
 
 
 def tell_of_others(catalogue: Catalogue, cases: bool = True, methods: bool = True) -> None:
-    """Those that are stored, but not shown unless asked for."""
-    for kind in ["cases"] * cases + ["methods"] * methods:
+    """Print a note on the cases and methods that are stored but not shown by default."""
+    for kind, is_wanted in (("cases", cases), ("methods", methods)):
+        if not is_wanted:
+            continue
         if others := [item.name for item in getattr(catalogue, f"other_{kind}")]:
             every = dict.fromkeys(item.base or item.name for item in getattr(catalogue, kind))
             names = shlex.quote(",".join(every))
@@ -86,5 +94,6 @@ def tell_of_others(catalogue: Catalogue, cases: bool = True, methods: bool = Tru
 
 
 def tell_of_shortcomings(results: Results, more: Sequence[str] = ()) -> None:
+    """Print the warnings about a study's results, and then the sentences in ``more``."""
     for sentence in (*shortcomings(results), *more):
         tell(f"{results.plan.name}: {sentence}")

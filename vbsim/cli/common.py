@@ -15,6 +15,8 @@ from vbsim.report.escaping import visible
 
 
 class TableFormat(StrEnum):
+    """The values of --format for a table."""
+
     plain = "plain"
     markdown = "markdown"
     latex = "latex"
@@ -22,6 +24,8 @@ class TableFormat(StrEnum):
 
 
 class ImageFormat(StrEnum):
+    """The file types that a figure can be written as."""
+
     png = "png"
     pdf = "pdf"
     svg = "svg"
@@ -45,15 +49,17 @@ Methods = Annotated[
 
 
 def split_names(text: str | None) -> list[str] | None:
+    """Split a comma-separated option into names. None stays None."""
     return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
 
 
 def tell(message: str) -> None:
-    """To standard error, which is for all but results."""
+    """Print a message to standard error, since standard output is for results only."""
     print(visible(message), file=sys.stderr)
 
 
 def tell_of_compilation() -> None:
+    """Warn of the wait if the numba kernels are not compiled yet."""
     from vbsim.solvers.cache import is_first_use
 
     if is_first_use():
@@ -61,13 +67,14 @@ def tell_of_compilation() -> None:
 
 
 def write_file(path: Path, content: bytes) -> None:
+    """Write a file atomically, and tell the user."""
     with writing(path) as file:
         file.write(content)
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[BinaryIO]:
-    """Whole or not at all, so that a full disk does not cost the file that was there."""
+    """Open a file to write atomically, so that a full disk does not destroy the old one."""
     with _draft_of(path) as draft:
         with draft.open("wb") as file:
             yield file
@@ -78,12 +85,16 @@ def writing(path: Path) -> Iterator[BinaryIO]:
 
 
 def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[Path | None]) -> None:
-    """Before the work that fills them. ``outputs`` are by flag."""
+    """Refuse output paths that are unwritable, or that clash with an input or each other.
+
+    Call it before the slow work. ``outputs`` maps each flag to its path.
+    """
     taken = {path.resolve(): "an input file" for path in inputs if path}
     for flag, path in outputs.items():
         if path is None:
             continue
-        if what := "a folder" if path.is_dir() else taken.get(path.resolve()):
+        what = "a folder" if path.is_dir() else taken.get(path.resolve())
+        if what:
             raise InputError(f"{path}: that is {what}. Give {flag} another name.")
         taken[path.resolve()] = f"also the file of {flag}"
         with _draft_of(path) as draft:
@@ -92,6 +103,7 @@ def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[Path | None]
 
 @contextmanager
 def _draft_of(path: Path) -> Iterator[Path]:
+    """Yield a temporary path beside ``path``, and remove that file afterwards."""
     draft = path.parent / f".vbsim-{os.getpid()}.part"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -13,7 +13,11 @@ from vbsim.stages import COMPILING, announce, listening
 def compiling_alongside(
     methods: Collection[str], jobs: int | None, family: str
 ) -> Iterator[Callable[[], None]]:
-    """Yields what to call before the first fit. If the helper fails, that fit compiles it all."""
+    """Compile the sampler in a second process, if it is needed and not cached.
+
+    Yields the function to call before the first fit. If that process fails, the fit compiles the
+    sampler itself.
+    """
     from vbsim.solvers.cache import is_first_use
 
     is_wanted = not methods or "vb-adaptive" in methods or "all" in methods
@@ -48,6 +52,7 @@ def compiling_alongside(
 
 
 def _compile_sampler() -> None:
+    """Fit a tiny data set, so that numba compiles and caches the sampler."""
     import numpy as np
 
     from vbsim.solvers.adaptive.driver import Effort, fit_vb_adaptive

@@ -12,12 +12,16 @@ READING, PREDICTING = "Reading the file", "Predicting"
 
 
 class Missing(StrEnum):
+    """The values of --missing in ``vbsim fit``."""
+
     error = "error"
     drop = "drop"
     impute = "impute"
 
 
 class MissingInNewRows(StrEnum):
+    """The values of --missing in ``vbsim predict``."""
+
     error = "error"
     blank = "blank"
     impute = "impute"
@@ -73,11 +77,12 @@ Transpose = Annotated[
 
 
 def all_names(given: list[str] | None) -> tuple[str, ...]:
-    """Of an option that takes a comma-separated list, and may be repeated."""
+    """Return the names in an option that takes a comma-separated list and may be repeated."""
     return tuple(split_names(",".join(given or [])) or ())
 
 
 def check_numbers(level: float, header_line: int | None) -> None:
+    """Refuse a --level or --header-line that is out of range."""
     if not 0 < level < 1:
         raise InputError(f"--level must lie between 0 and 1, such as 0.95, not {level:g}.")
     if header_line is not None and header_line < 0:

@@ -1,4 +1,4 @@
-"""``vbsim plot`` and ``vbsim report``."""
+"""``vbsim plot`` and ``vbsim report``: the figures and the web page of a stored study."""
 
 import math
 from enum import StrEnum
@@ -15,6 +15,8 @@ _NARROWEST, _WIDEST = 2, 40  # inches
 
 
 class Kind(StrEnum):
+    """The values of --kind: the figures of a study."""
+
     error = "error"
     selection = "selection"
     grid = "grid"
@@ -28,20 +30,22 @@ class Kind(StrEnum):
 
 
 class FigureFormat(StrEnum):
+    """The values of --format for a figure."""
+
     png = "png"
     pdf = "pdf"
     svg = "svg"
     csv = "csv"
 
 
-_OF_A_METRIC = (Kind.error, Kind.box, Kind.time, Kind.grid)
+_METRIC_KINDS = (Kind.error, Kind.box, Kind.time, Kind.grid)
 # The figures that each option is for.
-_TAKING = {
-    "--metrics": _OF_A_METRIC,
-    "--log": _OF_A_METRIC,
-    "--line": (*_OF_A_METRIC, Kind.selection),
+_KINDS_BY_OPTION = {
+    "--metrics": _METRIC_KINDS,
+    "--log": _METRIC_KINDS,
+    "--line": (*_METRIC_KINDS, Kind.selection),
     "--summary": (Kind.error, Kind.time, Kind.grid, Kind.selection),
-    "--pool": (*_OF_A_METRIC, Kind.selection, Kind.power, Kind.calibration),
+    "--pool": (*_METRIC_KINDS, Kind.selection, Kind.power, Kind.calibration),
 }
 
 
@@ -116,16 +120,16 @@ def plot(
     given = {"--log": log, "--line": line, "--summary": summary is not Summary.mean, "--pool": pool}
     flags = [flag for flag in given if given[flag]]
     for flag in ["--metrics", *flags] if names else flags:
-        if kind and kind not in _TAKING[flag]:
+        if kind and kind not in _KINDS_BY_OPTION[flag]:
             raise InputError(
                 f"the {kind} figure takes no {flag}. Leave it out, or use --kind {Kind.error}."
             )
     if len(names) > 1 and kind != Kind.grid:
         raise InputError(f"the {kind} figure shows one metric. Give one, or use --kind grid.")
-    for path, results in chosen_results(out, studies, cases, methods, "covered", reps=reps):
+    for path, results in chosen_results(out, studies, cases, methods, details="covered", reps=reps):
         figures = StudyFigures(results)
         tell_of_shortcomings(results)
-        suiting = [k for k in figures.kinds() if all(k in _TAKING[flag] for flag in flags)]
+        suiting = [k for k in figures.kinds() if all(k in _KINDS_BY_OPTION[flag] for flag in flags)]
         for each in [kind] if kind else suiting:
             content, remarks = figures.draw(each, form.value, options)
             write_file((to or out) / f"{path.stem}-{each}.{form}", content)
@@ -134,7 +138,7 @@ def plot(
 
 
 def _parse_line(text: str, is_log: bool) -> tuple[str | None, float]:
-    """The metric that it is for, if it names one, and its value."""
+    """Parse a --line into its metric, or None if it names none, and its value."""
     name, _, number = text.rpartition("=")
     try:
         value = float(number)
@@ -166,6 +170,9 @@ def report(
     from vbsim.cli.choosing import chosen_results, tell_of_shortcomings
     from vbsim.report.study.html import html_report
 
-    for path, results in chosen_results(out, studies, cases, methods, "covered", against, reps):
+    chosen = chosen_results(
+        out, studies, cases, methods, details="covered", against=against, reps=reps
+    )
+    for path, results in chosen:
         tell_of_shortcomings(results)
         write_file((to or out) / f"{path.stem}.html", html_report(results, against).encode())

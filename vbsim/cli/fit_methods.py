@@ -16,7 +16,9 @@ from vbsim.plugins.finding import is_built_in
 def chosen_methods(
     given: Sequence[str], settings: list[str], are_plain: bool, seed: int | None, model: str
 ) -> dict[str, Method]:
-    """By name. A setting's bare key goes to every chosen method that has it.
+    """Return the configured methods, by name.
+
+    A --param key with no METHOD. prefix goes to every chosen method that has it.
 
     ``are_plain`` says that there are no covariates or weights.
     """
@@ -39,7 +41,8 @@ def chosen_methods(
             params[name]["random_state"] = seed
     for setting, meant, key, value in parsed:
         known = {name: methods[name].parameters() for name in meant}
-        if not (owners := [name for name, names in known.items() if names is None or key in names]):
+        owners = [name for name, names in known.items() if names is None or key in names]
+        if not owners:
             if "." in key and len(meant) == len(methods):
                 method = key.partition(".")[0]
                 hint = f"No method '{method}' is fitted. {suggest(method, methods)}"
@@ -55,10 +58,16 @@ def chosen_methods(
 
 
 def _references(given: Sequence[str], model: str) -> dict[str, str]:
-    """By name: a plug-in's is its function's, unless another has that too."""
+    """Map each method's short name to its reference, such as file.py:name.
+
+    A plug-in is named after its function, unless that name is taken.
+    """
     usable = [name for name, entry in OFFERED.items() if entry.form(model) and not entry.sees_truth]
     asked = given or ["vb-adaptive"]
-    references = list(dict.fromkeys(r for a in asked for r in (usable if a == "all" else [a])))
+    expanded: list[str] = []
+    for each in asked:
+        expanded += usable if each == "all" else [each]
+    references = list(dict.fromkeys(expanded))
     for reference in references:
         if is_built_in(reference) and reference not in usable:
             why = (
@@ -73,7 +82,7 @@ def _references(given: Sequence[str], model: str) -> dict[str, str]:
 
 
 def _parsed(setting: str, references: dict[str, str]) -> tuple[list[str], str, Any]:
-    """The methods that it may be meant for, its key and its value."""
+    """Parse a --param into the methods that it may be meant for, its key and its value."""
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not equals:
         raise InputError(f"--param takes KEY=VALUE, such as max_iter=5000, not '{setting}'.")

@@ -39,7 +39,10 @@ def read_and_fit(
     fitting: Fitting,
     finish_compiling: Callable[[], None],
 ) -> tuple[FitReport, NewRows | None]:
-    """The analysis, and any rows to predict, which are read first so that faults show soon."""
+    """Read the data and fit the methods, and return the report and any rows to predict.
+
+    Those rows are read before the fit, so that a fault in them shows early.
+    """
     with redirect_stdout(sys.stderr):  # users' code may print; standard output is for results
         are_plain, model = not (roles.always or roles.weights), roles.family.model
         methods = chosen_methods(
@@ -102,7 +105,7 @@ def _analyse(
 
 
 def _training(data: RegressionData) -> Training:
-    """What new rows are checked against."""
+    """Summarize the training data, for checking and imputing new rows."""
     numbers = data.X[:, : len(data.coding.numeric)]
     return Training(observed_means(numbers), outer_ranges(numbers), data.scales)
 
@@ -111,7 +114,14 @@ def save(path: Path, report: FitReport, impute: bool, na: tuple[str, ...]) -> No
     """Write the saved fit, and warn if it gives training rows away."""
     data, ranges = report.data, _training(report.data).ranges
     saved = SavedFit(
-        data.response, data.coding, impute, na, report.fit, data.classes, ranges, data.scales
+        response=data.response,
+        coding=data.coding,
+        impute=impute,
+        na=na,
+        predictor=report.fit,
+        classes=data.classes,
+        ranges=ranges,
+        scales=data.scales,
     )
     with writing(path) as file:
         write_fit(saved, file)
@@ -142,7 +152,7 @@ def write_results(report: FitReport, new_rows: NewRows | None, outputs: Outputs)
 
 
 def _print_tables(report: FitReport, form: str, predicted: str | None) -> None:
-    """Print them. If standard output is to get CSV, they go to standard error."""
+    """Print the tables. If standard output is to get CSV, they go to standard error."""
     layouts = [findings_layout(report), *overall_layouts(report)]
     if table := predicted or (as_csv(report.frame()) if form == "csv" else None):
         print(table, end="")

@@ -1,4 +1,4 @@
-"""``vbsim predict``."""
+"""``vbsim predict``: predicts new rows from a saved fit."""
 
 from pathlib import Path
 from typing import Annotated
@@ -71,7 +71,14 @@ def predict(
     saved = read_fit(model)
     codes = (*saved.na, *all_names(na))
     reading = ReadOptions(
-        encoding, delimiter, decimal, header_line, sheet, codes, transpose, keep=all_names(keep)
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header_line=header_line,
+        sheet=sheet,
+        na=codes,
+        transpose=transpose,
+        keep=all_names(keep),
     )
     usual = "impute" if saved.impute else "error"
     on_gap = "error" if missing is MissingInNewRows.drop else missing or usual

@@ -23,6 +23,7 @@ def read_rows(
     missing: str,
     methods: Collection[str],
 ) -> NewRows:
+    """Read the rows to predict. A --keep column may not share a name with an output column."""
     with waiting(f"reading {file.name}"):
         rows = read_new_rows(file, coding, training, reading, missing)
     ours = {"row", *(name + ending for name in methods for ending in ("", "_lower", "_upper"))}
@@ -37,6 +38,7 @@ def read_rows(
 
 
 def predicted_csv(fit: Predictor, rows: NewRows, level: float | None) -> str:
+    """Return the predictions as CSV text, with intervals if ``level`` is given."""
     for name in fit.estimates:
         if level and not fit.has_intervals(name):
             tell(f"Note: {name} gives no prediction intervals, so its bounds are empty.")

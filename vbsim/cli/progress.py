@@ -13,6 +13,8 @@ _SECONDS_BETWEEN_LINES = 15
 
 
 class RunProgress:
+    """Shows how many of a study's fits are done, and the time left."""
+
     def __init__(self, study: str) -> None:
         self._study = study
         console = Console(stderr=True)
@@ -32,11 +34,13 @@ class RunProgress:
         self._last_line = time.monotonic()
 
     def start(self, work: Work) -> None:
+        """Print the work to be done, and start the bar."""
         tell(str(work))
         self._bar.reset(self._id, total=work.to_fit + work.to_score)
         self._bar.start()
 
     def advance(self) -> None:
+        """Count one finished fit."""
         self._bar.advance(self._id)
         task = self._bar.tasks[0]
         if self._bar.disable and time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
@@ -49,5 +53,6 @@ class RunProgress:
             tell(f"{self._study}: {task.completed:,.0f} of {task.total:,.0f} fits{left}")
 
     def close(self) -> None:
+        """Remove the bar."""
         if not self._bar.disable:
             self._bar.stop()

@@ -1,4 +1,4 @@
-"""``vbsim replay``."""
+"""``vbsim replay``: refits one data set of a study, with tracebacks."""
 
 import sys
 from contextlib import ExitStack, redirect_stdout
@@ -81,6 +81,7 @@ def replay(
 def _row(
     trial: "Trial", entrant: "Entrant", errors: list[str], metrics: "list[UserMetric]"
 ) -> list[str]:
+    """Fit one method and return its row of the table, printing the traceback of any failure."""
     name, label = entrant.planned.name, entrant.planned.label
     try:
         entrant.method.prepare()
@@ -88,7 +89,8 @@ def _row(
     except (Exception, SystemExit) as error:
         tell(f"{name} failed:")
         print(users_traceback(error, is_ours=not entrant.is_plugin), end="", file=sys.stderr)
-        return [label, "failed", *[""] * (2 + len(errors) + len(metrics))]
+        blanks = [""] * (2 + len(errors) + len(metrics))  # the 2 are the size and the seconds
+        return [label, "failed", *blanks]
     if outcome.warning:
         tell(f"{name} warned: {outcome.warning}")
     measures = outcome.measures

@@ -106,9 +106,20 @@ def run(
     from vbsim.store.results import load_results
 
     options = RunOptions(
-        jobs, _parse_shard(shard), scheduler, timeout, retry_failed, split_names(redo) or ()
+        jobs=jobs,
+        shard=_parse_shard(shard),
+        scheduler=scheduler,
+        timeout=timeout,
+        retry_failed=retry_failed,
+        redo=split_names(redo) or (),
     )
-    overrides = Overrides(reps, seed, split_names(methods), split_names(cases), shuffle_columns)
+    overrides = Overrides(
+        reps=reps,
+        seed=seed,
+        methods=split_names(methods),
+        cases=split_names(cases),
+        shuffle_columns=shuffle_columns,
+    )
     wanted = _parse_precision(precision or [])
     if wanted and options.shard.count > 1:
         raise InputError(
@@ -188,6 +199,7 @@ def _parse_precision(given: list[str]) -> dict[str, float]:
 
 
 def _tell_failures(results: "Results") -> int:
+    """Print each failing method's first error, and return the number of failed fits."""
     import shlex
 
     name, first = results.plan.name, {}
@@ -204,6 +216,7 @@ def _tell_failures(results: "Results") -> int:
 
 
 def _work_list(study: "Study", out: Path, options: "RunOptions") -> str:
+    """Return the table of --dry-run: the fits that are stored, failed and still to run."""
     from contextlib import nullcontext
 
     from vbsim.report.cells import Heading, Layout
@@ -223,17 +236,14 @@ def _work_list(study: "Study", out: Path, options: "RunOptions") -> str:
         notes.append(
             "This is the next step of --precision. Its results decide whether more follow."
         )
-    groups = [
-        [
-            [
-                "" if k else cell.case.planned.name,
-                cell.entrant.planned.label,
-                *map(str, (cell.kept, cell.failed, cell.to_fit.sum())),
-            ]
-            for k, cell in enumerate(cells)
-        ]
-        for cells in work.by_case()
-    ]
+    groups = []
+    for cells in work.by_case():
+        rows = []
+        for k, cell in enumerate(cells):
+            case = cell.case.planned.name if k == 0 else ""
+            counts = (cell.kept, cell.failed, cell.to_fit.sum())
+            rows.append([case, cell.entrant.planned.label, *map(str, counts)])
+        groups.append(rows)
     headings = [Heading(text, is_text=True) for text in ("Case", "Method")]
     headings += map(Heading, ("Stored", "Failed", "To run"))
     repeats = len(study.cases) * len(study.entrants) - len(work.cells)

@@ -1,4 +1,4 @@
-"""``vbsim table`` and ``vbsim export``."""
+"""``vbsim table`` and ``vbsim export``: print a stored study's summaries, or its single fits."""
 
 import re
 from dataclasses import replace
@@ -121,7 +121,11 @@ def table(
     is_csv = form == TableFormat.csv
     details = "inclusion" if "pip_gap" in options.metrics else None
     only = partial(columns_to_load, options=options, is_csv=is_csv)
-    chosen = dict(chosen_results(out, studies, cases, methods, details, against, reps, only))
+    chosen = dict(
+        chosen_results(
+            out, studies, cases, methods, details=details, against=against, reps=reps, only=only
+        )
+    )
     for results in chosen.values():
         is_whole = not (cases or methods or reps)
         if results.missing and is_whole and (shards := results.missing_shards()):

@@ -1,4 +1,4 @@
-"""``vbsim init`` and ``vbsim methods``."""
+"""``vbsim init`` and ``vbsim methods``: write a first config, and list the methods."""
 
 import json
 from enum import StrEnum
@@ -12,6 +12,8 @@ from vbsim.errors import InputError
 
 
 class Language(StrEnum):
+    """The languages of the example plug-in."""
+
     python = "python"
     r = "r"
 

@@ -7,7 +7,9 @@ _OURS = Path(__file__).parents[1]
 
 
 def users_traceback(error: BaseException, is_ours: bool = False) -> str:
-    """From the call of the user's function on, in Python or in R. With ``is_ours``, all of it.
+    """Format a traceback from the call of the user's Python or R function onwards.
+
+    With ``is_ours``, vbsim's own frames are included.
 
     If one of our checks refused what the function returned, there is only its message.
     """
@@ -29,5 +31,8 @@ def users_traceback(error: BaseException, is_ours: bool = False) -> str:
 
 
 def _is_ours(file: str) -> bool:
-    """The shipped examples lie inside the package, and are users' code all the same."""
+    """Whether a file is vbsim's own code.
+
+    The shipped examples lie inside the package, but count as users' code.
+    """
     return Path(file).is_relative_to(_OURS) and not Path(file).is_relative_to(_OURS / "configs")

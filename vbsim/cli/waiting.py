@@ -17,13 +17,17 @@ _GRACE_SECONDS = 0.7
 
 @contextmanager
 def waiting(first_stage: str) -> Iterator[None]:
+    """Show the current stage while the block runs, and let Ctrl-C end it promptly."""
     with showing(first_stage, log=tell), _interruptible():
         yield
 
 
 @contextmanager
 def _interruptible() -> Iterator[None]:
-    """Python handles a signal only between calls, and one into LAPACK can take minutes."""
+    """Exit from a watcher thread if the main thread does not handle Ctrl-C in time.
+
+    Python handles a signal only between calls, and a call into LAPACK can take minutes.
+    """
     (reader, writer), done = socket.socketpair(), threading.Event()
     writer.setblocking(False)
 
@@ -31,7 +35,8 @@ def _interruptible() -> Iterator[None]:
         with reader:
             while number := reader.recv(1):
                 if number[0] in (signal.SIGINT, signal.SIGTERM) and not done.wait(_GRACE_SECONDS):
-                    print(CLEAR_LINE * sys.stderr.isatty() + INTERRUPTED, file=sys.stderr)
+                    clear = CLEAR_LINE if sys.stderr.isatty() else ""
+                    print(clear + INTERRUPTED, file=sys.stderr)
                     os._exit(130)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -1,1 +1,1 @@
-"""From YAML to a resolved study."""
+"""Reads a study's YAML config, checks it, and resolves it into cases, methods and metrics."""

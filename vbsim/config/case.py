@@ -13,7 +13,7 @@ Locate = Callable[[Place], Place]  # from a case's key to where the config has i
 
 
 class Resolved(NamedTuple):
-    """What a case's keys come to."""
+    """A case's recipe for drawing data, with the data's shape and source file."""
 
     recipe: Recipe
     shape: Shape = (0, 0)
@@ -23,6 +23,8 @@ class Resolved(NamedTuple):
 
 @dataclass(frozen=True)
 class Case:
+    """One data-generating setting: its stored description, its recipe and its (n, p)."""
+
     planned: PlannedCase
     recipe: Recipe
     shape: Shape

@@ -31,7 +31,7 @@ _FIXES = {
 
 
 def shared_axes(config: Config, source: Source) -> tuple[list[Axis], list[Axis]]:
-    """Those of the config's own grid that vary the cases, and those that vary a method."""
+    """Split the top-level grid into the axes that vary cases and those that vary a method."""
     of_cases: list[Axis] = []
     of_methods: list[Axis] = []
     for axis in read_axes(config.grid, source, ("grid",)):
@@ -47,6 +47,8 @@ def shared_axes(config: Config, source: Source) -> tuple[list[Axis], list[Axis]]
 
 
 class CaseReader:
+    """Builds a config's cases, and collects notes for the user in ``notes``."""
+
     def __init__(self, config: Config, source: Source) -> None:
         self._config, self._source = config, source
         self.notes: list[str] = []
@@ -55,6 +57,7 @@ class CaseReader:
         self._real_data = RealDataReader(config, source, self.notes)
 
     def read(self, shuffle_columns: bool = False) -> list[Case]:
+        """Return a case for each entry of ``cases`` at each point of its grid."""
         config, source = self._config, self._source
         shared, _ = shared_axes(config, source)
         crossed, shared_keys = [], [key for axis in shared for key in axis.keys]
@@ -82,7 +85,14 @@ class CaseReader:
                 recipe, name = found.recipe, point_name(base, point)
                 files = code_files([each.code for each in recipe.plugins.values()], source)
                 files |= self._digest_of(found.data_file)
-                planned = PlannedCase(name, recipe.settings, base, point, files, found.data_file)
+                planned = PlannedCase(
+                    name,
+                    recipe.settings,
+                    base=base,
+                    point=point,
+                    files=files,
+                    data_file=found.data_file,
+                )
                 if found.columns:
                     planned = replace(planned, columns=list(found.columns), rows=found.shape[0])
                 cases.append(Case(planned, recipe, found.shape))
@@ -91,7 +101,7 @@ class CaseReader:
         return cases
 
     def _digest_of(self, name: str | None) -> dict[str, str]:
-        """So that a table can tell of an edit to the file."""
+        """Return a data file's digest by its name, so that a later edit can be reported."""
         if not name or not (path := self._source.folder / name).is_file():
             return {}
         if name not in self._digests:
@@ -124,13 +134,16 @@ class CaseReader:
         return ("cases", k, *place)
 
     def _resolve(self, given: dict[str, Any], locate: Locate) -> Resolved:
+        """Check that the keys suit the kind of case, and pass them to that kind's reader."""
         source, kind = self._source, _kind_of(given)
         what, keys = _KINDS[kind]
         for key in (key for key in given if key in CASE_KEYS - keys):
             if kind == "signal":
                 home = next(other for other, keys in _KINDS.values() if key in keys)
                 raise source.error(locate((key,)), f"is for {home}. Move it there.")
-            fix = f"Remove it{f', or pass it on as params.{key}' * (kind == 'generator')}."
+            fix = "Remove it."
+            if kind == "generator":
+                fix = f"Remove it, or pass it on as params.{key}."
             fix = _FIXES.get((kind, key), fix)
             raise source.error(locate((key,)), f"does not apply to {what}. {fix}")
         if kind == "signal":
@@ -143,12 +156,15 @@ class CaseReader:
 
 
 def _kind_of(*layers: Iterable[str]) -> str:
-    """By the first of these sets of keys that marks one."""
+    """Return "data", "generator" or "signal", from the first set of keys that holds one."""
     return next((kind for keys in map(set, layers) for kind in _KINDS if kind in keys), "signal")
 
 
 def _passes_over(axis: Axis, kind: str, kinds: list[str]) -> bool:
-    """A shared grid over n leaves real data alone, and one over splits leaves simulations alone."""
+    """Whether a shared axis skips this kind of case.
+
+    An axis over n skips real data, and one over splits skips simulations.
+    """
     keys = {key.partition(".")[0] for key in axis.keys}
     takers = {each for each in kinds if keys <= _KINDS[each][1]}
     return bool(takers) and kind not in takers and "data" in {kind, *takers}

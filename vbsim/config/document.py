@@ -22,6 +22,8 @@ ConfigLike = str | Path | Mapping[str, Any] | Plan
 
 
 class Config(Section):
+    """The top-level keys of a config. Cases, methods and metrics are checked later."""
+
     name: Annotated[str, Field(max_length=200)]
     seed: Annotated[Whole, Field(ge=0)] = 1
     replicates: Annotated[Whole, Field(ge=1, le=MOST_REPLICATES)] = 100
@@ -36,20 +38,26 @@ class Config(Section):
 
     @property
     def family(self) -> Family:
+        """The response family of ``model``."""
         return family_of(self.model)
 
 
 def shipped_folder() -> Path:
-    """Inside the package when it is installed, and beside it in a checkout."""
+    """Return the folder of the shipped configs.
+
+    It is inside the package when that is installed, and beside it in a checkout.
+    """
     package = Path(__file__).parents[1]
     return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
 
 
 def shipped_configs() -> dict[str, Path]:
+    """Return the path of each shipped config, by name."""
     return {path.stem: path for path in sorted(shipped_folder().glob("*.yaml"))}
 
 
 def find_config(reference: str | Path) -> Path:
+    """Return the path of a config, given a path or the name of a shipped study."""
     path, shipped = Path(reference), shipped_configs()
     if str(reference) in shipped and not path.is_file():
         return shipped[str(reference)]
@@ -60,6 +68,7 @@ def find_config(reference: str | Path) -> Path:
 
 
 def read_config(given: ConfigLike) -> tuple[Config, Source]:
+    """Parse a config and check its top level. The Source lets later errors cite a line."""
     if isinstance(given, Plan):
         source, default_name = parse_source(given.config_text, Path(given.config_path)), given.name
         source.code.update(restored_objects(given.objects))
@@ -86,6 +95,7 @@ def read_config(given: ConfigLike) -> tuple[Config, Source]:
 
 
 def checked_name(name: Any, source: Source, place: Place) -> str:
+    """Return a name or label as text, and refuse all but one non-empty line."""
     text = str(name) if isinstance(name, str | int | float) else ""
     if not text.strip() or CONTROL.search(text):
         hint = " Put text with a backslash in single quotes." if CONTROL.search(text) else ""
@@ -94,6 +104,7 @@ def checked_name(name: Any, source: Source, place: Place) -> str:
 
 
 def refuse_duplicates(named: Sequence[tuple[str, Place]], what: str, source: Source) -> None:
+    """Raise an InputError at the first name that occurs twice."""
     seen = set()
     for name, place in named:
         if name in seen:

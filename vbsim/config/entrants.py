@@ -34,10 +34,12 @@ class Entrant:
 
     @property
     def is_plugin(self) -> bool:
+        """Whether the method is a user's, and not built in."""
         return self.planned.settings["method"] not in METHODS
 
 
 def read_entrants(config: Config, source: Source) -> list[Entrant]:
+    """Return an entrant for each of the config's methods at each point of its grid."""
     _, shared = shared_axes(config, source)
     entrants: list[Entrant] = []
     named, bases = [], []
@@ -82,8 +84,14 @@ def read_entrants(config: Config, source: Source) -> list[Entrant]:
             except InputError as error:
                 raise source.error(place, str(error)) from None
             name = point_name(base, point)
-            described = point_name(label, point), settings, base, point
-            planned = PlannedMethod(name, *described, files=_files(method, source))
+            planned = PlannedMethod(
+                name=name,
+                label=point_name(label, point),
+                settings=settings,
+                base=base,
+                point=point,
+                files=_files(method, source),
+            )
             entrants.append(Entrant(planned, method, place))
             named.append((name, place))
     for axis in shared:
@@ -100,28 +108,37 @@ def read_entrants(config: Config, source: Source) -> list[Entrant]:
 def default_entrant(
     reference: str, model: str, also_known: Iterable[str], config: Source
 ) -> Entrant:
+    """Return a method that --methods names and the config lacks, with default parameters."""
     method = find_method(reference, {}, model, command_line(), also_known).configured({})
     name = reference.rpartition(":")[2]
     label = label_of(name) if is_built_in(reference) else name
     files = _files(method, config)
-    return Entrant(
-        PlannedMethod(name, label, method.settings(), name, {}, reference, files), method
+    planned = PlannedMethod(
+        name=name,
+        label=label,
+        settings=method.settings(),
+        base=name,
+        point={},
+        option=reference,
+        files=files,
     )
+    return Entrant(planned, method)
 
 
 def _configured(method: Method, params: dict[str, Any]) -> Method:
-    """A $NAME has no value yet, so it is checked with the cases."""
+    """Set a method's parameters. If one is a $NAME, this waits until a case gives its value."""
     return Told(method, params) if any(references(params)) else method.configured(params)
 
 
 def _files(method: Method, source: Source) -> dict[str, str]:
+    """Return the digests of a plug-in's source files, by path."""
     if isinstance(method, Told):
         method = method.method
     return code_files([method.code], source) if isinstance(method, Plugin) else {}
 
 
 def command_line() -> Source:
-    """Stands for a config where a method is named in an option."""
+    """Return an empty Source, for a method that is named in an option and not in a config."""
     return Source("the command line", Path.cwd(), "", {})
 
 
@@ -132,7 +149,7 @@ def find_method(
     source: Source,
     also_known: Iterable[str] = (),
 ) -> Method:
-    """With none of ``params`` set yet."""
+    """Look up a built-in, installed or user's method, with none of ``params`` set yet."""
     if is_built_in(reference):
         return built_in(reference, model)
     if ":" not in reference:

@@ -1,4 +1,4 @@
-"""From the names that a user gives studies to their stores."""
+"""Finds the stored results of studies by name."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,7 +9,10 @@ from vbsim.store.folder import store_path, store_paths
 
 
 def find_stores(folder: Path, studies: Sequence[str]) -> list[Path]:
-    """Of the named studies, or of all. A study may also be named by its config file."""
+    """Return the stores of the named studies, or all if none is named.
+
+    A study may also be named by its config file.
+    """
     present = store_paths(folder)
     if not present:
         raise InputError(f"{folder}: no results here. Run a study (vbsim run sim1), or set --out.")

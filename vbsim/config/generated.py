@@ -23,6 +23,8 @@ _TRIES = 3
 
 
 class GeneratedCase(Section):
+    """The keys of a case whose data come from a user's function."""
+
     generator: str
     params: dict[str, Any] = Field(default_factory=dict)
     shuffle_columns: bool = False
@@ -31,6 +33,7 @@ class GeneratedCase(Section):
 def generated_recipe(
     given: dict[str, Any], config: Config, source: Source, locate: Locate
 ) -> GeneratedRecipe:
+    """Check a generator case, load its function, and return its recipe."""
     case = validated(GeneratedCase, given, source, locate, other_keys=("name", "grid"))
     try:
         generator = Generator(resolve_code(case.generator, source)).configured(case.params)
@@ -45,6 +48,7 @@ def generated_recipe(
 
 
 def with_own_noise(recipe: ScenarioRecipe, source: Source, place: Place) -> ScenarioRecipe:
+    """Return the recipe with the user's noise function loaded, if the scenario names one."""
     if (reference := recipe.scenario.noise.function) is None:
         return recipe
     try:
@@ -56,18 +60,18 @@ def with_own_noise(recipe: ScenarioRecipe, source: Source, place: Place) -> Scen
 
 
 def notes_on_extras(data: Dataset, is_shuffled: bool) -> list[str]:
-    """On those of a generator's further names that are not used as one might expect."""
+    """Return notes on a generator's extra outputs that are not used as one might expect."""
     wanted = {"noise_sd": "one positive number", "covariance": "a symmetric p × p matrix"}
     notes = [
         f"the generator's {name} is not {what}, so it is only passed on among the extras"
         for name, what in wanted.items()
         if name in data.extras
     ]
-    fates: dict[bool, list[str]] = {True: [], False: []}
+    names_by_is_moved: dict[bool, list[str]] = {True: [], False: []}
     for name, extra in data.extras.items() if is_shuffled else ():
         if isinstance(extra, Sized) and not isinstance(extra, str):
-            fates[data.is_by_column(extra)].append(f"'{name}'")
-    for is_moved, names in fates.items():
+            names_by_is_moved[data.is_by_column(extra)].append(f"'{name}'")
+    for is_moved, names in names_by_is_moved.items():
         what = "are reordered with them" if is_moved else "stay as they are"
         if names:
             notes.append(
@@ -78,7 +82,10 @@ def notes_on_extras(data: Dataset, is_shuffled: bool) -> list[str]:
 
 
 def first_draw(recipe: Recipe, replay: str) -> Dataset:
-    """A generator that fails now and then costs those fits; a broken one is refused."""
+    """Return the first data set that the recipe draws without an error, within a few tries.
+
+    A generator that fails now and then only costs those fits, but a broken one is refused.
+    """
     for replicate in range(1, _TRIES + 1):
         try:
             return recipe.draw(replicate)

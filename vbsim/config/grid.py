@@ -14,13 +14,18 @@ _EXAMPLE = '"n, p": [[20, 8], [60, 12]]'
 
 @dataclass(frozen=True)
 class Axis:
+    """One dimension of a grid: its keys, and the values that they step through."""
+
     keys: tuple[str, ...]  # several if they move together; each may be dotted, as design.rho
     values: list[list[Any]]  # at each step, one for each key
     place: Place
 
 
 def read_axes(grid: Any, source: Source, place: Place, prefix: str = "") -> list[Axis]:
-    """``design: {rho: [...]}`` and ``design.rho: [...]`` are the same axis."""
+    """Parse a ``grid`` mapping into axes.
+
+    ``design: {rho: [...]}`` and ``design.rho: [...]`` are the same axis.
+    """
     if not isinstance(grid, dict):
         raise source.error(place, "should give a list for each key, such as n: [100, 200].")
     axes = []
@@ -42,6 +47,7 @@ def read_axes(grid: Any, source: Source, place: Place, prefix: str = "") -> list
 
 
 def _checked(axis: Axis, source: Source) -> Axis:
+    """Return an axis of several keys, after checking that each step has a value for each."""
     if not all(axis.keys) or len(set(axis.keys)) < len(axis.keys):
         raise source.error(axis.place, f"should name each key once, as in {_EXAMPLE}.")
     for k, step in enumerate(axis.values):
@@ -52,7 +58,7 @@ def _checked(axis: Axis, source: Source) -> Axis:
 
 
 def overridden(shared: list[Axis], own: list[Axis], source: Source) -> list[Axis]:
-    """The axes to cross. An own axis replaces the shared ones whose keys it has."""
+    """Return the axes to cross. An entry's own axis replaces the shared ones whose keys it has."""
     own_keys = {key for axis in own for key in axis.keys}
     same = {axis.keys for axis in own}  # these keep the shared one's place in the order
     kept = [axis for axis in shared if axis.keys in same or not own_keys >= {*axis.keys}]
@@ -66,16 +72,19 @@ def overridden(shared: list[Axis], own: list[Axis], source: Source) -> list[Axis
 
 
 def grid_size(axes: list[Axis]) -> int:
+    """Return the number of points in the product of the axes."""
     return math.prod(len(axis.values) for axis in axes)
 
 
 def points(axes: list[Axis]) -> Iterator[dict[str, Any]]:
+    """Yield each point in the product of the axes, as a dict from key to value."""
     keys = [key for axis in axes for key in axis.keys]
     for steps in product(*(axis.values for axis in axes)):
         yield dict(zip(keys, chain(*steps), strict=True))
 
 
 def with_point(settings: Mapping[str, Any], point: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings with a grid point's values put in. A dotted key sets a nested value."""
     result = dict(settings)
     for dotted, value in point.items():
         key, dot, rest = dotted.partition(".")
@@ -89,7 +98,7 @@ def with_point(settings: Mapping[str, Any], point: Mapping[str, Any]) -> dict[st
 
 
 def with_dotted_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """With each key inside a key also at the top, as a grid spells it: design.rho."""
+    """Return the settings with each nested key repeated in dotted form, as design.rho."""
     result = dict(settings)
     for key, value in settings.items():
         if isinstance(value, dict):

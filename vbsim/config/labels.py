@@ -19,7 +19,7 @@ def read_labels(
     methods: Sequence[PlannedMethod],
     own_metrics: Sequence[str],
 ) -> dict[str, str]:
-    """By the name of the metric, or by the key as the points of the grid have it."""
+    """Return the display labels, by the metric's name or by the grid key's full spelling."""
     keys = [key for case in cases for key in case.point]
     # From each spelling to what it means. A later one wins.
     meanings = {key: key for key in sorted(CASE_KEYS)}

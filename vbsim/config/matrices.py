@@ -18,6 +18,8 @@ _ROUNDING = 1e-6  # of a correlation, from the digits that a file holds
 
 @dataclass(frozen=True)
 class DesignFile:
+    """A design matrix or a covariance matrix, as read from a file."""
+
     matrix: np.ndarray  # X, or the square root of Σ
     content: str  # a digest of the numbers as read: what follows may round differently elsewhere
     sizes: dict[str, int]  # the keys of a case that it settles
@@ -25,6 +27,7 @@ class DesignFile:
 
 
 def read_design_file(design: Design, folder: Path) -> DesignFile:
+    """Read the file that a design names, relative to ``folder``."""
     path = folder / design.path
     options = ReadOptions(**design.model_dump(include=READING_KEYS), in_config=True)
     matrix, notes = read_matrix(path, options, design.ignore, design.kind == "file")
@@ -39,7 +42,11 @@ def read_design_file(design: Design, folder: Path) -> DesignFile:
 
 
 def _square_root(covariance: np.ndarray, path: Path) -> np.ndarray:
-    """F with FFᵀ = Σ. From the symmetric root, which exists and is unique for a singular Σ too."""
+    """Check a covariance matrix Σ, and return F with FFᵀ = Σ.
+
+    F comes from the symmetric root of the correlation matrix, which exists and is unique for a
+    singular Σ too.
+    """
     rows, columns = covariance.shape
     if rows != columns:
         raise InputError(

@@ -18,7 +18,7 @@ _MOST_STORED_BYTES = 1_000_000
 
 
 def resolve_code(reference: str, source: Source) -> "Code":
-    """Each reference is read once."""
+    """Return the code that a reference such as file.py:name points to, reading it only once."""
     from vbsim.plugins.finding import find_code
 
     if reference not in source.code:
@@ -29,13 +29,16 @@ def resolve_code(reference: str, source: Source) -> "Code":
 
 
 def code_files(codes: "Iterable[Code]", source: Source) -> dict[str, str]:
-    """A digest of each of their files, by its path from the config's folder."""
+    """Return a digest of each source file, by its path from the config's folder."""
     folder = source.folder.resolve()
     return {os.path.relpath(path, folder): file_digest(path) for c in codes for path in c.paths()}
 
 
 def without_objects(config: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, "Code"]]:
-    """The config with a reference for each function, class or estimator, and their code."""
+    """Replace each function, class or estimator in a config with a text reference.
+
+    Returns the plain config, and the code of each reference.
+    """
     from vbsim.plugins.python.code import ObjectCode
 
     found: dict[str, Code] = {}
@@ -49,14 +52,18 @@ def without_objects(config: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str
         if not is_code or key not in _CODE_KEYS:
             return value
         code = ObjectCode.of(value)
-        found[reference := f"{_OBJECT}{len(found) + 1}>:{code.attribute}"] = code
+        reference = f"{_OBJECT}{len(found) + 1}>:{code.attribute}"
+        found[reference] = code
         return reference
 
     return replaced(config), found
 
 
 def stored_objects(source: Source) -> dict[str, str]:
-    """For `vbsim replay`, which has no other way to them."""
+    """Encode a config's pickled Python objects as text, leaving out very large ones.
+
+    They are stored because `vbsim replay` has no file to load them from.
+    """
     objects: dict[str, Any] = {k: code for k, code in source.code.items() if k.startswith(_OBJECT)}
     return {
         reference: base64.b64encode(code.pickled).decode()
@@ -66,6 +73,7 @@ def stored_objects(source: Source) -> dict[str, str]:
 
 
 def restored_objects(stored: Mapping[str, str]) -> dict[str, "Code"]:
+    """Decode what ``stored_objects`` returned."""
     from vbsim.plugins.python.code import OBJECT, ObjectCode
 
     return {

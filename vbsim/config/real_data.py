@@ -23,11 +23,16 @@ from vbsim.simulate.splits import Split, SplitRecipe
 
 
 def _as_written(given: Any) -> Any:
-    """YAML reads TRUE as a truth value, and a column of data has it as a word."""
+    """Turn a boolean back into text.
+
+    YAML reads TRUE as a boolean, but in a data column it is a word.
+    """
     return str(given) if isinstance(given, bool) else given
 
 
 class DataFile(FileSection):
+    """The keys under ``data``: the file, how to read it, and the roles of its columns."""
+
     path: str
     response: Name
     dummy: Names = ()
@@ -48,6 +53,8 @@ class DataFile(FileSection):
 
 
 class DataCase(Section):
+    """The keys of a case with real data."""
+
     data: DataFile
     split: Split | None = None
     permute: bool = False
@@ -55,13 +62,14 @@ class DataCase(Section):
 
 
 class RealDataReader:
-    """Reads each file once."""
+    """Resolves the cases with real data, reading each file once."""
 
     def __init__(self, config: Config, source: Source, notes: list[str]) -> None:
         self._config, self._source, self._notes = config, source, notes
         self._read: dict[DataFile, tuple[RegressionData, str]] = {}
 
     def resolve(self, given: dict[str, Any], locate: Locate) -> Resolved:
+        """Check a case's keys, read its file, and return its recipe."""
         source = self._source
         case = validated(DataCase, given, source, locate, other_keys=("name", "grid"))
         if not (case.split or case.permute):
@@ -70,29 +78,29 @@ class RealDataReader:
         try:
             data, content = self._file(case.data)
         except InputError as error:
-            raise source.error(locate(("data",)), _in_keys(str(error))) from None
+            raise source.error(locate(("data",)), _with_config_keys(str(error))) from None
         groups = None if data.groups is None else group_numbers(data.groups)
         settings = case.model_dump(exclude_defaults=True) | {"data": {"content": content}}
         units = self._units(data, groups, case.split) if case.split else None
         recipe = SplitRecipe(
-            self._config.seed,
-            settings,
-            data.X,
-            data.y,
-            data.coding,
-            groups,
-            units,
-            case.split,
-            case.permute,
+            seed=self._config.seed,
+            settings=settings,
+            X=data.X,
+            y=data.y,
+            coding=data.coding,
+            groups=groups,
+            units=units,
+            split=case.split,
+            permute=case.permute,
             family=data.family,
             params=with_dotted_keys(case.model_dump(exclude={"data"}, exclude_none=True)),
         )
-        if problem := _unfit_split(recipe):
+        if problem := _split_problem(recipe):
             raise source.error(locate(("split",)), problem)
         return Resolved(recipe, data.X.shape, case.data.path, data.coding.predictors)
 
     def _file(self, file: DataFile) -> tuple[RegressionData, str]:
-        """With a digest of what was read, which keys the fits in place of the file's name."""
+        """Return a file's data and their digest, which keys the fits in place of its name."""
         if file not in self._read:
             roles = Roles(
                 file.response,
@@ -106,7 +114,7 @@ class RealDataReader:
             )
             options = ReadOptions(**file.model_dump(include={*READING_KEYS, "na", "transpose"}))
             data = read_regression(self._source.folder / file.path, roles, options, file.missing)
-            self._notes += [f"{data.source}: {_in_keys(note)}" for note in data.notes]
+            self._notes += [f"{data.source}: {_with_config_keys(note)}" for note in data.notes]
             groups = np.empty(0) if data.groups is None else group_numbers(data.groups)
             levels = [len(each) for each in data.coding.levels.values()]
             content = hashlib.sha256()
@@ -118,23 +126,27 @@ class RealDataReader:
     def _units(
         self, data: RegressionData, groups: np.ndarray | None, split: Split
     ) -> np.ndarray | None:
-        """A row's copy among the training rows would give its response away."""
+        """Number the sets of rows that a split keeps together: groups and duplicate rows.
+
+        A test row's copy among the training rows would give its response away.
+        """
         copy_of = suspect_copies(data.X, data.y, data.family)
-        if not (copies := len(copy_of) - 1 - int(copy_of.max())):
+        copies = len(copy_of) - 1 - int(copy_of.max())
+        if not copies:
             return groups
         is_one_out = split.folds == (len(data.y) if groups is None else groups.max() + 1)
-        self._notes.append(
-            f"{data.source}: {counted(copies, 'row')} repeat{'s' * (copies == 1)} an earlier one"
-            + (
-                ", so leaving one out flatters every method"
-                if is_one_out
-                else "; a split keeps each on the same side as its copy"
-            )
-        )
+        verb = "repeats" if copies == 1 else "repeat"
+        note = f"{data.source}: {counted(copies, 'row')} {verb} an earlier one"
+        if is_one_out:
+            note += ", so leaving one out flatters every method"
+        else:
+            note += "; a split keeps each on the same side as its copy"
+        self._notes.append(note)
         return groups if is_one_out else joined_groups(groups, copy_of)
 
 
-def _unfit_split(recipe: SplitRecipe) -> str | None:
+def _split_problem(recipe: SplitRecipe) -> str | None:
+    """Return why the split cannot be used on these data, or None if it can."""
     if recipe.split is None:
         return None
     n, folds = len(recipe.y), recipe.split.folds
@@ -153,8 +165,8 @@ def _unfit_split(recipe: SplitRecipe) -> str | None:
     return None
 
 
-def _in_keys(message: str) -> str:
-    """The reader names `vbsim fit`'s options, which here are keys under ``data``."""
+def _with_config_keys(message: str) -> str:
+    """Reword a data reader's message to name config keys, and not `vbsim fit`'s options."""
     message = message.replace("--family binomial", "`model: logistic`")
     message = message.replace("--family out", "`model: logistic` out")
     message = message.replace("--dummy-text", "`dummy_text: true`")

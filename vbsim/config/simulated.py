@@ -19,7 +19,7 @@ _MOST_LISTED_SIGNALS = 5_000_000
 
 
 class ScenarioReader:
-    """Reads each design file once."""
+    """Resolves the simulated cases, reading each design file once."""
 
     def __init__(self, config: Config, source: Source, notes: list[str]) -> None:
         self._config, self._source, self._notes = config, source, notes
@@ -27,6 +27,7 @@ class ScenarioReader:
         self._listed_signals = 0
 
     def resolve(self, given: dict[str, Any], locate: Locate) -> Resolved:
+        """Check a case's keys, and return its recipe."""
         source, family = self._source, self._config.family
         given = family.case_defaults | given
         design = validated(
@@ -65,13 +66,14 @@ class ScenarioReader:
     def _with_sizes(
         self, given: dict[str, Any], design: Design, file: DesignFile, locate: Locate
     ) -> dict[str, Any]:
+        """Return the keys with n and p from the design file, refusing any that disagree."""
         if design.rows and design.rows > file.sizes["n"]:
             problem = f"the design file has only {file.sizes['n']} rows. Ask for fewer."
             raise self._source.error(locate(("design", "rows")), problem)
         sizes = file.sizes | ({"n": design.rows} if design.rows else {})
         for key, size in sizes.items():
             if given.get(key, size) != size:
-                fix = "Remove it" + ", or set the design's 'rows'" * (key == "n")
+                fix = "Remove it, or set the design's 'rows'" if key == "n" else "Remove it"
                 problem = f"the design file has {key} = {size}. {fix}."
                 raise self._source.error(locate((key,)), problem)
         return given | sizes
@@ -100,9 +102,8 @@ def _conflict(scenario: Scenario, model: str) -> tuple[Place, str] | None:
         return ("p",), "is missing. Give the number of predictors."
     if signal.size > p:
         bound = "n" if scenario.p is None else "p"
-        return (
-            "signal",
-        ), f"{signal.size} signals are more than {bound} = {p}. Use fewer, or raise {bound}."
+        problem = f"{signal.size} signals are more than {bound} = {p}. Use fewer, or raise {bound}."
+        return ("signal",), problem
     if scenario.snr is not None and "noise_sd" in given:
         return ("snr",), "snr and noise_sd both set the noise level. Keep one."
     if scenario.snr and not (signal.size and (signal.distribution or any(signal.fixed_values()))):

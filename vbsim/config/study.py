@@ -31,6 +31,8 @@ MOST_FITS = 50_000_000
 
 @dataclass(frozen=True)
 class Overrides:
+    """The command line's replacements for a config's settings. None keeps the config's."""
+
     reps: int | None = None
     seed: int | None = None
     methods: Sequence[str] | None = None
@@ -40,6 +42,8 @@ class Overrides:
 
 @dataclass(frozen=True)
 class Study:
+    """All that a run needs: the plan to store, and the cases, methods and metrics to run."""
+
     plan: Plan
     cases: list[Case]
     entrants: list[Entrant]
@@ -48,7 +52,10 @@ class Study:
 
 
 def load_study(given: ConfigLike, overrides: Overrides, try_generators: bool = True) -> Study:
-    """Checks everything that can be checked before a fit, and writes nothing."""
+    """Resolve a config into a study.
+
+    It checks all that can be checked before a fit, and writes nothing.
+    """
     try:
         # Users' code may print, and standard output is for results.
         with redirect_stdout(sys.stderr):
@@ -61,7 +68,7 @@ def load_study(given: ConfigLike, overrides: Overrides, try_generators: bool = T
 
 
 def _tried(study: Study, source: Source) -> Study:
-    """With what a first data set shows: a generator's shape, and what the methods are told."""
+    """Complete the study from a trial draw: generators' shapes, and the methods' $NAMEs."""
     cases, facts = [], {}
     is_telling = any(isinstance(entrant.method, Told) for entrant in study.entrants)
     for case in study.cases:
@@ -78,7 +85,7 @@ def _tried(study: Study, source: Source) -> Study:
 
 
 def _first_data(case: Case, study: Study) -> Dataset:
-    """From a case with users' code. Adds to the study's notes."""
+    """Draw a trial data set from a case with users' code, and add to the study's notes."""
     plan, where = study.plan, f"{study.plan.name}, case '{case.planned.name}'"
     replay = shlex.join(["vbsim", "replay", os.path.relpath(plan.config_path), case.planned.name])
     try:
@@ -96,6 +103,7 @@ def _first_data(case: Case, study: Study) -> Dataset:
 
 
 def _resolved(config: Config, source: Source, overrides: Overrides) -> Study:
+    """Build the study from the config and the overrides, without drawing any data."""
     if overrides.reps is not None:
         if not 1 <= overrides.reps <= MOST_REPLICATES:
             raise InputError(f"--reps must be from 1 to {MOST_REPLICATES:,}, not {overrides.reps}.")

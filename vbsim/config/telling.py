@@ -19,7 +19,11 @@ _LIKE_A_TYPO = 0.8  # difflib's similarity; $sigma and $signal have 0.73
 def with_told(
     entrant: Entrant, facts: Mapping[str, Facts], source: Source, notes: list[str]
 ) -> Entrant:
-    """With the names that it is told, which every case must have. ``facts`` are by case."""
+    """Return the entrant with the $NAMEs in its parameters checked and recorded.
+
+    Every case must have each such name. ``facts`` holds the values that each case offers, by the
+    case's name.
+    """
     method, told = entrant.method, dict[str, None]()
     if not isinstance(method, Told):
         return entrant
@@ -36,7 +40,8 @@ def with_told(
                     f"text; a method can be told {listing([f'${each}' for each in known], 30)}"
                 )
     # A user's code takes any value alike, and Σ may be slow to make for every case.
-    for case in list(facts)[: 1 if entrant.is_plugin else None]:
+    cases_to_try = list(facts)[:1] if entrant.is_plugin else list(facts)
+    for case in cases_to_try:
         try:
             method.given(facts[case])
         except ParameterError as error:
@@ -48,7 +53,7 @@ def with_told(
 
 
 def _problem(name: str, case: str, own: Facts, known: Mapping[str, None]) -> str | None:
-    """Why the case cannot give this name; None if it is rather meant as text."""
+    """Return the error for a $NAME that a case lacks, or None if it seems meant as text."""
     if name in known or name in _RESERVED:
         fix = "Run the method on the other cases, in a study of its own"
         if name not in known:

@@ -21,6 +21,8 @@ from vbsim.store.plan import FIT_COLUMNS, PlannedMetric
 
 
 class _Entry(Section):
+    """The keys of one item under ``metrics``."""
+
     metric: str
     name: str | None = None
     label: str | None = None
@@ -40,11 +42,14 @@ class _Entry(Section):
 
 @dataclass(frozen=True)
 class UserMetric:
+    """A user's metric: its stored description, and the function that computes it."""
+
     planned: PlannedMetric
     scorer: Scorer
 
 
 def read_metrics(config: Config, source: Source, grid_keys: Collection[str]) -> list[UserMetric]:
+    """Load the config's own metrics, and refuse names that are taken."""
     taken = {*RESERVED, PIP_GAP.name, *ALSO_CALLED, *FIT_COLUMNS, *grid_keys}
     metrics = [_read(k, config, source, taken) for k in range(len(config.metrics))]
     named = [(metric.planned.name, ("metrics", k)) for k, metric in enumerate(metrics)]

@@ -19,7 +19,10 @@ def validated(
     locate: Callable[[Place], Place],
     other_keys: tuple[str, ...] = (),
 ) -> Model:
-    """``locate`` gives the place in the config of a place in ``given``."""
+    """Validate ``given`` as a pydantic model, or raise an InputError that cites the line.
+
+    ``locate`` maps a place in ``given`` to its place in the config.
+    """
     try:
         return model.model_validate(given)
     except ValidationError as failure:
@@ -48,6 +51,7 @@ def validated(
 
 
 def comma_hint(value: Any) -> str:
+    """Return advice if the value looks like a number with a comma in it, and else ""."""
     if isinstance(value, str) and re.fullmatch(r"[+-]?[\d.]*,[\d,.eE+-]+", value):
         return " Write a decimal point, not a decimal comma, and no thousands separator."
     return ""
@@ -59,6 +63,7 @@ def _shown(value: Any) -> str:
 
 
 def _keys(model: Any, place: Place) -> list[str]:
+    """Return the keys that the nested model at ``place`` accepts."""
     for key in place:
         model = model.model_fields[key].annotation
         model = next(iter(get_args(model)), model)  # of one that may be None

@@ -19,7 +19,7 @@ MOST_BYTES = 256 * 1024
 MOST_VALUES = 200_000
 _DEEPEST = 30
 
-Place = tuple[str | int, ...]
+Place = tuple[str | int, ...]  # the keys and list indices that lead to a value
 
 _TEXT_KEYS = {"name", "label", "path", "sheet", "ignore", "delimiter", "decimal"}
 _COLUMN_KEYS = {"response", "dummy", "groups", "na", "positive"}  # under `data`
@@ -31,6 +31,8 @@ _STANDARD_TAG = re.compile(r"tag:yaml.org,2002:(str|int|float|bool|null|seq|map|
 
 @dataclass(frozen=True)
 class Source:
+    """A config's text and parsed content, with the line number of each value."""
+
     name: str  # as messages call it
     folder: Path  # what relative paths start from
     text: str
@@ -39,6 +41,7 @@ class Source:
     code: dict[str, Any] = field(default_factory=dict)  # the users' code found so far, by reference
 
     def error(self, place: Place, problem: str) -> InputError:
+        """Return an InputError that names the file, the line and the key of ``place``."""
         known = next((place[:k] for k in range(len(place), 0, -1) if place[:k] in self.lines), None)
         line = f", line {self.lines[known]}" if known else ""
         keys = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in place)
@@ -46,6 +49,7 @@ class Source:
 
 
 def read_source(path: Path) -> Source:
+    """Read and parse a YAML file."""
     try:
         with path.open("rb") as stream:
             raw = stream.read(MOST_BYTES + 1)
@@ -64,6 +68,7 @@ def read_source(path: Path) -> Source:
 
 
 def parse_source(text: str, path: Path) -> Source:
+    """Parse YAML text. ``path`` names it in messages, and anchors its relative paths."""
     builder = _Builder(str(path), text)
     try:
         root = yaml.compose(text, Loader=yaml.SafeLoader)
@@ -76,7 +81,7 @@ def parse_source(text: str, path: Path) -> Source:
 
 
 def parse_scalar(text: str) -> Any:
-    """An unquoted value."""
+    """Convert an unquoted value to None, a number or a boolean, or else leave it as text."""
     if text.casefold() in ("", "~", "null"):
         return None
     number = text.replace("−", "-")
@@ -104,11 +109,14 @@ def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> InputError:
 
 
 class _Builder:
+    """Turns PyYAML's nodes into plain values, and records their lines."""
+
     def __init__(self, name: str, text: str) -> None:
         self._name, self._text, self._count = name, text, 0
         self.lines: dict[Place, int] = {}
 
     def build(self, node: yaml.Node, place: Place, as_text: bool = False) -> Any:
+        """Return a node's value. With ``as_text``, scalars are not converted."""
         self._count += 1
         if self._count > MOST_VALUES or len(place) > _DEEPEST:
             limits = f"{MOST_VALUES:,} values or {_DEEPEST} levels"
@@ -154,7 +162,10 @@ class _Builder:
         return merged | own
 
     def _refuse_decimal_commas(self, node: yaml.SequenceNode) -> None:
-        """[0,5, 1,5] is valid YAML, for four numbers. Spaces after only some commas betray it."""
+        """Refuse a list that seems to hold decimal commas.
+
+        [0,5, 1,5] is valid YAML, for four numbers. Spaces after only some commas betray it.
+        """
         tight = [item for item in node.value[1:] if self._follows_digit_and_comma(item)]
         starts = (item.start_mark.index for item in node.value[1:])
         if tight and any(self._text[start - 1].isspace() for start in starts):

@@ -1,4 +1,4 @@
-"""What any method's fit comes to, at one level of its intervals."""
+"""The results that all methods have in common: estimates, selection, intervals and sets."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,12 +20,16 @@ GIVEN_FIELDS = ("coef", "intercept", "pip", "support", "lower", "upper", "conver
 
 
 class CredibleSet(NamedTuple):
+    """Correlated columns of which, with high probability, at least one has an effect."""
+
     columns: np.ndarray  # the most probable first
     probability: float = np.nan  # that at least one of them has an effect
     purity: float = np.nan  # the least absolute correlation between two of them
 
 
 class FittedRows(NamedTuple):
+    """The fitted value, residual and loss of each training row."""
+
     fitted: np.ndarray  # the mean of y
     residuals: np.ndarray  # each times the root of its row's weight, over that of the mean weight
     losses: np.ndarray  # with no weights
@@ -34,6 +38,7 @@ class FittedRows(NamedTuple):
     def of(
         cls, fit: Any, X: np.ndarray, y: np.ndarray, weights: np.ndarray | None, family: Family
     ) -> Self:
+        """Compute them from ``fit.coef`` and ``fit.intercept``, omitting rows of weight 0."""
         linear = np.einsum("ij,j->i", X, fit.coef) + fit.intercept  # einsum copies no float32 X
         fitted = family.mean(linear)
         rows = cls(fitted, y - fitted, family.losses(y, linear))
@@ -72,6 +77,7 @@ class Estimates:
 
     @property
     def only_selects(self) -> bool:
+        """Whether the method gave a selection and no coefficients."""
         return bool(np.isnan(self.coef[0]))
 
     @property

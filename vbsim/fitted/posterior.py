@@ -19,22 +19,29 @@ _COPY_DRAWS = 4000  # for a wᵀβ that depends on which of some identical colum
 
 
 class Posterior(Protocol):
+    """What every posterior distribution of the coefficients β can compute."""
+
     def quantiles(self, probabilities: Floats) -> Floats:
-        """Of each coefficient, with a row for each probability."""
+        """Return each coefficient's quantiles, with a row for each probability."""
 
     def given_inclusion(self, probabilities: Floats) -> Floats:
-        """Each coefficient's mean and then its quantiles, a row each, given that it is a signal."""
+        """Return each coefficient's mean and then its quantiles, a row each, given βⱼ ≠ 0."""
 
     def any_included(self, coordinates: Ints, shares: Floats) -> float:
-        """The probability of a signal among these, if each one counts only with its share."""
+        """Return the probability that at least one of these coordinates is non-zero.
 
-    def covariance(self) -> Covariance: ...
+        Each counts only with the probability in ``shares``, which is below 1 if it stands for
+        identical columns of which only some are asked about.
+        """
+
+    def covariance(self) -> Covariance:
+        """Return the covariance of β, in factored form."""
 
     def mean_squares(self) -> Floats:
-        """Of each coefficient."""
+        """Return E[βⱼ²] for each coefficient."""
 
     def combination_quantiles(self, combination: Floats, probabilities: Floats) -> Floats:
-        """Of wᵀβ."""
+        """Return the quantiles of wᵀβ, where w is ``combination``."""
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """A (count, p) array."""
@@ -42,7 +49,7 @@ class Posterior(Protocol):
 
 @dataclass(frozen=True)
 class MeanField:
-    """Independent coefficients φN(μ, τ²) + (1 − φ)δ₀."""
+    """A ``Posterior`` of independent spike-and-slab coefficients, φN(μ, τ²) + (1 − φ)δ₀."""
 
     inclusion: Floats
     slab_mean: Floats
@@ -57,19 +64,24 @@ class MeanField:
         return self.inclusion * (self.slab_sd**2 + (1 - self.inclusion) * self.slab_mean**2)
 
     def covariance(self) -> Covariance:
+        """Return the covariance of β, which is diagonal."""
         return Covariance.independent(self.variance)
 
     def mean_squares(self) -> Floats:
+        """Return E[βⱼ²] for each coefficient."""
         return self.variance + self.mean**2
 
     def quantiles(self, probabilities: Floats) -> Floats:
+        """Return each coefficient's exact quantiles, with a row for each probability."""
         return np.array([self._quantile(probability) for probability in probabilities])
 
     def given_inclusion(self, probabilities: Floats) -> Floats:
+        """Return each slab's mean and then its quantiles, a row each."""
         found = self.slab_mean + np.outer(np.append(0.0, ndtri(probabilities)), self.slab_sd)
         return found if self.slab_mean.any() else found * np.nan  # there was nothing to fit
 
     def any_included(self, coordinates: Ints, shares: Floats) -> float:
+        """Return the probability that at least one is non-zero; see ``Posterior``."""
         return float(1 - np.prod(1 - shares * self.inclusion[coordinates]))
 
     def _quantile(self, probability: float) -> Floats:
@@ -83,6 +95,7 @@ class MeanField:
         return result
 
     def combination_quantiles(self, combination: Floats, probabilities: Floats) -> Floats:
+        """Return the quantiles of wᵀβ, from a mixture of normals over sampled supports."""
         used = np.flatnonzero(combination)
         terms = MeanField(
             self.inclusion[used],
@@ -95,6 +108,7 @@ class MeanField:
         return np.array([mixture_quantile(means, sds, level) for level in probabilities])
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return a (count, p) array of draws."""
         shape = (count, len(self.inclusion))
         slab = rng.normal(self.slab_mean, self.slab_sd, shape)
         return slab * (rng.random(shape) < self.inclusion)
@@ -114,7 +128,7 @@ class MeanField:
 
 
 def mixture_quantile(means: Floats, sds: Floats, probability: float) -> float:
-    """Of an equal mixture of normals, of which those with SD 0 are point masses at 0."""
+    """Return a quantile of an equal mixture of normals. Those with SD 0 are point masses at 0."""
     count, spread = len(means), sds > 0
     means, sds = means[spread], sds[spread]
     at_zero = 1 - len(means) / count
@@ -132,23 +146,23 @@ def mixture_quantile(means: Floats, sds: Floats, probability: float) -> float:
 
 @dataclass(frozen=True)
 class Draws:
-    """A sample from a Markov chain."""
+    """A ``Posterior`` given by the draws of a Markov chain."""
 
     values: csr_array  # (draws, p)
 
     def quantiles(self, probabilities: Floats) -> Floats:
+        """Return each coefficient's sample quantiles, with a row for each probability."""
         count, p = self.values.shape
         # A coefficient that is seldom non-zero has the quantile 0.
-        held, tail = (
-            np.bincount(self.values.indices, minlength=p),
-            0.5 - np.abs(probabilities - 0.5),
-        )
-        often = np.flatnonzero(held >= max(tail.min() * count - 2, 1))
+        nonzero_counts = np.bincount(self.values.indices, minlength=p)
+        tail = 0.5 - np.abs(probabilities - 0.5)
+        often = np.flatnonzero(nonzero_counts >= max(tail.min() * count - 2, 1))
         result = np.zeros((len(probabilities), p))
         result[:, often] = np.quantile(self.values[:, often].toarray(), probabilities, axis=0)
         return result
 
     def given_inclusion(self, probabilities: Floats) -> Floats:
+        """Return the mean and quantiles of each coefficient's non-zero draws, or NaN if none."""
         columns = self.values.tocsc()
         result = np.full((1 + len(probabilities), columns.shape[1]), np.nan)
         for j in np.flatnonzero(np.diff(columns.indptr)):
@@ -157,33 +171,41 @@ class Draws:
         return result
 
     def any_included(self, coordinates: Ints, shares: Floats) -> float:
+        """Return the probability that at least one is non-zero; see ``Posterior``."""
         held = self.values[:, coordinates].toarray() != 0
         return float(1 - np.prod(1 - shares * held, axis=1).mean())
 
     def covariance(self) -> Covariance:
+        """Return the covariance of β, represented by the draws themselves."""
         return Covariance.independent(np.zeros(self.values.shape[1]), self.values)
 
     def mean_squares(self) -> Floats:
+        """Return each coefficient's mean square over the draws."""
         count, p = self.values.shape
         return np.bincount(self.values.indices, self.values.data**2, p) / count
 
     def combination_quantiles(self, combination: Floats, probabilities: Floats) -> Floats:
+        """Return the sample quantiles of wᵀβ."""
         return np.quantile(self.values @ combination, probabilities)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return ``count`` of the draws at random, as a dense array."""
         return self.values[self.chosen(count, rng)].toarray()
 
     def chosen(self, count: int, rng: np.random.Generator) -> Ints:
+        """Pick the indices of ``count`` draws, with replacement only if there are too few."""
         kept = self.values.shape[0]
         return rng.choice(kept, count, replace=count > kept)
 
 
 @dataclass(frozen=True)
 class Rescaled:
-    """Coefficient j comes from coordinate ``source[j]`` of ``inner``; -1 means that it is 0.
+    """A posterior of the distinct, standardized columns, mapped back to the data's columns.
 
-    Of k identical columns, one at random has the whole effect, which is k·``factor[j]`` times
-    the coordinate.
+    Coefficient j comes from coordinate ``source[j]`` of ``inner``; -1 means that it is 0.
+
+    Of k identical columns, one at random has the whole effect, which is k·``factor[j]`` times the
+    coordinate.
     """
 
     inner: Posterior
@@ -192,9 +214,11 @@ class Rescaled:
 
     @cached_property
     def _copies(self) -> Ints:
+        """The number of identical columns that share each column's coordinate."""
         return np.where(self.source < 0, 1, np.bincount(self.source + 1)[self.source + 1])
 
     def quantiles(self, probabilities: Floats) -> Floats:
+        """Return each coefficient's quantiles, with a row for each probability."""
         # Each side of 0 has 1/k of the coordinate's probability.
         below = np.outer(probabilities, self._copies)
         levels = np.array([below, below - (self._copies - 1)])
@@ -205,10 +229,13 @@ class Rescaled:
         distinct, index = np.unique(levels, return_inverse=True)
         found = _padded(self.inner.quantiles(distinct))[index.reshape(levels.shape), self.source]
         negative, positive = found * self.factor * self._copies * is_reached
-        return np.minimum(negative, 0.0) + np.maximum(positive, 0.0) + 0.0
+        return np.minimum(negative, 0.0) + np.maximum(positive, 0.0) + 0.0  # turns -0.0 into 0.0
 
     def given_inclusion(self, probabilities: Floats) -> Floats:
-        """As for ``Posterior``, with probabilities that are symmetric about ½."""
+        """Return each coefficient's mean and quantiles, a row each, given βⱼ ≠ 0.
+
+        The probabilities must be symmetric about ½.
+        """
         found = _padded(self.inner.given_inclusion(probabilities))[:, self.source]
         found *= np.where(self.source < 0, np.nan, self.factor * self._copies)
         found[1:].sort(axis=0)  # a negative factor reverses them
@@ -222,6 +249,7 @@ class Rescaled:
         return self.inner.any_included(coordinates, shares)
 
     def covariance(self) -> Covariance:
+        """Return the covariance of β, including the uncertainty over identical columns."""
         inner, copies = self.inner.covariance(), np.bincount(self.source + 1)[1:]
         shared = self.inner.mean_squares() * (copies > 1)
         scatter = _padded(shared)[self.source] * self.factor**2 * self._copies
@@ -229,6 +257,7 @@ class Rescaled:
         return replace(inner, source=self.source, factor=self.factor, scatter=scatter)
 
     def combination_quantiles(self, combination: Floats, probabilities: Floats) -> Floats:
+        """Return the quantiles of wᵀβ, by sampling if w weighs identical columns differently."""
         shares, count = combination * self.factor, self.source.max() + 1
         inner, squares = gathered(np.array([shares, shares**2 * self._copies]), self.source, count)
         if np.all(squares <= (1 + 1e-9) * inner**2):  # it weighs a column's copies alike
@@ -238,11 +267,12 @@ class Rescaled:
         return np.quantile(np.concatenate(sums), probabilities)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return a (count, p) array of draws."""
         draws = _padded(self.inner.sample(count, rng))[:, self.source] * self.factor * self._copies
         for row in np.unique(self.source[self._copies > 1]):
             group = np.flatnonzero(self.source == row)
             draws[:, group] *= rng.choice(group, (count, 1)) == group
-        return draws + 0.0
+        return draws + 0.0  # turns -0.0 into 0.0
 
     def mean_field(self) -> MeanField | None:
         """The same distribution of each coefficient, if ``inner`` is mean-field."""
@@ -257,7 +287,7 @@ class Rescaled:
 
 
 def _padded(values: Floats) -> Floats:
-    """With a last column of zeros, which the source -1 picks."""
+    """Append a column of zeros, which the source -1 picks."""
     return np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
 
 

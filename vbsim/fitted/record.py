@@ -15,6 +15,8 @@ from vbsim.solvers.compiled import Flags, Floats, Ints
 
 @dataclass(frozen=True)
 class Fit:
+    """The result of a built-in method: point estimates, and the variances for its intervals."""
+
     coef: Floats
     intercept: float
     support: Flags
@@ -29,17 +31,21 @@ class Fit:
 
     @property
     def covariates(self) -> Ints:
+        """The columns that are always in the model."""
         return self.spread.fixed.columns
 
     def attributes(self) -> dict[str, Any]:
-        """Those of the fitted estimator."""
+        """Return the attributes to set on the fitted estimator, such as ``coef_``, by name."""
         names = ("coef", "intercept", "support", "noise_variance", "converged")
         shared = {f"{name}_": getattr(self, name) for name in names}
         shared = {name: value for name, value in shared.items() if value is not None}
         return {**shared, "n_iter_": self.iterations, **self.own}
 
     def estimates(self, level: float | None) -> Estimates:
-        """With no level, there are no intervals or sets."""
+        """Convert to the ``Estimates`` that all methods share.
+
+        With no level, they have no intervals or sets.
+        """
         if not np.isfinite(self.coef).all():
             raise FloatingPointError("coef_ holds NaN or infinity")
         outlying = self.own.get("outlier_probability_")
@@ -69,23 +75,29 @@ class Fit:
         return {name: float(value) for name, value in extras.items() if value is not None}
 
     def _uncertainty(self, level: float | None) -> dict[str, Any]:
+        """Return the fields of ``Estimates`` that need a posterior; a point estimate has none."""
         return {}
 
 
 @dataclass(frozen=True, kw_only=True)
 class BayesianFit(Fit):
+    """A fit with a posterior, and so with inclusion probabilities (PIPs) and credible sets."""
+
     pip: Floats
     posterior: Rescaled  # of all but the covariates
     candidates: Candidates
     sparse: "BayesianFit | None" = None  # the fit with no background, where that is another one
 
     def attributes(self) -> dict[str, Any]:
+        """Return the estimator's attributes, with ``pip_``."""
         return super().attributes() | {"pip_": self.pip}
 
     def sets(self, level: float) -> list[CredibleSet]:
+        """Return the credible sets that reach this probability."""
         return self.candidates.sets(level)
 
     def intervals(self, level: float) -> Floats:
+        """Return equal-tailed intervals as a (p, 2) array. Covariates get Student's t intervals."""
         bounds = intervals(self.posterior, level)
         if len(always := self.covariates):
             variances = self._covariate_variances()
@@ -108,12 +120,14 @@ class BayesianFit(Fit):
         return float(np.clip(found, self.pip[columns].max(), min(self.pip[columns].sum(), 1.0)))
 
     def combination_quantiles(self, combination: Floats, probabilities: Floats) -> Floats:
+        """Return the quantiles of wᵀβ, from Student's t if w involves a covariate."""
         if not combination[self.covariates].any():
             return self.posterior.combination_quantiles(combination, probabilities)
         row = combination[None]
         return self.spread.bounds(row @ self.coef, self.spread.variances(row), probabilities)[0]
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return a (count, p) array of posterior draws, covariates included."""
         draws, spread = self.posterior.sample(count, rng), self.spread
         if not len(self.covariates):
             return draws

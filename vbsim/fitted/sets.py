@@ -13,7 +13,7 @@ from vbsim.fitted.estimates import CredibleSet
 from vbsim.solvers.compiled import Flags, Floats, Ints
 from vbsim.solvers.standardize import Standardized
 
-_LEAST_PURITY = 0.5  # susieR's default
+_MIN_ABS_CORRELATION = 0.5  # susieR's default
 _MOST_CANDIDATES = 1500  # their correlations then take 9 MB
 _LEAST_SEED_INCLUSION = 0.005
 # A mean-field fit gives many columns a small φ that says nothing of where an effect lies.
@@ -31,6 +31,7 @@ class Candidates:
 
     @classmethod
     def of(cls, design: Standardized, inclusion: Floats, draws: csr_array | None) -> Self:
+        """Choose the candidates from the inclusion probabilities and any posterior draws."""
         if draws is None:
             rows = np.flatnonzero(inclusion >= _LEAST_MEAN_FIELD_INCLUSION)
         else:
@@ -44,7 +45,10 @@ class Candidates:
         return cls(place[design.source], inclusion[rows], correlations, held)
 
     def sets(self, level: float) -> list[CredibleSet]:
-        """They do not overlap. Each is grown from the most probable column that is still free."""
+        """Return disjoint credible sets that reach the level, the smallest first.
+
+        Each is grown from the most probable column that is in no set yet.
+        """
         listed = np.flatnonzero(self.place >= 0)
         copies = np.bincount(self.place[listed], minlength=len(self.inclusion))
         is_free, found = np.ones(len(copies), dtype=bool), []
@@ -63,10 +67,13 @@ class Candidates:
         return sorted(found, key=lambda each: (len(each.columns), -round(each.probability, 9)))
 
     def _grown(self, seed: int, is_free: Flags, copies: Ints, level: float) -> list[int]:
-        """A pure set around the seed, which reaches the level if it can."""
+        """Grow a set from the seed until it reaches the level, or no column can be added.
+
+        Every two members must have an absolute correlation of at least the minimum purity.
+        """
         members, allowed = [seed], is_free.copy()
         while self._probability(members) < level:
-            allowed &= self.correlations[members[-1]] >= _LEAST_PURITY
+            allowed &= self.correlations[members[-1]] >= _MIN_ABS_CORRELATION
             allowed[members[-1]] = False
             options = np.flatnonzero(allowed)
             if self.inclusion[members].sum() + self.inclusion[options].sum() < 0.9 * level:
@@ -78,19 +85,21 @@ class Candidates:
         return members
 
     def _pruned(self, members: list[int], level: float) -> list[int]:
-        """Later members can make an earlier one needless."""
+        """Drop the members that the set does not need to reach the level."""
         for member in members[::-1]:
-            if (rest := [k for k in members if k != member]) and self._probability(rest) >= level:
+            rest = [k for k in members if k != member]
+            if rest and self._probability(rest) >= level:
                 members = rest
         return sorted(members)
 
     def _probability(self, members: list[int]) -> float:
+        """Return the probability that at least one member has an effect."""
         if self.held is None or len(members) <= 1:
             return float(1 - np.prod(1 - self.inclusion[members]))
         return float(1 - self._missed(members).mean())
 
     def _gains(self, members: list[int], options: Ints) -> Floats:
-        """In proportion to the probability that each option would add."""
+        """Return a score for each option, proportional to the probability that it would add."""
         if self.held is None:
             return self.inclusion[options]
         return (self._missed(members) @ self.held)[options]

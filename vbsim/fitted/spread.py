@@ -13,6 +13,7 @@ from vbsim.solvers.threads import blocks
 
 
 def equal_tails(level: float) -> Floats:
+    """Return the probabilities at the two ends of an equal-tailed interval."""
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
     return np.array([1 - level, 1 + level]) / 2
@@ -25,39 +26,54 @@ def column_sds(X: Floats) -> Floats:
 
 
 def gathered(values: Floats, source: Ints, count: int) -> Floats:
-    """Each row's sums over the columns of one source, from 0 to ``count``; −1 is left out."""
+    """Sum the columns of ``values`` by ``source``, into ``count`` columns.
+
+    Source −1 is left out.
+    """
     p = len(source)
     return values @ csr_array((np.ones(p), (np.arange(p), source + 1)), shape=(p, count + 1))[:, 1:]
 
 
 @dataclass(frozen=True)
 class Covariance:
-    """Of p coefficients that come from m coordinates, with a background of rank r."""
+    """The posterior covariance of p coefficients, in factors that avoid a p × p matrix.
+
+    The coefficients come from m coordinates, one for each distinct column, and the dense background
+    of small effects has rank r.
+    """
 
     source: Ints  # (p,) each coefficient's coordinate, or −1
     factor: Floats  # (p,)
     scatter: Floats  # (p,) from not knowing which of some identical columns has the effect
     diagonal: Floats  # (m,)
     draws: csr_array  # (draws, m)
-    directions: Floats  # (m, r)
-    pulls: Floats  # (draws, r)
+    directions: Floats  # (m, r) the columns, in the background's rotated basis
+    pulls: Floats  # (draws, r) times ``directions``, each draw's mean of the background
     learnt: Floats  # (r,) what the data take off the background's prior variance
 
     @classmethod
     def independent(cls, variances: Floats, draws: csr_array | None = None) -> Self:
-        """Independent coefficients, plus ``draws`` if there are any."""
+        """Return the covariance of independent coefficients, plus that of any ``draws``."""
         m = len(variances)
         draws = csr_array((1, m)) if draws is None else draws
-        no_background = np.empty((m, 0)), np.empty((draws.shape[0], 0)), np.empty(0)
-        return cls(np.arange(m), np.ones(m), np.zeros(m), variances, draws, *no_background)
+        return cls(
+            source=np.arange(m),
+            factor=np.ones(m),
+            scatter=np.zeros(m),
+            diagonal=variances,
+            draws=draws,
+            directions=np.empty((m, 0)),
+            pulls=np.empty((draws.shape[0], 0)),
+            learnt=np.empty(0),
+        )
 
     @property
     def is_known(self) -> bool:
-        """A point estimate has one of zeros."""
+        """Whether there is a covariance. A point estimate has only zeros here."""
         return bool(self.diagonal.any() or len(self.pulls) > 1)
 
     def variances(self, combinations: Floats) -> Floats:
-        """Of wᵀβ, for each row w."""
+        """Return the variance of wᵀβ for each row w, by the law of total variance over draws."""
         inner = gathered(combinations * self.factor, self.source, len(self.diagonal))
         rotated = inner @ self.directions
         between = (self.draws @ inner.T + self.pulls @ rotated.T).var(axis=0)
@@ -65,7 +81,7 @@ class Covariance:
         return between + np.maximum(within - rotated**2 @ self.learnt, 0.0)
 
     def marginal_variances(self) -> Floats:
-        """Of each coefficient: ``variances`` of the identity matrix, without forming it."""
+        """Return each coefficient's variance: ``variances`` of the identity, without forming it."""
         draws, count, pulls = self.draws, len(self.pulls), self.pulls - self.pulls.mean(axis=0)
         between = (draws * draws).mean(axis=0) - draws.mean(axis=0) ** 2
         shared = 2 * (draws.T @ pulls) + self.directions @ (pulls.T @ pulls)
@@ -79,14 +95,14 @@ class Covariance:
 
 @dataclass(frozen=True)
 class NoiseLaw:
-    """A mixture of normals, for a row of the mean weight."""
+    """The noise distribution of a row of the mean weight, as a mixture of normals."""
 
     shares: Floats
     means: Floats
     variances: Floats
 
     def quantiles(self, more: Floats, widths: Floats, probability: float, freedom: int) -> Floats:
-        """For each row, of the noise times √``widths``, plus a normal of the variance ``more``.
+        """Return each row's quantile of √``widths`` × noise + N(0, ``more``), by bisection.
 
         The normals are widened as Student's law would widen a single one.
         """
@@ -104,38 +120,41 @@ class NoiseLaw:
 
 @dataclass(frozen=True)
 class Spread:
+    """The uncertainty of a fit's coefficients and noise, from which t intervals are made."""
+
     fixed: FixedEffects
     covariance: Covariance  # of the other coefficients
     noise: float  # the variance of a row of the mean weight
     mean_weight: float
-    freedom: int
+    freedom: int  # the degrees of freedom of Student's t
     inflation: float = 1.0  # of the covariance
     excess: float = 0.0  # a prediction's variance, where no covariance is known
     law: NoiseLaw | None = None  # of a new row's noise, if that is not N(0, noise)
 
     def variances(self, combinations: Floats, intercept: float = 0.0) -> Floats:
-        """Of wᵀβ for each row w, plus ``intercept`` times the fit at the means of X."""
+        """Return the variance of wᵀβ + ``intercept`` × (the fit at X's means), for each row w."""
         others, own = self.fixed.split(combinations, intercept)
         return self.inflation * self.covariance.variances(others) + self.excess + own * self.noise
 
     def posterior_sds(self) -> Floats:
-        """Of each coefficient, under the distribution that its interval comes from."""
+        """Return each coefficient's SD, under the distribution that its interval comes from."""
         variances, always = self.covariance.marginal_variances(), self.fixed.columns
         if len(always):
             variances[always] = self.variances(1.0 * (always[:, None] == np.arange(len(variances))))
         return np.sqrt(variances)
 
     def bounds(self, means: Floats, variances: Floats, probabilities: Floats) -> Floats:
+        """Return Student's t quantiles, with a row for each mean and a column per probability."""
         return means[:, None] + np.outer(np.sqrt(variances), stdtrit(self.freedom, probabilities))
 
     def mean_bounds(self, X: Floats, predicted: Floats, level: float) -> Floats:
-        """(rows, 2), for the linear predictor itself."""
+        """Return intervals for the linear predictor, as a (rows, 2) array."""
         return self.prediction_bounds(X, predicted, level, np.full(len(X), np.inf))
 
     def prediction_bounds(
         self, X: Floats, predicted: Floats, level: float, weights: Floats | None = None
     ) -> Floats:
-        """(rows, 2), for new observations. They have the weight 1 unless given."""
+        """Return intervals for new observations, as a (rows, 2) array. Weights default to 1."""
         pieces = blocks(len(X), max(X.shape[1], self.covariance.draws.shape[0]), least=64)
         variances = np.concatenate([self.variances(X[k] - self.fixed.means, 1.0) for k in pieces])
         with np.errstate(divide="ignore"):

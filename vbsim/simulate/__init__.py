@@ -1,1 +1,1 @@
-"""Designs, signals, noise and seeds."""
+"""Draws the data sets of a study: designs, signals, noise, splits and their seeds."""

@@ -14,11 +14,13 @@ from vbsim.simulate.digest import digest
 # These change no seed: a shuffled case is the same data with its columns relabelled, an edited
 # generator keeps its random numbers, and test rows come on top of the same training rows.
 _UNSEEDED = ("shuffle_columns", "revision", "test_rows")
-_PLAINLY = 5  # standard errors
+_NONZERO_MEAN_Z = 5  # standard errors from 0, beyond which a column's mean is not taken for 0
 
 
 @dataclass(frozen=True)
 class Dataset:
+    """One replicate's training data, any test rows, and what is known of the truth."""
+
     X: np.ndarray | None  # None in the normal-means model
     y: np.ndarray
     coef: np.ndarray | None  # None for real data
@@ -40,16 +42,18 @@ class Dataset:
 
     @property
     def truth(self) -> np.ndarray:
-        """``coef``, where it is known to be there."""
+        """The true coefficients, for callers that know the data to have them."""
         assert self.coef is not None
         return self.coef
 
     @cached_property
     def support(self) -> np.ndarray:
+        """A flag for each column: whether its true coefficient is non-zero."""
         return self.truth != 0
 
     @property
     def column_names(self) -> list[str] | None:
+        """The names in the order of X's columns, or None if there are none."""
         return None if self.names is None else [self.names[j] for j in self.origin]
 
     @cached_property
@@ -60,7 +64,10 @@ class Dataset:
         return self.make_covariance()[np.ix_(self.origin, self.origin)]
 
     def facts(self) -> dict[str, Callable[[], Any]]:
-        """What a method can be told with $NAME: by each name, a function that gives the value."""
+        """Return the values that a method's parameter can ask for as $NAME, by name.
+
+        Each is a function, so that Σ is made only if it is asked for.
+        """
         values = {**self.params, **self.extras}
         if not np.isnan(self.noise_sd):
             values["noise_sd"] = self.noise_sd
@@ -70,14 +77,17 @@ class Dataset:
         return facts
 
     def is_by_column(self, extra: Any) -> bool:
-        """Whether it has an entry for each column. If n = p, it may as well be by row."""
+        """Whether an extra has an entry for each column.
+
+        If n = p, it may be by row, so this is false.
+        """
         p = len(self.origin)
         is_flat_list = isinstance(extra, list | tuple) and all(map(np.isscalar, extra))
         shape = (len(extra),) if is_flat_list else getattr(extra, "shape", ())
         return p in shape and p != len(self.y) and (is_flat_list or hasattr(extra, "take"))
 
     def reordered(self, order: np.ndarray) -> Self:
-        """With its columns in this order."""
+        """Return a copy with the columns, and all that is indexed by them, in this order."""
         X, X_test, coef = (
             a if a is None else a[..., order] for a in (self.X, self.X_test, self.coef)
         )
@@ -123,13 +133,16 @@ class Dataset:
 
 
 def _row_mean(X: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """Σ says nothing of the rows' mean. It is taken to be 0, unless X plainly has another."""
+    """Return X's column means if one is clearly not 0, and else zeros.
+
+    A generator's Σ says nothing of the mean.
+    """
     means, errors = X.mean(axis=0), np.sqrt(np.diag(covariance) / len(X))
-    return means if np.any(np.abs(means) > _PLAINLY * errors) else np.zeros(len(means))
+    return means if np.any(np.abs(means) > _NONZERO_MEAN_Z * errors) else np.zeros(len(means))
 
 
 def _along_columns(extra: Any, order: np.ndarray) -> Any:
-    """With each axis that is as long as ``order`` put in that order."""
+    """Reorder each axis of ``extra`` that is as long as ``order``."""
     if isinstance(extra, list | tuple):
         return [extra[j] for j in order]
     for axis in np.flatnonzero(np.array(extra.shape) == len(order)):
@@ -154,7 +167,7 @@ def seed_key(settings: Mapping[str, Any]) -> int:
 
 
 def stream_maker(seed: int, settings: Mapping[str, Any]) -> Callable[[int], Streams]:
-    """From a replicate's number to its streams."""
+    """Return the function that gives a replicate's random streams from its number."""
     case = seed_key(settings)
 
     def streams(replicate: int) -> Streams:
@@ -166,7 +179,7 @@ def stream_maker(seed: int, settings: Mapping[str, Any]) -> Callable[[int], Stre
 
 @dataclass(frozen=True)
 class Recipe:
-    """A kind of case is a subclass with a ``_draw``."""
+    """Draws any replicate of one case. Each kind of case is a subclass with a ``_draw``."""
 
     seed: int
     settings: dict[str, Any]
@@ -179,6 +192,7 @@ class Recipe:
         return {}
 
     def draw(self, replicate: int) -> Dataset:
+        """Draw the data set of this replicate, counted from 1."""
         streams = stream_maker(self.seed, self.settings)(replicate)
         data = self._draw(streams, replicate)
         params = {"n": len(data.y), "p": len(data.origin), **self.params}
@@ -197,10 +211,13 @@ class Recipe:
 
 @dataclass(frozen=True)
 class GeneratedRecipe(Recipe):
+    """Draws data by calling a user's generator function."""
+
     generator: Callable[[np.random.Generator, Family], Dataset]
 
     @property
     def plugins(self) -> dict[str, Any]:
+        """The generator, by what messages call it."""
         return {f"the generator {self.settings['generator']}": self.generator}
 
     def _draw(self, streams: Streams, replicate: int) -> Dataset:

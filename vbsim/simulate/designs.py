@@ -44,7 +44,7 @@ def signal_variance(design: Design, coef: np.ndarray, matrix: np.ndarray | None)
 
 
 def covariance(design: Design, p: int, matrix: np.ndarray | None) -> np.ndarray:
-    """Σ itself. ``matrix`` is as for ``signal_variance``."""
+    """Return Σ as a p × p matrix. ``matrix`` is as for ``signal_variance``."""
     if matrix is not None:
         root = matrix
         if design.kind == "file":
@@ -60,9 +60,11 @@ def covariance(design: Design, p: int, matrix: np.ndarray | None) -> np.ndarray:
 
 
 def block_width(design: Design, p: int) -> int:
+    """Return the number of columns in a block, which is p unless the design has blocks."""
     return min(design.size, p) if design.kind == "block" else p
 
 
 def _accumulate(rows: np.ndarray, rho: float) -> None:
+    """Apply the AR(1) recursion in place: add ``rho`` times each row to the next."""
     for j in range(1, len(rows)):
         rows[j] += rho * rows[j - 1]

@@ -1,4 +1,4 @@
-"""Names for settings."""
+"""Hashes settings into stable keys."""
 
 import hashlib
 import json
@@ -6,5 +6,5 @@ from typing import Any
 
 
 def digest(settings: Any) -> str:
-    """A stable name for JSON-like settings. Seeds and stored results depend on this."""
+    """Return a stable hash of JSON-like settings. Seeds and stored results depend on it."""
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:32]

@@ -14,16 +14,20 @@ from vbsim.simulate.scenario import Scenario, Signal
 
 @dataclass(frozen=True)
 class ScenarioRecipe(Recipe):
+    """Draws data from a scenario's design, signal and noise."""
+
     scenario: Scenario
     matrix: np.ndarray | None = None  # from a file: the design, or the square root of Σ
     own_noise: OwnNoise | None = None
 
     @property
     def plugins(self) -> dict[str, Any]:
+        """The user's noise function, if any, by what messages call it."""
         name = self.settings.get("noise", {}).get("function")
         return {f"the noise function {name}": self.own_noise} if self.own_noise else {}
 
     def outline(self) -> Dataset:
+        """Return the first replicate's truth and parameters, without drawing its rows."""
         data = self._without_rows(stream_maker(self.seed, self.settings)(1))
         return replace(data, params=self.params)
 
@@ -35,23 +39,23 @@ class ScenarioRecipe(Recipe):
         return replace(data, X=X, y=y, X_test=X_test, y_test=y_test)
 
     def _without_rows(self, streams: Streams) -> Dataset:
-        """The coefficients, and the laws of the rows and of the noise."""
+        """Draw the coefficients, and return a data set that has the truth but no X or y."""
         design, p = self.scenario.design, self.scenario.p
         coef, _, _ = draw_coefficients(self.scenario, streams.signal)
         variance = partial(signal_variance, design, matrix=self.matrix)
         return Dataset(
-            None,
-            np.empty(0),
-            coef,
-            np.arange(len(coef)),
-            self._intercept(coef),
+            X=None,
+            y=np.empty(0),
+            coef=coef,
+            origin=np.arange(len(coef)),
+            intercept=self._intercept(coef),
             noise_sd=self.family.noise_sd(partial(self._noise_sd, coef)),
             signal_variance=None if design.kind == "file" else variance,
             make_covariance=None if p is None else partial(covariance, design, p, self.matrix),
         )
 
     def _designs(self, streams: Streams) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """Of the training rows and of the test rows."""
+        """Draw X for the training rows and for the test rows."""
         design, matrix, n, p = self.scenario.design, self.matrix, self.scenario.n, self.scenario.p
         count = self.scenario.test_rows
         if p is None:
@@ -81,7 +85,11 @@ class ScenarioRecipe(Recipe):
         return self.family.draw(linear, lambda: data.noise_sd * noise(), rng)
 
     def _intercept(self, coef: np.ndarray) -> float:
-        """A prevalence is the mean of y over the design's rows, or over their normal law."""
+        """Return the given intercept, or solve for the one that gives the prevalence.
+
+        The prevalence is the mean of y over a design file's rows, or over the rows' normal
+        distribution.
+        """
         design, prevalence = self.scenario.design, self.scenario.prevalence
         if prevalence is None:
             return self.scenario.intercept
@@ -101,6 +109,7 @@ class ScenarioRecipe(Recipe):
         return float(brentq(excess, -reach, reach, maxiter=500))
 
     def _noise_sd(self, coef: np.ndarray) -> float:
+        """Return the given noise SD, or the one that gives the signal-to-noise ratio."""
         scenario = self.scenario
         if scenario.snr is None:
             return scenario.noise_sd
@@ -112,7 +121,7 @@ class ScenarioRecipe(Recipe):
 def draw_coefficients(
     scenario: Scenario, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """β; and for each entry of the signal, its column and the sign that it was multiplied by."""
+    """Draw β, and return it with each signal's column and the sign it was multiplied by."""
     values, coef = _draw_signal(scenario.signal, rng), np.zeros(scenario.dimension)
     count = len(values)
     signs = rng.choice([-1.0, 1.0], count) if scenario.signs == "random" else np.ones(count)

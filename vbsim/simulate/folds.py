@@ -1,4 +1,4 @@
-"""Which rows are held out together."""
+"""Assigns rows to cross-validation folds and test sets, keeping groups together."""
 
 import heapq
 
@@ -6,13 +6,13 @@ import numpy as np
 
 
 def group_numbers(labels: np.ndarray) -> np.ndarray:
-    """From 0, in the order of first appearance."""
+    """Replace labels with numbers from 0, in the order of first appearance."""
     numbers: dict[object, int] = {}
     return np.array([numbers.setdefault(label, len(numbers)) for label in labels.tolist()])
 
 
 def assign_folds(n: int, folds: int, seed: int, groups: np.ndarray | None = None) -> np.ndarray:
-    """Balanced folds in a seeded random order. With too few rows or groups, each is a fold.
+    """Return each row's fold, balanced and random. With too few rows or groups, each is a fold.
 
     ``groups`` count from 0, with none skipped.
     """
@@ -30,7 +30,10 @@ def assign_folds(n: int, folds: int, seed: int, groups: np.ndarray | None = None
 def stratified_folds(
     classes: np.ndarray, folds: int, rng: np.random.Generator, groups: np.ndarray | None = None
 ) -> np.ndarray:
-    """Each fold gets its share of each class, 0 or 1, as nearly as whole groups allow."""
+    """Return each row's fold, stratified by class.
+
+    Each fold gets its share of each class, 0 or 1, as nearly as whole groups allow.
+    """
     if groups is None:
         fold_of = np.empty(len(classes), dtype=np.int64)
         order = np.lexsort((rng.permutation(len(classes)), classes))
@@ -49,7 +52,7 @@ def stratified_folds(
 def stratified_share(
     classes: np.ndarray, share: float, rng: np.random.Generator, groups: np.ndarray | None = None
 ) -> np.ndarray:
-    """Flags that share of the rows, and of each class, as nearly as whole groups allow."""
+    """Flag ``share`` of each class's rows as a test set, as nearly as whole groups allow."""
     groups = np.arange(len(classes)) if groups is None else groups
     counts = _class_counts(classes, groups)
     order, is_held = rng.permutation(len(counts)), np.zeros(len(counts), dtype=bool)
@@ -66,5 +69,5 @@ def stratified_share(
 
 
 def _class_counts(classes: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """(groups, 2)."""
+    """Count each group's rows of class 0 and of class 1, as a (groups, 2) array."""
     return np.bincount(2 * groups + classes, minlength=2 * groups.max() + 2).reshape(-1, 2)

@@ -11,7 +11,11 @@ OwnNoise = Callable[[np.random.Generator, np.ndarray, np.ndarray], np.ndarray]  
 
 
 def draw_noise(noise: Noise, mean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """With variance 1: on average over the rows, or if contaminated, in the clean ones."""
+    """Draw noise of variance 1 for each entry of ``mean``.
+
+    Heteroscedastic noise has that variance on average, and contaminated noise has it in the clean
+    rows.
+    """
     n = len(mean)
     if noise.df is not None:
         return rng.standard_t(noise.df, n) * np.sqrt((noise.df - 2) / noise.df)

@@ -29,9 +29,12 @@ Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
 
 
 class Section(BaseModel):
+    """The base of a config's mappings: immutable, and with no unknown keys allowed."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     def _check_keys(self, what: str, required: set[str], optional: set[str]) -> None:
+        """Refuse a missing required key, and a key that is neither required nor optional."""
         fields = type(self).model_fields
         given = {fields[name].alias or name for name in self.model_fields_set}
         if missing := required - given:
@@ -92,7 +95,10 @@ class Signal(Section):
 
     @classmethod
     def completed(cls, stored: Any) -> Any:
-        """Stored settings leave out every default, even that of a key which a config must give."""
+        """Restore the required keys of a stored signal.
+
+        Stored settings leave out every default, even that of a key which a config must give.
+        """
         if not isinstance(stored, dict):
             return stored
         required = {"count", *_DISTRIBUTION_KEYS[stored["distribution"]][0]}
@@ -100,10 +106,14 @@ class Signal(Section):
 
     @property
     def size(self) -> int:
+        """The number of coefficients that the signal sets."""
         return self.count if self.values is None else len(self.values) * self.each
 
     def fixed_values(self) -> list[float]:
-        """Rounded, so that a ramp and the same numbers written out are one signal."""
+        """Return the coefficients of a signal that is not random.
+
+        They are rounded, so that an equally spaced signal equals the same numbers written out.
+        """
         if self.values is not None:
             values = [value for value in self.values for _ in range(self.each)]
         elif self.value is not None:
@@ -131,7 +141,7 @@ _OPTIONAL_DESIGN_KEYS = {
 
 
 class FileSection(Section):
-    """Names a file, and says what its content leaves open."""
+    """The keys that name a data file and say how to read it."""
 
     path: str = ""
     ignore: Names = ()
@@ -143,6 +153,8 @@ class FileSection(Section):
 
 
 class Design(FileSection):
+    """The keys under ``design``: the predictors' correlation structure, or a file."""
+
     kind: Literal["independent", "ar1", "equicorrelated", "block", "file", "covariance"] = (
         "independent"
     )
@@ -174,6 +186,8 @@ _NOISE_KEYS = {
 
 
 class Noise(Section):
+    """The keys under ``noise``: the errors' distribution and its parameters."""
+
     kind: Literal["gaussian", "t", "contaminated", "lognormal", "heteroscedastic", "own"] = (
         "gaussian"
     )
@@ -200,7 +214,7 @@ class Noise(Section):
 
 
 class Scenario(Section):
-    """``p`` is None in the normal-means model."""
+    """The keys of a simulated case. ``p`` is None in the normal-means model."""
 
     n: Annotated[Whole, Field(ge=3, le=10**9)]
     p: Annotated[Whole, Field(ge=1, le=10**9)] | None = None
@@ -218,10 +232,11 @@ class Scenario(Section):
 
     @property
     def dimension(self) -> int:
+        """The number of coefficients: p, or n in the normal-means model."""
         return self.n if self.p is None else self.p
 
     def params(self) -> dict[str, Any]:
-        """Its keys, for users' code. Those that play no part in the data are left out."""
+        """Return the keys to show to users' code, without those that play no part in the data."""
         params = self.model_dump(mode="json", exclude_none=True)
         signal = self.signal.model_dump(mode="json", exclude_unset=True, by_alias=True)
         params["signal"] = signal | {"count": self.signal.size}

@@ -14,6 +14,8 @@ from vbsim.simulate.scenario import Number, Section, Whole
 
 
 class Split(Section):
+    """The keys under ``split``: a share of rows to test on, or a number of folds."""
+
     test: Annotated[Number, Field(gt=0, lt=1)] | None = None
     folds: Annotated[Whole, Field(ge=2)] | None = None
 
@@ -26,6 +28,8 @@ class Split(Section):
 
 @dataclass(frozen=True)
 class SplitRecipe(Recipe):
+    """Draws replicates of a real data set by splitting its rows, permuting y, or both."""
+
     X: np.ndarray  # NaN where a value is to be imputed
     y: np.ndarray
     coding: Coding
@@ -45,7 +49,9 @@ class SplitRecipe(Recipe):
             means = observed_means(X)
             X, X_test = imputed(X, means), imputed(X_test, means)
         groups = None if self.groups is None else group_numbers(self.groups[~held])
-        data = Dataset(X, y[~held], None, origin, groups=groups, names=self.coding.predictors)
+        data = Dataset(
+            X, y[~held], coef=None, origin=origin, groups=groups, names=self.coding.predictors
+        )
         if groups is not None:
             data = replace(data, extras={"groups": groups})
         if self.permute:
@@ -55,7 +61,10 @@ class SplitRecipe(Recipe):
         return replace(data, X_test=X_test, y_test=y[held]) if self.split else data
 
     def held_out(self, y: np.ndarray, replicate: int) -> np.ndarray:
-        """A flag for each row."""
+        """Flag the test rows of a replicate.
+
+        With K folds, each K replicates in turn make one cross-validation.
+        """
         if self.split is None:
             return np.zeros(len(y), dtype=bool)
         classes = (y == y.max()) & (len(np.unique(y)) == 2)
