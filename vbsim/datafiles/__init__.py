@@ -1,1 +1,1 @@
-"""Users' tables to named arrays."""
+"""Reads users' data files, and turns their tables into named arrays."""

@@ -13,23 +13,27 @@ from vbsim.datafiles.formats.table import Table, find_columns, spelt
 from vbsim.errors import InputError, suggest
 
 MOST_LEVELS = 5_000
-GAP, UNSEEN = -1, -2
+GAP, UNSEEN = -1, -2  # codes for a missing value, and for a level that was not fitted
 
 
 @dataclass(frozen=True)
 class Coding:
-    """The same for a second file."""
+    """Which columns are numeric and which are dummy-coded, with their levels.
+
+    It is kept with a fit, so that a second file can be coded the same way.
+    """
 
     numeric: list[str]
     levels: dict[str, list[str]]  # of each dummy-coded column; the first is the baseline
 
     @property
     def predictors(self) -> list[str]:
+        """The names of the columns of X: the numeric ones, then each dummy as COLUMN=LEVEL."""
         dummies = [f"{name}={level}" for name, ls in self.levels.items() for level in ls[1:]]
         return [*self.numeric, *dummies]
 
     def positions(self, columns: Collection[str]) -> tuple[int, ...]:
-        """Of the predictors that these columns of the table became."""
+        """Return the positions in X of the predictors made from these columns of the table."""
         origins = [*self.numeric, *(name for name, ls in self.levels.items() for _ in ls[1:])]
         return tuple(j for j, name in enumerate(origins) if name in columns)
 
@@ -42,13 +46,14 @@ class Coding:
         }
 
     def learnt_on(self, X: np.ndarray, X_test: np.ndarray) -> np.ndarray:
-        """The predictors that coding the rows of X alone would give.
+        """Return the positions of the predictors that coding the rows of X alone would give.
 
         A level that X lacks becomes a missing value in ``X_test``, which is changed in place.
         """
         kept, first = list(range(len(self.numeric))), len(self.numeric)
         for levels in self.levels.values():
-            columns = np.arange(first, first := first + len(levels) - 1)
+            columns = np.arange(first, first + len(levels) - 1)
+            first += len(levels) - 1
             trained, tested = (
                 np.column_stack([rows[:, columns].sum(axis=1) == 0, rows[:, columns] == 1])
                 for rows in (X, X_test)
@@ -67,7 +72,9 @@ def levels_of(
     order: Sequence[str] = (),
     baseline: str | None = None,
 ) -> list[str]:
-    """The baseline first. The others are in the ``order`` given, or else in that of the alphabet.
+    """Return the levels of a categorical column in the rows to keep, the baseline first.
+
+    The others are in the ``order`` given, or else alphabetical.
 
     Numbers go by their plain spelling, unless that would merge two that the file keeps apart.
     """
@@ -108,7 +115,7 @@ class CodedRows:
 
     @classmethod
     def of(cls, table: Table, coding: Coding, keep: np.ndarray) -> Self:
-        """Of the rows to keep."""
+        """Code the rows of the table that ``keep`` flags."""
         numeric = np.array(find_columns(table, coding.numeric), dtype=int)
         codes = np.empty((len(keep), len(coding.levels)), dtype=np.int32)
         columns = find_columns(table, list(coding.levels))
@@ -120,7 +127,7 @@ class CodedRows:
 
     @property
     def have_gaps(self) -> np.ndarray:
-        """A flag for each row."""
+        """Whether each row has a missing value."""
         return np.isnan(self.numbers).any(axis=1) | (self.codes == GAP).any(axis=1)
 
     def matrix(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -133,7 +140,10 @@ class CodedRows:
 
 
 def _look_alikes(spellings: dict[str, set[str]]) -> list[str]:
-    """Labels that are one number, or one word but for case, accents' encoding or a full stop."""
+    """Return the first group of labels that may be one level spelt in several ways.
+
+    Labels that are one number, or one word but for case, accents' encoding or a full stop.
+    """
     groups: dict[str, list[str]] = defaultdict(list)
     for plain, labels in spellings.items():
         groups[unicodedata.normalize("NFKC", plain).casefold().rstrip(".")] += labels

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def observed_means(X: np.ndarray) -> np.ndarray:
-    """0 for a column with no value."""
+    """Return each column's mean over its observed values, or 0 if it has none."""
     observed = ~np.isnan(X)
     means = X.sum(axis=0, where=observed) / np.maximum(observed.sum(axis=0), 1)
     # A long sum's rounding error must not make a constant column vary.
@@ -12,5 +12,6 @@ def observed_means(X: np.ndarray) -> np.ndarray:
 
 
 def imputed(X: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Return X with each NaN replaced by its column's entry in ``means``."""
     gaps = np.isnan(X)
     return np.where(gaps, means, X) if gaps.any() else X

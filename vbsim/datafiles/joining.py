@@ -20,24 +20,27 @@ Key = list[int]  # of columns; −1 is the row names
 
 
 def joined(first: Table, second: Table, on: Sequence[str] = ()) -> Table:
-    """The rows that both have, in the first's order."""
+    """Return the inner join of two tables, in the first's order of rows.
+
+    ``on`` names the key columns. Without it they are guessed.
+    """
     notes = [*first.notes, *(f"in {second.path}, {note}" for note in second.notes)]
     tables = first, second
     keys = _given_keys(first, second, on) if on else _usual_keys(first, second)
     labels = [_labels(table, key) for table, key in zip(tables, keys, strict=True)]
-    said = [
+    key_names = [
         f"{_described(table, key)} of {table.path}" for table, key in zip(tables, keys, strict=True)
     ]
     by_value = [_as_numbers(own) for own in labels]
     if len(by_value[0].keys() & by_value[1].keys()) > len(labels[0].keys() & labels[1].keys()):
-        labels, said[1] = by_value, f"{said[1]}, as numbers"
+        labels, key_names[1] = by_value, f"{key_names[1]}, as numbers"
     if not (shared := [label for label in labels[0] if label in labels[1]]):
         examples = " and ".join(f"'{next(iter(own))}'" for own in labels)
         raise InputError(
-            f"{said[0]} and {said[1]} share no row label; they start with {examples}. "
+            f"{key_names[0]} and {key_names[1]} share no row label; they start with {examples}. "
             "Name the key columns with --on, or try --transpose."
         )
-    notes.append(f"matched rows by {said[0]} and {said[1]}")
+    notes.append(f"matched rows by {key_names[0]} and {key_names[1]}")
     kept = [j for j, name in enumerate(second.names) if j not in keys[1] or name not in first.names]
     if both := sorted(set(first.names) & {second.names[j] for j in kept}):
         raise InputError(
@@ -49,17 +52,17 @@ def joined(first: Table, second: Table, on: Sequence[str] = ()) -> Table:
             notes.append(
                 f"left out {counted(len(alone), 'row')} only in {table.path}: {listing(alone)}"
             )
-    left = _part(first, [labels[0][k] for k in shared], range(len(first.names)))
-    right, width = _part(second, [labels[1][k] for k in shared], kept), len(first.names)
+    left = _subtable(first, [labels[0][k] for k in shared], range(len(first.names)))
+    right, width = _subtable(second, [labels[1][k] for k in shared], kept), len(first.names)
     return Table(
-        f"{first.path} with {second.path}",
-        left.names + right.names,
-        np.hstack([left.values, right.values]),
-        left.words | {width + j: found for j, found in right.words.items()},
-        left.texts | {width + j: texts for j, texts in right.texts.items()},
-        None,
-        shared,
-        notes,
+        path=f"{first.path} with {second.path}",
+        names=left.names + right.names,
+        values=np.hstack([left.values, right.values]),
+        words=left.words | {width + j: found for j, found in right.words.items()},
+        texts=left.texts | {width + j: texts for j, texts in right.texts.items()},
+        lines=None,
+        row_names=shared,
+        notes=notes,
         orders=first.orders | second.orders,
         remarks=first.remarks | second.remarks,
         refusals=first.refusals | second.refusals,
@@ -73,7 +76,10 @@ def joined(first: Table, second: Table, on: Sequence[str] = ()) -> Table:
 
 
 def _given_keys(first: Table, second: Table, on: Sequence[str]) -> list[Key]:
-    """The same columns in both files, or else one in the first and one in the second."""
+    """Return each table's key, from the names given to --on.
+
+    The same columns in both files, or else one in the first and one in the second.
+    """
 
     def has(table: Table, name: str) -> bool:
         return name in (ROW_NAMES, table.row_title) or bool(positions_of(table.names, [name]))
@@ -89,6 +95,7 @@ def _given_keys(first: Table, second: Table, on: Sequence[str]) -> list[Key]:
 
 
 def _usual_keys(first: Table, second: Table) -> list[Key]:
+    """Guess each table's key: PLINK's id columns if both have them, or else each its own."""
     plink = [
         [j for names in (PLINK_KEYS[:2], PLINK_KEYS[2:]) for j in positions_of(table.names, names)]
         for table in (first, second)
@@ -99,16 +106,19 @@ def _usual_keys(first: Table, second: Table) -> list[Key]:
 
 
 def _usual_key(table: Table) -> Key:
-    """The row names, unless they only number the rows, and else the first column."""
+    """Guess one table's key: its row names, unless they only number the rows, or a column."""
     names = table.row_names
-    start = int(table.names[0].casefold() in _REREAD_NUMBERS and _count_rows(table.written(0)))
+    is_numbered = table.names[0].casefold() in _REREAD_NUMBERS and _are_row_numbers(
+        table.written(0)
+    )
+    start = 1 if is_numbered else 0  # the first column that may hold ids
     if names is None and not start:
         return [0]
     has_ids = start < len(table.names) and _is_id(table, start)
     if names is not None:
         is_whole = all(name.isdecimal() for name in names) and not table.row_title
         # Whole numbers with wide gaps may be ids, unless the first column holds better ones.
-        if not is_whole or not (_count_rows(names) or (has_ids and start in table.words)):
+        if not is_whole or not (_are_row_numbers(names) or (has_ids and start in table.words)):
             return [-1]
     if not has_ids and start not in table.words:  # repeated words get their own message
         asked = ROW_NAMES if names else table.names[0]
@@ -119,7 +129,8 @@ def _usual_key(table: Table) -> Key:
     return [start]
 
 
-def _count_rows(labels: Sequence[str | None]) -> bool:
+def _are_row_numbers(labels: Sequence[str | None]) -> bool:
+    """Whether the labels look like row numbers, perhaps with gaps that a filter left."""
     limit = _MOST_DROPPED * len(labels)
     return all(
         label and label.isdecimal() and len(label) < 12 and int(label) <= limit for label in labels
@@ -131,7 +142,7 @@ def _is_id(table: Table, column: int) -> bool:
 
 
 def _labels(table: Table, key: Key) -> dict[str, int]:
-    """Each label's row."""
+    """Map each row's label under the key to its position. Refuses missing or repeated labels."""
     parts: list[Sequence[str | None]] = []
     check_used(table, [j for j in key if j >= 0])
     for j in key:
@@ -151,7 +162,10 @@ def _labels(table: Table, key: Key) -> dict[str, int]:
 
 
 def _as_numbers(labels: dict[str, int]) -> dict[str, int]:
-    """With 1e+05, 100000.0 and 0100000 alike. Nothing, unless they are all distinct numbers."""
+    """Respell numeric labels, so that 1e+05, 100000.0 and 0100000 match.
+
+    The result is empty unless they are all distinct numbers.
+    """
     if not all(map(_NUMBER.fullmatch, labels)):
         return {}
     numbers = {f"{Decimal(label).normalize():f}": row for label, row in labels.items()}
@@ -162,7 +176,8 @@ def _described(table: Table, key: Key) -> str:
     return " + ".join(f"column '{table.names[j]}'" if j >= 0 else "the row names" for j in key)
 
 
-def _part(table: Table, rows: Sequence[int], columns: Sequence[int]) -> Table:
+def _subtable(table: Table, rows: Sequence[int], columns: Sequence[int]) -> Table:
+    """Return the table with only these rows and columns."""
     place = {j: k for k, j in enumerate(columns)}
     words = {
         place[j]: {k: found[row] for k, row in enumerate(rows) if row in found}

@@ -29,7 +29,10 @@ class Training:
 
 @dataclass(frozen=True)
 class NewRows:
-    """``coded`` lacks the file's empty rows, and the other fields have them."""
+    """The rows to predict, with their labels and the reader's notes.
+
+    ``coded`` lacks the file's empty rows, and the other fields have them.
+    """
 
     coded: CodedRows
     places: np.ndarray  # of the rows of ``coded`` among all
@@ -40,7 +43,10 @@ class NewRows:
 
 
 def outer_ranges(numbers: np.ndarray) -> np.ndarray:
-    """(2, columns): each one's ends, rounded outwards so that they are not two rows' own values."""
+    """Return each column's minimum and maximum, rounded outwards, with shape (2, columns).
+
+    They are rounded so that they are not two rows' own values.
+    """
     low, high = np.nan_to_num([np.fmin.reduce(numbers), np.fmax.reduce(numbers)])
     step = 10 ** np.floor(np.log10(np.where(high > low, high - low, 1.0)) - 0.5)
     return np.where(high > low, [np.floor(low / step) * step, np.ceil(high / step) * step], low)
@@ -49,7 +55,9 @@ def outer_ranges(numbers: np.ndarray) -> np.ndarray:
 def read_new_rows(
     path: Path, coding: Coding, training: Training, options: ReadOptions, missing: str
 ) -> NewRows:
-    """Columns are matched by name, and others are not looked at.
+    """Read a file of rows to predict, and code it as the training file was coded.
+
+    Columns are matched by name, and others are not looked at.
 
     ``missing`` is error, impute or blank.
     """
@@ -86,10 +94,13 @@ def read_new_rows(
     notes += _suspect_values(table, coded.numbers, numeric, training)
     notes += _other_scales(table, dict(zip(coding.numeric, numeric, strict=True)), training)
     kept = {name: with_empty_rows(cells) for name, cells in _kept(table, options).items()}
-    return NewRows(coded, places, list(labels), is_blank, kept, notes)
+    return NewRows(
+        coded=coded, places=places, labels=list(labels), is_blank=is_blank, kept=kept, notes=notes
+    )
 
 
 def _predictors(table: Table, coding: Coding) -> list[int]:
+    """Return the positions of the columns that the fit needs. Refuses a table that lacks one."""
     needed = [*coding.numeric, *coding.levels]
     present = {name.casefold() for name in table.names}
     absent = [n for n in needed if n.casefold() not in present and n not in table.former_names]
@@ -104,6 +115,7 @@ def _predictors(table: Table, coding: Coding) -> list[int]:
 
 
 def _refuse_unseen(table: Table, coded: CodedRows, columns: list[int]) -> None:
+    """Raise InputError for the first level that the training file did not have."""
     for row, k in np.argwhere(coded.codes == UNSEEN)[:1]:
         label, levels = table.written(columns[k])[row], list(coded.coding.levels.values())[k]
         raise InputError(
@@ -114,6 +126,7 @@ def _refuse_unseen(table: Table, coded: CodedRows, columns: list[int]) -> None:
 
 
 def _kept(table: Table, options: ReadOptions) -> dict[str, list[str]]:
+    """Return the cells of the columns named in --keep, as written."""
     kept = {}
     for name in options.keep:
         if table.row_names and name == table.row_title:
@@ -126,7 +139,10 @@ def _kept(table: Table, options: ReadOptions) -> dict[str, list[str]]:
 
 
 def _rows(flags: np.ndarray, labels: Sequence[object]) -> str:
-    """As the predictions call them. An empty row has no name, and goes by its number."""
+    """Name the flagged rows for a message, by the labels that the predictions have.
+
+    An empty row has no name, and goes by its number.
+    """
     named = [labels[k] or k + 1 for k in np.flatnonzero(flags).tolist()]
     return f"{'rows' if len(named) > 1 else 'row'} {listing(named, 5)}"
 
@@ -188,7 +204,7 @@ def _suspect_values(
 
 
 def _codes_apart(values: np.ndarray, training_mean: float) -> np.ndarray:
-    """A flag for each code that stands apart from the other values, and from the training mean."""
+    """Flag the missing-value codes that lie far below the other values and the training mean."""
     known, flags = np.append(values, training_mean), np.zeros(len(values), dtype=bool)
     for code in CODES:
         if np.nanmin(known) == code and stands_apart(known, code):

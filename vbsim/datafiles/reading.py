@@ -19,13 +19,16 @@ from vbsim.datafiles.formats.workbook import workbook_rows
 from vbsim.datafiles.reshaping import transposed
 from vbsim.errors import InputError
 
-_FLAGS = {"true": 1.0, "false": 0.0}
+_BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
 def read_table(
     path: Path, options: ReadOptions, expected: Collection[str] = (), as_text: Collection[str] = ()
 ) -> Table:
-    """``expected`` names help to find the header. Columns ``as_text`` are also kept as written."""
+    """Read a text, Excel, Parquet or R file into a table. Raises InputError if it cannot.
+
+    ``expected`` names help to find the header. Columns ``as_text`` are also kept as written.
+    """
     name = "standard input" if str(path) == "-" else str(path)
     try:
         if options.decimal not in (None, ".", ","):
@@ -49,20 +52,23 @@ def read_table(
     for j in positions_of(table.names, options.keep):  # before any code is blanked
         table.copies.setdefault(table.names[j], _copied(table, j))
     _blank_codes(table, options.na)
-    _count_flags(table)
+    _convert_booleans(table)
     return replace(table, path=name)
 
 
 def _read(
     path: Path, options: ReadOptions, expected: Collection[str], as_text: Collection[str]
 ) -> Table:
+    """Read the file with the reader for its format."""
     kind, notes, blanks = file_kind(path), list[str](), list[Row]()
     if kind == "text":
         with text_rows(path, options, notes, blanks) as (rows, delimiter):
-            return from_rows(rows, delimiter, expected, as_text, options, notes, blanks)
+            return from_rows(
+                rows, delimiter, expected, as_text, options, notes=notes, blanks=blanks
+            )
     if kind == "xlsx":
         with workbook_rows(path, expected, options, notes, blanks) as rows:
-            return from_rows(rows, "", expected, as_text, options, notes, blanks)
+            return from_rows(rows, "", expected, as_text, options, notes=notes, blanks=blanks)
     from vbsim.datafiles.formats.frames import from_parquet
     from vbsim.datafiles.formats.r_files import from_r
 
@@ -72,14 +78,14 @@ def _read(
 
 
 def _copied(table: Table, column: int) -> list[str]:
-    """The cells of a column that has a type, and so no spelling of its own, with every digit."""
+    """Return a column's cells as text, with every digit, for formats that store typed values."""
     pairs = zip(table.written(column), table.values[:, column].tolist(), strict=True)
     is_text = column in table.texts
     return [repr(value) if value % 1 > 0 and not is_text else text or "" for text, value in pairs]
 
 
 def _blank_codes(table: Table, codes: Collection[str]) -> None:
-    """A code that is a number matches by value."""
+    """Make the cells that hold a --na code missing, in place. Numeric codes match by value."""
     if not codes:
         return
     numbers = []
@@ -98,11 +104,11 @@ def _blank_codes(table: Table, codes: Collection[str]) -> None:
             del table.words[j]
 
 
-def _count_flags(table: Table) -> None:
-    """A column of nothing but TRUE and FALSE becomes 1 and 0."""
+def _convert_booleans(table: Table) -> None:
+    """Turn each column of nothing but TRUE and FALSE into 1 and 0, in place."""
     for j, words in list(table.words.items()):
-        is_flags = all(word.casefold() in _FLAGS for word in words.values())
+        is_flags = all(word.casefold() in _BOOLEANS for word in words.values())
         if is_flags and np.isnan(table.values[:, j]).all():
             table.texts[j] = table.written(j)
-            table.values[list(words), j] = [_FLAGS[word.casefold()] for word in words.values()]
+            table.values[list(words), j] = [_BOOLEANS[word.casefold()] for word in words.values()]
             del table.words[j]

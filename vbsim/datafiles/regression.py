@@ -1,4 +1,4 @@
-"""From a table to a regression. Nothing is dropped or retyped unless asked."""
+"""Turns a table into the X and y of a regression. Nothing is dropped or retyped unless asked."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -46,6 +46,8 @@ class Roles:
 
 @dataclass(frozen=True)
 class RegressionData:
+    """The X and y that were read from a file, with their names and the reader's notes."""
+
     response: str
     coding: Coding
     X: np.ndarray  # NaN where a value is to be imputed
@@ -63,14 +65,17 @@ class RegressionData:
 
     @property
     def outcome(self) -> str:
-        """What the fit explains."""
+        """The name of what is modelled: the response, with its positive level if it has classes."""
         return f"{self.response} = {self.classes[1]}" if self.classes else self.response
 
 
 def read_regression(
     path: Path, roles: Roles, options: ReadOptions, missing: str = "error", join: Path | None = None
 ) -> RegressionData:
-    """``missing`` is error, drop or impute. A response, weight or group is never imputed."""
+    """Read a file, joined to a second one if ``join`` is given, as the data of a regression.
+
+    ``missing`` is error, drop or impute. A response, weight or group is never imputed.
+    """
     as_text = [name for item in roles.dummy for name in (item, *item.split(","))]
     as_text += [item.partition("=")[0] for item in roles.baselines]
     as_text += [roles.groups] if roles.groups else []
@@ -109,7 +114,7 @@ def read_regression(
     notes += check_used(table, sorted({*predictors, *required}))
     baselines = _baselines(table, roles.baselines, predictors)
     unnamed = [j for j in predictors if j not in factors | always]
-    # A factor that is named in --dummy or --always has always had the alphabet's order.
+    # A factor that is named in --dummy or --always keeps its levels in alphabetical order.
     orders = {j: table.orders[table.names[j]] for j in unnamed if _is_factor(table, j)}
     found = {*orders, *(j for j in unnamed if roles.dummy_text and is_text(table, j))}
     notes += _check_level_counts(table, sorted(found - baselines.keys()))
@@ -121,12 +126,15 @@ def read_regression(
         require_numbers(table, [target], _NUMERIC_RESPONSE, options)
     require_numbers(table, weight, "Weights must be numeric.", options)
     require_numbers(table, numeric, _IGNORE_OR_DUMMY, options)
-    keep = _usable_rows(table, sorted({*predictors, *required}), required, weight, missing, notes)
+    used = sorted({*predictors, *required})
+    keep = _usable_rows(table, used, required=required, weight=weight, missing=missing, notes=notes)
     notes += suspect_notes(table, target, numeric)
     y, classes = _response(table, target, keep, roles, notes)
 
     levels = {
-        table.names[j]: levels_of(table, j, keep, notes, orders.get(j, ()), baselines.get(j))
+        table.names[j]: levels_of(
+            table, j, keep, notes, order=orders.get(j, ()), baseline=baselines.get(j)
+        )
         for j in predictors
         if j in factors
     }
@@ -159,7 +167,10 @@ def read_regression(
 
 
 def _baselines(table: Table, given: Sequence[str], predictors: list[int]) -> dict[int, str]:
-    """By column. A name or a level may hold = itself, so the longest name that exists is taken."""
+    """Parse each --baseline COLUMN=LEVEL, and return the levels by the column's position.
+
+    A name or a level may hold = itself, so the longest name that exists is taken.
+    """
     found: dict[int, str] = {}
     for item in given:
         splits = [(item[:k].strip(), item[k + 1 :].strip()) for k, c in enumerate(item) if c == "="]
@@ -176,13 +187,16 @@ def _baselines(table: Table, given: Sequence[str], predictors: list[int]) -> dic
 
 
 def _is_factor(table: Table, column: int) -> bool:
-    """Whether the file declares it one. TRUE and FALSE are read as 1 and 0 all the same."""
+    """Whether the file declares the column a factor. TRUE and FALSE are still read as 1 and 0."""
     levels = table.orders.get(table.names[column])
     return levels is not None and not {each.casefold() for each in levels} <= {"true", "false"}
 
 
 def _check_level_counts(table: Table, columns: list[int]) -> list[str]:
-    """Of the columns that are coded though not named. Refuses an id, and notes the like."""
+    """Refuse a column with a new level in every row, and return notes on those with many.
+
+    It is for the columns that are dummy-coded though no option names them.
+    """
     notes = []
     for j in columns:
         labels = [label for label in table.written(j) if label is not None]
@@ -201,7 +215,10 @@ def _check_level_counts(table: Table, columns: list[int]) -> list[str]:
 
 
 def _blank_plink_codes(table: Table, target: int, missing: str, notes: list[str]) -> None:
-    """Beside 1 for a control and 2 for a case, PLINK writes −9 or 0 for a missing phenotype."""
+    """Make PLINK's missing-value codes in the response NaN, in place.
+
+    Beside 1 for a control and 2 for a case, PLINK writes −9 or 0 for a missing phenotype.
+    """
     values = table.values[:, target]
     found = set(values[~np.isnan(values)])
     is_plink = -9 in found or table.names[target] in ("PHENOTYPE", "PHENO1")
@@ -214,6 +231,7 @@ def _blank_plink_codes(table: Table, target: int, missing: str, notes: list[str]
 
 
 def _response(table: Table, target: int, keep: np.ndarray, roles: Roles, notes: list[str]) -> Coded:
+    """Return y as the family codes it, with its classes, and add to ``notes``."""
     name, values = table.names[target], table.values[keep, target]
     labels = [text or "" for text in compress(plain_labels(table, target), keep)]
     try:
@@ -222,11 +240,10 @@ def _response(table: Table, target: int, keep: np.ndarray, roles: Roles, notes: 
         raise InputError(f"{table.path}: the response '{name}' {error}.") from None
     if classes:
         ones = int(y.sum())
+        hint = "" if roles.positive else "; --positive changes that"
         notes.append(
             f"the positive level of '{name}' is '{classes[1]}' ({counted(ones, 'row')}), against "
-            f"'{classes[0]}' ({len(y) - ones:,})"
-            + "; --positive changes that"
-            * (not roles.positive)
+            f"'{classes[0]}' ({len(y) - ones:,}){hint}"
         )
     elif roles.family.looks_like_classes(y):
         notes.append(
@@ -244,7 +261,10 @@ def _usable_rows(
     missing: str,
     notes: list[str],
 ) -> np.ndarray:
-    """``required`` starts with the response."""
+    """Flag the rows to fit, given their missing values and weights, and add to ``notes``.
+
+    ``required`` holds the columns that are never imputed, and starts with the response.
+    """
     target = required[0]
     gaps = table.gaps(used)
     if len(empty := np.flatnonzero(gaps.all(axis=0))):
@@ -282,6 +302,7 @@ def _usable_rows(
 
 
 def _checked(table: Table, coding: Coding) -> Coding:
+    """Return the coding, if it gives at least one predictor and no name twice."""
     if not coding.predictors:
         raise InputError(
             f"{table.path}: there is no predictor beside the response. Check --delimiter or "
@@ -307,6 +328,7 @@ def _row_labels(table: Table, ignored: set[int], keep: np.ndarray) -> list[str]:
 
 
 def _group_labels(table: Table, column: int, keep: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Return each kept row's group for cross-validation. Refuses a single group."""
     labels = np.array(table.written(column), dtype=object)[keep]
     if (count := len(set(labels))) < 2:
         raise InputError(
@@ -318,5 +340,8 @@ def _group_labels(table: Table, column: int, keep: np.ndarray, notes: list[str])
 
 
 def _names(table: Table, given: Sequence[str]) -> list[str]:
-    """Each item is a comma-separated list, unless a column has that very name."""
+    """Split an option's values into column names.
+
+    Each item is a comma-separated list, unless a column has that very name.
+    """
     return [name for item in given for name in ([item] if item in table.names else item.split(","))]

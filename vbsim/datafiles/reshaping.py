@@ -1,4 +1,4 @@
-"""Turns a table on its side."""
+"""Transposes a table, for files that have a variable in each row."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -10,7 +10,7 @@ from vbsim.errors import InputError
 
 
 def transposed(table: Table) -> Table:
-    """Its row labels become the names of the columns."""
+    """Return the transposed table. Its row labels become the names of the columns."""
     check_used(table, range(len(table.names)))
     labels, table = _labelled(table)
     words: dict[int, dict[int, str]] = defaultdict(dict)
@@ -19,7 +19,17 @@ def transposed(table: Table) -> Table:
             words[row][column] = word
     notes = [note for note in table.notes if "as row names" not in note]
     values = np.ascontiguousarray(table.values.T)
-    return Table(table.path, labels, values, dict(words), {}, None, table.names, notes, "header")
+    return Table(
+        path=table.path,
+        names=labels,
+        values=values,
+        words=dict(words),
+        texts={},
+        lines=None,
+        row_names=table.names,
+        notes=notes,
+        row_title="header",
+    )
 
 
 def _labelled(table: Table) -> tuple[list[str], Table]:

@@ -9,7 +9,7 @@ import numpy as np
 from vbsim.datafiles.formats.table import Table
 from vbsim.errors import counted, listing
 
-CODES = (-9, -99, -999, -9999)
+CODES = (-9, -99, -999, -9999)  # numbers that often stand for a missing value
 _PEDIGREE = ("PAT", "MAT", "PHENOTYPE")
 _ID_NAME = re.compile(r"(?i:(^|[\W_])([fi]?id|index|row|no|nr|number)$)|[a-z]I[Dd]$")
 _RESPONSE_NAME = re.compile(r"(?i)y|response|outcome|target|label|class|trait|pheno(type)?|status")
@@ -17,6 +17,7 @@ _FEWEST_ALIKE = 10  # columns, before one that differs from them all is worth a 
 
 
 def suspect_notes(table: Table, response: int, predictors: Sequence[int]) -> list[str]:
+    """Return notes on likely missing-value codes, ids and PLINK pedigree columns in a fit."""
     notes = []
     lowest = np.fmin.reduce(table.values)
     for code in CODES:
@@ -32,9 +33,8 @@ def suspect_notes(table: Table, response: int, predictors: Sequence[int]) -> lis
             f"{_named(table, ids)} looks like an id or a count of the rows, and was fitted as a "
             "predictor; if it should not be one, use --ignore on it"
         )
-    if {"PAT", "MAT", "PHENOTYPE"} <= {*table.names} and (
-        pedigree := [table.names[j] for j in predictors if table.names[j] in _PEDIGREE]
-    ):
+    pedigree = [table.names[j] for j in predictors if table.names[j] in _PEDIGREE]
+    if pedigree and set(_PEDIGREE) <= set(table.names):
         notes.append(
             "PLINK's pedigree columns were fitted as predictors; to leave them out, pass "
             f"--ignore {','.join(pedigree)}"
@@ -43,7 +43,10 @@ def suspect_notes(table: Table, response: int, predictors: Sequence[int]) -> lis
 
 
 def design_notes(table: Table, columns: Sequence[int]) -> list[str]:
-    """A study simulates its own response, so every column of a design file is a predictor."""
+    """Return notes on the columns of a design file that look like an id or a response.
+
+    A study simulates its own response, so every column of a design file is a predictor.
+    """
     ids = _ids(table, columns)
     rest = [j for j in columns if j not in ids]
     responses = [j for j in rest if _RESPONSE_NAME.fullmatch(table.names[j])]
@@ -56,7 +59,10 @@ def design_notes(table: Table, columns: Sequence[int]) -> list[str]:
 
 
 def _odd_one(table: Table, columns: Sequence[int]) -> list[int]:
-    """The first or last column, if all the others are named alike or hold whole numbers."""
+    """Return the first or last column if it is unlike the rest, as a response would be.
+
+    The rest are then all named alike, or all hold whole numbers.
+    """
     if len(columns) <= _FEWEST_ALIKE:
         return []
     for j, others in ((columns[0], columns[1:]), (columns[-1], columns[:-1])):
@@ -71,6 +77,7 @@ def _odd_one(table: Table, columns: Sequence[int]) -> list[int]:
 
 
 def _ids(table: Table, columns: Sequence[int]) -> list[int]:
+    """Return the columns that look like ids or row numbers."""
     lowest, highest = np.fmin.reduce(table.values), np.fmax.reduce(table.values)
     may_be = (highest - lowest >= len(table.values) - 1) & (lowest % 1 == 0) & (highest % 1 == 0)
     may_be &= len(columns) > 1
@@ -78,7 +85,11 @@ def _ids(table: Table, columns: Sequence[int]) -> list[int]:
 
 
 def stands_apart(values: np.ndarray, code: int) -> bool:
-    """Whether the least value is far below the rest, or repeats among measurements."""
+    """Whether ``code``, the least of the values, looks like a code for a missing value.
+
+    It does if the rest are not negative, or lie far above it. A smaller distance is enough if it
+    repeats among values that are mostly distinct.
+    """
     rest = values[values > code]
     if not len(rest):
         return False
@@ -87,6 +98,7 @@ def stands_apart(values: np.ndarray, code: int) -> bool:
 
 
 def _is_id(values: np.ndarray, name: str) -> bool:
+    """Whether the values are distinct integers that are sorted, consecutive or named as an id."""
     if np.any(values % 1) or len(np.unique(values)) < len(values):
         return False
     is_ordered = len(values) >= 10 and bool(np.all(np.diff(values) > 0))

@@ -20,7 +20,7 @@ _GROUPED = re.compile(r"[+-]?\d+(([.,\s']\d{3})+([.,]\d+)?|[.,]\d+)")
 def read_matrix(
     path: Path, options: ReadOptions, ignore: Sequence[str], is_design: bool
 ) -> tuple[np.ndarray, list[str]]:
-    """A design or covariance matrix with no gaps, and the reader's notes."""
+    """Read a design or covariance matrix with no gaps. Returns it and the reader's notes."""
     table = read_table(path, options, ignore)
     ignored = set(find_columns(table, ignore))
     used = [j for j in range(len(table.names)) if j not in ignored]
@@ -32,7 +32,7 @@ def read_matrix(
 
 
 def is_text(table: Table, column: int) -> bool:
-    """Whether it holds words: not dates, and not numbers that are spelt oddly or have a slip."""
+    """Whether the column holds words, and not dates or oddly spelt or mistyped numbers."""
     words = set(table.words.get(column, {}).values())
     is_other = UNCOMPUTED in words or all(_DATE.match(w) or _GROUPED.fullmatch(w) for w in words)
     return not is_other and _is_mostly_words(table, column)
@@ -43,6 +43,7 @@ def _is_mostly_words(table: Table, column: int) -> bool:
 
 
 def require_numbers(table: Table, columns: Sequence[int], fix: str, options: ReadOptions) -> None:
+    """Raise InputError unless the columns are numeric. ``fix`` is the advice for one of text."""
     text = []
     for j in columns:
         if j not in table.words:
@@ -79,6 +80,7 @@ def require_numbers(table: Table, columns: Sequence[int], fix: str, options: Rea
 
 
 def refuse_gaps(table: Table, gaps: np.ndarray, columns: list[int], fix: str) -> None:
+    """Raise InputError, naming the first missing value, if ``gaps`` flags any."""
     if gaps.any():
         row, k = divmod(int(gaps.argmax()), len(columns))
         raise InputError(

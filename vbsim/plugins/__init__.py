@@ -1,1 +1,1 @@
-"""Users' code, behind the same small interfaces as ours."""
+"""Wraps users' Python and R code in the same interfaces as the built-in parts."""

@@ -1,4 +1,4 @@
-"""A user's function or class, wherever it lives and in whichever language."""
+"""The interface to a user's function or class, wherever it lives and in whichever language."""
 
 import atexit
 import hashlib
@@ -21,17 +21,20 @@ THREAD_VARIABLES = (
 
 
 class Code(Protocol):
-    """It carries its source, so that a worker needs no access to the user's files."""
+    """A user's function or class that can be loaded and called.
+
+    It carries its source, so that a worker needs no access to the user's files.
+    """
 
     @property
     def name(self) -> str:
-        """Such as mine.py:ridge."""
+        """The reference that names it, such as mine.py:ridge."""
 
     @property
     def is_r(self) -> bool: ...
 
     def revision(self) -> str:
-        """Changes when the code does."""
+        """Return a string that changes when the code does."""
 
     def paths(self) -> list[Path]:
         """The user's own files that it consists of."""
@@ -40,26 +43,31 @@ class Code(Protocol):
         """Load it. Returns versions worth recording."""
 
     def parameters(self, positional: int) -> list[str] | None:
-        """The names that it takes after that many arguments; None for any."""
+        """Return the names that it takes after that many positional arguments; None for any."""
 
     def check_call(self, positional: int, params: Mapping[str, Any]) -> None:
-        """Raises InputError if it cannot be called so."""
+        """Raise InputError if it cannot be called with these arguments."""
 
     def call(self, args: Sequence[Any], params: Mapping[str, Any], seed: int) -> tuple[Any, float]:
-        """What it returns, and the seconds spent in it. It cannot change the arguments."""
+        """Call it, and return its result and the seconds spent. It cannot change ``args``."""
 
 
 def content_digest(*contents: bytes) -> str:
+    """Return a short hash of the contents, the same for Windows and Unix line endings."""
     return hashlib.sha256(b"\0".join(contents).replace(b"\r\n", b"\n")).hexdigest()[:16]
 
 
 def file_digest(path: Path) -> str:
+    """Return a short hash of the file, ignoring white space at its end."""
     return content_digest(path.read_bytes().rstrip())
 
 
 @cache
 def scratch_folder() -> Path:
-    """Removed when this process ends. A worker is given its own, since it ends by a kill."""
+    """Return this process's temporary folder, which is removed when the process ends.
+
+    A worker is given its folder by the driver, since it is killed and cannot clean up.
+    """
     if given := os.environ.get(SCRATCH_VARIABLE):
         return Path(given)
     folder, owner = tempfile.mkdtemp(prefix="vbsim-"), os.getpid()

@@ -1,4 +1,4 @@
-"""From the way that a config names code to the code."""
+"""Finds the code that a config refers to."""
 
 from importlib import metadata
 from pathlib import Path
@@ -23,7 +23,10 @@ def entry_points() -> dict[str, str]:
 
 
 def find_code(reference: str, folder: Path) -> Code:
-    """``file.py:name``, ``file.R:name`` or ``module:name``. A file is relative to ``folder``."""
+    """Return the code named as ``file.py:name``, ``file.R:name`` or ``module:name``.
+
+    A file is relative to ``folder``.
+    """
     origin, _, attribute = reference.rpartition(":")
     if not origin or not attribute or origin.endswith(":"):
         raise InputError(

@@ -21,11 +21,14 @@ _FIELDS = ("X", "y", "coef", "intercept", "X_test", "y_test")
 
 
 class GeneratorError(Exception):
-    """It failed, or returned what cannot be used. The message names it."""
+    """A user's generator or noise function failed, or returned what cannot be used."""
 
 
 class Generator(Plugin[Code]):
+    """A user's function that draws a whole data set: X, y and the true coefficients."""
+
     def configured(self, params: Mapping[str, Any]) -> Self:
+        """Return a copy with these parameters, after checking that the function takes them."""
         if self.code.is_r:
             return self._checked(0, params, "f(...) with the params given")
         return self._checked(1, params, "f(rng) with the params given")
@@ -36,7 +39,7 @@ class Generator(Plugin[Code]):
             returned, _ = self.code.call(() if self.code.is_r else (rng,), self.params, seed)
             data = _checked(returned)
             if isinstance(returned, Mapping):
-                data = _with_further_names(data, returned, self.code.is_r)
+                data = _with_other_results(data, returned, self.code.is_r)
             family.check(data.y if data.y_test is None else np.append(data.y, data.y_test))
             if np.isnan(data.intercept):
                 data = replace(data, intercept=family.usual_intercept)
@@ -47,13 +50,17 @@ class Generator(Plugin[Code]):
 
 
 class NoiseFunction(Plugin[Code]):
+    """A user's function that draws the errors of y, given X and the mean of y."""
+
     def configured(self) -> Self:
+        """Return a copy, after checking that the function takes the right arguments."""
         if self.code.is_r:
             return self._checked(2, {}, "f(X, mean)")
         return self._checked(3, {}, "f(rng, X, mean)")
 
     def __call__(self, rng: np.random.Generator, X: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        seed, arguments = int(rng.integers(2**32)), (X, mean) if self.code.is_r else (rng, X, mean)
+        seed = int(rng.integers(2**32))
+        arguments = (X, mean) if self.code.is_r else (rng, X, mean)
         try:
             errors = as_vector(self.code.call(arguments, {}, seed)[0], "the noise", len(mean))
             if not np.isfinite(errors).all():
@@ -65,24 +72,22 @@ class NoiseFunction(Plugin[Code]):
 
 
 def _checked(returned: Any) -> Dataset:
+    """Make a data set of what a generator returned. Raises ValueError if it is malformed."""
     given = returned if isinstance(returned, Mapping) else {}
     if given:
         returned = [given.get(name) for name in ("X", "y", "coef")]
     is_whole = isinstance(returned, tuple | list) and len(returned) == 3
     if not is_whole or any(part is None for part in returned):
         raise ValueError("it should return (X, y, coef), or in R list(X = , y = , coef = )")
-    X, y = _rows(returned[0], returned[1], "", FEWEST_ROWS)
-    columns, X_test, y_test = (
-        labels_of(returned[0], "columns"),
-        given.get("X_test"),
-        given.get("y_test"),
-    )
+    X, y = _rows(returned[0], returned[1], ending="", fewest=FEWEST_ROWS)
+    columns = labels_of(returned[0], "columns")
+    X_test, y_test = given.get("X_test"), given.get("y_test")
     coef = as_vector(in_order(returned[2], "its coef", columns), "its coef", X.shape[1])
     if (X_test is None) != (y_test is None):
         raise ValueError("test rows need both X_test and y_test")
     if X_test is not None:
         test_columns = labels_of(X_test, "columns")
-        X_test, y_test = _rows(X_test, y_test, "_test", 1)
+        X_test, y_test = _rows(X_test, y_test, ending="_test", fewest=1)
         if X_test.shape[1] != len(coef) or (columns and test_columns and columns != test_columns):
             raise ValueError("X_test should have the columns of X, in the same order")
     for name, values in {"X": X, "y": y, "coef": coef, "X_test": X_test, "y_test": y_test}.items():
@@ -93,8 +98,11 @@ def _checked(returned: Any) -> Dataset:
     return replace(data, is_generated=True)
 
 
-def _with_further_names(data: Dataset, given: Mapping[str, Any], is_r: bool) -> Dataset:
-    """σ and Σ, if they have those forms, and all else as extras."""
+def _with_other_results(data: Dataset, given: Mapping[str, Any], is_r: bool) -> Dataset:
+    """Add the generator's other named results to the data set.
+
+    ``noise_sd`` and ``covariance`` become σ and Σ if they have those forms. The rest are extras.
+    """
     extras = {
         str(name): from_r(value) if is_r else value
         for name, value in given.items()
@@ -112,7 +120,7 @@ def _with_further_names(data: Dataset, given: Mapping[str, Any], is_r: bool) -> 
 
 
 def _numbers(value: Any) -> np.ndarray:
-    """NaN if it is anything else."""
+    """Convert the value to an array of floats, or to NaN if it is not numeric."""
     try:
         return np.asarray(value.toarray() if issparse(value) else value, dtype=float)
     except (TypeError, ValueError):
@@ -120,6 +128,7 @@ def _numbers(value: Any) -> np.ndarray:
 
 
 def _rows(matrix: Any, response: Any, ending: str, fewest: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a generator's X and y as checked arrays. ``ending`` follows their names in errors."""
     X = np.array(matrix.toarray() if issparse(matrix) else matrix, dtype=float)
     if X.ndim != 2 or len(X) < fewest or not X.size:
         raise ValueError(

@@ -17,19 +17,22 @@ class Labelled(np.ndarray):
 
     @classmethod
     def of(cls, values: np.ndarray, index: list[str] | None, columns: list[str] | None) -> Self:
+        """Return a view of the values with these row and column names."""
         labelled = values.view(cls)
         labelled.index, labelled.columns = index, columns
         return labelled
 
 
 def labels_of(value: Any, axis: str) -> list[str] | None:
-    """``axis`` is index or columns."""
+    """Return the value's labels along ``axis``, "index" or "columns", or None if it has none."""
     labels = getattr(value, axis, None)
     return None if labels is None or callable(labels) else [str(label) for label in labels]
 
 
 def in_order(value: Any, name: str, wanted: list[str] | None = None) -> Any:
-    """Values for X's columns, or its rows: by the ``wanted`` names, or else by numbered ones.
+    """Reorder a labelled vector to match X's columns or rows. Anything else is returned as it is.
+
+    The order is that of the ``wanted`` names, or else of the numbers in its own names.
 
     Users' code gets X with no names, so its own are X1, V1, x0 or the like.
     """
@@ -47,6 +50,7 @@ def in_order(value: Any, name: str, wanted: list[str] | None = None) -> Any:
 
 
 def _order_by_number(labels: list[str], name: str) -> Any:
+    """Return the order that sorts names such as X1 to Xp, or None if they are not of that form."""
     parts = [found.groups() for found in map(_NUMBERED.fullmatch, labels) if found]
     if len(parts) < len(labels) or len({(before, after) for before, _, after in parts}) > 1:
         return None

@@ -19,7 +19,11 @@ SomeCode = TypeVar("SomeCode", bound=Code)
 
 
 def plugin_method(code: Code, given: Mapping[str, Any]) -> Method:
-    """With no parameters set. Those ``given`` help to tell what kind of thing the code is."""
+    """Wrap a user's code as a method, with no parameters set.
+
+    The parameters ``given`` only help to tell a function that fits from one that makes an
+    estimator.
+    """
     if isinstance(code, PythonCode) and _makes_estimators(code, given):
         return _EstimatorMethod(code)
     return _FunctionMethod(code)
@@ -33,13 +37,15 @@ class Plugin(Generic[SomeCode]):
     params: dict[str, Any] = field(default_factory=dict)
 
     def settings(self) -> dict[str, Any]:
+        """Return the name, parameters and revision, which identify it in a fit's key."""
         return {"method": self.code.name, "params": self.params, "revision": self.code.revision()}
 
     def prepare(self) -> dict[str, str]:
+        """Load the code, and return the package versions worth recording."""
         return self.code.prepare()
 
     def _checked(self, positional: int, params: Mapping[str, Any], usage: str) -> Self:
-        """With the parameters, if the code can be called with them after those arguments."""
+        """Return a copy with the parameters, if the code takes them after so many arguments."""
         refuse_unknown(params, self.code.parameters(positional), self.code.name)
         try:
             self.code.check_call(positional, params)
@@ -49,6 +55,8 @@ class Plugin(Generic[SomeCode]):
 
 
 class _FunctionMethod(Plugin[Code]):
+    """A method made from a function f(X, y) that returns estimates or a fitted estimator."""
+
     def parameters(self) -> list[str] | None:
         return self.code.parameters(2)
 
@@ -59,16 +67,19 @@ class _FunctionMethod(Plugin[Code]):
         returned, seconds = self.code.call((sample.design(), sample.y), self.params, sample.seed)
         if hasattr(returned, "fit"):
             return _read(returned, sample, seconds)
-        fit = read_returned(returned, sample.p, int(self.code.is_r), sample.level or LEVEL)
+        first_column = 1 if self.code.is_r else 0
+        fit = read_returned(returned, sample.p, first_column, sample.level or LEVEL)
         has_own_intervals = fit.lower is not None and returned.get("lower") is not None
         if (has_own_intervals or fit.sets) and sample.level not in (LEVEL, None):
-            said = "a function's intervals and sets are taken to be 95% ones, so they are left out"
-            fit = replace(fit, lower=None, upper=None, sets=None, warnings=(said,))
+            warning = (
+                "a function's intervals and sets are taken to be 95% ones, so they are left out"
+            )
+            fit = replace(fit, lower=None, upper=None, sets=None, warnings=(warning,))
         return replace(fit, seconds=seconds)
 
 
 class _EstimatorMethod(Plugin[PythonCode]):
-    """From a class, a function that makes an estimator, or an estimator to be cloned."""
+    """A method made from a class, a function that makes an estimator, or an estimator to clone."""
 
     def parameters(self) -> list[str] | None:
         with self.code.loaded() as target:
@@ -107,6 +118,7 @@ class _EstimatorMethod(Plugin[PythonCode]):
             return _read(estimator, sample, seconds)
 
     def _build(self, target: Any) -> Any:
+        """Return a fresh, unfitted estimator with the parameters set."""
         if not _is_estimator(target):
             return target(**deepcopy(self.params))
         from sklearn.base import clone
@@ -116,7 +128,7 @@ class _EstimatorMethod(Plugin[PythonCode]):
 
 
 def _read(estimator: Any, sample: Sample, seconds: float) -> Estimates:
-    """The fit of a fitted estimator, which took so many seconds."""
+    """Return the estimates of a fitted estimator, with the seconds that it took."""
     from vbsim.plugins.python.wrappers import read_fitted
 
     return replace(read_fitted(estimator, sample), seconds=seconds)
@@ -127,7 +139,7 @@ def _is_estimator(target: object) -> bool:
 
 
 def _makes_estimators(code: PythonCode, given: Mapping[str, Any]) -> bool:
-    """A function does, unless it waits for X and y."""
+    """Whether the code is an estimator or makes one, as against a function of X and y."""
     with code.loaded() as target:
         if inspect.isclass(target) or _is_estimator(target):
             return True

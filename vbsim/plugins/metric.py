@@ -26,11 +26,14 @@ _NOT_KEPT = "an earlier release kept this fit without its sets and extras. --red
 
 
 class Scorer(Plugin[Code]):
+    """A user's metric: a function f(fit, data) that returns one number."""
+
     def configured(self) -> Self:
+        """Return a copy, after checking that the function takes two arguments."""
         return self._checked(2, {}, "f(fit, data)")
 
     def __call__(self, fit: Estimates, data: Dataset, is_whole: bool = True) -> float:
-        """NaN where it does not apply. Raises what the function raises.
+        """Return the metric's value, or NaN where it does not apply. Raises what it raises.
 
         A fit that is not whole was kept without its sets and extras.
         """
@@ -56,6 +59,7 @@ class Scorer(Plugin[Code]):
 
 
 def _fit_fields(fit: Estimates, is_r: bool, is_whole: bool) -> dict[str, Any]:
+    """Return the fields of a metric's ``fit`` argument. For R, columns count from 1."""
     fields = {name: getattr(fit, name) for name in GIVEN_FIELDS}
     if fit.only_selects:
         fields |= {"coef": None, "intercept": None}
@@ -80,6 +84,7 @@ def _stand_ins(fit: Estimates, data: Dataset) -> dict[str, list[Any]]:
 
 
 def _refuse_unkept(call: "_Call", is_whole: bool) -> None:
+    """Raise ValueError if the metric read sets or extras that were not stored with the fit."""
     if not is_whole and call.read & {"sets", "extras"}:
         raise ValueError(_NOT_KEPT)
 
@@ -94,23 +99,29 @@ class _Call:
     read: set[str] = field(default_factory=set)  # the empty or unmade fields that ``value`` read
 
     def lacks(self, key: str) -> bool:
+        """Whether a field, such as "data.coef", is absent."""
         return self._fields({})[key] is None
 
     def may_have_read(self, key: str) -> bool:
-        """R has ways to read a list that cannot be watched. Σ is too large to try on a guess."""
+        """Whether the metric may have used this field.
+
+        R has ways to read a list that cannot be watched. Σ is too large to try on a guess.
+        """
         name = key.partition(".")[2]
         return name in self.read or (self.code.is_r and name not in ("covariance", "noise_sd"))
 
     def value(self) -> float:
+        """Call the metric on the real fields, and record which absent ones it reads."""
         return self._value(self._fields({}), self.read)
 
     def tried(self, stand_ins: dict[str, Any]) -> float | None:
-        """None if it fails."""
+        """Return the metric's value with these fields replaced, or None if it fails."""
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
             return self._value(self._fields(stand_ins), set())
         return None
 
     def _fields(self, stand_ins: dict[str, Any]) -> dict[str, Any]:
+        """Return all fields, keyed as "fit.coef" or "data.X", with the stand-ins in place."""
         data = self.data
 
         def extras() -> dict[str, Any]:
@@ -143,7 +154,10 @@ class _Call:
         return float(values.item())
 
     def _from_r(self, code: RCode, fields: dict[str, Any], read: set[str]) -> Any:
-        """R cannot ask for Σ as it runs. So it runs without, and again if it looked for it."""
+        """Call a metric that is written in R, making Σ only if it needs it.
+
+        R cannot ask for Σ as it runs. So it runs without, and again if it looked for it.
+        """
 
         def call(covariance: Any) -> Any:
             given = fields | {"data.covariance": covariance}
@@ -164,7 +178,7 @@ class _Call:
 
 
 def _by_argument(fields: dict[str, Any]) -> list[dict[str, Any]]:
-    """The fields of ``fit``, and those of ``data``."""
+    """Split the fields into those of ``fit`` and those of ``data``."""
     return [
         {key.removeprefix(start): value for key, value in fields.items() if key.startswith(start)}
         for start in ("fit.", "data.")
@@ -172,7 +186,7 @@ def _by_argument(fields: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _watched(fields: dict[str, Any], on_empty: Callable[[str], None]) -> SimpleNamespace:
-    """The fields as attributes, for Python code."""
+    """Return the fields as attributes for Python code. Reading a None calls ``on_empty``."""
 
     class Fields(SimpleNamespace):
         def __getattribute__(self, name: str) -> Any:

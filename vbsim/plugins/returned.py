@@ -1,4 +1,4 @@
-"""Checks what a user's method left behind, and makes the record of its estimates."""
+"""Checks what a user's method returned, and turns it into ``Estimates``."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,11 +16,12 @@ _RETURNED = (*GIVEN_FIELDS, "sets", "extras")
 
 
 def gives_nothing(given: Mapping[str, Any]) -> bool:
+    """Whether the results have no coefficients, no support and no inclusion probabilities."""
     return all(given.get(name) is None for name in ("coef", "support", "pip"))
 
 
 def are_errors(values: Any) -> bool:
-    """Whether they can be standard errors. An estimator's ``se_`` may be something else."""
+    """Whether the values can be standard errors. An estimator's ``se_`` may be something else."""
     numbers = np.asarray(values)
     return numbers.dtype.kind in "iuf" and not np.any((numbers < 0) | np.isinf(numbers))
 
@@ -28,7 +29,10 @@ def are_errors(values: Any) -> bool:
 def read_returned(
     returned: Any, p: int, first_column: int, level: float | None = LEVEL
 ) -> Estimates:
-    """From what a function returned: p coefficients, p booleans, or a mapping of named results."""
+    """Make estimates of what a function returned: p coefficients, p booleans or named results.
+
+    ``first_column`` is the number of X's first column: 0 in Python and 1 in R.
+    """
     given = returned
     if not isinstance(returned, Mapping):
         is_selection = is_numeric(returned) and np.asarray(returned).dtype == bool
@@ -44,15 +48,20 @@ def read_returned(
                 f"it returned the unknown name '{key}'. {suggest(key, _RETURNED)} "
                 "Results of your own go inside 'extras'"
             )
-    fit = checked_estimates(given, p, first_column, "", level)
-    return (
-        replace(fit, sets=checked_sets(given["sets"], p, first_column)) if "sets" in given else fit
-    )
+    fit = checked_estimates(given, p, first_column, suffix="", level=level)
+    if "sets" in given:
+        return replace(fit, sets=checked_sets(given["sets"], p, first_column))
+    return fit
 
 
 def checked_estimates(
     given: Mapping[str, Any], p: int, first_column: int, suffix: str, level: float | None
 ) -> Estimates:
+    """Check a method's named results, and make estimates of them.
+
+    ``suffix`` follows each name in an error, as in ``coef_``. Standard errors with no interval give
+    a normal interval at ``level``.
+    """
     given = {
         name: value
         if name == "extras" or (name in ("sets", "support") and not _is_flags(value))
@@ -82,9 +91,9 @@ def checked_estimates(
     if se is not None and not are_errors(se):
         raise ValueError(f"se{suffix} holds a negative or infinite value")
     if se is not None and lower is None and upper is None and level:
-        half = round(ndtri((1 + level) / 2), 2) * se  # 1.96, as a reader would compute it
-        half[np.isnan(half) & (coef == 0)] = 0.0  # a column that was left out
-        lower, upper = coef - half, coef + half
+        half_width = round(ndtri((1 + level) / 2), 2) * se  # 1.96, as a reader would compute it
+        half_width[np.isnan(half_width) & (coef == 0)] = 0.0  # a column that was left out
+        lower, upper = coef - half_width, coef + half_width
     if (lower is None) != (upper is None):
         raise ValueError("an interval needs both 'lower' and 'upper'")
     if lower is not None and upper is not None and np.any(lower > upper):
@@ -111,7 +120,7 @@ def checked_estimates(
 
 
 def _extras(given: Any) -> dict[str, float | np.ndarray]:
-    """From a mapping of numbers and vectors, or from a vector with names."""
+    """Check and return a fit's extras, from a mapping of numbers and vectors or a named vector."""
     if names := labels_of(given, "index"):
         given = dict(zip(names, np.asarray(given), strict=True))
     if given is None or (isinstance(given, list) and not given):  # R's list()
@@ -133,6 +142,7 @@ def _extras(given: Any) -> dict[str, float | np.ndarray]:
 
 
 def is_numeric(value: Any) -> bool:
+    """Whether the value converts to an array of numbers or booleans."""
     try:
         return np.asarray(value).dtype.kind in "biuf"
     except ValueError:  # ragged
@@ -140,12 +150,15 @@ def is_numeric(value: Any) -> bool:
 
 
 def _is_flags(value: Any) -> bool:
-    """Whether it has a value for each column, and does not list some."""
+    """Whether the value is an array of 0/1 flags, as against a list of column numbers."""
     return hasattr(value, "dtype") and not issparse(value) and bool(np.isin(value, (0, 1)).all())
 
 
 def as_vector(value: Any, name: str, length: int) -> np.ndarray:
-    """A one-column or sparse matrix counts as one."""
+    """Convert the value to ``length`` floats, or raise a ValueError that calls it ``name``.
+
+    A one-column or sparse matrix counts as a vector.
+    """
     try:
         values = np.array(value.toarray() if issparse(value) else value, dtype=float)
     except (TypeError, ValueError):
@@ -163,7 +176,7 @@ def as_vector(value: Any, name: str, length: int) -> np.ndarray:
 
 
 def _support(value: Any, p: int, first_column: int, name: str) -> np.ndarray:
-    """From booleans, 0/1 values or column numbers."""
+    """Return the selection as p booleans, from booleans, 0/1 values or column numbers."""
     value = value.toarray() if issparse(value) else value
     values = np.asarray(list(value) if isinstance(value, set | frozenset) else value).ravel()
     readings = []
@@ -184,8 +197,10 @@ def _support(value: Any, p: int, first_column: int, name: str) -> np.ndarray:
 
 
 def checked_sets(given: Any, p: int, first_column: int) -> list[CredibleSet]:
-    """From lists of column numbers. None, as susieR has it, means that none was found."""
-    items = given.values() if isinstance(given, Mapping) else () if given is None else given
+    """Make credible sets of lists of column numbers. None, as in susieR, means none was found."""
+    if given is None:
+        return []
+    items = given.values() if isinstance(given, Mapping) else given
     found = [np.asarray(list(item) if np.iterable(item) else None) for item in items]
     for columns in found:
         is_list = columns.ndim == 1 and len(columns) and columns.dtype.kind in "iuf"

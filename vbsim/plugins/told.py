@@ -24,18 +24,24 @@ def references(value: Any) -> Iterator[str]:
 
 @dataclass(frozen=True)
 class Told:
-    """It is configured anew for each data set. A $NAME that names no fact stays text."""
+    """A method whose $NAME parameters are filled in anew for each data set.
+
+    A $NAME that names no fact about the data set stays text.
+    """
 
     method: Method  # with no parameters set
     params: dict[str, Any]
 
     def parameters(self) -> list[str] | None:
+        """Return the names of the parameters that the method takes; None for any."""
         return self.method.parameters()
 
     def configured(self, params: Mapping[str, Any]) -> Self:
+        """Return a copy with these parameters, which are checked only once they are filled in."""
         return replace(self, params=dict(params))
 
     def settings(self) -> dict[str, Any]:
+        """Return what identifies the method in a fit's key, with each $NAME as written."""
         if isinstance(self.method, Plugin):
             return self.method.settings() | {"params": self.params}
         told = {key: value for key, value in self.params.items() if any(references(value))}
@@ -44,18 +50,23 @@ class Told:
         return settings | {"params": settings["params"] | told}
 
     def prepare(self) -> dict[str, str]:
-        """An estimator of the user's cannot be built yet, so only its code is loaded."""
+        """Load the method, and return the package versions worth recording.
+
+        An estimator of the user's cannot be built yet, so only its code is loaded.
+        """
         return (self.method.code if isinstance(self.method, Plugin) else self.method).prepare()
 
     def given(self, facts: Facts) -> Method:
-        """Raises ParameterError or InputError."""
+        """Return the method with each $NAME filled in. Raises ParameterError or InputError."""
         return self.method.configured(_filled(self.params, facts))
 
     def fit(self, sample: Sample) -> Estimates:
+        """Fit the method, with the parameters that this sample's facts give."""
         return self.given(sample.facts).fit(sample)
 
 
 def _filled(value: Any, facts: Facts) -> Any:
+    """Return the value with each $NAME replaced by that fact, at any depth."""
     if isinstance(value, dict):
         return {key: _filled(item, facts) for key, item in value.items()}
     if isinstance(value, list):

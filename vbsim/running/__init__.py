@@ -1,1 +1,1 @@
-"""Tasks, through a back end and a supervised worker, to the store."""
+"""Runs studies: a back end hands tasks to supervised workers, and their fits go to the store."""

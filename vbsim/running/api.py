@@ -88,7 +88,10 @@ def run_study(
     >>> fits.groupby("method")["l2"].mean().round(1).to_dict()
     {'lasso': 0.8, 'oracle': 0.2}
     """
-    study = load_to_run(config, Overrides(reps, seed, methods, cases, shuffle_columns), precision)
+    overrides = Overrides(
+        reps=reps, seed=seed, methods=methods, cases=cases, shuffle_columns=shuffle_columns
+    )
+    study = load_to_run(config, overrides, precision)
     options = RunOptions(
         jobs, scheduler=scheduler, timeout=timeout, retry_failed=retry_failed, redo=redo
     )

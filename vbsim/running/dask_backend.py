@@ -29,6 +29,8 @@ _pools_lock = threading.Lock()
 
 
 class DaskBackend:
+    """Runs tasks on the Dask cluster whose scheduler is at ``address``."""
+
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client
@@ -36,10 +38,8 @@ class DaskBackend:
             raise InputError(
                 '--scheduler needs Dask: pip install ".[dask]" in the clone.'
             ) from None
-        for name in (
-            "distributed",
-            "distributed.client",
-        ):  # they log tracebacks of lost connections
+        # These loggers print tracebacks of lost connections.
+        for name in ("distributed", "distributed.client"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -52,6 +52,7 @@ class DaskBackend:
         self._threads, self._next_check, self._next_reminder = 0, 0.0, 0.0
 
     def run(self, tasks: Iterator[Task], receive: Receiver) -> None:
+        """Run the tasks, a few for each thread at a time, and pass each fit to ``receive``."""
         from distributed import KilledWorker
 
         done: SimpleQueue[Any] = SimpleQueue()
@@ -98,7 +99,10 @@ class DaskBackend:
             return self._client.submit(_work, self._client.id, payload, key=key)
 
     def _count_threads(self) -> int:
-        """Now and then. While there are none, it says so."""
+        """Return the cluster's number of threads, and warn while it has none.
+
+        The scheduler is asked at most once in _CHECK_SECONDS.
+        """
         now = time.monotonic()
         if now >= self._next_check:
             if self._client.status != "running":
@@ -117,6 +121,7 @@ class DaskBackend:
 
 
 def _work(driver: str, payload: bytes) -> list[Finished]:
+    """Run one pickled task on a Dask worker, in the pool of processes kept for its driver."""
     from distributed import get_client
 
     with _pools_lock:

@@ -7,28 +7,31 @@ from vbsim.store.database import Store
 
 
 def forecast(work: Work, store: Store | None, workers: int) -> str | None:
-    """A sentence. A method with no fit in a case is judged by its other cases, scaled by n·p."""
+    """Return a sentence on how long the work will take, or None if nothing is left to fit.
+
+    A method with no fit in a case is judged by its other cases, scaled by n·p.
+    """
     if not work.to_fit:
         return None
-    own, rates = {}, dict[str, list[float]]()
+    mean_seconds, rates = {}, dict[str, list[float]]()
     for cell in work.cells:
         rows = store.fits(cell.key, work.study.plan.replicates, ["seconds"]) if store else []
         if times := [seconds for _, seconds in rows if seconds is not None]:
-            own[cell.key] = fmean(times)
+            mean_seconds[cell.key] = fmean(times)
             rates.setdefault(cell.entrant.planned.name, []).append(fmean(times) / _size(cell))
     total, unknown = 0.0, 0
     for cell in work.cells:
         count, others = int(cell.to_fit.sum()), rates.get(cell.entrant.planned.name)
         if others:
-            total += count * own.get(cell.key, fmean(others) * _size(cell))
+            total += count * mean_seconds.get(cell.key, fmean(others) * _size(cell))
         else:
             unknown += count
     if unknown == work.to_fit:
         return "No stored fit tells how long this takes. Run it with --reps 2, and ask again."
-    said = f"Rough time: {_duration(total / workers)} with --jobs {workers}, from the stored fits"
-    return (
-        said + f", and more for {unknown:,} fits of methods with none stored" * bool(unknown) + "."
-    )
+    text = f"Rough time: {_duration(total / workers)} with --jobs {workers}, from the stored fits"
+    if unknown:
+        text += f", and more for {unknown:,} fits of methods with none stored"
+    return f"{text}."
 
 
 def _size(cell: CellWork) -> int:

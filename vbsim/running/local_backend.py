@@ -9,10 +9,14 @@ from vbsim.running.task import Receiver, Task
 
 
 class LocalBackend:
+    """Runs tasks in ``jobs`` threads, each of which drives a worker process."""
+
     def __init__(self, jobs: int) -> None:
         self._jobs, self._pool = jobs, WorkerPool()
 
     def run(self, tasks: Iterator[Task], receive: Receiver) -> None:
+        """Run the tasks, and pass each fit to ``receive`` as it finishes."""
+
         def work(task: Task) -> None:
             for fit in self._pool.run(task):
                 receive(fit)

@@ -12,7 +12,10 @@ _R_BYTES, _R_COPIES_OF_X = 200e6, 2  # for each R file, which has its own proces
 
 
 def check_memory(study: Study, options: RunOptions) -> None:
-    """A cluster's memory is not known here."""
+    """Raise InputError if a case needs more memory than is available.
+
+    A run on a cluster is not checked, since its memory is not known here.
+    """
     if options.scheduler:
         return
     has_plugin = any(entrant.is_plugin for entrant in study.entrants)
@@ -44,5 +47,6 @@ def check_memory(study: Study, options: RunOptions) -> None:
 
 
 def _r_files(users: list[object]) -> set[str]:
+    """Return the distinct R files behind these methods, metrics and generators."""
     codes = (getattr(each, "code", None) for each in users)
     return {code.origin for code in codes if isinstance(code, RCode)}

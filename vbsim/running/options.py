@@ -12,6 +12,8 @@ from vbsim.store.selection import known_names
 
 @dataclass(frozen=True)
 class RunOptions:
+    """The options of ``vbsim run`` that say where and how the fits are computed."""
+
     jobs: int | None = None  # None is every usable core
     shard: Shard = field(default_factory=Shard)
     scheduler: str | None = None
@@ -25,6 +27,7 @@ class RunOptions:
             raise InputError(f"--timeout must be a positive number of seconds, not {self.timeout}.")
 
     def check_redo(self, plans: Sequence[Plan]) -> None:
+        """Raise InputError if --redo names a method that none of the plans has."""
         known = known_names(method for plan in plans for method in plan.methods)
         for name in self.redo:
             if name not in known:
@@ -32,4 +35,5 @@ class RunOptions:
 
     @property
     def workers(self) -> int:
+        """The number of worker processes to use."""
         return cpu_count() if self.jobs in (None, -1) else self.jobs

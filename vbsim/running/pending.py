@@ -18,6 +18,8 @@ from vbsim.store.selection import named
 
 @dataclass(frozen=True)
 class CellWork:
+    """What is stored and what is left to do for one method in one case."""
+
     case: Case
     entrant: Entrant
     key: str
@@ -30,15 +32,19 @@ class CellWork:
 
 @dataclass(frozen=True)
 class Work:
+    """What is left to do in a study."""
+
     study: Study
     cells: list[CellWork]  # one for each key: cases or methods with the same settings run once
 
     @property
     def to_fit(self) -> int:
+        """The number of fits to run."""
         return sum(int(cell.to_fit.sum()) for cell in self.cells)
 
     @property
     def to_score(self) -> int:
+        """The number of stored fits that only need the user's metrics computed."""
         return sum(int(cell.to_score.sum()) for cell in self.cells)
 
     def __str__(self) -> str:
@@ -48,13 +54,17 @@ class Work:
         return f"{self.study.plan.name}: {to_run}, {kept:,} already stored{scoring}"
 
     def by_case(self) -> list[list[CellWork]]:
+        """Return the cells, grouped by their case."""
         groups: dict[str, list[CellWork]] = {}
         for cell in self.cells:
             groups.setdefault(cell.case.planned.name, []).append(cell)
         return list(groups.values())
 
     def tasks(self, store: Store, timeout: float | None) -> Iterator[Task]:
-        """Replicate by replicate, so that the time left is steady and a partial table is even."""
+        """Yield a task for each data set that has work left.
+
+        They go replicate by replicate, so that the time left is steady and a partial table is even.
+        """
         plan, groups = self.study.plan, self.by_case()
         metrics = {metric.planned.key: metric.scorer for metric in self.study.metrics}
         for r in range(1, plan.replicates + 1):
@@ -67,11 +77,19 @@ class Work:
                 }
                 if to_fit or to_score:
                     recipe = cells[0].case.recipe
-                    yield Task(recipe, r, to_fit, to_score, metrics, timeout, plan.keep_estimates)
+                    yield Task(
+                        recipe=recipe,
+                        replicate=r,
+                        entrants=to_fit,
+                        to_score=to_score,
+                        metrics=metrics,
+                        timeout=timeout,
+                        keep_estimates=plan.keep_estimates,
+                    )
 
 
 def pending_work(study: Study, store: Store | None, options: RunOptions) -> Work:
-    """``store`` is None before the first run."""
+    """Return the study's work that the store lacks. ``store`` is None before the first run."""
     plan, numbers = study.plan, np.arange(study.plan.replicates + 1)
     metric_keys = [metric.key for metric in plan.metrics]
     redone = {method.name for method in named(plan.methods, options.redo)}

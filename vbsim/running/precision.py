@@ -30,7 +30,10 @@ _MOST_GROWTH = 3  # so that one unlucky SD does not order far too many
 def load_to_run(
     config: ConfigLike, overrides: Overrides, wanted: Mapping[str, float] | None
 ) -> Study:
-    """With standard errors ``wanted``, --reps is the cap and the config's number the first step."""
+    """Load a study, set to its first step if --precision is given.
+
+    With standard errors ``wanted``, --reps is the cap and the config's number the first step.
+    """
     study = load_study(config, overrides)
     if not wanted:
         return study
@@ -54,7 +57,10 @@ def load_to_run(
 
 
 def as_far_as_stored(study: Study, path: Path) -> Study:
-    """At the first step that the store lacks fits for, or at the last."""
+    """Advance a --precision study to the first step that the store lacks fits for, or the last.
+
+    The same object is returned if there is no step to take.
+    """
     while study.plan.precision and path.exists():
         with reading(path, verify=False) as store:
             work = pending_work(study, store, RunOptions())
@@ -87,12 +93,14 @@ def shortfalls(results: Results) -> list[str]:
 
 
 def _may_have(case: PlannedCase, metric: Metric) -> bool:
+    """Whether the case can give the truth or the test rows that the metric needs."""
     if metric.needs is Needs.TEST_ROWS:
         return bool({"test_rows", "split", "generator"} & case.settings.keys())
     return case.has_truth or metric.needs is Needs.NOTHING
 
 
 def _next_count(results: Results, case: PlannedCase) -> int:
+    """Return the case's replicates at the next step, taking standard errors to fall as 1/√n."""
     plan, count = results.plan, results.plan.replicates_of(case)
     ratio = max(_largest_error(results, case, name) / se for name, se in plan.precision.items())
     if ratio <= 1:
@@ -102,6 +110,7 @@ def _next_count(results: Results, case: PlannedCase) -> int:
 
 
 def _largest_error(results: Results, case: PlannedCase, name: str) -> float:
+    """Return the largest Monte Carlo standard error of a metric's mean, over a case's methods."""
     errors = [0.0]
     for method in results.plan.methods:
         values = results.cells[case.name, method.name].values[name]
@@ -114,6 +123,7 @@ def _largest_error(results: Results, case: PlannedCase, name: str) -> float:
 
 
 def _whole_repetitions(case: PlannedCase, count: int, cap: int) -> int:
+    """Round the count up to a multiple of the case's folds, but not past the cap."""
     return min(count + -count % (case.folds or 1), cap)
 
 

@@ -1,4 +1,4 @@
-"""The driver's end of one worker process."""
+"""Starts one worker process and talks to it, from the driver: the process that runs the study."""
 
 import os
 import shutil
@@ -23,15 +23,18 @@ _WATCH_SECONDS = 0.2
 
 
 class Died(Exception):
-    pass
+    """The worker process ended before it answered."""
 
 
 class TimedOut(Exception):
-    pass
+    """The worker process did not answer in time."""
 
 
 class WorkerProcess:
-    """It leads a process group, which holds whatever a method starts."""
+    """A child process that runs worker.py and answers one request at a time.
+
+    It leads a process group, which holds whatever a method starts.
+    """
 
     def __init__(self) -> None:
         self._scratch = tempfile.mkdtemp(prefix="vbsim-")
@@ -49,6 +52,7 @@ class WorkerProcess:
             )
 
     def call(self, action: str, *args: Any, timeout: float | None = None) -> Any:
+        """Send a request, and return the answer. Raises Died, TimedOut or InputError."""
         try:
             self._connection.send((action, args))
             started = time.monotonic()
@@ -71,16 +75,21 @@ class WorkerProcess:
         return result
 
     def wait_if_parent(self, deadline: float) -> None:
-        """After ``hang_up``, a worker with children needs a moment to clear up after them."""
+        """Wait until the deadline for the worker to end, if it has child processes.
+
+        After ``hang_up``, a worker with children needs a moment to clear up after them.
+        """
         with suppress(psutil.Error, subprocess.TimeoutExpired):
             if psutil.Process(self._process.pid).children():
                 self._process.wait(max(deadline - time.monotonic(), 0))
 
     def kill(self) -> None:
+        """Kill the worker's process group, and remove its temporary folder."""
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()
         shutil.rmtree(self._scratch, ignore_errors=True)
 
     def hang_up(self) -> None:
+        """Close the connection, which tells an idle worker to exit."""
         self._connection.close()

@@ -21,7 +21,10 @@ from vbsim.store.selection import with_stored_replicates
 def find_replicate(
     folder: Path, study: str, case: str, replicate: int, methods: list[str] | None
 ) -> tuple[Recipe, Study]:
-    """As the study was last run. One that has not been run is taken from its config."""
+    """Return the recipe that draws a case's data, and the study as it was last run.
+
+    A study that has not been run is taken from its config.
+    """
     try:
         (path,) = find_stores(folder, [study])
     except InputError as no_results:
@@ -45,7 +48,9 @@ def find_replicate(
 
 
 def as_stored(plan: Plan) -> tuple[Plan, Plan, list[str]]:
-    """The plan with today's files, that of its whole config, and the options of `run` that give it.
+    """Reload a stored plan from the files as they are now.
+
+    Returns that plan, the plan of its whole config, and the options of `run` that give the first.
 
     Refuses a study whose code or data have changed since its fits.
     """
@@ -58,19 +63,27 @@ def as_stored(plan: Plan) -> tuple[Plan, Plan, list[str]]:
             f"{plan.name}: the code or data of {listing(changed)} changed after the results were "
             "stored, so they would not give these numbers. Run the study again, or undo the change."
         )
-    options = {
-        "--seed": plan.seed != whole.seed and str(plan.seed),
-        "--reps": (plan.precision or plan.replicates != whole.replicates) and str(overrides.reps),
-        "--precision": ",".join(f"{name}={error}" for name, error in plan.precision.items()),
-        "--cases": cases != [each.name for each in whole.cases] and ",".join(cases),
-        "--methods": methods != [each.name for each in whole.methods]
-        and ",".join(overrides.methods or ()),
-    }
-    words = [word for flag, value in options.items() if value for word in (flag, str(value))]
-    return now, whole, words + ["--shuffle-columns"] * overrides.shuffle_columns
+    options: dict[str, str] = {}
+    if plan.seed != whole.seed:
+        options["--seed"] = str(plan.seed)
+    if plan.precision or plan.replicates != whole.replicates:
+        options["--reps"] = str(overrides.reps)
+    options["--precision"] = ",".join(f"{name}={error}" for name, error in plan.precision.items())
+    if cases != [each.name for each in whole.cases]:
+        options["--cases"] = ",".join(cases)
+    if methods != [each.name for each in whole.methods]:
+        options["--methods"] = ",".join(overrides.methods or ())
+    words = []
+    for flag, value in options.items():
+        if value:
+            words += [flag, value]
+    if overrides.shuffle_columns:
+        words.append("--shuffle-columns")
+    return now, whole, words
 
 
 def _changed(stored: Plan, now: Plan) -> list[str]:
+    """Return the names of the cases, methods and metrics that differ from the stored ones."""
     then = {(type(item), item.name): _identity(item) for item in stored.with_code()}
     return [i.name for i in now.with_code() if _identity(i) != then.get((type(i), i.name))]
 
@@ -82,25 +95,27 @@ def _identity(item: PlannedCase | PlannedMethod | PlannedMetric) -> str:
 def _overrides(
     plan: Plan, cases: list[str], methods: list[str] | None, whole: Plan | None = None
 ) -> Overrides:
-    """Those that the plan was run with. ``whole`` is its config with none."""
+    """Return the overrides that the plan was run with. ``whole`` is its config with none."""
     spelt = {method.name: method.option or method.name for method in plan.methods}
-    own = (
-        {case.name for case in whole.cases if case.settings.get("shuffle_columns")}
-        if whole
-        else set()
-    )
+    config_cases = whole.cases if whole else []
+    shuffled_by_config = {
+        case.name for case in config_cases if case.settings.get("shuffle_columns")
+    }
     shuffled = {case.name for case in plan.cases if case.settings.get("shuffle_columns")}
     return Overrides(
         reps=plan.most_replicates or plan.replicates,
         seed=plan.seed,
         methods=[spelt.get(name, name) for name in methods or spelt],
         cases=cases,
-        shuffle_columns=bool(shuffled & set(cases) - own),
+        shuffle_columns=bool(shuffled & (set(cases) - shuffled_by_config)),
     )
 
 
 def _as_last_run(plan: Plan, case: str, methods: list[str] | None) -> Study:
-    """From the stored config. A plug-in's file is read afresh, so that a fix can be tried."""
+    """Load one case of a study from its stored config.
+
+    A plug-in's file is read afresh, so that a fix can be tried.
+    """
     settings = {each.name: each.settings for each in plan.cases}
     if case not in settings:
         raise InputError(f"{plan.name}: no case is named '{case}'. {suggest(case, settings)}")
@@ -114,12 +129,19 @@ def _as_last_run(plan: Plan, case: str, methods: list[str] | None) -> Study:
             )
     known = {item.name for item in plan.with_code()}
     edited = [name for name in _changed(plan, loaded.plan) if name in known]
-    said = f"the code of {listing(edited or [''])} has changed, so these are not the stored numbers"
-    return replace(loaded, notes=[said] * bool(edited))
+    notes = []
+    if edited:
+        notes.append(
+            f"the code of {listing(edited)} has changed, so these are not the stored numbers"
+        )
+    return replace(loaded, notes=notes)
 
 
 def save_dataset(data: Dataset, folder: Path, spell: Callable[[str], str]) -> list[Path]:
-    """CSV files that R's read.csv takes as they are, with every digit. ``spell`` escapes a name."""
+    """Write the data set as CSV files with every digit, and return their paths.
+
+    R's read.csv takes them as they are. ``spell`` escapes a column's name.
+    """
     columns = data.column_names or [f"x{j + 1}" for j in range(len(data.origin))]
     tables = {
         "y": (data.y, ["y"]),
@@ -135,5 +157,5 @@ def save_dataset(data: Dataset, folder: Path, spell: Callable[[str], str]) -> li
             written.append(folder / f"{name}.csv")
             with written[-1].open("w", encoding="utf-8") as file:
                 csv.writer(file, lineterminator="\n").writerow(map(spell, header))
-                np.savetxt(file, values, "%.17g", ",")
+                np.savetxt(file, values, fmt="%.17g", delimiter=",")
     return written

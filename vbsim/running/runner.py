@@ -17,6 +17,7 @@ from vbsim.store.folder import store_path
 
 
 def open_backend(options: RunOptions) -> Backend:
+    """Return a Dask back end if the options name a scheduler, and else a local one."""
     if options.scheduler is None:
         return LocalBackend(options.workers)
     from vbsim.running.dask_backend import DaskBackend
@@ -32,7 +33,7 @@ def execute(
     on_start: Callable[[Work], None] = lambda work: None,
     on_fit: Callable[[], None] = lambda: None,
 ) -> None:
-    """Under --precision, step by step."""
+    """Run and store the study's missing fits. Under --precision, go on until no step is left."""
     path = store_path(folder, study.plan.name)
     if not (options.redo or options.retry_failed):
         study = as_far_as_stored(study, path)
@@ -51,6 +52,8 @@ def _execute_step(
     on_start: Callable[[Work], None],
     on_fit: Callable[[], None],
 ) -> None:
+    """Record a run, and run the fits that the store lacks at the study's present replicates."""
+
     def record_run(store: Store) -> None:
         store.record_run(study.plan, options.shard, software())
 

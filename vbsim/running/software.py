@@ -13,6 +13,7 @@ _PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "joblib", "pandas")
 
 @cache
 def software() -> dict[str, Any]:
+    """Return the versions of Python and the main packages, and a description of the machine."""
     return {
         "packages": {"vbsim": __version__} | {name: metadata.version(name) for name in _PACKAGES},
         "python": platform.python_version(),

@@ -16,11 +16,11 @@ from vbsim.running.process import Died, TimedOut, WorkerProcess
 from vbsim.running.task import Finished, Task
 from vbsim.store.outcome import Outcome
 
-_CLEARING_SECONDS = 2
+_CLEANUP_SECONDS = 2
 
 
 class Stopped(Exception):
-    """The pool was closed under a task."""
+    """The pool was closed while a task was running."""
 
 
 class WorkerPool:
@@ -34,7 +34,7 @@ class WorkerPool:
         self._closed = False
 
     def run(self, task: Task) -> Iterator[Finished]:
-        """Each fit, as it finishes."""
+        """Run the task on one worker, and yield each fit as it finishes."""
         job = _Job(self, task)
         for key, entrant in task.entrants.items():
             outcome = job.fit(entrant)
@@ -46,11 +46,12 @@ class WorkerPool:
             self._idle.append(job.worker)
 
     def close(self) -> None:
+        """End every worker, giving idle ones a moment to clean up first."""
         with self._lock:
             self._closed = True
             for worker in self._idle:
                 worker.hang_up()
-            deadline = time.monotonic() + _CLEARING_SECONDS
+            deadline = time.monotonic() + _CLEANUP_SECONDS
             for worker in self._idle:
                 worker.wait_if_parent(deadline)
             for worker in self._all:
@@ -59,6 +60,7 @@ class WorkerPool:
             self._idle.clear()
 
     def borrow(self) -> WorkerProcess:
+        """Return an idle worker, or start one. Raises Stopped if the pool is closed."""
         with self._lock:
             if self._closed:
                 raise Stopped
@@ -67,6 +69,7 @@ class WorkerPool:
             return worker
 
     def replace(self, worker: WorkerProcess) -> WorkerProcess:
+        """Kill a worker that died or hangs, and return another."""
         with self._lock:
             if worker in self._all:
                 self._all.remove(worker)
@@ -85,6 +88,7 @@ class _Job:
         self._software: list[dict[str, Any]] = []
 
     def fit(self, entrant: Entrant) -> Outcome:
+        """Fit one method, and add the user's metrics. A failure becomes the outcome's error."""
         task = self._task
         needs_estimates = task.keep_estimates or bool(task.metrics)
         outcome = self._attempt("fit", entrant.method, entrant.planned.settings, needs_estimates)
@@ -97,18 +101,19 @@ class _Job:
         )
 
     def scores(self, estimates: bytes) -> dict[str, float | str]:
-        """Each of the user's metrics is a request of its own, so that it fails alone."""
+        """Compute the user's metrics, each in a request of its own so that it fails alone."""
         return {
             key: self._attempt("score", scorer, None, estimates)
             for key, scorer in self._task.metrics.items()
         }
 
     def new_software(self) -> list[dict[str, Any]]:
+        """Return the software that the worker has reported since the last call."""
         found, self._software = self._software, []
         return found
 
     def _attempt(self, action: str, code: Any, settings: Any, argument: Any) -> Any:
-        """The worker's answer, or as text why there is none."""
+        """Send a request, and return the worker's answer or, as text, why there is none."""
         timeout = self._task.timeout
         # A death may come from outside, so it counts only the second time.
         for last_try in (False, True):
@@ -130,6 +135,7 @@ class _Job:
         return self._data_error or problem
 
     def _generate(self) -> str | None:
+        """Have the worker draw the data set. Returns the generator's error, if it fails."""
         recipe = self._task.recipe
         for plugin in recipe.plugins.values():
             self._load(plugin, None)

@@ -24,6 +24,8 @@ class Task:
 
 
 class Finished(NamedTuple):
+    """One finished fit, on its way to the store."""
+
     key: str
     replicate: int
     outcome: Outcome
@@ -35,6 +37,8 @@ Receiver = Callable[[Finished], None]
 
 
 class Backend(Protocol):
+    """Runs tasks, on this machine or on a cluster, and passes each fit to a receiver."""
+
     def run(self, tasks: Iterator[Task], receive: Receiver) -> None: ...
 
     def close(self) -> None: ...

@@ -19,8 +19,14 @@ _NO_INTERCEPT = "its fit has no intercept and misses the mean of y, which spoils
 
 
 class Trial:
+    """One data set, on which methods are fitted and scored.
+
+    With ``may_repeat``, each fit records a fingerprint of the data, since a user's generator may
+    return the same data set twice.
+    """
+
     def __init__(self, data: Dataset, may_repeat: bool = False) -> None:
-        self._marks = {FINGERPRINT: data.fingerprint} if may_repeat else {}
+        self._fingerprint = {FINGERPRINT: data.fingerprint} if may_repeat else {}
         self._data = data
         self._sample = Sample(
             data.X,
@@ -35,13 +41,15 @@ class Trial:
         )
 
     def run(self, method: Method, keep_estimates: bool = False) -> Outcome:
-        """Raises what the method raises."""
+        """Fit the method, and compute the built-in metrics. Raises what the method raises."""
         data, fit = self._data, estimate(method, self._sample)
         covers = covered(fit, data) if data.X is None else None
-        said = [*fit.warnings, *[_NO_INTERCEPT] * _lacks_intercept(fit, data)]
+        warnings = list(fit.warnings)
+        if _lacks_intercept(fit, data):
+            warnings.append(_NO_INTERCEPT)
         outcome = Outcome(
-            score(fit, data) | tallies(fit, data) | self._marks,
-            warning=one_line(" | ".join(said)) or None,
+            score(fit, data) | tallies(fit, data) | self._fingerprint,
+            warning=one_line(" | ".join(warnings)) or None,
             inclusion=None if fit.pip is None else pack_inclusion(fit.pip),
             covered=None if covers is None else pack_covered(covers[np.argsort(data.origin)]),
             ranking=None if data.coef is None else pack_ranking(fit, data.support),
@@ -60,14 +68,14 @@ class Trial:
         return replace(outcome, estimates=pack_estimates(fit, data.coef, origin))
 
     def score(self, scorer: Scorer, estimates: bytes) -> float | str:
-        """One of the user's metrics; "" where it does not apply. Raises what it raises."""
+        """Return a user's metric, or "" where it does not apply. Raises what it raises."""
         kept = unpack_estimates(estimates)
         value = scorer(kept.fit, self._data, kept.is_whole)
         return "" if np.isnan(value) else value
 
 
 def _risk(fit: Estimates, data: Dataset) -> bytes | None:
-    """What the calibration figure needs of the risks predicted for the test rows, if any are."""
+    """Pack the test rows' predicted risks for the calibration figure, or return None if none."""
     if data.y_test is None or fit.only_selects:
         return None
     risks = data.family.risks(data.X_test @ fit.coef + fit.intercept)
@@ -75,7 +83,10 @@ def _risk(fit: Estimates, data: Dataset) -> bytes | None:
 
 
 def _lacks_intercept(fit: Estimates, data: Dataset) -> bool:
-    """On real data. A simulated y has the mean 0, so the slip does not show there."""
+    """Whether a fit to real data has no intercept, and so misses the mean of y.
+
+    A simulated y has the mean 0, so the slip does not show there.
+    """
     if fit.intercept or data.X_test is None or data.X is None or not data.names:
         return False
     return bool(abs(np.mean(data.y - data.family.mean(data.X @ fit.coef))) > data.y.std() / 2)

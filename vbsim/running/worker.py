@@ -25,14 +25,17 @@ from vbsim.store.outcome import Outcome
 
 
 class _Requests:
-    """A request returns text where the user's code failed, and raises where a run cannot go on."""
+    """The requests that a worker answers, one method for each.
+
+    A request returns text where the user's code failed, and raises where a run cannot go on.
+    """
 
     def __init__(self) -> None:
         self._trial: Trial | None = None
         self._ready: set[str] = set()
 
     def load(self, code: Any, settings: dict[str, Any] | None) -> dict[str, Any] | None:
-        """A method, generator or metric. Returns this worker's software if the code is new."""
+        """Load a method, generator or metric. Returns this worker's software if it is new."""
         if (identity := digest(settings or code.settings())) in self._ready:
             return None
         if settings and digest(code.settings()) != identity:
@@ -43,6 +46,7 @@ class _Requests:
         return software() | {"packages": software()["packages"] | versions}
 
     def generate(self, recipe: Recipe, replicate: int) -> str | None:
+        """Draw the data set for the fits that follow. Returns the generator's error, if any."""
         self._trial = None  # free the last data set first
         try:
             self._trial = Trial(recipe.draw(replicate), may_repeat=bool(recipe.plugins))
@@ -66,6 +70,7 @@ class _Requests:
 
 
 def _end_with_parent(parent: int) -> None:
+    """Wait until the driver is gone, and then end this worker."""
     while os.getppid() == parent:
         time.sleep(0.2)
     _end()
@@ -77,6 +82,7 @@ def _end() -> None:
 
 
 def main() -> None:
+    """Answer the driver's requests until it hangs up or dies."""
     gc.freeze()  # spares every collection the imported modules
     gc.enable()
     parent, descriptor = map(int, sys.argv[1:])

@@ -1,1 +1,1 @@
-"""The SQLite file, its migrations, merging and reading back."""
+"""The store, a SQLite file of a study's fits: writing, upgrading, merging and reading it."""

@@ -1,4 +1,4 @@
-"""A study as one zip, laid out so that it runs wherever it is unpacked."""
+"""Packs a study as one zip, laid out so that it runs wherever it is unpacked."""
 
 import os
 import re
@@ -19,18 +19,24 @@ _RELATIVE_CODE = re.compile(r"""(?<![^\s"'\[{,])[^\s"'\[{,/][^\s"':]*\.(?:py|R|r
 
 
 class Archive:
-    """Files keep their places relative to the config, and the results go beside it."""
+    """A study's config, code, data and results, and where each goes in the zip.
+
+    Files keep their places relative to the config, and the results go beside it.
+    """
 
     def __init__(self, last: Plan, whole: Plan, store: Path, more: Sequence[Path]) -> None:
-        """``last`` is what was last run, and ``whole`` all that its config names."""
-        _refuse_far_options(last)
+        """Find the study's files, add those in ``more``, and choose a place for each.
+
+        ``last`` is what was last run, and ``whole`` all that its config names.
+        """
+        _refuse_unreachable_methods(last)
         plan = replace(whole, cases=whole.cases + last.cases, methods=whole.methods + last.methods)
         self._plan, self._store, config = plan, store, Path(plan.config_path)
         self._folder, self._spellings = config.parent, _absolute_paths(plan)
         self.config_name = config.name if config.suffix else f"{store.stem}.yaml"
         named = [name for item in plan.with_code() for name in item.files]
         data = [case.data_file for case in plan.cases if case.data_file]
-        sources = [_tidy(self._folder / name) for name in (*named, *_links(plan), *data)]
+        sources = [_normalized(self._folder / name) for name in (*named, *_links(plan), *data)]
         for path in more:
             if not path.is_file():
                 raise InputError(f"{path}: --add takes a file, and there is none of that name.")
@@ -40,13 +46,13 @@ class Archive:
         depth = max((Path(place).parts.count("..") for place in self._places.values()), default=0)
         self.home = PurePosixPath(*self._folder.parts[len(self._folder.parts) - depth :])
         self.files = {self._member(place): source for source, place in self._places.items()}
-        self._data = {_tidy(self._folder / name) for name in data}
+        self._data = {_normalized(self._folder / name) for name in data}
         self.cautions = [
             f"{name} names a folder of this machine. Make that path relative, and run it again."
             for name, source in self.files.items()
             if source not in self._data
             and source.suffix.lower() in (".py", ".r")
-            and _is_rooted(source)
+            and _has_absolute_path(source)
         ]
 
     def write(
@@ -57,7 +63,10 @@ class Archive:
         shown: Plan,
         on_add: Callable[[str], None],
     ) -> None:
-        """``texts`` go at the top, by their names. ``shown`` is what the packed store will show."""
+        """Write the zip to ``file``, and call ``on_add`` with a line for each member.
+
+        ``texts`` go at the top, by their names. ``shown`` is what the packed store will show.
+        """
         results = f"results/{self._store.stem}"
         made = {self._member(self.config_name): self._config_text(self._plan.config_text)}
         made |= {self._member(f"{results}.html"): self._config_text(report)}
@@ -68,19 +77,23 @@ class Archive:
             zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive,
             tempfile.TemporaryDirectory() as scratch,
         ):
+            copy = Path(scratch) / "store"
             with reading(self._store) as store:
-                store.copy_to(copy := Path(scratch) / "store", self._moved, shown)
+                store.copy_to(copy, self._moved, shown)
             for name, source in (self.files | {self._member(f"{results}.sqlite"): copy}).items():
                 if name not in made:
                     archive.write(source, name)
-                    kind = "data, " * (source in self._data)
+                    kind = "data, " if source in self._data else ""
                     on_add(f"{name} ({kind}{source.stat().st_size:,} bytes)")
             for name, text in made.items():
                 archive.writestr(name, text)
                 on_add(name)
 
     def _placed(self, sources: list[Path]) -> dict[Path, str]:
-        """A file named by an absolute path takes along those in or below its folder."""
+        """Return where each file goes, as a path from the config's folder.
+
+        A file named by an absolute path takes along those in or below its folder.
+        """
         far = {
             path.parent
             for path in self._spellings.values()
@@ -99,18 +112,20 @@ class Archive:
         return os.path.relpath(source, self._folder) in self._plan.config_text
 
     def _member(self, place: str) -> str:
+        """Return the name in the zip of a path from the config's folder."""
         return os.path.normpath(self.home / place)
 
     def _config_text(self, text: str) -> str:
+        """Return the text with each absolute path replaced by its place in the archive."""
         for spelt in sorted(self._spellings, key=len, reverse=True):
             text = text.replace(spelt, self._places.get(self._spellings[spelt], spelt))
         return text
 
     def _moved(self, plan: Plan) -> Plan:
-        """With no path of this machine."""
+        """Return the plan with the archive's paths in place of this machine's."""
 
         def moved(files: Mapping[str, str]) -> dict[str, str]:
-            return {self._places.get(_tidy(self._folder / k), k): v for k, v in files.items()}
+            return {self._places.get(_normalized(self._folder / k), k): v for k, v in files.items()}
 
         return replace(
             plan,
@@ -130,8 +145,11 @@ class Archive:
         )
 
 
-def _refuse_far_options(plan: Plan) -> None:
-    """A file in --methods is looked for in the working folder, which will be the config's."""
+def _refuse_unreachable_methods(plan: Plan) -> None:
+    """Refuse a method from --methods whose file the unpacked study would not find.
+
+    A file in --methods is looked for in the working folder, which will be the config's.
+    """
     folder = Path(plan.config_path).parent
     for method in plan.methods:
         file = Path((method.option or "").rpartition(":")[0])
@@ -147,23 +165,24 @@ def _links(plan: Plan) -> list[str]:
     """The code files that the config reaches through a link. The plan has only their targets."""
     folder = Path(plan.config_path).parent.resolve()
     names = _RELATIVE_CODE.findall(plan.config_text)
-    paths = {name: _tidy(folder / name) for name in names}
+    paths = {name: _normalized(folder / name) for name in names}
     return [name for name, path in paths.items() if path.is_file() and path != path.resolve()]
 
 
 def _absolute_paths(plan: Plan) -> dict[str, Path]:
-    """As the config spells them, and the files that they mean."""
+    """Map each absolute path, as the config spells it, to the file that it means."""
     spelt = {case.data_file or "" for case in plan.cases}
-    found = {name: _tidy(Path(name)) for name in spelt if os.path.isabs(name)}
+    found = {name: _normalized(Path(name)) for name in spelt if os.path.isabs(name)}
     for name in re.findall(r"""(?<![^\s"'\[{,])/[^\n"':]+\.(?:py|R|r)(?=:)""", plan.config_text):
         found[name] = Path(name).resolve()
     return found
 
 
-def _tidy(path: Path) -> Path:
-    """A link is packed as the file that it leads to, under its own name."""
+def _normalized(path: Path) -> Path:
+    """Normalize the path without following links, so that a link is packed under its own name."""
     return Path(os.path.normpath(path))
 
 
-def _is_rooted(source: Path) -> bool:
+def _has_absolute_path(source: Path) -> bool:
+    """Whether the file has a string that looks like an absolute path, or one under ~."""
     return bool(re.search(rb"""["'](~|/[\w.-]+)/[\w.-]""", source.read_bytes()))

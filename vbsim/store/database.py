@@ -25,13 +25,18 @@ _FITS_AT_A_TIME = 20
 
 @dataclass(frozen=True)
 class Run:
+    """One run of a study: when it started, its shard, and the software that it used."""
+
     started: str
     shard: Shard
     provenance: dict[str, Any]
 
 
 class Store:
-    """Safe to share among threads. A cell is given by its key."""
+    """An open store, safe to share among threads.
+
+    A cell is one method in one case, and is given by its key (see ``Plan.key``).
+    """
 
     def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
         self.path, self._connection, self._lock = path, connection, threading.Lock()
@@ -39,10 +44,11 @@ class Store:
             self._columns = {table: columns(connection, table) for table in ("fits", "details")}
 
     def last_plan(self) -> Plan:
+        """Return the plan of the latest run."""
         return self.plans(most=1)[0]
 
     def plans(self, most: int = -1) -> list[Plan]:
-        """The distinct ones, the latest first."""
+        """Return the distinct plans that were run, the latest first. ``most`` of -1 means all."""
         rows = self._query(
             "SELECT plan FROM runs GROUP BY plan ORDER BY MAX(id) DESC LIMIT ?", most
         )
@@ -52,6 +58,7 @@ class Store:
             raise damaged(self.path, error) from None
 
     def runs(self) -> list[Run]:
+        """Return every run, the earliest first."""
         rows = self._query("SELECT started, shard, shards, provenance FROM runs ORDER BY id")
         return [Run(started, Shard(i, n), json.loads(facts)) for started, i, n, facts in rows]
 
@@ -62,6 +69,7 @@ class Store:
         return self._query(f"{query} ORDER BY replicate", key, replicates)
 
     def has_column(self, name: str) -> bool:
+        """Whether the table of fits has this column."""
         return name in self._columns["fits"]
 
     def beyond(self, key: str, replicates: int) -> tuple[int, int]:
@@ -70,7 +78,7 @@ class Store:
         return self._query(f"{query} AND replicate > ?", key, replicates)[0]
 
     def details(self, key: str, replicates: range, name: str) -> dict[int, bytes]:
-        """``name`` is one of _DETAILS."""
+        """Return one packed detail of each of the cell's fits. ``name`` is one of _DETAILS."""
         column = self._column("details", name)
         query = (
             f"SELECT replicate, {column} FROM details WHERE {_IN_CELL} "
@@ -92,10 +100,12 @@ class Store:
         return [replicate for (replicate,) in rows]
 
     def filled_cells(self) -> set[str]:
+        """Return the keys of the cells that have at least one fit."""
         query = "SELECT key FROM cells WHERE EXISTS (SELECT 1 FROM fits WHERE cell = cells.id)"
         return {key for (key,) in self._query(query)}
 
     def record_run(self, plan: Plan, shard: Shard, provenance: dict[str, Any]) -> None:
+        """Record the start of a run, and add its plan's cells."""
         started = datetime.now(UTC).isoformat(timespec="microseconds")
         text = seen_from(plan, self.path).to_json()
         with self._transaction() as db:
@@ -114,6 +124,7 @@ class Store:
                 db.execute("UPDATE runs SET provenance = ? WHERE id = ?", (json.dumps(facts), run))
 
     def record_fit(self, key: str, replicate: int, outcome: Outcome) -> None:
+        """Store one fit, in place of any earlier one of that cell and replicate."""
         row = {
             "error": outcome.error,
             "warning": outcome.warning,
@@ -149,7 +160,7 @@ class Store:
                 db.executemany(query, rows)
 
     def absorb(self, other: "Store") -> None:
-        """Add its runs and fits. Of two fits a success wins, and then the later one."""
+        """Add another store's runs and fits. Of two fits a success wins, then the later one."""
         self._add_metrics(other._columns["fits"])
         file = other._query("PRAGMA database_list")[0][2]  # a copy, if its folder is read-only
         self._query("ATTACH ? AS other", f"{Path(file).as_uri()}?mode=ro")
@@ -182,7 +193,7 @@ class Store:
         self._query("DETACH other")
 
     def make_last(self, run: Run) -> None:
-        """Let this run decide what a table shows."""
+        """Make this run the latest, so that it decides what a table shows."""
         with self._transaction() as db:
             db.execute(
                 "UPDATE runs SET id = (SELECT MAX(id) + 1 FROM runs) "
@@ -191,7 +202,10 @@ class Store:
             )
 
     def copy_to(self, path: Path, change: Callable[[Plan], Plan], last: Plan) -> None:
-        """Write one whole file, with ``last`` as the last run's plan, and every plan changed."""
+        """Copy the store to one file, with ``change`` applied to each run's plan.
+
+        ``last`` first takes the place of the last run's plan.
+        """
         with self._lock, explained(self.path), closing(sqlite3.connect(path)) as copy:
             self._connection.backup(copy)
             copy.execute("PRAGMA journal_mode = DELETE")
@@ -215,6 +229,7 @@ class Store:
         return is_whole
 
     def _add_metrics(self, keys: Iterable[str]) -> None:
+        """Add a column to the table of fits for each key that has none."""
         with self._lock, explained(self.path):
             known = self._columns["fits"]
             if not (new := [key for key in keys if key not in known]):
@@ -228,6 +243,7 @@ class Store:
             known += new
 
     def _column(self, table: str, name: str) -> str:
+        """Return the column's quoted name for a query, or NULL if this store lacks it."""
         return quoted(name) if name in self._columns[table] else "NULL"
 
     def _query(self, query: str, *values: Any) -> list[Any]:

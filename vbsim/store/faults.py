@@ -1,4 +1,4 @@
-"""Words for what goes wrong with a store."""
+"""Error messages for what goes wrong with a store."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from vbsim.errors import InputError
 
 
 def damaged(path: Path, reason: object) -> InputError:
+    """Return the error to raise for a damaged store."""
     return InputError(
         f"{path}: the store is damaged ({reason}). It was left untouched. "
         "Restore it from a copy, or move it away and run the study again."
@@ -17,6 +18,7 @@ def damaged(path: Path, reason: object) -> InputError:
 
 @contextmanager
 def explained(path: Path) -> Iterator[None]:
+    """Turn SQLite and file errors inside the block into an InputError that names the fix."""
     try:
         yield
     except (sqlite3.Error, OSError) as error:

@@ -16,7 +16,7 @@ from vbsim.store.schema import APPLICATION_ID, FORMAT_VERSION, upgrade
 
 @contextmanager
 def reading(path: Path, verify: bool = True) -> Iterator[Store]:
-    """A snapshot of a sound store of any format, also while a run writes to it.
+    """Open a checked snapshot of a store of any format, even while a run writes to it.
 
     Verifying reads the whole file. Leave that out only if a verified reading follows.
     """
@@ -46,7 +46,9 @@ def reading(path: Path, verify: bool = True) -> Iterator[Store]:
 
 @contextmanager
 def writing(path: Path, first_write: Callable[[Store], None]) -> Iterator[Store]:
-    """The store in the present format, under a lock that ends with this process however it ends.
+    """Open the store for writing, creating or upgrading it, and call ``first_write`` on it.
+
+    It is held under a lock that ends with this process, however that ends.
 
     A new file gets its name only after ``first_write``, so none is ever seen half made.
     """
@@ -80,6 +82,7 @@ def writing(path: Path, first_write: Callable[[Store], None]) -> Iterator[Store]
 
 @contextmanager
 def _snapshot(path: Path) -> Iterator[sqlite3.Connection]:
+    """Open a connection in a read transaction, so that it sees one state of the store."""
     # Only a writer can undo a transaction that a crash left half done.
     mode = "rw" if _beside(path, "-journal").exists() else "ro"
     with closing(_connect(path, mode)) as connection:
@@ -89,6 +92,7 @@ def _snapshot(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 def _create(path: Path, first_write: Callable[[Store], None]) -> None:
+    """Build a new store in a draft file, and rename that once it is complete."""
     draft = path.with_suffix(".draft")
     for leftover in (draft, *(_beside(path, end) for end in ("-wal", "-shm", "-journal"))):
         leftover.unlink(missing_ok=True)
@@ -120,7 +124,10 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
 
 
 def _check_header(path: Path) -> None:
-    """Before SQLite sees the file, since even reading may leave files beside it."""
+    """Refuse a file whose header is not that of a store that this release can read.
+
+    It runs before SQLite sees the file, since even reading may leave files beside it.
+    """
     with path.open("rb") as stream:
         header = stream.read(100)
     if (

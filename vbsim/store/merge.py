@@ -12,7 +12,10 @@ from vbsim.store.plan import Plan
 
 
 def merge(folders: Sequence[Path], out: Path) -> list[Path]:
-    """Checks every input before it writes. Returns the merged stores."""
+    """Merge the folders' stores into one for each study under ``out``, and return their paths.
+
+    Every input is checked before anything is written.
+    """
     by_study: dict[str, list[tuple[Path, Plan]]] = {}
     for folder in folders:
         if not (paths := store_paths(folder)):
@@ -40,7 +43,10 @@ def merge(folders: Sequence[Path], out: Path) -> list[Path]:
 
 
 def _absorb_all(sources: list[Path], store: Store) -> None:
-    """The store's own last run stays the last if it shows all that the sources do."""
+    """Add the sources' runs and fits to the store.
+
+    The store's own last run stays the last if it shows all that the sources do.
+    """
     runs = store.runs()
     own = store.last_plan() if runs else None
     for source in sources:
@@ -51,7 +57,7 @@ def _absorb_all(sources: list[Path], store: Store) -> None:
 
 
 def _covers(plan: Plan, other: Plan) -> bool:
-    """Whether it has all the other's fits, and more fits or metrics."""
+    """Whether ``plan`` has all the other's fits and metrics, and more."""
     ours, theirs = (
         {key: each.replicates_of(case, method) for case, method, key in each.cells()}
         | {metric.key: 0 for metric in each.metrics}
@@ -61,6 +67,7 @@ def _covers(plan: Plan, other: Plan) -> bool:
 
 
 def _difference(first: Plan, second: Plan) -> str | None:
+    """Say why two plans are not the same study, or return None if they are."""
     if first.seed != second.seed:
         return f"the seeds are {first.seed} and {second.seed}"
     if [case.settings for case in first.cases] != [case.settings for case in second.cases]:

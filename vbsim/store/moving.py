@@ -8,13 +8,16 @@ from vbsim.store.plan import Plan
 
 
 def seen_from(plan: Plan, store: Path) -> Plan:
-    """With the way from the store to the config, which a move of their common folder keeps."""
+    """Return the plan with the relative path from the store to the config recorded.
+
+    That path still holds after their common folder is moved.
+    """
     way = os.path.relpath(Path(plan.config_path).parent, store.resolve().parent)
     return replace(plan, config_from_store=way)
 
 
 def located(plan: Plan, store: Path) -> Plan:
-    """With the config where it is now. In a copied folder that is the copy."""
+    """Return the plan with its config's present path. In a copied folder that is the copy."""
     config, here = Path(plan.config_path), store.resolve().parent
     ways = [] if plan.config_from_store is None else [here / plan.config_from_store]
     # Older stores record no way, so their usual surroundings are tried.

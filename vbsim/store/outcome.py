@@ -1,4 +1,4 @@
-"""What one fit leaves behind."""
+"""The record of one fit as it is stored, and the packing of its estimates."""
 
 import io
 import json
@@ -16,6 +16,8 @@ FINGERPRINT = "data@"
 
 @dataclass(frozen=True)
 class Outcome:
+    """One fit's metrics or error, with the packed details that figures need."""
+
     # By the metric's key: its value, its error, or "" where a user's metric does not apply.
     measures: Mapping[str, float | str] = field(default_factory=dict)
     error: str | None = None  # set when the fit failed
@@ -31,6 +33,8 @@ class Outcome:
 
 
 class Kept(NamedTuple):
+    """A stored fit's estimates, with the true coefficients if there are any."""
+
     fit: Estimates
     truth: np.ndarray | None
     origin: np.ndarray | None  # for real data: each column's position among the file's predictors
@@ -40,7 +44,7 @@ class Kept(NamedTuple):
 def pack_estimates(
     fit: Estimates, truth: np.ndarray | None, origin: np.ndarray | None = None
 ) -> bytes:
-    """As NumPy's .npz, with every digit."""
+    """Return the estimates as the bytes of a NumPy .npz file, with every digit."""
     arrays = {"truth": truth, "origin": origin} | {
         name: getattr(fit, name) for name in GIVEN_FIELDS
     }
@@ -56,6 +60,7 @@ def pack_estimates(
 
 
 def unpack_estimates(blob: bytes) -> Kept:
+    """Read back what ``pack_estimates`` wrote, in this or an earlier format."""
     with np.load(io.BytesIO(blob)) as archive:
         parts = {name: array if array.ndim else array.item() for name, array in archive.items()}
     names, sets = json.loads(parts.get("extras", "[]")), None

@@ -17,6 +17,8 @@ Files = dict[str, str]  # a digest of each file of the user's code, by its path 
 
 @dataclass(frozen=True)
 class PlannedCase:
+    """One case of a study: a way to draw data sets, at one point of its grid."""
+
     name: str
     settings: dict[str, Any]
     base: str  # the name without its grid point
@@ -29,23 +31,29 @@ class PlannedCase:
 
     @property
     def label(self) -> str:
+        """What readers see for it, which for a case is its name."""
         return self.name
 
     @property
     def stem(self) -> str:
+        """Its label without its grid point."""
         return self.base
 
     @property
     def has_truth(self) -> bool:
+        """Whether the true coefficients are known: the response is simulated or permuted."""
         return "data" not in self.settings or "permute" in self.settings
 
     @property
     def folds(self) -> int | None:
+        """The number of cross-validation folds, or None if the case has none."""
         return self.settings.get("split", {}).get("folds")
 
 
 @dataclass(frozen=True)
 class PlannedMethod:
+    """One method of a study, with its parameters at one point of its grid."""
+
     name: str
     label: str
     settings: dict[str, Any]  # method, params and revision
@@ -62,13 +70,14 @@ class PlannedMethod:
 
     @property
     def sees_truth(self) -> bool:
+        """Whether it needs to know the truth, as the oracle does."""
         entry = METHODS.get(self.settings["method"])
         return bool(entry and entry.sees_truth)
 
 
 @dataclass(frozen=True)
 class PlannedMetric:
-    """One of the user's."""
+    """One of the user's own metrics in a study."""
 
     name: str
     label: str
@@ -79,16 +88,21 @@ class PlannedMetric:
 
 @dataclass(frozen=True)
 class Shard:
+    """One of ``count`` parts of a study that are run apart. ``index`` counts from 1."""
+
     index: int = 1
     count: int = 1
 
     def replicates(self, case_position: int, total: int) -> range:
+        """Return this shard's replicates of a case. The first one rotates from case to case."""
         first = (self.index - case_position) % self.count or self.count
         return range(first, total + 1, self.count)
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A fully resolved study, with the config that it came from."""
+
     name: str
     seed: int
     replicates: int
@@ -112,22 +126,26 @@ class Plan:
         return {(c, m): digest([cases[c], methods[m]]) for c in cases for m in methods}
 
     def key(self, case: str, method: str) -> str:
-        """Names a cell by all that determines its fits. Names and labels play no part."""
+        """Return the key of a cell: a hash of all that determines its fits, but not of names."""
         return self._keys[case, method]
 
     def cells(self) -> Iterator[tuple[PlannedCase, PlannedMethod, str]]:
+        """Yield each pair of a case and a method, with its key."""
         for case in self.cases:
             for method in self.methods:
                 yield case, method, self.key(case.name, method.name)
 
     def replicates_of(self, case: PlannedCase, method: PlannedMethod | None = None) -> int:
-        """None at all for the oracle on real data."""
+        """Return the number of replicates of a case, or of one method in it.
+
+        The oracle has none on real data.
+        """
         if method and method.sees_truth and not case.has_truth:
             return 0
         return min(case.replicates or self.replicates, self.replicates)
 
     def with_replicates(self, counts: Sequence[int]) -> Self:
-        """With so many in each case."""
+        """Return the plan with these numbers of replicates, one for each case."""
         cases = [replace(case, replicates=n) for case, n in zip(self.cases, counts, strict=True)]
         return replace(self, cases=cases, replicates=max(counts))
 
@@ -137,7 +155,7 @@ class Plan:
         return [self.labels.get(key, short) for key, short in zip(keys, shorts, strict=True)]
 
     def label_of(self, item: PlannedCase | PlannedMethod, without: Collection[str] = ()) -> str:
-        """With its point of the grid, less those keys."""
+        """Return the item's label with its grid point, leaving out the keys in ``without``."""
         keys = [key for key in item.point if key not in without]
         named = zip(self.key_labels(keys), keys, strict=True)
         parts = [f"{label}={value_text(item.point[key])}" for label, key in named]
@@ -148,6 +166,7 @@ class Plan:
         return family_of(self.model)
 
     def with_code(self) -> list[PlannedCase | PlannedMethod | PlannedMetric]:
+        """Return the cases, methods and metrics: all that may have files of the user's code."""
         return [*self.cases, *self.methods, *self.metrics]
 
     def to_json(self) -> str:
@@ -163,22 +182,21 @@ class Plan:
 
 
 def point_name(base: str, point: Mapping[str, Any]) -> str:
-    """Such as ``ramp n=100 rho=0.5``: no commas, so that it can be given to --cases."""
+    """Name a grid point, as in ``ramp n=100 rho=0.5``. It has no commas, so --cases takes it."""
     keys = short_keys(list(point))
     parts = [f"{key}={value_text(value)}" for key, value in zip(keys, point.values(), strict=True)]
     return " ".join([base, *parts]).strip()
 
 
 def short_keys(keys: list[str]) -> list[str]:
-    """rho for design.rho, unless that would make two keys alike."""
+    """Shorten grid keys, as design.rho to rho, unless that would make two alike."""
     short = [key.rpartition(".")[2] for key in keys]
     return short if len(set(short)) == len(short) else keys
 
 
 def value_text(value: Any) -> str:
+    """Spell a grid value for a name: booleans in lower case, and a list's items with slashes."""
     if isinstance(value, dict | list):
-        return (
-            "/".join(map(value_text, value.values() if isinstance(value, dict) else value))
-            or "none"
-        )
+        items = value.values() if isinstance(value, dict) else value
+        return "/".join(map(value_text, items)) or "none"
     return str(value).lower() if isinstance(value, bool) else str(value)

@@ -1,4 +1,4 @@
-"""A stored study's fits."""
+"""Loads a stored study's fits into arrays and data frames."""
 
 import json
 from collections.abc import Collection, Mapping, Sequence
@@ -49,15 +49,17 @@ class Cell:
 
     def remarks(self) -> list[str | None]:
         """Each fit's warnings, and the errors of its metrics."""
-        said = dict(self.warnings)
+        messages = dict(self.warnings)
         for name, errors in self.problems.items():
             for r, error in errors.items():
-                said[r] = " | ".join(filter(None, [said.get(r), f"{name} failed: {error}"]))
-        return [said.get(r) for r in self.replicates.tolist()]
+                messages[r] = " | ".join(filter(None, [messages.get(r), f"{name} failed: {error}"]))
+        return [messages.get(r) for r in self.replicates.tolist()]
 
 
 @dataclass(frozen=True)
 class Results:
+    """A study's stored fits, with the plan and the runs that they belong to."""
+
     path: Path
     plan: Plan
     runs: list[Run]
@@ -68,6 +70,7 @@ class Results:
 
     @cached_property
     def metrics(self) -> dict[str, Metric]:
+        """Every metric by its name: the built-in ones, the user's and the extras."""
         return known_metrics(self.plan.metrics, self.extras, self.plan.labels)
 
     @cached_property
@@ -81,18 +84,22 @@ class Results:
 
     @property
     def stored(self) -> int:
+        """The number of the plan's fits that are stored, failures included."""
         return sum(len(cell.replicates) for cell in self.cells.values())
 
     @property
     def failed(self) -> int:
+        """The number of stored fits that failed."""
         return sum(len(cell.errors) for cell in self.cells.values())
 
     @property
     def missing(self) -> int:
+        """The number of the plan's fits that are not stored."""
         planned = sum(self.plan.replicates_of(case, m) for case, m, _ in self.plan.cells())
         return planned - self.stored
 
     def has_values(self, metric: str, case: PlannedCase) -> bool:
+        """Whether any fit in the case has a value of the metric."""
         cells = (self.cells[case.name, method.name] for method in self.plan.methods)
         return any(not np.isnan(cell.values[metric]).all() for cell in cells)
 
@@ -108,7 +115,7 @@ class Results:
         return [f"{index}/{count}" for index in sorted(lacking)] if count > 1 else []
 
     def frame(self) -> pd.DataFrame:
-        """One row for each fit."""
+        """Return a data frame with one row for each fit, as ``vbsim export`` prints it."""
         cells = list(self.cells.values())
         lengths = [len(cell.replicates) for cell in cells]
         cases, methods = (np.array(names, dtype=object) for names in zip(*self.cells, strict=True))
@@ -163,7 +170,9 @@ def load_results(
     plan: Plan | None = None,
     only: Collection[str] | None = None,
 ) -> Results:
-    """As last run, or as in ``plan``. ``details`` also loads each fit's inclusion or covered.
+    """Load a store's fits, for the plan that was last run or for ``plan``.
+
+    ``details`` names a packed detail to load with each fit, such as "inclusion" or "covered".
 
     ``only`` names the metrics that will be read, which saves most of the time for a large store.
     """
@@ -172,7 +181,7 @@ def load_results(
         columns, cells, beyond = _columns(plan, only), {}, {}
         for case, method, key in plan.cells():
             count = plan.replicates_of(case, method)
-            cell = _load_cell(store, plan, key, count, columns, details)
+            cell = _load_cell(store, plan, key, count, wanted=columns, details=details)
             if rows := case.settings.get("test_rows"):
                 cell.built_in[TEST_ROWS] = np.where(cell.is_old, rows, cell.built_in[TEST_ROWS])
             cells[case.name, method.name], beyond[key] = cell, store.beyond(key, count)
@@ -184,11 +193,19 @@ def load_results(
         for name in extras:
             cell.values.setdefault(name, _absent(len(cell.replicates)))
     counts, lasts = zip(*beyond.values(), strict=True)
-    return Results(path, plan, runs, cells, extras, sum(counts), max(lasts))
+    return Results(
+        path=path,
+        plan=plan,
+        runs=runs,
+        cells=cells,
+        extras=extras,
+        left_out=sum(counts),
+        last_stored=max(lasts),
+    )
 
 
 def _columns(plan: Plan, only: Collection[str] | None) -> list[str]:
-    """Those of the store's table of fits that these metrics and their summaries need."""
+    """Return the columns of the table of fits that these metrics and their summaries need."""
     always = ["error", "warning", FINGERPRINT, *TALLIES, *(metric.key for metric in plan.metrics)]
     if only is None:
         return [*always, *METRICS, _SET_SIZES, "extras"]
@@ -207,6 +224,7 @@ def _columns(plan: Plan, only: Collection[str] | None) -> list[str]:
 def _load_cell(
     store: Store, plan: Plan, key: str, count: int, wanted: list[str], details: str | None
 ) -> Cell:
+    """Load the ``wanted`` columns of a cell's first ``count`` replicates."""
     stored = [name for name in wanted if store.has_column(name)]
     rows = store.fits(key, count, stored)
     table = np.array(rows, dtype=object).reshape(len(rows), 1 + len(stored))
@@ -242,7 +260,7 @@ def _load_cell(
 
 
 def _extras(texts: Collection[str | None]) -> dict[str, np.ndarray]:
-    """By the name that each has as a metric."""
+    """Parse each fit's JSON of extras into arrays, by the name that each extra has as a metric."""
     fits: list[Mapping[str, float]] = json.loads(f"[{','.join(text or '{}' for text in texts)}]")
     names = dict.fromkeys(name for fit in fits for name in fit)
     return {EXTRAS + name: np.array([fit.get(name, np.nan) for fit in fits]) for name in names}

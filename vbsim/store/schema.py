@@ -62,9 +62,11 @@ def upgrade(connection: sqlite3.Connection) -> None:
 
 
 def columns(connection: sqlite3.Connection, table: str, schema: str = "main") -> list[str]:
+    """Return the names of a table's columns."""
     query = "SELECT name FROM pragma_table_info(?, ?)"
     return [name for (name,) in connection.execute(query, (table, schema))]
 
 
 def quoted(name: str) -> str:
+    """Quote a name as an SQL identifier."""
     return '"' + name.replace('"', '""') + '"'

@@ -30,7 +30,10 @@ class Catalogue:
         return self.last.methods + self.other_methods
 
     def plan(self, cases: Sequence[str] | None, methods: Sequence[str] | None) -> Plan:
-        """With those of the names that it has, in the order given. None is as last run."""
+        """Return the last plan with the named cases and methods, in the order given.
+
+        Unknown names are skipped, and None keeps those that were last run.
+        """
         return replace(
             self.last,
             cases=self.last.cases if cases is None else named(self.cases, cases),
@@ -39,6 +42,7 @@ class Catalogue:
 
 
 def read_catalogue(store: Store) -> Catalogue:
+    """Return the cases and methods that a store can show."""
     last, *earlier = store.plans()
     earlier = [plan for plan in earlier if (plan.seed, plan.model) == (last.seed, last.model)]
     filled = store.filled_cells() if earlier else set()
@@ -50,7 +54,10 @@ def read_catalogue(store: Store) -> Catalogue:
 
 
 def named(items: Sequence[Planned], names: Sequence[str]) -> list[Planned]:
-    """A name chooses one item, all the grid points of one, or those at some levels of a grid."""
+    """Return the cases or methods that the names choose, in the order of the names.
+
+    A name chooses one item, all the grid points of one, or those at some levels of a grid.
+    """
     chosen = {}
     for name in names:
         found = [item for item in items if name in (item.name, item.base)]
@@ -60,7 +67,7 @@ def named(items: Sequence[Planned], names: Sequence[str]) -> list[Planned]:
 
 
 def _is_at(item: Planned, name: str) -> bool:
-    """Whether it has the levels in a name such as ``n=20 rho=0.5``, which its base may lead."""
+    """Whether the item has the levels in a name such as ``n=20 rho=0.5`` or ``ramp n=20``."""
     levels = [word.partition("=") for word in name.removeprefix(f"{item.base} ").split()]
     return bool(levels) and all(
         any(
@@ -78,7 +85,7 @@ def _is_equal(value: Any, text: str) -> bool:
 
 
 def unknown_name(name: str, items: Sequence[Planned]) -> str:
-    """The hint for a name that chooses none of them."""
+    """Return the hint to show for a name that chooses none of the items."""
     levels = (point_name("", {k: v}) for item in items for k, v in item.point.items())
     if "=" in name and " " not in name and (known := list(dict.fromkeys(levels))):
         return f"The levels of the grid are: {listing(known, 30)}."
@@ -86,7 +93,7 @@ def unknown_name(name: str, items: Sequence[Planned]) -> str:
 
 
 def with_stored_replicates(store: Store, plan: Plan, most: int | None) -> Plan:
-    """With every replicate that is stored or planned, up to ``most``."""
+    """Return the plan with every replicate that is stored or planned, up to ``most``."""
     counts = []
     for case in plan.cases:
         lasts = (store.beyond(plan.key(case.name, method.name), 0)[1] for method in plan.methods)
@@ -101,12 +108,12 @@ def with_stored_replicates(store: Store, plan: Plan, most: int | None) -> Plan:
 
 
 def known_names(items: Iterable[Planned]) -> dict[str, None]:
-    """Their names and their bases, in order."""
+    """Return the items' names, with and without their grid points, as an ordered set."""
     return dict.fromkeys(name for item in items for name in (item.base, item.name) if name)
 
 
 def _others(shown: list[Planned], earlier: list[Planned]) -> list[Planned]:
-    """The latest under each other name, unless it was only renamed."""
+    """Return the latest earlier item of each name that is not shown, unless it was only renamed."""
     names, settings = {item.name for item in shown}, {digest(item.settings) for item in shown}
     latest: dict[str, Planned] = {}
     for item in earlier:

@@ -1,1 +1,1 @@
-"""A file's bytes to a table."""
+"""Readers that turn text, Excel, Parquet and R files into a ``Table``."""

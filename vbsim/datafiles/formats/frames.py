@@ -1,4 +1,4 @@
-"""From columns that have types, as in Parquet and R's files, to a table."""
+"""Makes a table from columns that have types, as in Parquet and R's files."""
 
 from collections.abc import Collection
 from decimal import Decimal
@@ -17,6 +17,7 @@ from vbsim.errors import InputError
 def from_parquet(
     path: Path, as_text: Collection[str], options: ReadOptions, notes: list[str]
 ) -> Table:
+    """Read a Parquet file into a table."""
     from pyarrow import int64
     from pyarrow.parquet import read_metadata, read_table
 
@@ -45,7 +46,10 @@ def from_parquet(
 def from_frame(
     frame: pd.DataFrame, as_text: Collection[str], numbers: Numbers | None, notes: list[str]
 ) -> Table:
-    """``numbers`` reads the columns of text. Without it they stay text, as R's factors should."""
+    """Convert a pandas frame to a table.
+
+    ``numbers`` reads the columns of text. Without it they stay text, as R's factors should.
+    """
     if frame.empty:
         raise InputError("it has no rows of data.")
     row_names, title = None, " ".join(str(name) for name in frame.index.names if name is not None)
@@ -72,7 +76,8 @@ def from_frame(
                 reader = Numbers(".", allow_thousands=False) if is_decimal else numbers
                 values[:, j], found = reader.row([text or "" for text in texts[j]])
                 is_factor = isinstance(column.dtype, pd.CategoricalDtype)
-                parsed += [] if found or is_decimal or is_factor else [names[j]]
+                if not (found or is_decimal or is_factor):
+                    parsed.append(names[j])
         if found:
             words[j] = found
     remarks = {
@@ -84,15 +89,15 @@ def from_frame(
         if isinstance(kind, pd.CategoricalDtype)
     }
     return Table(
-        "",
-        names,
-        values,
-        words,
-        texts,
-        None,
-        row_names,
-        notes,
-        title,
+        path="",
+        names=names,
+        values=values,
+        words=words,
+        texts=texts,
+        lines=None,
+        row_names=row_names,
+        notes=notes,
+        row_title=title,
         orders=orders,
         remarks=remarks,
     )

@@ -13,6 +13,7 @@ _LONGEST_LINE = 200_000_000
 
 
 def check_room(needed: float, what: str) -> None:
+    """Raise InputError if ``needed`` bytes are not available. ``what`` starts the message."""
     if needed > (room := room_bytes()):
         raise InputError(
             f"{what} needs more than the {room / 1e9:,.1f} GB of memory that is available. "
@@ -21,11 +22,12 @@ def check_room(needed: float, what: str) -> None:
 
 
 def room_bytes() -> float:
+    """Return the bytes of memory available, within this process's limits."""
     return min([available_bytes(), *(each.allowed - each.overhead for each in process_limits())])
 
 
 def check_text(stream: IO[bytes]) -> None:
-    """Counts the cells, and stops as soon as there are too many."""
+    """Raise InputError as soon as the text has more cells than memory can hold."""
     size = cells = lines = unbroken = 0
     while chunk := stream.read(1 << 23):
         codes = np.frombuffer(chunk, dtype=np.uint8)
@@ -33,11 +35,9 @@ def check_text(stream: IO[bytes]) -> None:
         breaks = breaks or chunk.count(b"\r")
         is_space = codes == ord(" ")
         cells += breaks + (max(delimiters) or int(np.count_nonzero(is_space[1:] > is_space[:-1])))
-        size, lines, unbroken = (
-            size + len(chunk),
-            lines + breaks,
-            0 if breaks else unbroken + len(chunk),
-        )
+        size += len(chunk)
+        lines += breaks
+        unbroken = 0 if breaks else unbroken + len(chunk)
         if unbroken > _LONGEST_LINE:
             raise InputError(f"a line is over {_LONGEST_LINE / 1e6:.0f} MB long. Check the file.")
         what = f"reading its {size / 1e9:,.1f} GB or more of text"
@@ -45,7 +45,7 @@ def check_text(stream: IO[bytes]) -> None:
 
 
 def check_expansion(stream: IO[bytes], copies: int) -> None:
-    """For a file that is held that many times over while it is parsed."""
+    """Raise InputError if memory cannot hold that many copies of the decompressed file."""
     size = 0
     while chunk := stream.read(1 << 23):
         size += len(chunk)

@@ -1,4 +1,4 @@
-"""Cells to numbers."""
+"""Parses cells of text as numbers, with either decimal mark."""
 
 import math
 import re
@@ -34,7 +34,7 @@ class Numbers:
         self.doubtful: str | None = None  # the first cell, such as 1.234, taken for thousands
 
     def row(self, cells: list[str]) -> tuple[np.ndarray, dict[int, str]]:
-        """The numbers, and the words by column."""
+        """Parse a row. Returns its numbers, and by column the cells that are not numbers."""
         with suppress(ValueError):
             if len(cells) >= _LONG_ROW:
                 return self._long_row(cells)
@@ -46,14 +46,14 @@ class Numbers:
         return self.cell_by_cell(cells)
 
     def _long_row(self, cells: list[str]) -> tuple[np.ndarray, dict[int, str]]:
-        """A label or a gap must not slow the thousands of numbers beside it."""
+        """Parse a long row with Arrow, so that a label or a gap does not slow the rest."""
         values = self._plain_numbers(cells)
         rest = np.flatnonzero(~np.isfinite(values)).tolist()
         values[rest], words = self.cell_by_cell([cells[j] for j in rest])
         return values, {rest[k]: word for k, word in words.items()}
 
     def _plain_numbers(self, cells: list[str]) -> np.ndarray:
-        """NaN or infinity for each cell that needs a closer look."""
+        """Parse the plain numbers, and leave NaN or infinity for cells that need a closer look."""
         import pyarrow as pa
         import pyarrow.compute as pc
 
@@ -70,6 +70,7 @@ class Numbers:
         return np.array(texts.cast(pa.float64()))
 
     def cell_by_cell(self, cells: list[str]) -> tuple[np.ndarray, dict[int, str]]:
+        """Return what ``row`` does, parsing one cell at a time."""
         parsed = [
             cell.value if isinstance(cell, TypedNumber) else self.cell(cell) for cell in cells
         ]
@@ -77,7 +78,7 @@ class Numbers:
         return np.array(parsed, dtype=float), words
 
     def cell(self, cell: str) -> float | None:
-        """NaN for a missing value, None for a word."""
+        """Parse one cell. Returns NaN for a missing value, and None for a word."""
         if "_" in cell:
             return None
         if self._other not in cell:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """The user's options for reading a file. Those left as None are detected."""
+
     encoding: str | None = None
     delimiter: str | None = None  # one character, "tab" or "space"
     decimal: str | None = None

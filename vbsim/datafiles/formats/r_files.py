@@ -27,7 +27,7 @@ def from_r(
     options: ReadOptions,
     notes: list[str],
 ) -> Table:
-    """A data frame, a matrix, or a list or workspace of vectors and matrices."""
+    """Read an R data frame or matrix, or a list or workspace of vectors and matrices."""
     with open_bytes(path) as stream:
         check_expansion(stream, copies=5)
     maker = FrameMaker()
@@ -62,6 +62,7 @@ def _is_plain_list(part: RObject) -> bool:
 def _chosen(
     parts: Parts, expected: Collection[str], options: ReadOptions, notes: list[str]
 ) -> Parts:
+    """Return the objects to read: those named in --sheet, or else the likely ones."""
     if options.sheet is not None:
         names = [name for name, _ in parts]
         asked = [options.sheet] if options.sheet in names else options.sheet.split(",")
@@ -92,6 +93,7 @@ def _chosen(
 def _one_table(
     parts: Parts, maker: FrameMaker, options: ReadOptions, notes: list[str]
 ) -> pd.DataFrame:
+    """Combine the objects into one frame. Refuses those that do not make one table."""
     frames, others = [], []
     for name, part in parts:
         frame = maker.frame(name, part)
@@ -128,11 +130,16 @@ def _has_ids(frame: pd.DataFrame) -> bool:
 
 
 def _named_by_ids(frames: Frames) -> Frames:
-    """A tibble has no row names, but one of its columns may hold those of another part."""
+    """Give a frame with no row names those in its id column, if they match another frame's.
+
+    A tibble has no row names, but one of its columns may hold those of another part.
+    """
     known = next((frame.index for _, frame in frames if _has_names(frame)), None)
 
     def named(frame: pd.DataFrame) -> pd.DataFrame:
-        for _, column in () if known is None or _has_names(frame) else frame.items():
+        if known is None or _has_names(frame):
+            return frame
+        for _, column in frame.items():
             if column.dtype.kind == "O" and column.is_unique and column.isin(known).mean() > 0.5:
                 return frame.set_axis(pd.Index(column.tolist()))
         return frame
@@ -141,7 +148,7 @@ def _named_by_ids(frames: Frames) -> Frames:
 
 
 def _side_by_side(frames: Frames, notes: list[str]) -> pd.DataFrame:
-    """By the rows' names, wherever those differ among the parts."""
+    """Join the frames' columns, matching rows by name where their names differ."""
     named = [(name, frame.index) for name, frame in frames if _has_names(frame)]
     if all(labels.equals(named[0][1]) for _, labels in named):
         if named and (bare := [name for name, frame in frames if not _has_names(frame)]):

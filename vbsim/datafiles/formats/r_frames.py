@@ -1,4 +1,4 @@
-"""One R vector, matrix or data frame, as the columns that R's write.csv would give it."""
+"""Turns an R vector, matrix or data frame into the columns that R's write.csv would give it."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,11 +13,12 @@ from vbsim.datafiles.formats.r_vectors import ATOMIC, described, read_vector, re
 
 
 def is_data_frame(part: RObject) -> bool:
+    """Whether the R object is a data frame."""
     return part.kind == "list" and "data.frame" in part.attribute("class")
 
 
 def named_parts(part: RObject) -> list[tuple[str, RObject]]:
-    """Of a list. Those with no name are named by their places."""
+    """Return an R list's items with their names. Unnamed ones are named by position."""
     names = part.attribute("names") or [""] * len(part.values)
     return [
         (name or f"column{k + 1}", item)
@@ -35,7 +36,10 @@ class FrameMaker:
     former_names: dict[str, str] = field(default_factory=dict)
 
     def frame(self, name: str, part: RObject) -> pd.DataFrame | None:
-        """None if it is no table. The index is a range unless the rows have names."""
+        """Convert an R object to a pandas frame, or return None if it is not a table.
+
+        The index is a range unless the rows have names.
+        """
         if is_data_frame(part):
             return self._data_frame(part)
         if (frame := _bare(part)) is None:
@@ -60,7 +64,7 @@ class FrameMaker:
         return frame.set_axis(pd.Index([f"{k:.0f}" for k in labels] if is_numbered else labels))
 
     def _columns(self, name: str, part: RObject, count: int) -> list[tuple[str, Any]]:
-        """What one column of a data frame becomes. It may be a matrix, or another frame."""
+        """Return the named columns made from one R column, which may be a matrix or a frame."""
         if part.kind in ATOMIC and not len(part.attribute("dim")) and not refusal(part, name):
             values, self.remarks[name] = read_vector(part)
             self.scales[name] = scale_of(part)
@@ -81,6 +85,7 @@ class FrameMaker:
         return found
 
     def _note(self, name: str, part: RObject, columns: list[str]) -> None:
+        """Record the refusal, or the remarks and scale, of a vector's or matrix's columns."""
         if part.kind == "S4":
             return
         if why := refusal(part, name):
@@ -91,7 +96,10 @@ class FrameMaker:
 
 
 def _bare(part: RObject) -> pd.DataFrame | None:
-    """A vector or a matrix, with its row names. One that is refused holds only its class's name."""
+    """Convert a vector or matrix to a frame with its row names, or return None for other objects.
+
+    The cells of one that is refused hold only its class's name.
+    """
     if part.kind == "S4":
         matrix = dense(part)
         frame = None if matrix is None else pd.DataFrame(matrix)
@@ -124,6 +132,6 @@ def _labels(part: RObject, axis: int) -> list[str]:
 
 
 def _own_names(name: str, part: RObject, count: int) -> list[str]:
-    """Of the columns of a matrix that stands alone: its own, or else X1, X2 and so on."""
+    """Return the column names of a matrix outside any frame: its own, or X1, X2 and so on."""
     usual = [name] if count == 1 else [f"{name}{j + 1}" for j in range(count)]
     return [given or own for given, own in zip(_labels(part, axis=1) or usual, usual, strict=True)]

@@ -1,4 +1,4 @@
-"""The matrices of R's Matrix package, as plain ones.
+"""Converts the matrices of R's Matrix package to dense arrays.
 
 A class's name has a letter for its values, and then two for its structure and storage.
 """
@@ -20,7 +20,7 @@ _STORED_AS = {
 
 
 def dense(part: RObject) -> np.ndarray | None:
-    """None if the object is no such matrix."""
+    """Return an object of R's Matrix package as a dense array, or None for any other object."""
     name = [*part.attribute("class"), ""][0]
     is_index = name in ("indMatrix", "pMatrix")
     if not (found := _CLASS.fullmatch(_STORED_AS.get(name, name))) and not is_index:
@@ -43,7 +43,7 @@ def dense(part: RObject) -> np.ndarray | None:
 
 
 def _stored(part: RObject, form: str, rows: int, columns: int) -> np.ndarray:
-    """The entries that it holds, in their places."""
+    """Return the stored entries as a dense array, before any symmetry is filled in."""
     values = np.asarray(part.attribute("x"))
     values[np.isnan(values)] = np.nan  # arithmetic on R's NA would warn
     if form in ("ge", "sy", "tr"):
@@ -61,7 +61,7 @@ def _stored(part: RObject, form: str, rows: int, columns: int) -> np.ndarray:
 
 
 def _indicators(part: RObject, rows: int, columns: int) -> np.ndarray:
-    """A single 1 in each row, or with a margin of 2 in each column."""
+    """Expand an index matrix: a single 1 in each row, or with a margin of 2 in each column."""
     places = np.asarray(part.attribute("perm"), dtype=np.int64)[:, None] - 1
     if 2 in part.attribute("margin"):
         return 1.0 * (places == np.arange(rows)).T

@@ -1,4 +1,4 @@
-"""R's serialization format, as "R Internals" describes it, to plain values. It runs no R code.
+"""Parses R's serialization format, as "R Internals" describes it. It runs no R code.
 
 It is written by hand because the package rdata misreads some files.
 """
@@ -32,19 +32,25 @@ _AS_CP1252 = {
 
 @dataclass
 class RObject:
-    """Numbers are floats with NaN for NA, text is a list with None for NA, and lists are lists."""
+    """One R object: its type, its values and its attributes.
+
+    Numbers are floats with NaN for NA, text is a list with None for NA, and lists are lists.
+    """
 
     kind: str  # logical, integer, double, character, list, S4, or else what messages call it
     values: Any = ()
     attributes: dict[str, Any] = field(default_factory=dict)
 
     def attribute(self, name: str) -> Any:
-        """Its values, or nothing."""
+        """Return the values of an attribute, or () if the object lacks it."""
         return getattr(self.attributes.get(name), "values", ())
 
 
 def unserialize(content: bytes) -> RObject:
-    """An .rds file, or a workspace as a named list. Damage raises ValueError or LookupError."""
+    """Parse an .rds file, or a workspace as a named list.
+
+    Damage raises ValueError or LookupError.
+    """
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(_DEEPEST)
     try:
@@ -56,6 +62,8 @@ def unserialize(content: bytes) -> RObject:
 
 
 class _Reader:
+    """A cursor over serialized R data, in XDR, native binary or ASCII form."""
+
     def __init__(self, content: bytes) -> None:
         self._content, self._at = content, 5 if content.startswith(b"RD") else 0
         self._seen: list[RObject] = []
@@ -65,6 +73,7 @@ class _Reader:
         self._native = self._bytes(self._integer()).decode() if version == 3 else "utf-8"
 
     def item(self, flags: int | None = None) -> RObject:
+        """Read the next object. ``flags`` is its first integer, if that has been read already."""
         flags = self._integer() if flags is None else flags
         code = flags & 255
         if code == _NULL or code in _SINGLETONS:
@@ -94,21 +103,21 @@ class _Reader:
         if code in _NUMBERS:
             kind, dtype = _NUMBERS[code]
             return RObject(kind, self._numbers(dtype, self._length()))
-        if code in (16, 19, 20):
+        if code in (16, 19, 20):  # text, a list or an expression
             read = self._text if code == 16 else self.item
             return RObject(
                 "character" if code == 16 else "list", [read() for _ in range(self._length())]
             )
-        if code == 15:
+        if code == 15:  # complex numbers
             numbers = self._numbers("f8", 2 * self._length()).view(complex)
             return RObject("character", [f"{z.real:g}{z.imag:+g}i" for z in numbers])
-        if code == 24:
+        if code == 24:  # raw bytes
             count = self._length()
             raw = [self._line() for _ in range(count)] if self._is_ascii else self._take(count)
             return RObject("raw", raw)
         if code in (_POINTER, _WEAK_REFERENCE):
             self._seen.append(RObject("pointer"))
-            self._skip(2 * (code == _POINTER))
+            self._skip(2 if code == _POINTER else 0)
         elif code == _CHARS or code in _PRIMITIVES:
             self._bytes(max(self._integer(), 0))
         elif code == _BYTECODE:
@@ -119,10 +128,10 @@ class _Reader:
         return RObject("S4" if code == _S4 else "code")
 
     def _linked(self, flags: int) -> RObject:
-        """A chain of cells. A loop, since a workspace may hold more than Python can recurse."""
+        """Read a pairlist or call, in a loop, since it may be too long for recursion."""
         kind, names, items = {_PAIRS: "list", _CLOSURE: "function"}.get(flags & 255, "code"), [], []
         while flags & 255 in _LINKED:
-            self._skip(bool(flags & _HAS_ATTRIBUTES))
+            self._skip(1 if flags & _HAS_ATTRIBUTES else 0)
             names.append(self.item().values if flags & _HAS_TAG else "")
             items.append(self.item())
             flags = self._integer()
@@ -151,7 +160,7 @@ class _Reader:
                 if code == _REPEAT:
                     return
                 code = self._integer()
-            self._skip(1 + (code in (239, 240)))  # its attributes, and its tag
+            self._skip(2 if code in (239, 240) else 1)  # its attributes, and its tag
             self._skip_call(self._integer())
             code = self._integer()
         self.item()
@@ -209,7 +218,9 @@ class _Reader:
 
 
 def _number(text: str) -> float:
-    return np.nan if text == "NA" else float.fromhex(text) if "x" in text else float(text)
+    if text == "NA":
+        return np.nan
+    return float.fromhex(text) if "x" in text else float(text)
 
 
 def _by_name(pairs: RObject) -> dict[str, Any]:
@@ -217,7 +228,7 @@ def _by_name(pairs: RObject) -> dict[str, Any]:
 
 
 def _expanded(form: str, state: RObject) -> RObject:
-    """A vector that R keeps in a compact form."""
+    """Expand a vector that R keeps in a compact (ALTREP) form."""
     if form in ("compact_intseq", "compact_realseq"):
         count, start, step = state.values
         if 16 * count > room_bytes():  # it may not be the object that is wanted
@@ -235,8 +246,11 @@ def _expanded(form: str, state: RObject) -> RObject:
 
 
 def _as_character(value: float, scipen: float) -> str | None:
-    if not np.isfinite(value):
-        return None if np.isnan(value) else f"{'-' * (value < 0)}Inf"
+    """Format a number as R's as.character does."""
+    if np.isnan(value):
+        return None
+    if np.isinf(value):
+        return "-Inf" if value < 0 else "Inf"
     value = float(f"{value:.15g}")
     fixed = np.format_float_positional(value + 0.0, trim="-")
     scientific = np.format_float_scientific(value, trim="-")

@@ -39,7 +39,7 @@ _CONVERSIONS = {"POSIXlt": "as.POSIXct(x)", "Surv": 'x[, "time"]', "list": "unli
 
 
 def described(part: RObject) -> str:
-    """What it is, for a message."""
+    """Name an R object's class or type, for a message."""
     if len(shape := part.attribute("dim")) > 2:
         return f"array of {len(shape)} dimensions"
     classes = [name for name in part.attribute("class") if name != "AsIs"]
@@ -47,7 +47,7 @@ def described(part: RObject) -> str:
 
 
 def refusal(part: RObject, name: str) -> str | None:
-    """Why the vector or matrix cannot be read, with the R call that converts it."""
+    """Say why a vector or matrix cannot be read and how to convert it in R; None if it can be."""
     x = name if name.replace(".", "_").isidentifier() else f"`{name}`"
     unknown = [each for each in part.attribute("class") if each not in _CLASSES]
     if unknown or part.kind not in ATOMIC or len(part.attribute("dim")) > 2:
@@ -68,7 +68,7 @@ def refusal(part: RObject, name: str) -> str | None:
 
 
 def read_vector(part: RObject) -> tuple[Any, list[str]]:
-    """The values of a vector with no ``refusal``, and notes that go on from its name."""
+    """Return the values of a vector with no ``refusal``, and notes to follow its name."""
     values, classes, notes = part.values, part.attribute("class"), []
     if part.kind == "character":
         values = np.array(values, dtype=object)
@@ -102,7 +102,10 @@ def read_vector(part: RObject) -> tuple[Any, list[str]]:
 
 
 def scale_of(part: RObject) -> str:
-    """Says what its numbers are relative to, so that two files can be compared. Often nothing."""
+    """Return the names and a hash of the attributes that set a vector's scale, or "" if none.
+
+    Units, labels, a centre or a spline's knots can then be compared between two files.
+    """
     found = {name: _plain(part.attributes[name]) for name in _OF_SCALE if name in part.attributes}
     return f"{', '.join(found)} {sha256(repr(found).encode()).hexdigest()[:8]}" if found else ""
 
@@ -137,6 +140,7 @@ def _spelt(code: Any) -> str:
 
 
 def _dates(values: np.ndarray, part: RObject) -> np.ndarray:
+    """Spell R's dates or times as ISO text, with None for a missing one."""
     is_day, is_known = "Date" in part.attribute("class"), np.abs(values) < 1e11
     seconds = np.where(is_known, np.floor(values), 0) * (86400 if is_day else 1)
     times = pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC")

@@ -1,4 +1,4 @@
-"""From the rows of a text file or a sheet to a table."""
+"""Makes a table from the rows of a text file or a sheet."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -22,7 +22,10 @@ def from_rows(
     notes: list[str],
     blanks: list[Row],
 ) -> Table:
-    """``delimiter`` is "" for a sheet. ``blanks`` gains the blank rows as ``rows`` passes them."""
+    """Find the header and the decimal mark, and parse the rows into a table.
+
+    ``delimiter`` is "" for a sheet. ``blanks`` gains the blank rows as ``rows`` passes them.
+    """
     head = list(islice(rows, 12 + (options.header_line or 0)))
     if not head:
         raise InputError("it is empty. It needs a header and rows of data.")
@@ -77,8 +80,9 @@ def from_rows(
                 column_texts.append(None if cell.strip().casefold() in MISSING else cell.strip())
         for j, copied in copies.items():
             copied.append(str(cells[named[j]]))
-        for position in place_of.keys() & cells.quoted if isinstance(cells, QuotedRow) else ():
-            quoted[place_of[position]][row] = cells[position].strip()
+        if isinstance(cells, QuotedRow):
+            for position in place_of.keys() & cells.quoted:
+                quoted[place_of[position]][row] = cells[position].strip()
         parsed.append(values)
         lines.append(line)
         labels.append(" ".join(cells[:first]).strip())
@@ -106,7 +110,10 @@ def from_rows(
 
 
 def _empty_rows(blanks: list[Row], header: int, lines: list[int], is_one_column: bool) -> list[int]:
-    """Their numbers among all rows. A line with no cell is no row, unless a row is one cell."""
+    """Return the numbers of the empty rows of data, counted among all rows.
+
+    A line with no cell is no row, unless a row is one cell.
+    """
     empty = [
         line
         for line, cells in blanks
@@ -118,7 +125,9 @@ def _empty_rows(blanks: list[Row], header: int, lines: list[int], is_one_column:
 def _keep_quoted_levels(
     table: Table, quoted: dict[int, dict[int, str]], of_text: set[int], na: Collection[str]
 ) -> None:
-    """R writes a gap as NA, and the text "NA" in quotes.
+    """Make a quoted "NA" in a column of text a level, in place, and not a missing value.
+
+    R writes a gap as NA, and the text "NA" in quotes.
 
     If a column of measurements has it in quotes, then this file's gaps have quotes too.
     """
@@ -127,8 +136,9 @@ def _keep_quoted_levels(
     for j, found in quoted.items():
         if j in of_text and (found := {r: word for r, word in found.items() if word not in na}):
             table.words[j] = dict(sorted((table.words.get(j, {}) | found).items()))
-            for row, word in found.items() if j in table.texts else ():
-                table.texts[j][row] = word
+            if j in table.texts:
+                for row, word in found.items():
+                    table.texts[j][row] = word
             word = next(iter(found.values()))
             table.remarks[table.names[j]] = [
                 f'has "{word}" in quotes, which is read as a level; for a gap, pass --na {word}'

@@ -1,4 +1,4 @@
-"""What a workbook marks on a sheet beside its cells. openpyxl's fast mode does not give it."""
+"""Reads a sheet's Total Rows and hidden rows and columns, which openpyxl's fast mode omits."""
 
 import re
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ _HIDDEN = re.compile(rb"""\shidden=["'](1|true)["']""")
 
 
 class SheetMarks(NamedTuple):
-    """Rows and columns count from 1."""
+    """A sheet's Total Rows, hidden rows and hidden columns, all counted from 1."""
 
     totals: dict[int, set[int]]  # by the row of each table's totals: its columns
     hidden_rows: list[int]
@@ -19,7 +19,7 @@ class SheetMarks(NamedTuple):
 
 
 def read_marks(archive: ZipFile, sheet: str) -> SheetMarks:
-    """``sheet`` is its path in the archive."""
+    """Read the marks of one sheet. ``sheet`` is its path in the archive."""
     marks, row = SheetMarks(_totals(archive, sheet), [], []), 0
     for tag in _tags(archive, sheet):
         if tag[1] == b"row":
@@ -34,7 +34,7 @@ def read_marks(archive: ZipFile, sheet: str) -> SheetMarks:
 
 
 def _tags(archive: ZipFile, sheet: str) -> Iterator[re.Match[bytes]]:
-    """Those that open a row or describe columns. Parsing the XML again would double the time."""
+    """Yield the XML tags of rows and columns, by regex: a second parse would double the time."""
     with archive.open(sheet) as stream:
         rest = b""
         while chunk := stream.read(1 << 20):

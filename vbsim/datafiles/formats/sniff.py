@@ -21,6 +21,8 @@ _CELLS_READ = 500  # of a row; enough to judge by
 
 @dataclass(frozen=True)
 class Header:
+    """A table's header: its line in the file, and the names of the columns."""
+
     line: int  # 0 if there is none
     names: list[str]  # "" for a column without one
 
@@ -34,7 +36,10 @@ class QuotedRow(list[str]):
 def split_rows(
     lines: Iterable[str], delimiter: str, blanks: list[Row] | None = None
 ) -> Iterator[Row]:
-    """The rows that are not blank; those go to ``blanks``. A space stands for any white space."""
+    """Split lines into numbered rows of cells, and yield those that are not blank.
+
+    Blank rows go to ``blanks``. A space as the delimiter stands for any white space.
+    """
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     lines, number = iter(lines), 1
@@ -60,13 +65,17 @@ def split_rows(
 
 
 def _recorded(lines: Iterator[str], record: list[str]) -> Iterator[str]:
+    """Yield the lines, and append each to ``record``."""
     for line in lines:
         record.append(line)
         yield line
 
 
 def _with_quoting(cells: list[str], record: str, delimiter: str) -> list[str]:
-    """Python's csv does not tell which cells had quotes, so the record is split once more."""
+    """Return the cells as a QuotedRow if only some of them had quotes.
+
+    Python's csv does not tell which cells had quotes, so the record is split once more.
+    """
     bare = re.sub(r'"(?:[^"]|"")*"', '"', record).rstrip("\n")
     forms = bare.split() if delimiter == " " else [form.strip() for form in bare.split(delimiter)]
     if len(forms) != len(cells) or set(forms) <= {'"', ""}:  # quotes on all cells say nothing
@@ -83,13 +92,13 @@ def _is_gap_word(cell: str) -> bool:
 def detect_delimiter(lines: list[str]) -> str:
     """The delimiter that gives rows of one width, with the most cells that are numbers."""
 
-    def merit(delimiter: str) -> float:
+    def score(delimiter: str) -> float:
         try:
             rows = [cells for _, cells in split_rows(lines, delimiter)]
         except csv.Error:
             return -1.0
         rows = rows[len(rows) // 2 :]
-        width = _usual(len(cells) for cells in rows)
+        width = _most_common_width(len(cells) for cells in rows)
         if width < 2:
             return -1.0
         cells = [cell.strip() for row in rows if len(row) == width for cell in row[:_CELLS_READ]]
@@ -98,12 +107,15 @@ def detect_delimiter(lines: list[str]) -> str:
         # Text cells hold spaces, so white space wins only by a margin.
         return regular * (0.01 + numbers / len(cells)) * (0.7 if delimiter == " " else 1.0)
 
-    return max((",", "\t", ";", "|", " "), key=merit)
+    return max((",", "\t", ";", "|", " "), key=score)
 
 
 def find_header(rows: list[Row], expected: Collection[str], options: ReadOptions) -> Header:
-    """The first row that is as wide as the data and holds an ``expected`` name, if one does."""
-    width = _usual(_filled_width(cells) for _, cells in rows[len(rows) // 2 :])
+    """Find the header among a file's first rows, unless the options give its line.
+
+    It is the first row that is as wide as the data and holds an ``expected`` name, if one does.
+    """
+    width = _most_common_width(_filled_width(cells) for _, cells in rows[len(rows) // 2 :])
     if options.header_line == 0:
         return Header(0, [f"x{j + 1}" for j in range(width)])
     if options.header_line is not None:
@@ -140,35 +152,37 @@ def find_header(rows: list[Row], expected: Collection[str], options: ReadOptions
 
 
 def detect_decimal(rows: list[Row], delimiter: str, options: ReadOptions) -> str:
-    """The decimal mark. A number such as 1,234 is no evidence: its mark may group thousands."""
+    """Return the decimal mark. A number such as 1,234 is no evidence: it may group thousands."""
     sure: Counter[str] = Counter()
-    doubtful: dict[str, tuple[int, str]] = {}
+    ambiguous: dict[str, tuple[int, str]] = {}
     for line, cells in rows:
         for cell in map(str.strip, cells[:_CELLS_READ]):
             marks = [character for character in cell if character in ".,"]
             if not marks or not _NUMBER.fullmatch(cell):
                 continue
             if _MAY_BE_THOUSANDS.fullmatch(cell):
-                doubtful.setdefault(marks[0], (line, cell))
+                ambiguous.setdefault(marks[0], (line, cell))
             elif marks.count(marks[-1]) == 1:
                 sure[marks[-1]] += 1
     if sure:
         return sure.most_common(1)[0][0]
     usual = "," if delimiter == ";" else "."
-    for mark, (line, cell) in doubtful.items():
+    for mark, (line, cell) in ambiguous.items():
         if mark != usual:
             raise InputError(
                 f"line {line}: the '{mark}' in {cell} may mark decimals or thousands. "
                 f"Give the decimal mark with {options.spelt('decimal')}."
             )
-    return usual if doubtful else "."
+    return usual if ambiguous else "."
 
 
-def _usual(widths: Iterable[int]) -> int:
+def _most_common_width(widths: Iterable[int]) -> int:
+    """Return the most common width, the larger in a tie, or 0 if there are none."""
     return max(Counter(widths).items(), key=lambda pair: pair[::-1], default=(0, 0))[0]
 
 
 def _filled_width(cells: list[str]) -> int:
+    """Return the number of cells up to the last that is not blank."""
     width = len(cells)
     while width and not cells[width - 1].strip():
         width -= 1

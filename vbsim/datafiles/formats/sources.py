@@ -31,7 +31,7 @@ _R_START = re.compile(rb"(RD[XBA][23]\n)?(X\n\0\0\0|B\n[\2\3]\0\0\0|A\n[23]\n\d{
 
 @contextmanager
 def rereadable(path: Path) -> Iterator[Path]:
-    """The file, or a copy of it if it is a pipe. "-" is standard input."""
+    """Give a path that can be read twice: the file, or a copy of a pipe. "-" is standard input."""
     if str(path) != "-" and (path.is_file() or path.is_dir() or not path.exists()):
         yield path
         return
@@ -49,12 +49,12 @@ def rereadable(path: Path) -> Iterator[Path]:
 
 
 def open_bytes(path: Path) -> Any:
-    """Decompressed, if need be."""
+    """Open the file as a binary stream, decompressing it if need be."""
     return (_decompressor(path) or open)(path, "rb")
 
 
 def file_kind(path: Path) -> str:
-    """By its first bytes, since a name may mislead: text, xlsx, parquet, or R."""
+    """Return "text", "xlsx", "parquet" or "R", by the first bytes, since a name may mislead."""
     with open_bytes(path) as stream:
         start = stream.read(32)
     if start[:4] == b"\xd0\xcf\x11\xe0":
@@ -63,6 +63,7 @@ def file_kind(path: Path) -> str:
 
 
 def _decompressor(path: Path) -> Any:
+    """Return the function that opens this compressed file, or None if it is not compressed."""
     with path.open("rb") as stream:
         start = stream.read(10)
     if start.startswith(b"BZh") and start[4:] == b"1AY&SY":
@@ -82,7 +83,7 @@ def _open_zstd(path: Path, mode: str) -> IO[bytes]:
 def text_rows(
     path: Path, options: ReadOptions, notes: list[str], blanks: list[Row]
 ) -> Iterator[tuple[Iterator[Row], str]]:
-    """The rows, and the delimiter. Blank rows go to ``blanks`` as they are passed."""
+    """Open a text file, and give its rows and its delimiter. Blank rows go to ``blanks``."""
     # A cell takes two bytes of text or more, so most plain files need no count.
     if _decompressor(path) or CELL_BYTES * path.stat().st_size / 2 > room_bytes():
         with open_bytes(path) as raw:

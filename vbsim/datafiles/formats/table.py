@@ -13,6 +13,8 @@ _MOST_REMARKS = 8
 
 @dataclass(frozen=True)
 class Table:
+    """A file's columns as a matrix of numbers, with its text cells and the reader's notes."""
+
     path: str  # as messages call it
     names: list[str]
     values: np.ndarray  # (rows, columns); NaN for a missing value or a word
@@ -28,9 +30,8 @@ class Table:
     remarks: dict[str, list[str]] = field(default_factory=dict)
     refusals: dict[str, str] = field(default_factory=dict)  # why it cannot be read
     scales: dict[str, str] = field(default_factory=dict)  # as r_vectors.scale_of gives them
-    former_names: dict[str, str] = field(
-        default_factory=dict
-    )  # from what earlier releases called it
+    # A column's present name, by the name that earlier releases gave it.
+    former_names: dict[str, str] = field(default_factory=dict)
     copies: dict[str, list[str]] = field(default_factory=dict)  # of ``keep``, cell for cell
     empty_rows: list[int] = field(default_factory=list)  # their numbers; ``values`` lacks them
 
@@ -40,6 +41,7 @@ class Table:
         return np.setdiff1d(np.arange(len(self.values) + len(self.empty_rows)) + 1, self.empty_rows)
 
     def place(self, row: int, column: int) -> str:
+        """Say where a cell is, for a message."""
         where = f" (line {self.lines[row]})" if self.lines else ""
         where = where or (f" ('{self.row_names[row]}')" if self.row_names else "")
         return f"row {self.numbers[row]}{where}, column '{self.names[column]}'"
@@ -53,10 +55,11 @@ class Table:
         return [words.get(row, number) for row, number in enumerate(numbers)]
 
     def has_fractions(self, column: int) -> bool:
-        """Then it holds measurements, and not ids."""
+        """Whether the column has a non-integer value, and so holds measurements and not ids."""
         return bool(np.any(np.nan_to_num(self.values[:, column]) % 1))
 
     def gaps(self, columns: Sequence[int]) -> np.ndarray:
+        """Flag the missing cells of these columns. A word is not a missing value."""
         gaps = np.isnan(self.values)
         for j, words in self.words.items():
             gaps[list(words), j] = False
@@ -87,18 +90,21 @@ def check_used(table: Table, columns: Iterable[int]) -> list[str]:
 
 
 def spelt(value: float) -> str:
-    """With every digit of a long id, and none of a fraction's rounding error."""
+    """Format a number with every digit of a long id, and none of a fraction's rounding error."""
     return f"{value:.0f}" if 1e15 <= abs(value) < 1e19 else f"{value:.15g}"
 
 
 def positions_of(names: Sequence[object], wanted: Collection[str]) -> list[int]:
-    """In any letter case."""
+    """Return the positions of the ``wanted`` names that occur, in any letter case."""
     folded = {name.strip().casefold() for name in wanted}
     return [j for j, name in enumerate(names) if str(name).casefold() in folded]
 
 
 def find_columns(table: Table, names: Sequence[str]) -> list[int]:
-    """By exact name, or else in any letter case."""
+    """Return each name's column, matched exactly or else in any letter case.
+
+    Raises InputError for a name that matches none, or several.
+    """
     exact = {name: j for j, name in enumerate(table.names)}
     folded: dict[str, list[int]] = {}
     for j, name in enumerate(table.names):

@@ -1,4 +1,4 @@
-"""Bytes to text: the one place that decides a file's encoding."""
+"""Detects a text file's encoding. No other place decides it."""
 
 import codecs
 from collections.abc import Callable
@@ -15,16 +15,15 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", 
 
 
 def detect_encoding(open_bytes: Callable[[], IO[bytes]]) -> tuple[str, bool]:
-    """The encoding, and whether it is a guess among legacy code pages."""
+    """Return the file's encoding, and whether it is a guess among legacy code pages."""
     with open_bytes() as stream:
         chunk = stream.read(1 << 20)
         for mark, encoding in _MARKS:
             if chunk.startswith(mark):
                 return encoding, False
         if chunk.count(0) > len(chunk) / 4:
-            return (
-                "utf-16-le" if chunk[1::2].count(0) > chunk[::2].count(0) else "utf-16-be"
-            ), False
+            is_little_endian = chunk[1::2].count(0) > chunk[::2].count(0)
+            return ("utf-16-le" if is_little_endian else "utf-16-be"), False
         decoder = codecs.getincrementaldecoder("utf-8")()
         while chunk:
             try:

@@ -22,7 +22,10 @@ UNCOMPUTED = "<formula>"  # stands for a formula whose value was never saved
 def workbook_rows(
     path: Path, expected: Collection[str], options: ReadOptions, notes: list[str], blanks: list[Row]
 ) -> Iterator[Iterator[Row]]:
-    """Of the one sheet that has content, or an ``expected`` name near its top.
+    """Open an Excel workbook, and give the rows of one sheet.
+
+    Unless the options name it, that is the one sheet that has content, or an ``expected`` name near
+    its top.
 
     The blank rows among them go to ``blanks``.
     """
@@ -58,7 +61,7 @@ def workbook_rows(
 def _as_marked(
     rows: Iterator[Row], marks: SheetMarks, notes: list[str], blanks: list[Row]
 ) -> Iterator[Row]:
-    """Without the tables' totals. Hidden rows and columns are read, and the notes name them."""
+    """Yield the rows without Excel's Total Rows, and note any hidden rows and columns."""
     from openpyxl.utils import get_column_letter
 
     last, filled, unseen = 0, set(), set(marks.hidden_columns)  # hidden columns with no value yet
@@ -102,6 +105,8 @@ def _choose_sheet(sheets: dict[str, Any], expected: Collection[str], options: Re
 
 
 def _sheet_rows(sheet: Any, formulas: Callable[[], set[str]]) -> Iterator[Row]:
+    """Yield the sheet's rows that are not blank, as text. ``formulas`` gives their addresses."""
+
     def text(cell: Any) -> str:
         if cell.value is None:
             # A formula that gave "" has a type of text, and a cell not in the file has no place.
@@ -125,6 +130,7 @@ def _cells(sheet: Any) -> Iterator[Any]:
 
 @contextmanager
 def _damage_explained() -> Iterator[None]:
+    """Turn any failure inside the block into an InputError about a damaged workbook."""
     try:
         yield
     except InputError:

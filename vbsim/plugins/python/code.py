@@ -35,6 +35,8 @@ OBJECT = "<object>"
 
 @dataclass(frozen=True)
 class PythonCode:
+    """The base of users' Python code. It implements ``Code``, whose methods are described there."""
+
     origin: str  # a file's path, a module's name or OBJECT
     attribute: str
 
@@ -52,7 +54,7 @@ class PythonCode:
 
     @contextmanager
     def loaded(self) -> Iterator[Any]:
-        """The object, to be used inside this block."""
+        """Import the function, class or estimator, for use inside the block."""
         with ExitStack() as stack:
             try:
                 module = stack.enter_context(self._module())
@@ -79,6 +81,7 @@ class PythonCode:
         return set()
 
     def signature(self) -> inspect.Signature:
+        """Return its signature, or one that takes anything if it has none."""
         with self.loaded() as target:
             try:
                 return inspect.signature(target)
@@ -111,12 +114,16 @@ class PythonCode:
 
 @dataclass(frozen=True)
 class ModuleCode(PythonCode):
-    """It does not travel, so a worker checks that its own copy is the same."""
+    """Code in an importable module.
+
+    It does not travel, so a worker checks that its own copy is the same.
+    """
 
     digest: str
 
     @classmethod
     def read(cls, module: str, attribute: str) -> Self:
+        """Import the module, and record a digest of its code."""
         return cls(module, attribute, cls(module, attribute, "")._digest_here())
 
     def revision(self) -> str:
@@ -147,6 +154,8 @@ class ModuleCode(PythonCode):
 
 @dataclass(frozen=True)
 class FileCode(PythonCode):
+    """Code in a .py file, carried to workers with the modules beside it that it imports."""
+
     source: bytes
     helpers: Helpers
     elsewhere: tuple[str, ...] = ()  # digests of its helpers in other folders, which do not travel
@@ -154,6 +163,7 @@ class FileCode(PythonCode):
 
     @classmethod
     def read(cls, path: Path, attribute: str) -> Self:
+        """Read and import the file, and find the user's modules that it imports."""
         folder = path.parent
         beside = imported_files(path, [folder])
         helpers = tuple(
@@ -183,11 +193,14 @@ class FileCode(PythonCode):
 
 @dataclass(frozen=True)
 class ObjectCode(PythonCode):
+    """A function or estimator in memory, carried to workers as a pickle."""
+
     pickled: bytes
     digest: str
 
     @classmethod
     def of(cls, target: Any) -> Self:
+        """Pickle and fingerprint the object. Raises InputError if it cannot be pickled."""
         function = getattr(target, "func", target)  # of a functools.partial
         name = str(getattr(function, "__name__", type(target).__name__)).strip("<>")
         try:

@@ -17,7 +17,7 @@ Helpers = tuple[tuple[str, bytes], ...]  # each one's path from the file's folde
 
 
 class ImportedFile:
-    """The file gets a module name of its own, under which child processes can import it too."""
+    """A user's file as a module with a unique name, which child processes can import too."""
 
     def __init__(self, origin: str, source: bytes, helpers: Helpers) -> None:
         contents = (content for _, content in helpers)
@@ -39,7 +39,7 @@ class ImportedFile:
 
     @contextmanager
     def active(self) -> Iterator[ModuleType]:
-        """Meanwhile its helpers stand in for any other modules with their names."""
+        """Import the file. Inside the block its helpers replace any modules of the same names."""
         others, wrote_bytecode = self._swap(self._modules), sys.dont_write_bytecode
         sys.meta_path.insert(0, self)
         sys.dont_write_bytecode = True  # bytecode misses an edit made within the second
@@ -56,6 +56,7 @@ class ImportedFile:
             self._modules, sys.dont_write_bytecode = self._swap(others), wrote_bytecode
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        """Find one of the file's helpers, as a finder on ``sys.meta_path``."""
         is_helper = name in self._helper_names
         return PathFinder.find_spec(name, [str(self._folder)]) if is_helper else None
 

@@ -19,6 +19,7 @@ _BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "
 
 
 def fingerprint(root: object) -> str:
+    """Return a digest of the object's code and data, and of all that they refer to."""
     seen: dict[int, tuple[object, str]] = {}  # holds each object, so that its id is not reused
 
     def digest(item: Any) -> str:
@@ -71,6 +72,7 @@ def _parts(item: Any) -> Any:
 
 
 def _importable_from(item: Any) -> ModuleType | None:
+    """Return the module from which the item can be imported by its name, if there is one."""
     with suppress(AttributeError, KeyError, TypeError):
         home = sys.modules[item.__module__]
         found = reduce(getattr, item.__qualname__.split("."), home)
@@ -79,5 +81,6 @@ def _importable_from(item: Any) -> ModuleType | None:
 
 
 def _names(code: CodeType) -> set[str]:
+    """Return the global and attribute names that the code uses, nested functions included."""
     inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
     return set(code.co_names).union(*inner)

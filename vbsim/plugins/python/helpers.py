@@ -13,7 +13,7 @@ _NEVER_LOCAL = sys.stdlib_module_names | {"vbsim"}
 
 
 def imported_files(file: Path, roots: Sequence[Path]) -> dict[Path, bytes]:
-    """Those under ``roots`` that ``file`` imports anywhere in its text, directly or not."""
+    """Read the files under ``roots`` that ``file`` imports anywhere, directly or not."""
     found, waiting = {file: file.read_bytes()}, [file]
     while waiting:
         current = waiting.pop()
@@ -31,7 +31,10 @@ def local_roots() -> list[Path]:
 
 
 def module_revision(module: ModuleType, package: str) -> str:
-    """From its file, its package's version, and unless it is installed the files that it uses."""
+    """Return a digest of the module's file and its package's version.
+
+    Unless the module is installed, the digest also covers the user's files that it imports.
+    """
     version = str(getattr(sys.modules.get(package), "__version__", "")).encode()
     file = Path(getattr(module, "__file__", None) or "").resolve()
     if not file.is_file():
@@ -42,7 +45,7 @@ def module_revision(module: ModuleType, package: str) -> str:
 
 
 def local_files(module: ModuleType) -> list[Path]:
-    """Its file and those that it uses, unless it is installed."""
+    """Return the module's file and the user's files that it imports; none if it is installed."""
     file = Path(getattr(module, "__file__", None) or "").resolve()
     is_ours = module.__name__.partition(".")[0] in _NEVER_LOCAL
     if is_ours or not file.is_file() or _is_installed(file):
@@ -51,6 +54,7 @@ def local_files(module: ModuleType) -> list[Path]:
 
 
 def imported_names(sources: Iterable[bytes]) -> set[str]:
+    """Return the dotted names of the absolute imports in these sources."""
     return {name for source in sources for level, name in _imports(source) if not level}
 
 
@@ -62,6 +66,7 @@ def _is_installed(path: Path) -> bool:
 
 
 def _candidates(file: Path, source: bytes, roots: Sequence[Path]) -> Iterator[Path]:
+    """Yield each path that an import in the source could refer to."""
     for level, dotted in _imports(source):
         parts = dotted.strip(".").split(".")
         if level or parts[0] not in _NEVER_LOCAL:
@@ -72,7 +77,7 @@ def _candidates(file: Path, source: bytes, roots: Sequence[Path]) -> Iterator[Pa
 
 
 def _imports(source: bytes) -> Iterator[tuple[int, str]]:
-    """Each one's count of leading dots, and its name."""
+    """Yield each import in the source, as its count of leading dots and its name."""
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):  # importing it will say so

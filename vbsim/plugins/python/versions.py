@@ -11,7 +11,7 @@ _distributions = cache(metadata.packages_distributions)
 
 
 def package_versions(modules: Iterable[str]) -> dict[str, str]:
-    """By the name that pip knows."""
+    """Return the versions of the packages behind these modules, by the names that pip knows."""
     tops = {name.partition(".")[0] for name in modules} - _ALWAYS_KNOWN - sys.stdlib_module_names
     names = (top for top in sorted(tops) if not top.startswith("vbsim_plugin_"))
     return {each: metadata.version(each) for top in names for each in _distributions().get(top, ())}

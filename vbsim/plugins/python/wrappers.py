@@ -53,15 +53,15 @@ def read_fitted(estimator: Any, sample: Sample) -> Estimates:
     try:
         predicted = getattr(estimator, name)(sample.design().copy())
     except Exception as error:  # nothing else here needs it
-        said = f"{name}() failed ({described(error)}), so coef_ and intercept_ are unchecked"
-        return replace(fit, warnings=(*fit.warnings, said))
+        warning = f"{name}() failed ({described(error)}), so coef_ and intercept_ are unchecked"
+        return replace(fit, warnings=(*fit.warnings, warning))
     what = f"{type(estimator).__name__}.{name}(X) is not X @ coef_ plus a constant"
     intercept, tolerance = _intercept(predicted, fit.coef, sample, what)
     return fit if abs(intercept - fit.intercept) <= tolerance else replace(fit, intercept=intercept)
 
 
 def _read_attributes(estimator: Any, sample: Sample) -> Estimates:
-    """From a fitted estimator, which must have ``coef_`` or a selection."""
+    """Make estimates from an estimator's attributes, which must hold ``coef_`` or a selection."""
     given = {name: getattr(estimator, f"{name}_", None) for name in _ATTRIBUTES}
     if hasattr(estimator, "support_vectors_"):  # an SVM's support_ lists rows
         given["support"] = None
@@ -84,7 +84,7 @@ def _read_attributes(estimator: Any, sample: Sample) -> Estimates:
         given["lower"], given["upper"] = (
             Labelled.of(end, labels_of(table, "index"), None) for end in bounds.T
         )
-    fit = checked_estimates(given, sample.p, 0, "_", sample.level)
+    fit = checked_estimates(given, sample.p, first_column=0, suffix="_", level=sample.level)
     if isinstance(estimator, SparseEstimator):
         if estimator._record is None:  # a subclass with a `fit` of its own
             return fit
@@ -93,12 +93,15 @@ def _read_attributes(estimator: Any, sample: Sample) -> Estimates:
         return replace(ours, **checked, extras={**ours.extras, **fit.extras})
     if sample.level and hasattr(estimator, "credible_sets"):
         columns = estimator.credible_sets(sample.level)["columns"]
-        return replace(fit, sets=checked_sets(columns, sample.p, 0))
+        return replace(fit, sets=checked_sets(columns, sample.p, first_column=0))
     return fit
 
 
 def _intercept(predicted: Any, coef: np.ndarray, sample: Sample, what: str) -> tuple[float, float]:
-    """The one that the predictions imply, and its rounding error."""
+    """Return the intercept that the predictions imply, and its rounding error.
+
+    Raises ValueError, starting with ``what``, if they are not linear in X.
+    """
     precision = 1e-5 if np.asarray(predicted).dtype == np.float32 else 1e-10
     predicted = as_vector(predicted, "predict(X)", len(sample.y))
     offsets = predicted - sample.design() @ coef
@@ -109,6 +112,7 @@ def _intercept(predicted: Any, coef: np.ndarray, sample: Sample, what: str) -> t
 
 
 def _read_pipeline(pipeline: Any, sample: Sample) -> Estimates:
+    """Read the last step of a pipeline, and map its fit back to the columns of X."""
     if len(pipeline) == 1:
         return read_fitted(pipeline[-1], sample)
     X, steps = sample.design(), pipeline[:-1]
@@ -150,7 +154,10 @@ def _read_pipeline(pipeline: Any, sample: Sample) -> Estimates:
 
 
 def _slopes(steps: Any, X: np.ndarray) -> csr_array:
-    """How each transformed column moves with each of X's, found by moving one at a time."""
+    """Return the Jacobian of the transformation, with a row for each column of X.
+
+    It is found by finite differences, moving one column at a time.
+    """
     p, centre = X.shape[1], X.mean(axis=0)
     sizes, blocks = np.where(is_constant(X), 1.0, X.std(axis=0)), []
     for columns in np.array_split(np.arange(p), min(p * p // _PROBE_VALUES + 1, p)):

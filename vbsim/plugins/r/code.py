@@ -22,12 +22,14 @@ _UNSEEN = (
 
 
 def r_seed(seed: int) -> int:
-    """What set.seed is given."""
+    """Reduce a seed to the range that R's set.seed takes."""
     return seed % 2**31
 
 
 @dataclass(frozen=True)
 class RCode:
+    """A function in an R file. It implements ``Code``, whose methods are described there."""
+
     origin: str
     attribute: str
     files: dict[str, bytes]  # the file and what it sources, by their paths
@@ -41,7 +43,7 @@ class RCode:
     def read(cls, path: Path, attribute: str, folder: Path) -> Self:
         """Sources the file, and checks that the function is there."""
         folders = [str(each.resolve()) for each in (path.parent, folder, Path.cwd())]
-        unread = cls(str(path), attribute, {}, folders, [], [])
+        unread = cls(str(path), attribute, files={}, folders=folders, formals=[], packages=[])
         found = unread._ask_first("inspect", name=attribute)
         if attribute not in found["functions"]:
             hint = suggest(attribute, found["functions"])
@@ -97,7 +99,10 @@ class RCode:
         return {path: np.frombuffer(content, np.uint8) for path, content in self.files.items()}
 
     def _session(self) -> Session:
-        """A cluster's worker may outlive an edit, and then needs a new one."""
+        """Return the file's R session, restarted if it holds other versions of the files.
+
+        A cluster's worker may outlive an edit.
+        """
         session = session_for(self.origin)
         if any(session.files.setdefault(path, text) != text for path, text in self.files.items()):
             session.close()
@@ -105,7 +110,10 @@ class RCode:
         return session
 
     def _ask_first(self, action: str, **arguments: Any) -> Any:
-        """For what comes before any fit. Its warnings belong to no fit."""
+        """Run a set-up action in R, sourcing the file if need be.
+
+        R's warnings are dropped, since they belong to no fit.
+        """
         session = self._session()
         try:
             with warnings.catch_warnings(action="ignore", category=RWarning):
@@ -125,7 +133,7 @@ class RCode:
 
 
 def _as_keyed(content: bytes) -> bytes:
-    """Neither the encoding nor the line endings make a fit stale."""
+    """Normalize a file's encoding and line endings, so that neither makes a fit stale."""
     try:
         text = content.decode("utf-8-sig")
     except UnicodeError:

@@ -22,7 +22,7 @@ _IN_ENGLISH = {"LANGUAGE": "en"}  # so that a warning about convergence is known
 
 
 class RError(Exception):
-    """R's message, or how its process ended."""
+    """An error in R, with R's message or how its process ended."""
 
 
 class RTraceback(Exception):
@@ -30,14 +30,16 @@ class RTraceback(Exception):
 
 
 class RWarning(UserWarning):
-    pass
+    """A warning from the user's R code."""
 
 
 class RKilled(RError):
-    """By a signal, which may have come from outside."""
+    """The R process was killed by a signal, which may have come from outside."""
 
 
 class Session:
+    """One Rscript process that runs bridge.R, and answers requests over a pair of pipes."""
+
     def __init__(self) -> None:
         require_posix("R code")
         if not (rscript := shutil.which("Rscript")):
@@ -103,6 +105,7 @@ class Session:
             raise RError(f"R quit ({exit_cause(code)})") from None
 
     def close(self) -> None:
+        """Kill the R process, and close its pipes."""
         if not self.is_open:
             return
         self.is_open = False
@@ -131,7 +134,7 @@ _sessions: dict[str, Session] = {}
 
 
 def session_for(origin: str) -> Session:
-    """It starts when it is first needed, and again after it has died."""
+    """Return the R session of a file, starting one if it has none or that has died."""
     if origin not in _sessions or not _sessions[origin].is_open:
         _sessions[origin] = Session()
     return _sessions[origin]
@@ -144,6 +147,7 @@ def missed_fields(origin: str) -> set[str]:
 
 @atexit.register
 def close_r() -> None:
+    """End the R sessions that this process started."""
     while _sessions:
         if (session := _sessions.popitem()[1]).owner == os.getpid():
             session.close()

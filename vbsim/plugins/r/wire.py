@@ -26,7 +26,7 @@ class _Kind(IntEnum):
 
 
 def encoded(value: Any) -> Iterator[bytes | memoryview]:
-    """As R would have it typed: a list of numbers is a vector, and a mapping a named list."""
+    """Yield the bytes of a value for R: a list of numbers as a vector, a dict as a named list."""
     if isinstance(value, SimpleNamespace):
         value = vars(value)
     if hasattr(value, "__array__"):  # NumPy's and pandas' types
@@ -54,7 +54,10 @@ def encoded(value: Any) -> Iterator[bytes | memoryview]:
 
 
 def decoded(read: Callable[[int], bytes]) -> Any:
-    """Vectors become arrays, or lists of text. ``read`` returns exactly that many bytes."""
+    """Read one value that R sent.
+
+    Vectors become arrays, or lists of text. ``read`` returns exactly that many bytes.
+    """
     kind, length, rows = map(int, np.frombuffer(read(24)))
     match kind:
         case _Kind.NULL:
@@ -74,7 +77,7 @@ def decoded(read: Callable[[int], bytes]) -> Any:
 
 
 def from_r(value: Any) -> Any:
-    """A decoded value as Python's users expect it: R has no scalars, but only vectors of one."""
+    """Turn R's vectors of length one into scalars, in a decoded value."""
     if isinstance(value, dict):
         return {name: from_r(item) for name, item in value.items()}
     if isinstance(value, list):
