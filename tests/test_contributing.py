@@ -67,8 +67,8 @@ def test_a_study_runs_and_draws_the_new_method_and_metric(python, here):
     assert_allclose(oracle["max_error"], oracle["l2"])  # it errs in one coefficient alone
     assert "Largest error" in python("-m", "vbsim", "table", "--metrics", "max_error")
     assert "max_error" in python("-m", "vbsim", "table", "--help")
-    python("-m", "vbsim", "plot", "--metric", "max_error", "--out", "figure.svg")
-    assert "Refitted" in (here / "figure.svg").read_text()
+    python("-m", "vbsim", "plot", "--kind", "error", "--metric", "max_error", "--format", "svg")
+    assert "Refitted" in next(here.rglob("*.svg")).read_text()
 
 
 def test_a_users_method_and_metric_of_those_names_still_win(python, here):

@@ -48,6 +48,7 @@ def test_the_generated_pages_are_current():
 
 
 @pytest.mark.parametrize("name", vbsim.__all__)
+@pytest.mark.filterwarnings("ignore:Set aside 1 row")  # which one example shows
 def test_a_docstring_has_every_argument_and_attribute_and_a_true_example(name, here):
     subject, names = getattr(vbsim, name), {}
     test = doctest.DocTestParser().get_doctest(inspect.getdoc(subject), names, name, None, 0)

@@ -4,6 +4,7 @@ from tests.helpers import require_r
 from vbsim import InputError
 from vbsim.config.document import read_config, shipped_configs
 from vbsim.config.study import Overrides, load_study
+from vbsim.methods.parameters import defaults_of
 from vbsim.methods.registry import METHODS
 
 GOOD = """\
@@ -161,7 +162,7 @@ def test_shipped_configs_load(name):
 def test_the_papers_configs_spell_out_every_hyperparameter(name):
     config, _ = read_config(name)
     for entry in config.methods:
-        own = set(METHODS[entry["method"]].load(config.model)().get_params())
+        own = set(defaults_of(METHODS[entry["method"]].load(config.model)))
         assert own - {"always", "fit_intercept", "n_jobs"} <= set(entry)
 
 

@@ -119,6 +119,7 @@ def test_many_small_effects_switch_the_background_on():
 
 
 @pytest.mark.parametrize("repeats", [0, 10])
+@pytest.mark.filterwarnings("ignore:Left out 10 repeated rows")
 def test_a_few_large_effects_switch_it_off_even_with_repeated_rows(repeats):
     fits = []
     for seed in range(6):
