@@ -28,7 +28,11 @@ def paper_rows(folder: Path) -> list[list[str]]:
     one, two = (watch([*make, f"OUT={folder / j}", f"ARGS=--jobs {j}"])[0] for j in "12")
     return [
         ["`make paper --jobs 2`, s", "", f"{two:.0f}"],
-        ["`--jobs 1` / `--jobs 2`", "≥ 1.8", f"{one / two:.2f}{' MISSED' * (one / two < 1.8)}"],
+        [
+            "`--jobs 1` / `--jobs 2`",
+            "≥ 1.8",
+            f"{one / two:.2f}{' MISSED' if one / two < 1.8 else ''}",
+        ],
         ["`vbsim --help`, s", "≤ 0.3", verdict(median_seconds("--help"), 0.3)],
         ["`vbsim table`, s", "≤ 1", verdict(median_seconds("table", "--out", folder / "2"), 1)],
     ]

@@ -138,7 +138,7 @@ def main() -> None:
     medians = {name: time_case(*case, glmnet) for name, case in CASES.items()}
     rows = [
         [
-            f"{ours}{' with its lasso' * (ours == 'vb-adaptive')} / {peer}",
+            f"{ours}{' with its lasso' if ours == 'vb-adaptive' else ''} / {peer}",
             f"≤ {limit}" if limit else "",
             *(verdict(m[ours] / m[peer], None if "×" in k else limit) for k, m in medians.items()),
         ]

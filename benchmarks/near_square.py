@@ -60,7 +60,7 @@ def main(shapes: list[str]) -> None:
             times[shape, method] = spent
             ratios = verdict(spent / glmnet, most_glmnet), verdict(spent / susie, most_susie)
             memory = verdict(peak / X.nbytes, 3.5 if shape == LARGE else None)  # with Python's own
-            name = method + " UNCONVERGED" * (not converged)
+            name = method if converged else f"{method} UNCONVERGED"
             rows.append([shape, name, f"{spent:.1f}", *ratios, memory, f"{error:.3f}"])
     headers = ["s", "/ cv.glmnet", "/ susieR", "peak memory / bytes of X", "ℓ2 error"]
     show(rows, ["data", "method", *headers])

@@ -110,7 +110,8 @@ def main(shapes: list[str]) -> None:
                     f"{glmnet:.1f}",
                     verdict(median / glmnet, limit),
                     "" if susie is None else verdict(median / susie, None),
-                    f"{speed_up:.2f}" + " DIFFERS" * any(a.coef != b.coef for a, b in pairs),
+                    f"{speed_up:.2f}"
+                    + (" DIFFERS" if any(a.coef != b.coef for a, b in pairs) else ""),
                     verdict(peak / X.nbytes, MOST_MEMORY.get((shape, method))),
                 ]
             )

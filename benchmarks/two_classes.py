@@ -49,7 +49,7 @@ def on_real_data(folder: Path) -> None:
         name = f"{entry['file'].partition('.')[0]}, {len(X):,} × {X.shape[1]:,}"
         ours = (f"{total['loss'][each]:.3f}" + "*" * total["stars"][each] for each in OURS)
         peers = (f"{entry[each]:.3f}" for each in PEERS)
-        losses.append([name, *peers, *ours, f"{gap:+.3f}" + " MISSED" * int(gap > MOST_GAP)])
+        losses.append([name, *peers, *ours, f"{gap:+.3f}" + (" MISSED" if gap > MOST_GAP else "")])
         ratios = (verdict(typical["time"][each], MOST_TIME[each]) for each in OURS)
         times.append([name, f"{typical['peer'].iloc[0]:.2f}", *ratios])
     show(losses, ["log loss", *(f"R {name}" for name in PEERS), *OURS, "vb-adaptive − best peer"])

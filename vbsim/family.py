@@ -145,12 +145,15 @@ class Binomial(Family):
         levels = sorted(set(labels), key=lambda level: (level.casefold(), level))
         if len(levels) != 2:
             counts = [f"'{each}' ({counted(labels.count(each), 'row')})" for each in levels[:6]]
-            fix = "Correct a misspelt one, merge some, or keep the rows of two"
-            fix = fix if len(levels) < 8 else "For a numeric response, leave --family out"
-            raise ValueError(
-                f"has {counted(len(levels), 'level')}, and a binomial fit needs two: "
-                f"{', '.join(counts)}{', …' * (len(levels) > 6)}" + f". {fix}" * (len(levels) > 2)
-            )
+            if len(levels) > len(counts):
+                counts.append("…")
+            problem = f"has {counted(len(levels), 'level')}, and a binomial fit needs two: "
+            problem += ", ".join(counts)
+            if len(levels) >= 8:
+                problem += ". For a numeric response, leave --family out"
+            elif len(levels) > 2:
+                problem += ". Correct a misspelt one, merge some, or keep the rows of two"
+            raise ValueError(problem)
         if set(levels) <= set(order):
             levels.sort(key=order.index)
         elif np.isfinite(values).all():

@@ -30,7 +30,8 @@ def with_real_outputs(page: str, folder: Path) -> str:
         if is_file or language not in ("sh", "python"):
             return block[0]
         output = _output(language, code, folder)
-        return f"```{language}\n{code}```\n" + f"\n```text\n{output}```\n" * bool(shown)
+        text = f"```{language}\n{code}```\n"
+        return f"{text}\n```text\n{output}```\n" if shown else text
 
     return _BLOCK.sub(run, page)
 

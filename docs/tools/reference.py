@@ -134,18 +134,20 @@ def _python() -> Iterator[str]:
 
 
 def _title(method: Any) -> str:
-    return method.__name__ + " of a classifier" * ("Classifier" in method.__qualname__)
+    name = method.__name__
+    return f"{name} of a classifier" if "Classifier" in method.__qualname__ else name
 
 
 def _described(subject: Any) -> Iterator[str]:
     doc = NumpyDocString(inspect.getdoc(subject).replace("``", "`"))
     yield "\n".join([*doc["Summary"], "", *doc["Extended Summary"]]).strip()
     for section in ("Parameters", "Attributes", "Returns", "Raises"):
-        items = [
-            f"- {f'`{name}`: ' * bool(name)}*{kind}*. {' '.join(lines)}"
-            for name, kind, lines in doc[section]
-        ]
-        yield from [f"**{section}**", "\n".join(items)] * bool(items)
+        items = []
+        for name, kind, lines in doc[section]:
+            named = f"`{name}`: " if name else ""
+            items.append(f"- {named}*{kind}*. {' '.join(lines)}")
+        if items:
+            yield from (f"**{section}**", "\n".join(items))
     for paragraph in filter(None, "\n".join(doc["Examples"]).split("\n\n")):
         yield f"```pycon\n{paragraph}\n```" if paragraph.startswith(">>>") else paragraph
 
