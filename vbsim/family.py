@@ -53,7 +53,7 @@ class Family:
     baseline_name: ClassVar = "The mean"
     noise_name: ClassVar[str | None] = "Noise SD"
     ratio_name: ClassVar[str | None] = None  # of e^β
-    chance_name: ClassVar = "Noise"  # what a simulated case sets beside its signal
+    noise_heading: ClassVar = "Noise"  # what a simulated case sets beside its signal
     diagnostic: ClassVar = "residuals"  # the last panel of a fit's figure
 
     def coded(
@@ -136,7 +136,7 @@ class Binomial(Family):
     baseline_name = "The null model"
     noise_name = None
     ratio_name = "Odds ratio"
-    chance_name = "Baseline"
+    noise_heading = "Baseline"
     diagnostic = "calibration"
 
     def coded(

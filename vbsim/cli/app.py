@@ -85,7 +85,7 @@ def _interrupt(*_: Any) -> NoReturn:
     first = time.monotonic()
 
     def again(*_: Any) -> None:
-        # An echo of the first must not cut the clean-up short; a later one means "now".
+        # A signal repeated within 2 s must not cut the clean-up short; a later one means "now".
         if time.monotonic() - first > 2:
             os._exit(130)
 

@@ -35,7 +35,7 @@ Dummy = Annotated[
     list[str] | None,
     option(
         "A,B",
-        "Columns of categories, to code as 0/1 indicators. A factor needs no option.",
+        "Columns of categories, to code as 0/1 indicators. An R factor needs no option.",
         group=_COLUMNS,
     ),
 ]
@@ -78,7 +78,7 @@ Methods = Annotated[
     list[str] | None,
     option(
         "A,B",
-        "The methods to fit: built-in names, 'all', file.py:name or file.R:name. "
+        "The methods to fit: names from `vbsim methods`, 'all', file.py:name or file.R:name. "
         "Default: vb-adaptive.",
         "--method",
         "--methods",

@@ -43,7 +43,7 @@ class BuiltInMethod:
 
     _family: ClassVar[Family]
     _has_posterior: ClassVar[bool] = True  # if not, it gives no PIPs and no intervals
-    _remedy: ClassVar[str] = "Raise max_iter."  # for a fit that did not converge
+    _unconverged_advice: ClassVar[str] = "Raise max_iter."
 
     def _solve(self, data: Any) -> Fit:
         """Fit the method to prepared data of its family."""
@@ -87,7 +87,8 @@ def fit_prepared(
     fit = method._solve_nothing(data) if data.has_nothing_to_fit else method._solve(data)
     if not fit.converged:
         name = type(method).__name__.removesuffix("Method")
-        warnings.warn(f"{name} did not converge. {method._remedy}", unconverged, stacklevel=3)
+        message = f"{name} did not converge. {method._unconverged_advice}"
+        warnings.warn(message, unconverged, stacklevel=3)
     return fit
 
 

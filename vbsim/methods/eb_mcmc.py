@@ -30,7 +30,7 @@ class EBMCMCMethod(RegressionMethod):
     ``vbsim.EBMCMC`` explains the parameters.
     """
 
-    _remedy = "Its chains disagree (see r_hat_); raise max_iter."
+    _unconverged_advice = "Its chains disagree (see r_hat_); raise max_iter."
 
     c: Positive = 1.0
     a: Exponent = 0.05

@@ -21,7 +21,7 @@ class _Lasso(BuiltInMethod):
     """What the lassos of both families share."""
 
     _has_posterior = False
-    _remedy = "Some columns are nearly copies of others; remove them."
+    _unconverged_advice = "Some columns are nearly copies of others; remove them."
 
     folds: Annotated[int, Field(ge=3)] = DEFAULT_FOLDS
     rule: Literal["1se", "min"] = "1se"

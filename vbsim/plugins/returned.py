@@ -20,7 +20,7 @@ def gives_nothing(given: Mapping[str, Any]) -> bool:
     return all(given.get(name) is None for name in ("coef", "support", "pip"))
 
 
-def are_errors(values: Any) -> bool:
+def are_standard_errors(values: Any) -> bool:
     """Whether the values can be standard errors. An estimator's ``se_`` may be something else."""
     numbers = np.asarray(values)
     return numbers.dtype.kind in "iuf" and not np.any((numbers < 0) | np.isinf(numbers))
@@ -88,7 +88,7 @@ def checked_estimates(
         None if given.get(name) is None else as_vector(given[name], name, p)
         for name in ("lower", "upper", "se")
     )
-    if se is not None and not are_errors(se):
+    if se is not None and not are_standard_errors(se):
         raise ValueError(f"se{suffix} holds a negative or infinite value")
     if se is not None and lower is None and upper is None and level:
         half_width = round(ndtri((1 + level) / 2), 2) * se  # 1.96, as a reader would compute it

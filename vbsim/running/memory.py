@@ -7,6 +7,7 @@ from vbsim.plugins.r.code import RCode
 from vbsim.running.options import RunOptions
 
 _COPIES_OF_X = 3  # the data set, its standardized copy, and a plug-in's or a shuffle's
+_VECTORS_OF_N, _VECTORS_OF_P = 30, 150  # about as many as a fit holds at once
 _WORKER_BYTES = 250e6
 _R_BYTES, _R_COPIES_OF_X = 200e6, 2  # for each R file, which has its own process in each worker
 
@@ -24,8 +25,9 @@ def check_memory(study: Study, options: RunOptions) -> None:
     shared = [*(each.method for each in study.entrants), *(each.scorer for each in study.metrics)]
     for case in study.cases:
         n, p = case.shape
+        # Normal means have no X, but a user's method is given the n × n identity matrix.
         columns = p or (n if has_plugin else 0)
-        data = 8 * (_COPIES_OF_X * n * columns + 30 * (n + 5 * columns))
+        data = 8 * (_COPIES_OF_X * n * columns + _VECTORS_OF_N * n + _VECTORS_OF_P * columns)
         what = f"{study.plan.name}, case '{case.planned.name}': n = {n:,}"
         what += f", p = {p:,}" if p else ""
         for flag, limit, overhead in process_limits():
@@ -38,11 +40,11 @@ def check_memory(study: Study, options: RunOptions) -> None:
         r_files = len(_r_files([*shared, *case.recipe.plugins.values()]))
         each = _WORKER_BYTES + data + r_files * (_R_BYTES + 8 * _R_COPIES_OF_X * n * columns)
         if each * workers > available:
-            fits = int(available // each)
+            affordable = int(available // each)
             raise InputError(
                 f"{what} with --jobs {workers} needs about {each * workers / 1e9:,.1f} GB of "
                 f"memory, and {available / 1e9:,.1f} GB is available. "
-                + (f"Use --jobs {fits}." if fits else "Make n or p smaller.")
+                + (f"Use --jobs {affordable}." if affordable else "Make n or p smaller.")
             )
 
 

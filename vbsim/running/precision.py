@@ -1,6 +1,7 @@
 """How many replicates each case needs before its standard errors are small enough.
 
-Each step depends only on the replicates before it, so a run that was interrupted ends with the
+A step is one round of added replicates.
+Each depends only on the replicates before it, so a run that was interrupted ends with the
 same numbers as one that was not.
 """
 
@@ -116,7 +117,7 @@ def _largest_error(results: Results, case: PlannedCase, name: str) -> float:
         values = results.cells[case.name, method.name].values[name]
         values = values[~np.isnan(values)]
         if len(values) and results.metrics[name].kind is Kind.EVENT and not np.ptp(values):
-            values = np.append(values, 1 - values[0])  # what has not happened yet still may
+            values = np.append(values, 1 - values[0])  # one opposite outcome, so the SE is not 0
         if len(values):
             errors.append(values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.inf)
     return max(errors)

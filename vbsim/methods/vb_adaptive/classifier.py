@@ -5,7 +5,11 @@ import numpy as np
 from vbsim.fitted.record import Fit
 from vbsim.methods.base import ClassificationMethod, parameters
 from vbsim.methods.parameters import Background, DrawCount, Seed, Sweeps, seed_of
-from vbsim.methods.vb_adaptive.recording import UNFINISHED, adaptive_classes, empty_adaptive_fit
+from vbsim.methods.vb_adaptive.recording import (
+    UNCONVERGED_ADVICE,
+    adaptive_classes,
+    empty_adaptive_fit,
+)
 from vbsim.preparing.classes import PreparedClasses
 from vbsim.preparing.recording import logistic_fit
 from vbsim.solvers.adaptive.driver import Effort, fit_vb_adaptive
@@ -13,7 +17,7 @@ from vbsim.solvers.adaptive.logistic import LogisticFamily, RotatedClasses, flat
 from vbsim.solvers.spectrum import row_directions, start_rotating
 from vbsim.stages import announce
 
-_MOST_COPIES = 1_000_000  # beyond the rows themselves; each takes a draw in every sweep
+_MAX_EXTRA_ROWS = 1_000_000  # that weights may add; each takes a draw in every sweep
 
 
 @parameters
@@ -23,7 +27,7 @@ class VBAdaptiveClassifierMethod(ClassificationMethod):
     ``vbsim.VBAdaptiveClassifier`` explains the parameters.
     """
 
-    _remedy = UNFINISHED
+    _unconverged_advice = UNCONVERGED_ADVICE
 
     draws: DrawCount = 1600
     max_iter: Sweeps | None = None
@@ -31,7 +35,7 @@ class VBAdaptiveClassifierMethod(ClassificationMethod):
     background: Background = "auto"
 
     def _solve(self, data: PreparedClasses) -> Fit:
-        if (total := data.labels.weights.sum()) > _MOST_COPIES + len(data.sqrt_weights):
+        if (total := data.labels.weights.sum()) > _MAX_EXTRA_ROWS + len(data.sqrt_weights):
             raise ValueError(
                 f"a row of weight w counts as w rows, and {total:,.0f} are too many to sample. "
                 "If the weights are not counts, divide them by their mean."
@@ -40,6 +44,7 @@ class VBAdaptiveClassifierMethod(ClassificationMethod):
         fit = fit_vb_adaptive(
             LogisticFamily(rotated), self.background == "auto", effort, seed_of(self.random_state)
         )
+        # ``whole`` is the model with the background, which scales the sparse part of the logit.
         return adaptive_classes(data, fit, flattening(rotated.spectrum, fit.whole))
 
     def _solve_nothing(self, data: PreparedClasses) -> Fit:

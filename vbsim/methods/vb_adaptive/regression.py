@@ -11,7 +11,7 @@ from vbsim.errors import DataWarning, counted
 from vbsim.fitted.record import Fit
 from vbsim.methods.base import RegressionMethod, parameters
 from vbsim.methods.parameters import Background, DrawCount, Seed, Sweeps, seed_of
-from vbsim.methods.vb_adaptive.recording import UNFINISHED, adaptive_fit, empty_adaptive_fit
+from vbsim.methods.vb_adaptive.recording import UNCONVERGED_ADVICE, adaptive_fit, empty_adaptive_fit
 from vbsim.methods.vb_adaptive.screening import fit_without_errors
 from vbsim.preparing.numeric import PreparedNumeric
 from vbsim.solvers.adaptive.background_check import shows_background
@@ -32,7 +32,7 @@ class VBAdaptiveMethod(RegressionMethod):
     ``vbsim.VBAdaptive`` explains the parameters.
     """
 
-    _remedy = UNFINISHED
+    _unconverged_advice = UNCONVERGED_ADVICE
 
     draws: DrawCount = 600
     max_iter: Sweeps | None = None

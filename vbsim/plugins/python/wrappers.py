@@ -18,7 +18,7 @@ from vbsim.fitted.estimates import GIVEN_FIELDS, Estimates
 from vbsim.methods.interface import Sample
 from vbsim.plugins.labels import Labelled, labels_of
 from vbsim.plugins.returned import (
-    are_errors,
+    are_standard_errors,
     as_vector,
     checked_estimates,
     checked_sets,
@@ -28,7 +28,8 @@ from vbsim.plugins.returned import (
 from vbsim.rounding import is_constant
 
 _ATTRIBUTES = ("coef", "intercept", "pip", "support", "converged")
-_OURS = (None, SparseRegressor.predict, SparseClassifier.decision_function)  # need no check
+# No predict method, or one of ours, which agrees with the coefficients by construction.
+_UNCHECKED = (None, SparseRegressor.predict, SparseClassifier.decision_function)
 _PROBE_VALUES = 4_000_000  # transformed at a time
 
 
@@ -48,11 +49,11 @@ def read_fitted(estimator: Any, sample: Sample) -> Estimates:
             f"{type(estimator).__name__} is a regressor, and its coefficients are no log odds "
             "ratios. Use a classifier, such as LogisticRegression"
         )
-    if getattr(type(estimator), name, None) in _OURS:
+    if getattr(type(estimator), name, None) in _UNCHECKED:
         return fit
     try:
         predicted = getattr(estimator, name)(sample.design().copy())
-    except Exception as error:  # nothing else here needs it
+    except Exception as error:  # predict is only a cross-check, so a warning will do
         warning = f"{name}() failed ({described(error)}), so coef_ and intercept_ are unchecked"
         return replace(fit, warnings=(*fit.warnings, warning))
     what = f"{type(estimator).__name__}.{name}(X) is not X @ coef_ plus a constant"
@@ -74,7 +75,7 @@ def _read_attributes(estimator: Any, sample: Sample) -> Estimates:
         )
     if isinstance(extras := getattr(estimator, "extras_", None), Mapping):
         given["extras"] = {name: extra for name, extra in extras.items() if is_numeric(extra)}
-    if np.size(errors := getattr(estimator, "se_", ())) == sample.p and are_errors(errors):
+    if np.size(errors := getattr(estimator, "se_", ())) == sample.p and are_standard_errors(errors):
         given["se"] = errors
     if sample.level and hasattr(estimator, "credible_interval"):
         table = estimator.credible_interval(sample.level)

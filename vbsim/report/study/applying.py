@@ -21,7 +21,7 @@ _FIXES = {
 }
 
 
-def lack(
+def missing_requirement(
     results: Results, metric: Metric, case: PlannedCase, summary: Summary = Summary.mean
 ) -> str | None:
     """Name what the metric needs and the case does not have, or return None."""
@@ -45,7 +45,9 @@ def lack(
 
 def applies(results: Results, metric: Metric, summary: Summary = Summary.mean) -> bool:
     """Whether at least one of the study's cases can have the metric."""
-    return not all(lack(results, metric, case, summary) for case in results.plan.cases)
+    return not all(
+        missing_requirement(results, metric, case, summary) for case in results.plan.cases
+    )
 
 
 def chosen_metrics(
@@ -55,7 +57,7 @@ def chosen_metrics(
     metrics = find_metrics(names, results.metrics, paired)
     for metric in metrics:
         if not applies(results, metric, summary):
-            what = lack(results, metric, results.plan.cases[0], summary) or ""
+            what = missing_requirement(results, metric, results.plan.cases[0], summary) or ""
             usual = ",".join(results.plan.family.test_metrics[:2])
             fix = _FIXES[what].format(usual)
             raise InputError(f"{results.plan.name}: {metric.name} needs {what}. {fix}")
@@ -96,7 +98,7 @@ def usual_metrics(
     found = [
         results.metrics[name] for name in dict.fromkeys([*names, *(m.name for m in plan.metrics)])
     ]
-    if summary is Summary.median:  # that of an event is only 0 or 1
+    if summary is Summary.median:  # the median of a yes/no metric says little
         found = [metric for metric in found if metric.kind is not Kind.EVENT]
     return [metric for metric in found if applies(results, metric, summary)]
 
@@ -105,7 +107,9 @@ def dash_notes(results: Results, metrics: Sequence[Metric], summary: Summary) ->
     """Return the notes that say why some entries of the table are dashes."""
     plan, cases = results.plan, dict[str, dict[str, None]]()
     for case in plan.cases:
-        for what in filter(None, (lack(results, metric, case, summary) for metric in metrics)):
+        for what in filter(
+            None, (missing_requirement(results, metric, case, summary) for metric in metrics)
+        ):
             cases.setdefault(what, {})[case.base or case.name] = None
     cases.pop(_ESTIMATES, None)
     notes = [f"–: needs {what}, which {_cases_lack(list(names))}." for what, names in cases.items()]

@@ -17,12 +17,12 @@ _HEADINGS = ("Case", "n", "p", "Signals", "Placed", "Design")
 
 def settings_layout(plan: Plan) -> Layout:
     """Return the table that describes the cases, with a row for each."""
-    last = plan.family.chance_name
-    chance = {"Noise": _noise, "Baseline": _baseline}[last]
+    last = plan.family.noise_heading
+    describe_noise = {"Noise": _noise, "Baseline": _baseline}[last]
     rows = [
         [
             plan.label_of(case),
-            *(_real_case(case) if case.columns else _simulated_case(case.settings, chance)),
+            *(_real_case(case) if case.columns else _simulated_case(case.settings, describe_noise)),
         ]
         for case in plan.cases
     ]
@@ -54,8 +54,10 @@ def _baseline(settings: dict[str, Any]) -> str:
     return f"{key} {settings.get(key, 0):g}"
 
 
-def _simulated_case(settings: dict[str, Any], chance: Callable[[dict[str, Any]], str]) -> list[str]:
-    """Describe a simulated case, as the cells after its name. ``chance`` writes the last one."""
+def _simulated_case(
+    settings: dict[str, Any], describe_noise: Callable[[dict[str, Any]], str]
+) -> list[str]:
+    """Describe a simulated case, as the cells after its name. ``describe_noise`` writes the last one."""
     shuffled = ", columns shuffled" if settings.get("shuffle_columns") else ""
     if "generator" in settings:
         source = settings["generator"] + _pairs(settings.get("params", {}))
@@ -68,7 +70,7 @@ def _simulated_case(settings: dict[str, Any], chance: Callable[[dict[str, Any]],
         _signal(settings["signal"]) + signs,
         settings.get("support", "leading") + shuffled,
         _kind(settings.get("design", {}), "independent") if "p" in settings else "–",
-        chance(settings),
+        describe_noise(settings),
     ]
 
 

@@ -36,7 +36,7 @@ _BOX_PARTS = {
 
 def _panels_with(subject: Subject, metric: Metric) -> list[Panel]:
     """Return the panels of the cases that can have the metric."""
-    return subject.panels(subject.cases(lambda case: subject.lack(metric, case)))
+    return subject.panels(subject.cases(lambda case: subject.missing_requirement(metric, case)))
 
 
 def name_rows(axes: Axes, names: list[str], striped: bool = False) -> None:

@@ -73,7 +73,7 @@ def grid_figure(subject: Subject, metrics: Sequence[Metric], key: str) -> Sheet:
     def reason_against(case: PlannedCase) -> str | None:
         if key not in case.point and not is_of_methods:
             return f"not on the grid over {key}"
-        lacks = [subject.lack(metric, case) for metric in metrics]
+        lacks = [subject.missing_requirement(metric, case) for metric in metrics]
         return lacks[0] if all(lacks) else None
 
     of_cases, of_methods = keys_along(plan.cases, key), keys_along(plan.methods, key)

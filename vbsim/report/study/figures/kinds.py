@@ -22,7 +22,7 @@ from vbsim.simulate.dataset import seed_key
 from vbsim.store.files import reading
 from vbsim.store.results import Results
 
-# Those that are drawn unless one is asked for. The box plot is the only other.
+# The captions of the figures that are drawn by default. The box plot is the only other.
 CAPTIONS = {
     "error": "By case and method.",
     "selection": "Selection rates.",

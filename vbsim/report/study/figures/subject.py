@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from vbsim.errors import InputError, counted, listing
 from vbsim.metrics.metric import Metric
-from vbsim.report.study.applying import lack
+from vbsim.report.study.applying import missing_requirement
 from vbsim.report.study.figures.facets import Facet
 from vbsim.report.study.figures.intervals import interval, limits_of
 from vbsim.report.study.figures.panels import Sheet
@@ -67,9 +67,9 @@ class Subject:
             self.omit([name for name in reasons if reasons[name] == reason], reason)
         return [case for case in self.plan.cases if not reasons[case.name]]
 
-    def lack(self, metric: Metric, case: PlannedCase) -> str | None:
+    def missing_requirement(self, metric: Metric, case: PlannedCase) -> str | None:
         """Why the case cannot have the metric."""
-        what = lack(self.results, metric, case, self.options.summary)
+        what = missing_requirement(self.results, metric, case, self.options.summary)
         return what and f"no {what.removeprefix('a ')}"
 
     def omit(self, names: Sequence[str], reason: str) -> None:
