@@ -93,3 +93,10 @@ def test_a_label_that_is_far_on_the_wrong_side_is_named(cli):
     y[far := X[:, 0].argmax()] = 0
     pd.DataFrame(X).add_prefix("g").assign(y=y).to_csv("d.csv", index=False)
     assert f"row {far + 1} has a class that the fit finds all but impossible" in cli(*FIT).err
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_column_that_separates_the_classes_is_named_in_either_direction(cli, sign):
+    save((sign * X[:, 2] > 0).astype(int))
+    done = cli(*FIT)
+    assert "do not overlap in g2" in " ".join((done.out + done.err).split())

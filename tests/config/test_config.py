@@ -106,6 +106,8 @@ def test_a_bad_config_gets_one_message_and_writes_nothing(cli, tmp_path, old, ne
         (["run", "sim1", "--shard", "0/2"], "I from 1 to N"),
         (["run", "sim1", "--reps", "0"], "--reps must be"),
         (["run", "sim1", "--jobs", "0"], "--jobs must be"),
+        (["plot", "--width", "1"], "--width must be from 2 to 40"),
+        (["plot", "--width", "300"], "--width must be from 2 to 40"),
         (["table"], "no results here"),
         (["merge", "nowhere"], "no results here"),
     ],

@@ -300,3 +300,12 @@ def test_intervals_follow_coefficients_that_a_subclass_changed():
     X, y = regression()
     fit = Halved().fit(X, y)
     assert_allclose(fit.predict_interval(X).mean(axis=1), fit.predict(X))
+
+
+def test_vb_laplaces_prior_odds_are_a0_to_b0():
+    X, y = regression(signal=[3, 0.5, 0.4])
+    usual, same, generous = (
+        VBLaplace(a0=a0, b0=b0).fit(X, y).pip_ for a0, b0 in ((1, 80), (4, 320), (20, 80))
+    )
+    assert_allclose(same, usual)
+    assert generous.sum() > usual.sum() + 1

@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 from tests.helpers import read_csv
 from vbsim import VBEmpirical, run_study
 from vbsim.methods.registry import METHODS
+from vbsim.running.forecast import _duration
 
 CONFIG = """\
 name: demo
@@ -173,3 +174,17 @@ def test_a_dry_run_counts_what_a_run_does(cli, config):
 def test_a_path_object_in_sys_path_does_no_harm(cli, config, monkeypatch):
     monkeypatch.setattr(sys, "path", [*sys.path, config.parent])
     assert list(run_study(config, reps=1, jobs=1, methods=["oracle"])["status"]) == ["ok", "ok"]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"),
+    [
+        (0.2, "a second"),
+        (80, "80 seconds"),
+        (600, "10 minutes"),
+        (7200, "2 hours"),
+        (1e6, "12 days"),
+    ],
+)
+def test_a_forecast_takes_a_fitting_unit(seconds, text):
+    assert _duration(seconds) == text

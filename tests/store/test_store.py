@@ -116,6 +116,7 @@ def test_shards_of_both_formats_merge(cli, tmp_path, target):
     second = "WHERE (replicate + (cell > 2)) % 2 = 0"
     format_1(tmp_path / "old", f"DELETE FROM fits {second}", f"DELETE FROM details {second}")
     cli("run", CONFIG, "--shard", "2/2", "--jobs", 1, "--out", "new")
+    assert "shards: 1/2" in cli("merge", "new", "--out", "half").err
     assert "holds 8 of 8" in cli("merge", "old", "new", "--out", target).err
     assert_whole(cli("export", "--out", target).out, refitted=True)
     assert ask(tmp_path / target / "format-1.sqlite", "SELECT COUNT(inclusion) FROM details") == 4

@@ -57,7 +57,7 @@ def _baseline(settings: dict[str, Any]) -> str:
 def _simulated_case(
     settings: dict[str, Any], describe_noise: Callable[[dict[str, Any]], str]
 ) -> list[str]:
-    """Describe a simulated case, as the cells after its name. ``describe_noise`` writes the last one."""
+    """Describe a simulated case, as the cells after its name."""
     shuffled = ", columns shuffled" if settings.get("shuffle_columns") else ""
     if "generator" in settings:
         source = settings["generator"] + _pairs(settings.get("params", {}))
