@@ -98,7 +98,8 @@ def main() -> None:
     """Run the command. The exit status is 2 for bad input and 130 after an interrupt."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="utf-8", errors="replace")
+            # The same bytes on every system, whatever its code page and its line ends.
+            stream.reconfigure(encoding="utf-8", errors="replace", newline="\n")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     logging.getLogger("vbsim").addHandler(_NOTES)

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from vbsim.cli.common import RESULTS, Out, check_outputs, tell, writing
+from vbsim.cli.common import RESULTS, Out, tell
+from vbsim.cli.outputs import check_outputs, writing
 from vbsim.cli.stored_options import Reps
 from vbsim.errors import InputError, counted
 

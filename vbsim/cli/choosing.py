@@ -1,12 +1,12 @@
 """The stored results that a command's studies, --cases and --methods ask for."""
 
 import re
-import shlex
 from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 
 from vbsim.cli.common import split_names, tell
 from vbsim.config.finding import find_stores
+from vbsim.config.shell import for_shell
 from vbsim.errors import InputError, listing
 from vbsim.report.study.remarks import shortcomings
 from vbsim.store.files import reading
@@ -86,7 +86,7 @@ def tell_of_others(catalogue: Catalogue, cases: bool = True, methods: bool = Tru
             continue
         if others := [item.name for item in getattr(catalogue, f"other_{kind}")]:
             every = dict.fromkeys(item.base or item.name for item in getattr(catalogue, kind))
-            names = shlex.quote(",".join(every))
+            names = for_shell([",".join(every)])
             tell(
                 f"{catalogue.last.name}: also stored, from earlier runs: {listing(others)}. "
                 f"Show them with `vbsim table --{kind} {names if len(names) < 100 else 'A,B'}`."

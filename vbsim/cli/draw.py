@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from vbsim.cli.common import RESULTS, Out, Studies, split_names, tell, write_file
+from vbsim.cli.common import RESULTS, Out, Studies, split_names, tell
+from vbsim.cli.outputs import write_file
 from vbsim.cli.stored_options import Cases, Methods, Reps, Summarized, To
 from vbsim.errors import InputError
 from vbsim.report.study.options import FigureOptions, Summary

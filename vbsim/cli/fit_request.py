@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
-from vbsim.cli.common import ImageFormat, TableFormat, check_outputs
+from vbsim.cli.common import ImageFormat, TableFormat
 from vbsim.cli.data_options import Missing
+from vbsim.cli.outputs import check_outputs
 from vbsim.errors import InputError, check_jobs
 
 _SEEDS = 2**31  # R's set.seed takes no more

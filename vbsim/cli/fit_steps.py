@@ -1,6 +1,5 @@
 """The steps of ``vbsim fit``, with what each tells the user."""
 
-import shlex
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout
@@ -12,12 +11,14 @@ from vbsim.analysis.cross_validation import CrossValidation, check_folds, predic
 from vbsim.analysis.data_fit import changed_by_longer_grid, fit_all
 from vbsim.analysis.disclosure import disclosures
 from vbsim.analysis.saved import SavedFit, write_fit
-from vbsim.cli.common import tell, tell_of_compilation, write_file, writing
+from vbsim.cli.common import tell, tell_of_compilation
 from vbsim.cli.data_options import Missing
 from vbsim.cli.fit_methods import chosen_methods
 from vbsim.cli.fit_request import Fitting, Inputs, Outputs
+from vbsim.cli.outputs import write_file, writing
 from vbsim.cli.predict_steps import predicted_csv, read_rows
 from vbsim.cli.waiting import waiting
+from vbsim.config.shell import for_shell
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.imputing import observed_means
 from vbsim.datafiles.new_rows import NewRows, Training, outer_ranges
@@ -147,7 +148,7 @@ def write_results(report: FitReport, new_rows: NewRows | None, outputs: Outputs)
     if outputs.report:
         from vbsim.report.fit.html import fit_page
 
-        page = fit_page(report, shlex.join(["vbsim", *sys.argv[1:]]))
+        page = fit_page(report, for_shell(["vbsim", *sys.argv[1:]]))
         write_file(outputs.report, page.encode(errors="replace"))
 
 

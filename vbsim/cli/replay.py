@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from vbsim.cli.common import RESULTS, Methods, Out, split_names, tell
+from vbsim.cli.outputs import writing
 from vbsim.cli.tracebacks import users_traceback
 
 if TYPE_CHECKING:
@@ -57,8 +58,7 @@ def replay(
             print(users_traceback(error), end="", file=sys.stderr)
             raise typer.Exit(1) from None
         if save:
-            for path in save_dataset(data, save, csv_cell):
-                tell(f"Wrote {path}")
+            save_dataset(data, lambda name: writing(save / name), csv_cell)
             tell(f"In R, each fit of these data follows set.seed({r_seed(data.fit_seed)}).")
         trial = Trial(data)
         errors = {"l2": "ℓ2 error"} if data.coef is not None else {}

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from vbsim.cli.common import RESULTS, Methods, Out, split_names, tell, tell_of_compilation
+from vbsim.config.shell import for_shell
 from vbsim.errors import InputError, counted, listing
 
 if TYPE_CHECKING:
@@ -200,8 +201,6 @@ def _parse_precision(given: list[str]) -> dict[str, float]:
 
 def _tell_failures(results: "Results") -> int:
     """Print each failing method's first error, and return the number of failed fits."""
-    import shlex
-
     name, first = results.plan.name, {}
     for (case, method), cell in results.cells.items():
         if cell.errors and method not in first:
@@ -209,7 +208,7 @@ def _tell_failures(results: "Results") -> int:
     if first:
         tell(f"{name}: {counted(results.failed, 'fit')} failed. To try them again: --retry-failed.")
     for method, (case, replicate, error) in list(first.items())[:_MOST_FAILING]:
-        replay = shlex.join(["vbsim", "replay", name, case, str(replicate), "--methods", method])
+        replay = for_shell(["vbsim", "replay", name, case, str(replicate), "--methods", method])
         tell(f"The first, of {method}: {error}")
         tell(f"For its traceback: {replay}")
     return results.failed

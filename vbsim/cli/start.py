@@ -7,7 +7,9 @@ from typing import Annotated
 
 import typer
 
-from vbsim.cli.common import tell, write_file
+from vbsim.cli.common import tell
+from vbsim.cli.outputs import write_file
+from vbsim.config.shell import for_shell
 from vbsim.errors import InputError
 
 
@@ -49,7 +51,7 @@ def init(
             raise InputError(f"{target} exists already. Give another name, or move it away.")
     for target, content in files.items():
         write_file(target, content.encode())
-    tell(f"Next: vbsim run {path}")
+    tell(f"Next: {for_shell(['vbsim', 'run', str(path)])}")
 
 
 def methods() -> None:

@@ -15,6 +15,7 @@ from vbsim.config.simulated import ScenarioReader
 from vbsim.config.yaml_source import Place, Source
 from vbsim.plugins.code import file_digest
 from vbsim.simulate.scenario import Scenario
+from vbsim.store.paths import with_slashes
 from vbsim.store.plan import PlannedCase, point_name
 
 # Each kind of case, by the key that marks it: what messages call it, and its keys.
@@ -102,6 +103,7 @@ class CaseReader:
 
     def _digest_of(self, name: str | None) -> dict[str, str]:
         """Return a data file's digest by its name, so that a later edit can be reported."""
+        name = name and with_slashes(name, self._source.folder)
         if not name or not (path := self._source.folder / name).is_file():
             return {}
         if name not in self._digests:

@@ -12,6 +12,7 @@ from vbsim.datafiles.variables import read_matrix
 from vbsim.errors import InputError
 from vbsim.rounding import is_constant
 from vbsim.simulate.scenario import READING_KEYS, Design
+from vbsim.store.paths import named_file
 
 _ROUNDING = 1e-6  # of a correlation, from the digits that a file holds
 
@@ -28,7 +29,7 @@ class DesignFile:
 
 def read_design_file(design: Design, folder: Path) -> DesignFile:
     """Read the file that a design names, relative to ``folder``."""
-    path = folder / design.path
+    path = named_file(design.path, folder)
     options = ReadOptions(**design.model_dump(include=READING_KEYS), in_config=True)
     matrix, notes = read_matrix(path, options, design.ignore, design.kind == "file")
     notes = [f"{path}: {note}" for note in notes]

@@ -1,13 +1,13 @@
 """A config's references to users' code, and the objects that stand for them in a dict."""
 
 import base64
-import os
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from vbsim.config.yaml_source import Source
 from vbsim.errors import InputError
 from vbsim.plugins.code import file_digest
+from vbsim.store.paths import way_to, with_slashes
 
 if TYPE_CHECKING:
     from vbsim.plugins.code import Code
@@ -24,14 +24,16 @@ def resolve_code(reference: str, source: Source) -> "Code":
     if reference not in source.code:
         if reference.startswith(_OBJECT):
             raise InputError("this object was too large to be stored. Use run_study to run it.")
-        source.code[reference] = find_code(reference, source.folder)
+        origin, colon, attribute = reference.rpartition(":")
+        spelt = with_slashes(origin, source.folder) + colon + attribute
+        source.code[reference] = find_code(spelt, source.folder)
     return source.code[reference]
 
 
 def code_files(codes: "Iterable[Code]", source: Source) -> dict[str, str]:
     """Return a digest of each source file, by its path from the config's folder."""
     folder = source.folder.resolve()
-    return {os.path.relpath(path, folder): file_digest(path) for c in codes for path in c.paths()}
+    return {way_to(path, folder): file_digest(path) for c in codes for path in c.paths()}
 
 
 def without_objects(config: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, "Code"]]:

@@ -20,6 +20,7 @@ from vbsim.preparing.predictors import FEWEST_ROWS
 from vbsim.simulate.folds import group_numbers
 from vbsim.simulate.scenario import READING_KEYS, FileSection, Name, Names, Section
 from vbsim.simulate.splits import Split, SplitRecipe
+from vbsim.store.paths import named_file
 
 
 def _as_written(given: Any) -> Any:
@@ -113,7 +114,8 @@ class RealDataReader:
                 baselines=file.baseline,
             )
             options = ReadOptions(**file.model_dump(include={*READING_KEYS, "na", "transpose"}))
-            data = read_regression(self._source.folder / file.path, roles, options, file.missing)
+            path = named_file(file.path, self._source.folder)
+            data = read_regression(path, roles, options, file.missing)
             self._notes += [f"{data.source}: {_with_config_keys(note)}" for note in data.notes]
             groups = np.empty(0) if data.groups is None else group_numbers(data.groups)
             levels = [len(each) for each in data.coding.levels.values()]

@@ -1,7 +1,5 @@
 """A config and the command line's overrides, resolved into what a run needs."""
 
-import os
-import shlex
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
@@ -16,6 +14,7 @@ from vbsim.config.generated import first_draw, notes_on_extras
 from vbsim.config.grid import MOST_CELLS
 from vbsim.config.labels import read_labels
 from vbsim.config.plugins import stored_objects
+from vbsim.config.shell import for_shell
 from vbsim.config.telling import with_told
 from vbsim.config.user_metrics import UserMetric, read_metrics
 from vbsim.config.yaml_source import Source
@@ -23,6 +22,7 @@ from vbsim.errors import InputError
 from vbsim.plugins.r.session import close_r
 from vbsim.plugins.told import Told
 from vbsim.simulate.dataset import Dataset
+from vbsim.store.paths import way_to
 from vbsim.store.plan import Plan
 from vbsim.store.selection import named, unknown_name
 
@@ -87,7 +87,7 @@ def _tried(study: Study, source: Source) -> Study:
 def _first_data(case: Case, study: Study) -> Dataset:
     """Draw a trial data set from a case with users' code, and add to the study's notes."""
     plan, where = study.plan, f"{study.plan.name}, case '{case.planned.name}'"
-    replay = shlex.join(["vbsim", "replay", os.path.relpath(plan.config_path), case.planned.name])
+    replay = for_shell(["vbsim", "replay", way_to(plan.config_path, Path()), case.planned.name])
     try:
         data = first_draw(case.recipe, replay)
     except InputError as error:

@@ -26,6 +26,10 @@ _COLUMN_KEYS = {"response", "dummy", "groups", "na", "positive"}  # under `data`
 _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _INTEGER = re.compile(r"[+-]?[0-9]{1,30}(_[0-9]{3}){0,6}")
 _FLOAT = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_BACKSLASH = (
+    "between double quotes, YAML takes a backslash for an escape. "
+    "Use single quotes, or write a path with /."
+)
 _STANDARD_TAG = re.compile(r"tag:yaml.org,2002:(str|int|float|bool|null|seq|map|timestamp|value)")
 
 
@@ -100,6 +104,8 @@ def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> InputError:
         line = text.count("\n", 0, text.index("\xa0")) + 1
         return InputError(f"{path}, line {line}: a no-break space. Type a plain space instead.")
     problem = getattr(error, "problem", None) or getattr(error, "reason", "")
+    if "escape" in str(problem):
+        return InputError(f"{path}, line {line}: {_BACKSLASH}")
     opened = getattr(error, "context_mark", None)
     context = f" {getattr(error, 'context', '')} from line {opened.line + 1}" if opened else ""
     return InputError(

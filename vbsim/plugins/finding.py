@@ -3,7 +3,7 @@
 from importlib import metadata
 from pathlib import Path
 
-from vbsim.errors import InputError
+from vbsim.errors import CONTROL, InputError
 from vbsim.methods.registry import METHODS, RESERVED
 from vbsim.plugins.code import Code
 from vbsim.plugins.python.code import FileCode, ModuleCode
@@ -28,7 +28,12 @@ def find_code(reference: str, folder: Path) -> Code:
     A file is relative to ``folder``.
     """
     origin, _, attribute = reference.rpartition(":")
-    if not origin or not attribute or origin.endswith(":"):
+    if CONTROL.search(reference):  # such as the \n of "C:\new.py:fit"
+        raise InputError(
+            f"{reference!r} has a control character. Put a path with backslashes in single quotes."
+        )
+    is_only_a_file = "/" in attribute or "\\" in attribute  # the colon was that of a drive
+    if not origin or not attribute or origin.endswith(":") or is_only_a_file:
         raise InputError(
             f"'{reference}' should be written file.py:name, file.R:name or module:name."
         )

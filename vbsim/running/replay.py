@@ -1,9 +1,12 @@
 """Finds again the data set and the methods behind stored fits."""
 
 import csv
+import io
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -137,10 +140,15 @@ def _as_last_run(plan: Plan, case: str, methods: list[str] | None) -> Study:
     return replace(loaded, notes=notes)
 
 
-def save_dataset(data: Dataset, folder: Path, spell: Callable[[str], str]) -> list[Path]:
-    """Write the data set as CSV files with every digit, and return their paths.
+def save_dataset(
+    data: Dataset,
+    opened: Callable[[str], AbstractContextManager[BinaryIO]],
+    spell: Callable[[str], str],
+) -> None:
+    """Write the data set as CSV files with every digit.
 
-    R's read.csv takes them as they are. ``spell`` escapes a column's name.
+    R's read.csv takes them as they are. ``opened`` opens a file by its name, and ``spell``
+    escapes a column's name.
     """
     columns = data.column_names or [f"x{j + 1}" for j in range(len(data.origin))]
     tables = {
@@ -150,12 +158,10 @@ def save_dataset(data: Dataset, folder: Path, spell: Callable[[str], str]) -> li
         "y_test": (data.y_test, ["y"]),
         "X_test": (data.X_test, columns),
     }
-    folder.mkdir(parents=True, exist_ok=True)
-    written = []
     for name, (values, header) in tables.items():
         if values is not None:
-            written.append(folder / f"{name}.csv")
-            with written[-1].open("w", encoding="utf-8") as file:
-                csv.writer(file, lineterminator="\n").writerow(map(spell, header))
+            line = io.StringIO()
+            csv.writer(line, lineterminator="\n").writerow(map(spell, header))
+            with opened(f"{name}.csv") as file:
+                file.write(line.getvalue().encode())
                 np.savetxt(file, values, fmt="%.17g", delimiter=",")
-    return written

@@ -1,6 +1,7 @@
 """Packs a study as one zip, laid out so that it runs wherever it is unpacked."""
 
 import os
+import posixpath
 import re
 import tempfile
 import zipfile
@@ -11,10 +12,15 @@ from typing import BinaryIO
 
 from vbsim.errors import InputError
 from vbsim.store.files import reading
+from vbsim.store.folder import file_stem
+from vbsim.store.paths import is_forbidden_on_windows, named_file, way_to
 from vbsim.store.plan import Plan
 
 _OUTSIDE = "files"  # beside the config, for what the config names by an absolute path
 
+_ABSOLUTE_CODE = re.compile(
+    r"""(?<![^\s"'\[{,])(?:/|\\\\|[A-Za-z]:[/\\])[^\n"':]+\.(?:py|R|r)(?=:)"""
+)
 _RELATIVE_CODE = re.compile(r"""(?<![^\s"'\[{,])[^\s"'\[{,/][^\s"':]*\.(?:py|R|r)(?=:)""")
 
 
@@ -33,10 +39,11 @@ class Archive:
         plan = replace(whole, cases=whole.cases + last.cases, methods=whole.methods + last.methods)
         self._plan, self._store, config = plan, store, Path(plan.config_path)
         self._folder, self._spellings = config.parent, _absolute_paths(plan)
-        self.config_name = config.name if config.suffix else f"{store.stem}.yaml"
+        self._stem = file_stem(plan.name)
+        self.config_name = config.name if config.suffix else f"{self._stem}.yaml"
         named = [name for item in plan.with_code() for name in item.files]
         data = [case.data_file for case in plan.cases if case.data_file]
-        sources = [_normalized(self._folder / name) for name in (*named, *_links(plan), *data)]
+        sources = [self._file(name) for name in (*named, *_links(plan), *data)]
         for path in more:
             if not path.is_file():
                 raise InputError(f"{path}: --add takes a file, and there is none of that name.")
@@ -46,7 +53,7 @@ class Archive:
         depth = max((Path(place).parts.count("..") for place in self._places.values()), default=0)
         self.home = PurePosixPath(*self._folder.parts[len(self._folder.parts) - depth :])
         self.files = {self._member(place): source for source, place in self._places.items()}
-        self._data = {_normalized(self._folder / name) for name in data}
+        self._data = {self._file(name) for name in data}
         self.cautions = [
             f"{name} names a folder of this machine. Make that path relative, and run it again."
             for name, source in self.files.items()
@@ -54,6 +61,7 @@ class Archive:
             and source.suffix.lower() in (".py", ".r")
             and _has_absolute_path(source)
         ]
+        self.cautions += _unpacking_cautions([self._member(self.config_name), *self.files])
 
     def write(
         self,
@@ -67,7 +75,7 @@ class Archive:
 
         ``texts`` go at the top, by their names. ``shown`` is what the packed store will show.
         """
-        results = f"results/{self._store.stem}"
+        results = f"results/{self._stem}"
         made = {self._member(self.config_name): self._config_text(self._plan.config_text)}
         made |= {self._member(f"{results}.html"): self._config_text(report)}
         made |= {
@@ -99,33 +107,41 @@ class Archive:
             for path in self._spellings.values()
             if not path.is_relative_to(self._folder)
         }
+        # No relative path leads to another drive.
+        far |= {source.parent for source in sources if source.drive != self._folder.drive}
         roots = sorted(root for root in far if not self._folder.is_relative_to(root))
         places = {}
         for source in sources:
             root = next((root for root in roots if source.is_relative_to(root)), None)
-            places[source] = os.path.relpath(source, self._folder)
+            places[source] = way_to(source, self._folder)
             if root and not self._is_named_relatively(source):
-                places[source] = f"{_OUTSIDE}/{roots.index(root) + 1}/{source.relative_to(root)}"
+                places[source] = f"{_OUTSIDE}/{roots.index(root) + 1}/{way_to(source, root)}"
         return places
 
     def _is_named_relatively(self, source: Path) -> bool:
-        return os.path.relpath(source, self._folder) in self._plan.config_text
+        way, text = way_to(source, self._folder), self._plan.config_text
+        return not os.path.isabs(way) and (way in text or way in re.sub(r"\\+", "/", text))
+
+    def _file(self, name: str) -> Path:
+        return _normalized(named_file(name, self._folder))
 
     def _member(self, place: str) -> str:
         """Return the name in the zip of a path from the config's folder."""
-        return os.path.normpath(self.home / place)
+        return posixpath.normpath(self.home / place)
 
     def _config_text(self, text: str) -> str:
         """Return the text with each absolute path replaced by its place in the archive."""
         for spelt in sorted(self._spellings, key=len, reverse=True):
-            text = text.replace(spelt, self._places.get(self._spellings[spelt], spelt))
+            if place := self._places.get(self._spellings[spelt]):
+                # Between double quotes, YAML has each backslash twice.
+                text = text.replace(spelt.replace("\\", "\\\\"), place).replace(spelt, place)
         return text
 
     def _moved(self, plan: Plan) -> Plan:
         """Return the plan with the archive's paths in place of this machine's."""
 
         def moved(files: Mapping[str, str]) -> dict[str, str]:
-            return {self._places.get(_normalized(self._folder / k), k): v for k, v in files.items()}
+            return {self._places.get(self._file(k), k): v for k, v in files.items()}
 
         return replace(
             plan,
@@ -165,7 +181,7 @@ def _links(plan: Plan) -> list[str]:
     """The code files that the config reaches through a link. The plan has only their targets."""
     folder = Path(plan.config_path).parent.resolve()
     names = _RELATIVE_CODE.findall(plan.config_text)
-    paths = {name: _normalized(folder / name) for name in names}
+    paths = {name: _normalized(named_file(name, folder)) for name in names}
     return [name for name, path in paths.items() if path.is_file() and path != path.resolve()]
 
 
@@ -173,9 +189,21 @@ def _absolute_paths(plan: Plan) -> dict[str, Path]:
     """Map each absolute path, as the config spells it, to the file that it means."""
     spelt = {case.data_file or "" for case in plan.cases}
     found = {name: _normalized(Path(name)) for name in spelt if os.path.isabs(name)}
-    for name in re.findall(r"""(?<![^\s"'\[{,])/[^\n"':]+\.(?:py|R|r)(?=:)""", plan.config_text):
+    for name in filter(os.path.isabs, _ABSOLUTE_CODE.findall(plan.config_text)):
         found[name] = Path(name).resolve()
     return found
+
+
+def _unpacking_cautions(members: Sequence[str]) -> list[str]:
+    """Return a caution for each member that Windows could not unpack under its name."""
+    first: dict[str, str] = {}
+    cautions, fix = [], "Rename it, and run the study again."
+    for name in members:
+        if any(map(is_forbidden_on_windows, name.split("/"))):
+            cautions.append(f"Windows does not allow the name {name}. {fix}")
+        elif (other := first.setdefault(name.lower(), name)) != name:
+            cautions.append(f"Windows and macOS take {name} for {other}. {fix}")
+    return cautions
 
 
 def _normalized(path: Path) -> Path:
@@ -185,4 +213,4 @@ def _normalized(path: Path) -> Path:
 
 def _has_absolute_path(source: Path) -> bool:
     """Whether the file has a string that looks like an absolute path, or one under ~."""
-    return bool(re.search(rb"""["'](~|/[\w.-]+)/[\w.-]""", source.read_bytes()))
+    return bool(re.search(rb"""["']((~|/[\w.-]+)/|[A-Z]:[/\\]+)[\w.-]""", source.read_bytes()))

@@ -15,6 +15,7 @@ from vbsim.errors import InputError
 from vbsim.store.faults import damaged, explained
 from vbsim.store.moving import located, seen_from
 from vbsim.store.outcome import Outcome
+from vbsim.store.paths import sqlite_address
 from vbsim.store.plan import Plan, Shard
 from vbsim.store.schema import columns, quoted, upgrade
 
@@ -163,7 +164,7 @@ class Store:
         """Add another store's runs and fits. Of two fits a success wins, then the later one."""
         self._add_metrics(other._columns["fits"])
         file = other._query("PRAGMA database_list")[0][2]  # a copy, if its folder is read-only
-        self._query("ATTACH ? AS other", f"{Path(file).as_uri()}?mode=ro")
+        self._query("ATTACH ? AS other", sqlite_address(Path(file), "ro"))
         their_time = "t.stored_at" if "stored_at" in other._columns["fits"] else "NULL"
         with self._transaction() as db:
             db.execute("INSERT OR IGNORE INTO main.cells (key) SELECT key FROM other.cells")

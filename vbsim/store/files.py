@@ -1,6 +1,7 @@
 """Opening, creating and closing a store's file."""
 
 import logging
+import os
 import shutil
 import sqlite3
 import tempfile
@@ -11,6 +12,7 @@ from pathlib import Path
 from vbsim.errors import InputError
 from vbsim.store.database import Store
 from vbsim.store.faults import damaged, explained
+from vbsim.store.paths import sqlite_address
 from vbsim.store.schema import APPLICATION_ID, FORMAT_VERSION, upgrade
 
 
@@ -30,9 +32,9 @@ def reading(path: Path, verify: bool = True) -> Iterator[Store]:
                     raise
                 # A store with a log cannot be read without writing beside it.
                 scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-                for part in (path, _beside(path, "-wal"), _beside(path, "-journal")):
-                    if part.exists():
-                        shutil.copyfile(part, scratch / part.name)
+                for ending in ("", "-wal", "-journal"):
+                    if (part := _beside(path, ending)).exists():
+                        shutil.copyfile(part, scratch / f"{path.name}{ending}")
                 connection = stack.enter_context(_snapshot(scratch / path.name))
             if verify:
                 (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
@@ -58,7 +60,7 @@ def writing(path: Path, first_write: Callable[[Store], None]) -> Iterator[Store]
         with explained(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             try:
-                stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=0))
+                stack.enter_context(FileLock(_real(path).with_suffix(".lock"), timeout=0))
             except Timeout:
                 raise InputError(
                     f"{path}: another vbsim is writing to it. Wait for that, or use another --out."
@@ -93,7 +95,7 @@ def _snapshot(path: Path) -> Iterator[sqlite3.Connection]:
 
 def _create(path: Path, first_write: Callable[[Store], None]) -> None:
     """Build a new store in a draft file, and rename that once it is complete."""
-    draft = path.with_suffix(".draft")
+    draft = _real(path).with_suffix(".draft")
     for leftover in (draft, *(_beside(path, end) for end in ("-wal", "-shm", "-journal"))):
         leftover.unlink(missing_ok=True)
     try:
@@ -101,7 +103,7 @@ def _create(path: Path, first_write: Callable[[Store], None]) -> None:
             connection.execute("PRAGMA journal_mode = MEMORY")
             upgrade(connection)
             first_write(Store(path, connection))
-        draft.replace(path)
+        draft.replace(_real(path))
     finally:
         draft.unlink(missing_ok=True)
 
@@ -115,11 +117,16 @@ def _close(store: Store) -> None:
 
 
 def _beside(path: Path, ending: str) -> Path:
-    return path.with_name(path.name + ending)
+    return Path(f"{_real(path)}{ending}")
+
+
+def _real(path: Path) -> Path:
+    """Follow links to the store's own file, beside which its log, lock and draft belong."""
+    return Path(os.path.realpath(path))
 
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
-    address = f"{path.resolve().as_uri()}?mode={mode}"
+    address = sqlite_address(path, mode)
     return sqlite3.connect(address, uri=True, timeout=60, check_same_thread=False)
 
 

@@ -4,16 +4,18 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from vbsim.store.paths import named_file, way_to
 from vbsim.store.plan import Plan
 
 
 def seen_from(plan: Plan, store: Path) -> Plan:
     """Return the plan with the relative path from the store to the config recorded.
 
-    That path still holds after their common folder is moved.
+    That path still holds after their common folder is moved. Both paths get slashes, which every
+    system reads.
     """
-    way = os.path.relpath(Path(plan.config_path).parent, store.resolve().parent)
-    return replace(plan, config_from_store=way)
+    way = way_to(Path(plan.config_path).parent, store.resolve().parent)
+    return replace(plan, config_path=Path(plan.config_path).as_posix(), config_from_store=way)
 
 
 def located(plan: Plan, store: Path) -> Plan:
@@ -25,6 +27,8 @@ def located(plan: Plan, store: Path) -> Plan:
     files = [config.name, *(name for item in plan.with_code() for name in item.files)]
     files += [case.data_file for case in plan.cases if case.data_file]
     for folder in (*ways, config.parent, *usual):
-        if any(os.path.isfile(folder / name) for name in files if not os.path.isabs(name)):
+        if any(
+            os.path.isfile(named_file(name, folder)) for name in files if not os.path.isabs(name)
+        ):
             return replace(plan, config_path=str(folder.resolve() / config.name))
     return plan

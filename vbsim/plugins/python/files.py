@@ -32,7 +32,7 @@ class ImportedFile:
                 (self._folder / path).parent.mkdir(parents=True, exist_ok=True)
                 (self._folder / path).write_bytes(content)
         stub = f"__file__ = {origin!a}\nexec(compile({source!r}, __file__, 'exec'))\n"
-        (scratch_folder() / f"{self._name}.py").write_text(stub)
+        (scratch_folder() / f"{self._name}.py").write_text(stub, encoding="ascii")
         invalidate_caches()
         lines = source.decode(errors="replace").splitlines(keepends=True)
         linecache.cache[origin] = (len(source), None, lines, origin)  # for tracebacks

@@ -1,6 +1,7 @@
 """Finds the user's own modules that a file imports, so that an edit to one is noticed."""
 
 import ast
+import os
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,10 +19,11 @@ def imported_files(file: Path, roots: Sequence[Path]) -> dict[Path, bytes]:
     while waiting:
         current = waiting.pop()
         for path in _candidates(current, found[current], roots):
-            if path not in found and path.is_file():
+            if path not in found and _is_importable(path):
                 found[path] = path.read_bytes()
                 waiting.append(path)
-    return {path: found[path] for path in sorted(found) if path != file}
+    # The order is part of a digest, and Windows would sort the paths themselves without case.
+    return {path: found[path] for path in sorted(found, key=lambda p: p.parts) if path != file}
 
 
 def local_roots() -> list[Path]:
@@ -56,6 +58,11 @@ def local_files(module: ModuleType) -> list[Path]:
 def imported_names(sources: Iterable[bytes]) -> set[str]:
     """Return the dotted names of the absolute imports in these sources."""
     return {name for source in sources for level, name in _imports(source) if not level}
+
+
+def _is_importable(path: Path) -> bool:
+    """Whether the file exists in this spelling. Windows ignores case, but an import does not."""
+    return path.is_file() and (sys.platform != "win32" or path.name in os.listdir(path.parent))
 
 
 def _is_installed(path: Path) -> bool:
