@@ -2,13 +2,13 @@
 
 import re
 import signal
-import sys
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 # Characters that a terminal obeys, that break a line, or that reverse the text after them.
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 MOST_JOBS = 1024
+_FIRST_WINDOWS_ERROR = 0xC0000000  # as a return code; 0xC0000005 is an access violation
 
 
 class InputError(ValueError):
@@ -67,7 +67,14 @@ def exit_cause(code: int | None) -> str:
     """Why a process with this return code ended: its signal, or its exit status."""
     if code is not None and code < 0:
         return f"signal {-code}, {signal.strsignal(-code)}"
+    if code is not None and code >= _FIRST_WINDOWS_ERROR:
+        return f"error 0x{code:X}"
     return f"exit status {code}"
+
+
+def has_crashed(code: int) -> bool:
+    """Whether a process with this return code was ended by the system, and did not exit."""
+    return code < 0 or code >= _FIRST_WINDOWS_ERROR
 
 
 def one_line(text: str) -> str:
@@ -79,11 +86,3 @@ def check_jobs(jobs: int | None) -> None:
     """Raise InputError unless ``jobs`` is a valid value of --jobs."""
     if jobs is not None and not (1 <= jobs <= MOST_JOBS or jobs == -1):
         raise InputError(f"--jobs must be from 1 to {MOST_JOBS}, not {jobs}.")
-
-
-def require_posix(what: str) -> None:
-    """Raise InputError on Windows, where ``what`` does not work."""
-    if sys.platform == "win32":
-        raise InputError(
-            f"{what} needs Linux or macOS. On Windows, run vbsim in WSL: `wsl --install`."
-        )

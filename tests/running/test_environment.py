@@ -1,4 +1,4 @@
-"""Machines unlike the developer's: limits, read-only folders, upgrades and Windows."""
+"""Machines unlike the developer's: limits, read-only folders and upgrades."""
 
 import os
 import resource
@@ -89,10 +89,3 @@ def test_control_groups_of_either_version_and_any_depth(tmp_path, membership, fi
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     assert cgroup_limit(tmp_path) == 3000
-
-
-def test_on_windows_a_run_points_to_wsl(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("vbsim.errors.sys", type("sys", (), {"platform": "win32"}))
-    assert "WSL" in cli("run", "sim4", status=2).err
-    assert not list(tmp_path.iterdir())
-    assert "1,200 fits to run" in cli("run", "sim4", "--dry-run").out

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,7 @@ import psutil
 
 from vbsim.errors import InputError, exit_cause
 from vbsim.plugins.code import SCRATCH_VARIABLE, THREAD_VARIABLES
+from vbsim.running import process_tree
 
 _ONE_THREAD = dict.fromkeys(THREAD_VARIABLES, "1")
 # Importing makes many objects and little garbage, so the collector waits for `main`.
@@ -33,7 +33,7 @@ class TimedOut(Exception):
 class WorkerProcess:
     """A child process that runs worker.py and answers one request at a time.
 
-    It leads a process group, which holds whatever a method starts.
+    Whatever a method starts ends with it; process_tree.py sees to that.
     """
 
     def __init__(self) -> None:
@@ -46,9 +46,8 @@ class WorkerProcess:
                 [sys.executable, "-P", "-c", _START, *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=2,  # standard output is for results
-                pass_fds=[theirs.fileno()],
                 env=os.environ | _ONE_THREAD | paths,
-                start_new_session=True,  # Ctrl-C is for the driver alone
+                **process_tree.start_options(theirs.fileno()),
             )
 
     def call(self, action: str, *args: Any, timeout: float | None = None) -> Any:
@@ -84,9 +83,8 @@ class WorkerProcess:
                 self._process.wait(max(deadline - time.monotonic(), 0))
 
     def kill(self) -> None:
-        """Kill the worker's process group, and remove its temporary folder."""
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._process.pid, signal.SIGKILL)
+        """Kill the worker and whatever it started, and remove its temporary folder."""
+        process_tree.kill(self._process)
         self._process.wait()
         shutil.rmtree(self._scratch, ignore_errors=True)
 

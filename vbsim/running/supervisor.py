@@ -11,7 +11,6 @@ from dataclasses import replace
 from typing import Any
 
 from vbsim.config.entrants import Entrant
-from vbsim.errors import require_posix
 from vbsim.running.process import Died, TimedOut, WorkerProcess
 from vbsim.running.task import Finished, Task
 from vbsim.store.outcome import Outcome
@@ -27,7 +26,6 @@ class WorkerPool:
     """Starts processes as threads ask for them, and keeps them for the next task."""
 
     def __init__(self) -> None:
-        require_posix("Running a study")
         self._lock = threading.Lock()
         self._all: set[WorkerProcess] = set()
         self._idle: list[WorkerProcess] = []

@@ -1,14 +1,11 @@
 """The process in which fits run. It answers the requests of process.py."""
 
 import gc
-import os
+import io
 import shutil
-import signal
 import sys
 import threading
-import time
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from typing import Any
 
 from vbsim.errors import InputError, described
@@ -16,6 +13,7 @@ from vbsim.methods.interface import Method
 from vbsim.plugins.code import scratch_folder
 from vbsim.plugins.generator import GeneratorError
 from vbsim.plugins.metric import Scorer
+from vbsim.running import process_tree
 from vbsim.running.software import software
 from vbsim.running.trial import Trial
 from vbsim.simulate.dataset import Recipe
@@ -69,27 +67,24 @@ class _Requests:
             return described(error)
 
 
-def _end_with_parent(parent: int) -> None:
+def _end_with(driver: int) -> None:
     """Wait until the driver is gone, and then end this worker."""
-    while os.getppid() == parent:
-        time.sleep(0.2)
-    _end()
-
-
-def _end() -> None:
+    process_tree.wait_for_end(driver)
     shutil.rmtree(scratch_folder(), ignore_errors=True)
-    os.killpg(0, signal.SIGKILL)  # the group is this process and whatever a method started
+    process_tree.kill_self()
 
 
 def main() -> None:
     """Answer the driver's requests until it hangs up or dies."""
     gc.freeze()  # spares every collection the imported modules
     gc.enable()
-    parent, descriptor = map(int, sys.argv[1:])
-    threading.Thread(target=_end_with_parent, args=(parent,), daemon=True).start()
-    os.set_inheritable(descriptor, False)
-    connection, handler = Connection(descriptor), _Requests()
-    os.register_at_fork(after_in_child=connection.close)
+    for stream in (sys.stdout, sys.stderr):  # as the driver's, so that a method can print anything
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    driver, handle = map(int, sys.argv[1:])
+    connection, handler = process_tree.begin_as_worker(handle), _Requests()
+    watcher = threading.Thread(target=_end_with, args=(driver,), daemon=True)
+    watcher.start()
     with suppress(EOFError, OSError), listening(lambda _: None):  # the driver shows the progress
         while True:
             action, args = connection.recv()
@@ -100,7 +95,5 @@ def main() -> None:
                 reply = None, described(error)
             sys.stdout.flush()
             connection.send(reply)
-    # The connection ends on a hang-up, or a moment before the parent is seen to die.
-    time.sleep(0.05)
-    if os.getppid() != parent:
-        _end()
+    # The connection ends on a hang-up, or a moment before the driver is seen to die.
+    watcher.join(2 * process_tree.WATCH_SECONDS)

@@ -3,13 +3,13 @@
 local(envir = new.env(parent = baseenv()), {
   settings <- strsplit(Sys.getenv("VBSIM_BRIDGE"), "\n", fixed = TRUE)[[1]]
   Sys.unsetenv("VBSIM_BRIDGE")
-  pipes <- settings[2:3]
+  invitation <- strsplit(settings[2], " ", fixed = TRUE)[[1]]
   # R has read .Renviron since, which may have lifted the limits on threads.
-  for (pair in strsplit(settings[-(1:3)], "=")) do.call(Sys.setenv, `names<-`(list(pair[2]), pair[1]))
+  for (pair in strsplit(settings[-(1:2)], "=")) do.call(Sys.setenv, `names<-`(list(pair[2]), pair[1]))
   for (locale in c("C.UTF-8", "en_US.UTF-8")) {
     if (Sys.getlocale("LC_CTYPE") %in% c("C", "POSIX")) suppressWarnings(Sys.setlocale("LC_CTYPE", locale))
   }
-  for (part in c("wire.R", "sourcing.R", "foresight.R", "fields.R")) {
+  for (part in c("wire.R", "channel.R", "paths.R", "sourcing.R", "foresight.R", "fields.R")) {
     eval(parse(file.path(settings[1], part)))
   }
 
@@ -91,16 +91,10 @@ local(envir = new.env(parent = baseenv()), {
     c(reply, list(warnings = said, missed = missed))
   }
 
-  # The pipes are opened for each message, since a user's closeAllConnections() would close them.
-  through <- function(pipe, mode, work) {
-    connection <- file(paste0("/dev/fd/", pipe), mode, raw = TRUE)
-    on.exit(close(connection))
-    work(connection)
-  }
-
   repeat {
-    reply <- answer(through(pipes[1], "rb", read_value))
+    request <- read_value(to_python())
+    reply <- answer(request)
     flush(stdout())
-    through(pipes[2], "wb", function(to) write_value(reply, to))
+    send_value(reply)
   }
 })

@@ -42,8 +42,9 @@ class RCode:
     @classmethod
     def read(cls, path: Path, attribute: str, folder: Path) -> Self:
         """Sources the file, and checks that the function is there."""
-        folders = [str(each.resolve()) for each in (path.parent, folder, Path.cwd())]
-        unread = cls(str(path), attribute, files={}, folders=folders, formals=[], packages=[])
+        folders = [each.resolve().as_posix() for each in (path.parent, folder, Path.cwd())]
+        origin = path.as_posix()
+        unread = cls(origin, attribute, files={}, folders=folders, formals=[], packages=[])
         found = unread._ask_first("inspect", name=attribute)
         if attribute not in found["functions"]:
             hint = suggest(attribute, found["functions"])

@@ -2,20 +2,20 @@
 
 import atexit
 import os
-import select
-import shutil
 import subprocess
-import sys
 import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from vbsim.errors import InputError, exit_cause, require_posix
+import psutil
+
+from vbsim.errors import InputError, exit_cause, has_crashed
 from vbsim.plugins.code import THREAD_VARIABLES, scratch_folder
+from vbsim.plugins.r.channel import Channel
+from vbsim.plugins.r.locating import find_rscript
 from vbsim.plugins.r.wire import decoded, encoded
 
-_PIPE_BYTES = 1 << 20
 # Otherwise glibc hands each X's memory back, and R pays for the page faults in every call.
 _REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
 _IN_ENGLISH = {"LANGUAGE": "en"}  # so that a warning about convergence is known for one
@@ -38,37 +38,29 @@ class RKilled(RError):
 
 
 class Session:
-    """One Rscript process that runs bridge.R, and answers requests over a pair of pipes."""
+    """One Rscript process that runs bridge.R, and answers requests over a ``Channel``."""
 
     def __init__(self) -> None:
-        require_posix("R code")
-        if not (rscript := shutil.which("Rscript")):
+        rscript = find_rscript()
+        try:
+            self._channel = Channel(is_r_alive=lambda: self._process.poll() is None)
+        except OSError as error:
             raise InputError(
-                "R code needs R, and Rscript is not on the PATH. Install R (Debian: apt-get "
-                "install r-base-core), or add its folder to the PATH."
-            )
-        (their_in, our_out), (self._replies, their_out) = os.pipe(), os.pipe()
-        if sys.platform == "linux":
-            import fcntl
-
-            with suppress(OSError):
-                fcntl.fcntl(our_out, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
-        self._requests = os.fdopen(our_out, "wb")
+                f"R code needs a connection on 127.0.0.1, which failed: {error.strerror}. Run "
+                "vbsim where the loopback address is up."
+            ) from None
         limits = [
             f"{name}={value}" for name, value in os.environ.items() if name in THREAD_VARIABLES
         ]
-        settings = [str(Path(__file__).parent), str(their_in), str(their_out), *limits]
+        settings = [Path(__file__).parent.as_posix(), self._channel.invitation, *limits]
         # A killed R leaves its temporary files behind.
         ours = {"TMPDIR": str(scratch_folder()), "VBSIM_BRIDGE": "\n".join(settings)}
         self._process = subprocess.Popen(
             [rscript, Path(__file__).with_name("bridge.R")],
             stdin=subprocess.DEVNULL,
             stdout=2,  # standard output is for results
-            pass_fds=(their_in, their_out),
             env={**_REUSE_MEMORY, **os.environ, **ours, **_IN_ENGLISH},
         )
-        os.close(their_in)
-        os.close(their_out)
         self.owner, self.is_open = os.getpid(), True
         self.is_loaded = False
         self.files: dict[str, bytes] = {}  # the copies that it was given
@@ -93,41 +85,28 @@ class Session:
     def _exchange(self, request: dict[str, Any]) -> Any:
         parts = list(encoded(request))
         try:
-            self._requests.writelines(parts)
-            self._requests.flush()
-            return decoded(self._read)
-        except (BrokenPipeError, EOFError):
+            self._channel.send(parts)
+            return decoded(self._channel.read)
+        except (ConnectionError, EOFError):
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(5)
             code = self._process.returncode
-            if code is None or code < 0:
+            if code is None or has_crashed(code):
                 raise RKilled(f"the R process died ({exit_cause(code)})") from None
             raise RError(f"R quit ({exit_cause(code)})") from None
 
     def close(self) -> None:
-        """Kill the R process, and close its pipes."""
+        """Kill the R process and whatever it started, and close the channel."""
         if not self.is_open:
             return
         self.is_open = False
+        if self._process.poll() is None:
+            with suppress(psutil.Error):  # on Windows, Rscript is only a launcher of R
+                for child in psutil.Process(self._process.pid).children(recursive=True):
+                    child.kill()
         self._process.kill()
         self._process.wait()
-        os.close(self._replies)
-        with suppress(OSError):
-            self._requests.close()
-
-    def _read(self, size: int) -> bytes:
-        chunks = []
-        while size:
-            # R's children hold the pipe too, so its end is no sure sign of R's.
-            if not select.select([self._replies], [], [], 0.2)[0]:
-                if self._process.poll() is None:
-                    continue
-                raise EOFError
-            if not (chunk := os.read(self._replies, min(size, _PIPE_BYTES))):
-                raise EOFError
-            chunks.append(chunk)
-            size -= len(chunk)
-        return b"".join(chunks)
+        self._channel.close()
 
 
 _sessions: dict[str, Session] = {}

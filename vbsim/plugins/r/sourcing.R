@@ -4,20 +4,11 @@ files <- new.env() # by path: the bytes of each file that was sourced, or that c
 order <- character()
 folders <- character() # where a relative path is looked for
 start <- getwd()
-mirror <- file.path(normalizePath(tempdir()), "mirror")
+mirror <- file.path(normalizePath(tempdir(), winslash = "/"), "mirror")
 unseen <- character() # files that a fit sourced, and that the driver does not know of
 stamps <- list() # by path: how each file stood on disk when the request came
 is_loading <- TRUE
 launched <- Sys.time()
-
-# With no "." or "..". normalizePath would need the file to be here.
-tidy_path <- function(path) {
-  kept <- character()
-  for (part in strsplit(path, "/", fixed = TRUE)[[1]]) {
-    if (part == "..") kept <- kept[-length(kept)] else if (!part %in% c("", ".")) kept <- c(kept, part)
-  }
-  paste0("/", paste(kept, collapse = "/"))
-}
 
 is_file <- function(path) utils::file_test("-f", path)
 bytes_of <- function(path) if (is_file(path)) readBin(path, "raw", file.size(path))
@@ -26,11 +17,9 @@ bytes_of <- function(path) if (is_file(path)) readBin(path, "raw", file.size(pat
 find_file <- function(given, beside = NULL) {
   here <- getwd()
   first <- if (here != start) here # as after chdir = TRUE
-  given <- path.expand(given)
-  places <- if (startsWith(given, "/")) given else file.path(c(first, beside, folders, here), given)
-  places <- vapply(places, function(path) {
-    tidy_path(if (startsWith(path, mirror)) substring(path, nchar(mirror) + 1) else path)
-  }, "", USE.NAMES = FALSE)
+  given <- with_slashes(path.expand(given))
+  places <- if (nzchar(root_of(given))) given else file.path(c(first, beside, folders, here), given)
+  places <- vapply(places, function(path) tidy_path(unmirrored(path, mirror)), "", USE.NAMES = FALSE)
   places[places %in% order | is_file(places)][1]
 }
 
@@ -45,7 +34,7 @@ keep_file <- function(path, bytes = bytes_of(path)) {
 # Called before a file is sourced. Returns the path to read.
 watched <- function(given) {
   if (is.na(path <- find_file(given))) return(given)
-  if (startsWith(path, dirname(mirror)) || startsWith(path, tempdir())) return(path)
+  if (startsWith(path, dirname(mirror)) || startsWith(path, with_slashes(tempdir()))) return(path)
   if (dir.exists(file.path(dirname(dirname(path)), "Meta"))) return(given) # a package is loading
   folders <<- union(folders, dirname(path))
   if (!path %in% order) {
@@ -58,7 +47,7 @@ watched <- function(given) {
     return(path)
   }
   if (identical(bytes_of(path), files[[path]])) return(path)
-  copy <- paste0(mirror, path)
+  copy <- mirrored(path, mirror)
   dir.create(dirname(copy), showWarnings = FALSE, recursive = TRUE)
   writeBin(files[[path]], copy)
   copy
