@@ -13,7 +13,7 @@ OLDEST_PINS = $(shell sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -o
 USER_READY := $(VENV)/.installed
 DEV_READY := $(VENV)/.installed-dev
 
-.PHONY: $(PAPER) readings install paper beyond rivals stress logistic manuscript test test-slow test-oldest lint docs refresh-docs bench bench-scale bench-square bench-commands
+.PHONY: $(PAPER) readings install paper beyond rivals stress logistic manuscript test test-slow test-oldest test-windows lint docs refresh-docs bench bench-scale bench-square bench-commands
 
 $(PAPER) readings: $(USER_READY)
 	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
@@ -119,6 +119,11 @@ test-oldest:
 	$(PYTHON) -m venv $(VENV)/oldest
 	$(OLDEST)/pip install --quiet --editable ".[dev]" $(OLDEST_PINS)
 	$(OLDEST)/pytest -n 2 -q -rs
+
+# The tests of running, the store and the command line, with a Windows Python under Wine.
+test-windows:
+	PYTHON=$(PYTHON) tests/under-wine -m pytest -n 2 --dist worksteal -q -rs -m "not slow" \
+		tests/running tests/store tests/cli tests/plugins/test_r_channel.py
 
 lint: $(DEV_READY)
 	$(BIN)/ruff check .

@@ -18,6 +18,8 @@ from vbsim.solvers.variational.mean_field import Problem
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 COMMAND = [sys.executable, "-m", "vbsim"]
+ON_WINDOWS = sys.platform == "win32"
+not_on_windows = pytest.mark.skipif(ON_WINDOWS, reason="Windows has no such signal or limit")
 CASE = {"n": 20, "p": 6, "signal": [3, -2]}
 
 
@@ -82,7 +84,7 @@ def vbsim(*arguments, cwd, status=0, prefix=(), **options):
         [*prefix, *COMMAND, *map(str, arguments)],
         cwd=cwd,
         capture_output=True,
-        text=True,
+        encoding="utf-8",
         timeout=280,
         **options,
     )
@@ -92,6 +94,8 @@ def vbsim(*arguments, cwd, status=0, prefix=(), **options):
 
 def unprivileged():
     """A command's prefix under which file permissions hold, for root too."""
+    if ON_WINDOWS:
+        pytest.skip("Windows ignores a folder's mode")
     if os.geteuid():
         return []
     prefix = ["setpriv", "--bounding-set=-dac_override,-dac_read_search", "--inh-caps=-all"]
@@ -107,7 +111,13 @@ def require_r(*packages):
         packages and subprocess.run(["Rscript", "-e", load], capture_output=True).returncode
     )
     if not is_there and "VBSIM_REQUIRE_R" not in os.environ:
-        pytest.skip(f"needs R{' with ' * bool(packages)}{' and '.join(packages)}")
+        pytest.skip(f"needs {' and '.join(['R', *packages])}")
+
+
+def limited(name, size):
+    """Options for ``vbsim`` that put its process under a limit, such as RLIMIT_AS."""
+    resource = pytest.importorskip("resource")
+    return {"preexec_fn": lambda: resource.setrlimit(getattr(resource, name), (size, size))}
 
 
 def write(folder, **files):
@@ -115,7 +125,7 @@ def write(folder, **files):
     for name, text in files.items():
         path = folder / ".".join(name.replace("__", "/").rsplit("_", 1))
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(textwrap.dedent(text))
+        path.write_text(textwrap.dedent(text), encoding="utf-8")
 
 
 def study(methods, replicates=2, **more):

@@ -8,6 +8,9 @@ import time
 from contextlib import contextmanager, suppress
 
 import psutil
+import pytest
+
+from tests.helpers import ON_WINDOWS
 
 CONFIG = """\
 name: demo
@@ -58,6 +61,14 @@ def is_gone(process):
     return True
 
 
+def kill(process):
+    """End a process from ``background`` at once. Its workers are left to notice."""
+    if ON_WINDOWS:
+        process.kill()
+    else:
+        os.killpg(process.pid, signal.SIGKILL)
+
+
 @contextmanager
 def background(command, cwd, gate):
     with (cwd / "log").open("a") as log:
@@ -68,14 +79,15 @@ def background(command, cwd, gate):
         try:
             yield process
         finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
+            with suppress(ProcessLookupError, psutil.NoSuchProcess):
+                kill(process)
             process.wait()
 
 
 @contextmanager
 def dask_scheduler(folder):
     """Yields its address, and a function that starts a worker with one thread."""
+    pytest.importorskip("distributed")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = str(probe.getsockname()[1])

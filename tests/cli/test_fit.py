@@ -11,7 +11,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.pipeline import make_pipeline
 
-from tests.helpers import COMMAND, read_csv, regression, uneven_regression, write
+from tests.helpers import COMMAND, not_on_windows, read_csv, regression, uneven_regression, write
 from vbsim import VBEmpirical
 from vbsim.analysis.cross_validation import prediction_errors
 from vbsim.methods.built_in import built_in
@@ -216,6 +216,7 @@ def test_weights_and_groups_are_never_imputed(cli, litters):
     assert "left out 1 row of weight 0" in done.err
 
 
+@not_on_windows
 def test_a_long_fit_shows_its_stage_and_stops_inside_a_long_library_call(table, tmp_path):
     write(
         tmp_path,

@@ -1,7 +1,6 @@
 """Predictions keep their rows, and `predict` checks what it is given."""
 
 import io
-import resource
 import subprocess
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.helpers import DATA, frozen, read_csv, require_r, vbsim, write
+from tests.helpers import DATA, frozen, limited, read_csv, require_r, vbsim, write
 from vbsim.analysis import predictor
 
 OLS = "sklearn.linear_model:LinearRegression"
@@ -109,10 +108,7 @@ def test_many_rows_with_many_levels_need_little_memory(cli, here):
     write(here, n_csv="g\n" + "".join(f"L{k % 2000:04}\n" for k in range(150_000)))
     cli("fit", "t.csv", "--response", "y", "--dummy", "g", "--method", "m.py:own", "--save", "m")
 
-    def limit():
-        resource.setrlimit(resource.RLIMIT_AS, (2_500_000_000,) * 2)
-
-    done = vbsim("predict", "m", "n.csv", cwd=here, preexec_fn=limit)
+    done = vbsim("predict", "m", "n.csv", cwd=here, **limited("RLIMIT_AS", 2_500_000_000))
     assert_allclose(read_csv(done.stdout)["own"], np.arange(150_000) % 2000)
 
 

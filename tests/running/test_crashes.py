@@ -1,28 +1,29 @@
 """Runs that go badly, with real processes and real signals."""
 
 import os
-import resource
 import signal
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import psutil
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tests.helpers import COMMAND, numbers, read_csv, vbsim
+from tests.helpers import COMMAND, ON_WINDOWS, limited, not_on_windows, numbers, read_csv, vbsim
 from tests.processes import (
     CONFIG,
     background,
     dask_scheduler,
     is_gone,
+    kill,
     wait_until,
     waiting,
     write_study,
 )
 
 UNRULY = """\
-import os, signal, time, warnings
+import os, pathlib, subprocess, sys, warnings
 import numpy as np
+import psutil
 from sklearn.exceptions import ConvergenceWarning
 
 class Unruly:
@@ -37,8 +38,11 @@ class Unruly:
             case "raise": 1 / 0
             case "nan": self.coef_[0] = np.nan
             case "short": self.coef_ = [1.0]
-            case "die": os.kill(os.getpid(), signal.SIGKILL)
-            case "hang": time.sleep(600)
+            case "die": psutil.Process().kill()
+            case "hang":
+                child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+                pathlib.Path("child").write_text(str(child.pid))
+                child.wait()
             case "warn": warnings.warn("not there yet", ConvergenceWarning)
 """
 
@@ -55,18 +59,23 @@ def folder(tmp_path):
     return write_study(tmp_path)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_stopped_run_loses_only_the_fits_in_flight(folder, unbroken, number):
+@pytest.mark.parametrize(
+    "how", [*(pytest.param(name, marks=not_on_windows) for name in ("SIGINT", "SIGTERM")), "kill"]
+)
+def test_a_stopped_run_loses_only_the_fits_in_flight(folder, unbroken, how):
     with background([*COMMAND, "run", "demo.yaml", "--jobs", "2"], folder, folder) as driver:
         wait_until(lambda: len(waiting(folder)) == 2)
-        workers = driver.children(recursive=True)
-        if number == signal.SIGTERM:  # as a cluster's scheduler does
+        workers = [psutil.Process(pid) for pid in waiting(folder)]
+        assert ON_WINDOWS or set(workers) == set(driver.children(recursive=True))
+        if how == "SIGTERM":  # as a cluster's scheduler does
             for worker in workers:
                 worker.terminate()
-        os.killpg(driver.pid, number)
-        assert driver.wait(30) == (-9 if number == signal.SIGKILL else 130)
-    assert len(workers) == 2
-    wait_until(lambda: all(map(is_gone, workers)), 10 if number == signal.SIGKILL else 0)
+        if how == "kill":
+            kill(driver)
+        else:
+            os.killpg(driver.pid, getattr(signal, how))
+            assert driver.wait(30) == 130
+    wait_until(lambda: all(map(is_gone, workers)), 10 if how == "kill" else 0)
     assert "Traceback" not in (folder / "log").read_text()
     # Each worker had finished two data sets, and the oracle of a third.
     assert (
@@ -86,7 +95,7 @@ def test_during_a_run_table_works_a_second_run_is_refused_and_a_killed_worker_is
             2,
         ]
         assert "another vbsim is writing" in vbsim("run", "demo.yaml", cwd=folder, status=2).stderr
-        os.kill(waiting(folder)[0], signal.SIGKILL)
+        psutil.Process(waiting(folder)[0]).kill()
         (folder / "open").touch()
         assert driver.wait(120) == 0
     assert_frame_equal(numbers(folder), unbroken, check_exact=True)
@@ -94,10 +103,8 @@ def test_during_a_run_table_works_a_second_run_is_refused_and_a_killed_worker_is
 
 @pytest.mark.parametrize("kilobytes", [8, 64])
 def test_a_full_disk_stops_the_run_and_spoils_nothing(folder, unbroken, kilobytes):
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (1024 * kilobytes,) * 2)
-
-    stopped = vbsim("run", "demo.yaml", cwd=folder, status=2, preexec_fn=limit)
+    full_disk = limited("RLIMIT_FSIZE", 1024 * kilobytes)
+    stopped = vbsim("run", "demo.yaml", cwd=folder, status=2, **full_disk)
     assert "the disk has room" in stopped.stderr
     assert "Traceback" not in stopped.stderr
     assert (", 0 already" in vbsim("run", "demo.yaml", "--jobs", 1, cwd=folder).stderr) == (
@@ -120,9 +127,15 @@ def test_unruly_methods_fail_alone_are_shown_and_can_be_retried(cli, folder):
     assert "Unconverged" in table
     fits = read_csv(cli("export").out)
     assert list(fits["status"]) == ["failed"] * 5 + ["ok"] * 2
-    causes = ["ZeroDivisionError", "NaN", "1 values, not 5", "signal 9", "timed out after 3 s"]
+    died = "the worker process died" if ON_WINDOWS else "signal 9"
+    causes = ["ZeroDivisionError", "NaN", "1 values, not 5", died, "timed out after 3 s"]
+    with suppress(psutil.NoSuchProcess):
+        child = psutil.Process(int((folder / "child").read_text()))
+        wait_until(lambda: is_gone(child), 10)
     assert all(cause in error for cause, error in zip(causes, fits["error"], strict=False))
-    assert "ZeroDivisionError" in (cli("report") and (folder / "results/demo.html").read_text())
+    assert "ZeroDivisionError" in (
+        cli("report") and (folder / "results/demo.html").read_text("utf-8")
+    )
     assert (
         'case "raise": 1 / 0'
         in cli("replay", "demo", "1", 1, "--methods", "u does=raise", status=1).err
@@ -147,7 +160,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(
                 (folder / name).unlink()
             wait_until(lambda: len(waiting(remote)) == 2)
             fitters = [psutil.Process(pid) for pid in waiting(remote)]
-            os.killpg(first.pid, signal.SIGKILL)
+            kill(first)
             (remote / "open").touch()
             assert driver.wait(120) == 0, (folder / "log").read_text()
         wait_until(lambda: all(map(is_gone, fitters)), 10)

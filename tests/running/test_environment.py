@@ -1,14 +1,13 @@
 """Machines unlike the developer's: limits, read-only folders and upgrades."""
 
 import os
-import resource
 import shutil
 import subprocess
 import sys
 
 import pytest
 
-from tests.helpers import ROOT, unprivileged, vbsim
+from tests.helpers import ROOT, limited, unprivileged, vbsim
 from vbsim.machine import cgroup_limit
 
 # The kernel is in one file, and the helper that it inlines is in another.
@@ -28,7 +27,8 @@ def installed(tmp_path):
 
 
 def solve(folder, prefix=()):
-    environment = {"PATH": os.environ["PATH"], "HOME": str(folder)}
+    environment = {name: os.environ.get(name, "") for name in ("PATH", "SYSTEMROOT")}
+    environment["HOME"] = str(folder)
     command = [*prefix, sys.executable, "-c", SOLVE]
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -57,13 +57,14 @@ def test_running_without_the_compiler_is_refused(tmp_path):
     assert done.stderr.startswith("Error: NUMBA_DISABLE_JIT")
 
 
-@pytest.mark.parametrize("limit", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
+@pytest.mark.parametrize("limit", ["RLIMIT_AS", "RLIMIT_DATA"])
 def test_a_study_past_a_ulimit_is_refused_at_once(tmp_path, limit):
     (tmp_path / "big.yaml").write_text(
         "cases: [{n: 2000, p: 100000, signal: []}]\nmethods: [lasso]"
     )
-    limited = {"preexec_fn": lambda: resource.setrlimit(limit, (3 * 10**9,) * 2)}
-    done = vbsim("run", "big.yaml", "--jobs", 1, cwd=tmp_path, status=2, **limited)
+    done = vbsim(
+        "run", "big.yaml", "--jobs", 1, cwd=tmp_path, status=2, **limited(limit, 3 * 10**9)
+    )
     assert "allows 3.0 GB" in done.stderr
     assert not (tmp_path / "results").exists()
 

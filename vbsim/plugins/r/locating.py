@@ -9,6 +9,8 @@ from pathlib import Path
 
 from vbsim.errors import InputError
 
+_REGISTRY_KEY = r"Software\R-core\R"
+
 
 def find_rscript() -> str:
     """The Rscript on the PATH, or else the one that R's installer for Windows put in place."""
@@ -30,7 +32,7 @@ def _registered_homes() -> list[Path]:
         import winreg
 
         for root in (winreg.HKEY_CURRENT_USER, winreg.HKEY_LOCAL_MACHINE):
-            with suppress(OSError), winreg.OpenKey(root, r"Software\R-core\R") as key:
+            with suppress(OSError), winreg.OpenKey(root, _REGISTRY_KEY) as key:
                 homes.append(Path(winreg.QueryValueEx(key, "InstallPath")[0]))
     return homes
 
