@@ -5,11 +5,12 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import config, njit
-from numba.core import event
 from numpy.typing import NDArray
 
 from vbsim.errors import InputError
 from vbsim.solvers.cache import kernel_folder
+from vbsim.solvers.cache_entries import keep_in
+from vbsim.solvers.numba_internals import event
 from vbsim.stages import COMPILING, announce
 
 if config.DISABLE_JIT:  # type: ignore[attr-defined]
@@ -73,10 +74,7 @@ def inner(function: Function) -> Function:
 
 def _compiled(function: Function, settings: dict[str, Any]) -> Function:
     """Apply ``njit`` with these settings, and with vbsim's own folder as the cache."""
-    folder, options = kernel_folder(), cast(Any, config)
-    # numba reads this as it decorates. Other packages' kernels must not end up in our folder.
-    usual, options.CACHE_DIR = options.CACHE_DIR, str(folder)
-    try:
-        return cast(Function, njit(cache=folder is not None, **settings)(function))
-    finally:
-        options.CACHE_DIR = usual
+    dispatcher = njit(**settings)(function)
+    if folder := kernel_folder():
+        keep_in(folder, dispatcher)
+    return cast(Function, dispatcher)

@@ -22,8 +22,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import models, overload, register_model
+
+from vbsim.solvers.numba_internals import get_or_insert_function
 
 WIDTH = 8  # doubles in a cache line
 # An intrinsic is called without its first parameter, which a type checker cannot follow.
@@ -52,7 +53,7 @@ class _VectorModel(models.PrimitiveModel):
 def _call_llvm(builder: Any, name: str, result: Any, *args: Any, **options: Any) -> Any:
     """Emit a call of the LLVM intrinsic ``name``, whose return type is ``result``."""
     signature = ir.FunctionType(result, [arg.type for arg in args])
-    function = cgutils.get_or_insert_function(builder.module, signature, name)
+    function = get_or_insert_function(builder.module, signature, name)
     return builder.call(function, args, **options)
 
 

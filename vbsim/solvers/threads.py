@@ -1,7 +1,8 @@
 """The threads of one fit.
 
 Sums are cut into the same pieces however many threads there are, and BLAS keeps to one, so the
-answer never depends on their number.
+answer never depends on their number. The exception is Apple's Accelerate, which threadpoolctl does
+not see: it chooses its own threads unless VECLIB_MAXIMUM_THREADS was set before it was loaded.
 """
 
 from collections import deque
@@ -60,7 +61,7 @@ class _SerialBlas:
 
 @cache
 def _blas() -> list[Any]:
-    """Return a controller for each BLAS library that is loaded."""
+    """Return a controller for each BLAS library that is loaded and that threadpoolctl knows."""
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 

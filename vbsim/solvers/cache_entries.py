@@ -1,0 +1,160 @@
+"""Reads and writes compiled kernels, in a folder that many processes share and that may fail.
+
+The cache only saves time, so nothing that is wrong with it may end a fit or change a number.
+"""
+
+import hashlib
+import logging
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, cast
+
+from numba import config
+
+from vbsim.errors import described
+from vbsim.solvers.numba_internals import FunctionCache, dumps, global_compiler_lock, require
+from vbsim.stages import COMPILING, announce
+
+# Longer than any kernel takes to compile. A process that holds a lock for longer may be suspended.
+_PATIENCE_SECONDS = 120.0
+_DAMAGED = "A compiled kernel in %s could not be read (%s), so it is compiled again."
+_UNWRITABLE = (
+    "Compiled kernels cannot be saved in %s (%s), so each process compiles them anew. "
+    "Make room there, or set NUMBA_CACHE_DIR to another folder."
+)
+_said: set[str] = set()
+
+
+def keep_in(folder: Path, dispatcher: Any) -> None:
+    """Make an ``njit`` function keep its compiled code under ``folder``."""
+    require(dispatcher, "_cache", "compile")
+    try:
+        cache = _KernelCache(dispatcher.py_func, folder)
+    except (OSError, RuntimeError) as error:  # the second is numba's, if it can write nowhere
+        _say_once(_UNWRITABLE, folder, error)
+        return
+    dispatcher._cache = cache
+    dispatcher.compile = cache.releasing_lock(dispatcher.compile)
+
+
+class _CheckedFiles:
+    """Wraps numba's index and data files of one kernel, so that only the right code is loaded.
+
+    Each entry holds a checksum, since damaged machine code would crash or give wrong numbers.
+    It also holds its own key: two writers with no lock can give one file name to different code.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+
+    def load(self, key: Any) -> Any:
+        """Return the entry for ``key``, or None. A damaged file can raise any error."""
+        entry = self._files.load(key)
+        if entry is None:
+            return None
+        checksum, content = entry
+        if hashlib.sha256(content).digest() != checksum:
+            raise ValueError("wrong checksum")
+        saved_key, code = pickle.loads(content)
+        return code if saved_key == key else None
+
+    def save(self, key: Any, code: Any) -> None:
+        """Write the entry for ``key``, and start a new index if the old one cannot be read."""
+        try:
+            self._files.load(None)  # reads the index alone
+        except Exception:
+            self.flush()
+        content = dumps((key, code))
+        self._files.save(key, (hashlib.sha256(content).digest(), content))
+
+
+class _KernelCache(FunctionCache):
+    """One kernel's cache. After a miss, it holds the kernel's lock until the code is saved.
+
+    The locks cannot deadlock. A process takes them only inside numba's compiler lock, so one thread
+    at a time, and a caller's before its helpers', so in the same order as every other process.
+    """
+
+    _takes_turns = True  # the whole process stops, once waiting has proved to be of no use
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        options = cast(Any, config)
+        # numba reads this here alone. Other packages' kernels must not end up in our folder.
+        usual, options.CACHE_DIR = options.CACHE_DIR, str(folder)
+        try:
+            super().__init__(function)
+        finally:
+            options.CACHE_DIR = usual
+        require(self, "cache_path", "_cache_file.load", "_cache_file.save", "_cache_file.flush")
+        # numba falls back on folders that are not keyed by the source, and so may hold stale code.
+        if not Path(self.cache_path).is_relative_to(folder):
+            raise OSError("numba could not use the folder")
+        self._cache_file: Any = _CheckedFiles(self._cache_file)
+        self._folder, self._name = folder, f"{function.__module__}.{function.__name__}"
+        self._held: ExitStack | None = None
+
+    def releasing_lock(self, compile: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        """Wrap a dispatcher's ``compile``, to release the kernel's lock however it ends."""
+
+        def wrapped(signature: Any) -> Any:
+            with global_compiler_lock:
+                if self._held is not None:  # the kernel calls itself
+                    return compile(signature)
+                try:
+                    return compile(signature)
+                finally:
+                    held, self._held = self._held, None
+                    if held is not None:
+                        held.close()
+
+        return wrapped
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Return the compiled code, waiting for any process that is making it, or else None."""
+        with suppress(Exception):  # of all that meet the damage, only the one that mends it tells
+            if (code := super().load_overload(sig, target_context)) is not None:
+                return code
+        announce(COMPILING)
+        if self._held is None and _KernelCache._takes_turns:
+            self._held = ExitStack()
+            self._held.enter_context(_turn(self._folder / f"{self._name}.lock"))
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception as error:
+            _say_once(_DAMAGED, self._folder, error)
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        """Save the compiled code, or go on without doing so."""
+        try:
+            super().save_overload(sig, data)
+        except OSError as error:
+            _KernelCache._takes_turns = False  # others would wait for code that never comes
+            _say_once(_UNWRITABLE, self._folder, error)
+
+
+@contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    """Hold the lock at ``path`` if it can be had. Without it, some work is merely done twice."""
+    from filelock import FileLock  # slow to import, and a warm start never needs it
+
+    lock = FileLock(path, timeout=_PATIENCE_SECONDS)
+    try:
+        lock.acquire()
+    except (OSError, NotImplementedError):  # a timeout, or a file system without locks
+        _KernelCache._takes_turns = False
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            lock.release()
+
+
+def _say_once(message: str, folder: Path, error: Exception) -> None:
+    """Log a warning, unless this process has given it already."""
+    if message not in _said:
+        _said.add(message)
+        reason = getattr(error, "strerror", None) or described(error)
+        logging.getLogger("vbsim").warning(message, folder, reason)
