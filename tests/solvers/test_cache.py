@@ -113,10 +113,13 @@ def test_a_disk_that_takes_no_more_is_reported_once(fresh, monkeypatch, caplog, 
     assert "(no room)" in message
 
 
-@pytest.mark.parametrize("locator", ["UserProvidedCacheLocator", "_CacheLocator"])
-def test_with_no_room_for_a_subfolder_no_other_place_is_used(fresh, monkeypatch, caplog, locator):
-    full = raising(OSError(errno.ENOSPC, "no room"))
-    monkeypatch.setattr(getattr(caching, locator), "ensure_cache_path", full)
+@pytest.mark.parametrize("is_all_full", [False, True])
+def test_numbas_other_places_are_never_used(fresh, tmp_path, monkeypatch, caplog, is_all_full):
+    def ensure(locator):
+        if is_all_full or locator.get_cache_path().startswith(str(tmp_path)):
+            raise OSError(errno.ENOSPC, "no room for a subfolder")
+
+    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", ensure)
     assert [is_loaded(fresh()), is_loaded(fresh())] == [False, False]
     (message,) = caplog.messages
     assert "cannot be saved" in message
