@@ -21,8 +21,8 @@ def _unsupported(error: Exception) -> InputError:
     """Return the error that says which releases of numba work."""
     return InputError(
         f"numba {numba.__version__} lacks a part that vbsim needs ({error}). "
-        f"Versions {OLDEST} to {NEWEST} work: pip install --upgrade vbsim, "
-        f'or else pip install "numba=={NEWEST}.*".'
+        f"Versions {OLDEST} to {NEWEST} work. Update vbsim, "
+        f'or else run pip install "numba=={NEWEST}.*".'
     )
 
 
