@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 COMMAND = [sys.executable, "-m", "vbsim"]
 ON_WINDOWS = sys.platform == "win32"
-not_on_windows = pytest.mark.skipif(ON_WINDOWS, reason="Windows has no such signal or limit")
+not_on_windows = pytest.mark.skipif(ON_WINDOWS, reason="needs Unix signals or links")
 CASE = {"n": 20, "p": 6, "signal": [3, -2]}
 
 

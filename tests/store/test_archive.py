@@ -7,7 +7,16 @@ import zipfile
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tests.helpers import DATA, numbers, read_csv, regression, require_r, study, write
+from tests.helpers import (
+    DATA,
+    not_on_windows,
+    numbers,
+    read_csv,
+    regression,
+    require_r,
+    study,
+    write,
+)
 
 METHOD = """
 from helper import scale
@@ -90,6 +99,7 @@ def test_an_archive_has_sourced_r_files_and_rs_version(cli, here):
         assert b"\nR 4." in archive.read("versions.txt")
 
 
+@not_on_windows
 def test_linked_code_is_packed_under_its_own_name_and_a_far_option_is_refused(cli, here):
     write(here, lib__real_py="def f(X, y): return X.T @ y", work__study_yaml=str(study(["m.py:f"])))
     (here / "work/m.py").symlink_to("../lib/real.py")

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
-from tests.helpers import DATA, read_csv, unprivileged, vbsim
+from tests.helpers import DATA, ON_WINDOWS, read_csv, unprivileged, vbsim
 from vbsim.config.study import Overrides, load_study
 from vbsim.fitted.estimates import Estimates
 from vbsim.store.files import reading, writing
@@ -102,7 +102,9 @@ def test_a_store_in_a_read_only_folder_is_read_and_merged(tmp_path, journal):
 @pytest.mark.parametrize("moment", ["ADD COLUMN estimates", "user_version = 4", "COMMIT"])
 def test_a_kill_during_the_upgrade_leaves_format_1(cli, tmp_path, moment):
     path = format_1(tmp_path / "results")
-    assert subprocess.run([sys.executable, "-c", KILLED_UPGRADE, path, moment]).returncode == -9
+    assert subprocess.run([sys.executable, "-c", KILLED_UPGRADE, path, moment]).returncode == (
+        9 if ON_WINDOWS else -9
+    )
     assert_whole(cli("export").out)
     assert ask(path, "PRAGMA user_version") == 1
     assert ask(path, "SELECT COUNT(*) FROM pragma_table_info('fits') WHERE name = 'warning'") == 0
