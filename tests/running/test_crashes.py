@@ -122,7 +122,9 @@ def test_unruly_methods_fail_alone_are_shown_and_can_be_retried(cli, folder):
         CONFIG.replace("oracle, 'gated.py:Gated'", f"{unruly}, oracle")
     )
     run = ["run", "demo.yaml", "--reps", 1, "--timeout", 3]
-    table = cli(*run, status=1).out
+    done = cli(*run, status=1)
+    table = done.out
+    assert "For its traceback: vbsim replay demo 1 1" in done.err
     assert "Failed" in table
     assert "Unconverged" in table
     fits = read_csv(cli("export").out)
@@ -206,3 +208,10 @@ def test_a_lost_scheduler_ends_the_run_with_one_message(folder, tmp_path_factory
         assert driver.wait(90) == 2
     assert "was lost" in (folder / "log").read_text()
     assert "Traceback" not in (folder / "log").read_text()
+
+
+def test_the_hint_after_a_timeout_names_the_folder_and_promises_no_traceback(cli, here):
+    (here / "m.py").write_text("import time\ndef f(X, y): time.sleep(600)")
+    (here / "demo.yaml").write_text(CONFIG.replace("oracle, 'gated.py:Gated'", "'m.py:f'"))
+    told = cli("run", "demo.yaml", "--reps", 1, "--timeout", 0.2, "--out", "mine", status=1).err
+    assert "no time limit: vbsim replay demo 1 1 --methods f --out mine" in told

@@ -154,7 +154,7 @@ def run(
             tell_of_others(catalogue_of(path))
             for shortfall in shortfalls(results):
                 tell(f"{study.plan.name}: {shortfall}")
-            failed += _tell_failures(results)
+            failed += _tell_failures(results, out)
     raise typer.Exit(1 if failed else 0)
 
 
@@ -176,7 +176,7 @@ def merge(
             tell(f"{results.plan.name}: {sentence}")
         if shards := results.missing_shards():
             tell(f"{results.plan.name}: missing or unfinished shards: {listing(shards, most=200)}")
-        failed += _tell_failures(results)
+        failed += _tell_failures(results, out)
     raise typer.Exit(1 if failed else 0)
 
 
@@ -199,7 +199,7 @@ def _parse_precision(given: list[str]) -> dict[str, float]:
     return wanted
 
 
-def _tell_failures(results: "Results") -> int:
+def _tell_failures(results: "Results", out: Path) -> int:
     """Print each failing method's first error, and return the number of failed fits."""
     name, first = results.plan.name, {}
     for (case, method), cell in results.cells.items():
@@ -208,9 +208,14 @@ def _tell_failures(results: "Results") -> int:
     if first:
         tell(f"{name}: {counted(results.failed, 'fit')} failed. To try them again: --retry-failed.")
     for method, (case, replicate, error) in list(first.items())[:_MOST_FAILING]:
-        replay = for_shell(["vbsim", "replay", name, case, str(replicate), "--methods", method])
+        replay = ["vbsim", "replay", name, case, str(replicate), "--methods", method]
+        if out != RESULTS:
+            replay += ["--out", str(out)]
         tell(f"The first, of {method}: {error}")
-        tell(f"For its traceback: {replay}")
+        if "timed out after" in error:
+            tell(f"To watch it with no time limit: {for_shell(replay)}")
+        else:
+            tell(f"For its traceback: {for_shell(replay)}")
     return results.failed
 
 
