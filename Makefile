@@ -19,6 +19,7 @@ $(PAPER) readings: $(USER_READY)
 	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
 
 install: $(USER_READY)
+	$(VBSIM) compile
 
 paper: $(USER_READY)
 	$(VBSIM) run $(PAPER:%=configs/%.yaml) configs/readings.yaml --out $(OUT) $(ARGS)
@@ -109,6 +110,7 @@ configs/manuscript/diabetes.csv: | $(USER_READY)
 # The tests start many processes, and PYTHONDONTWRITEBYTECODE would have each compile the source.
 test: $(DEV_READY)
 	$(BIN)/python -m compileall -q vbsim
+	$(VBSIM) compile
 	$(BIN)/pytest -n 2 --dist worksteal -q -rs -m "not slow"
 
 test-slow: $(DEV_READY)

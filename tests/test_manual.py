@@ -12,10 +12,10 @@ from numpydoc.docscrape import NumpyDocString
 import vbsim
 from docs.tools import examples, reference
 from tests.helpers import ROOT, require_r
+from vbsim.config.data_keys import DataCase, DataFile
 from vbsim.config.document import MOST_REPLICATES, Config
 from vbsim.config.generated import GeneratedCase
 from vbsim.config.grid import MOST_CELLS
-from vbsim.config.real_data import DataCase, DataFile
 from vbsim.config.study import MOST_FITS, Overrides, load_study
 from vbsim.datafiles.coding import MOST_LEVELS
 from vbsim.metrics.built_in import METRICS

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from tests.helpers import ROOT, regression, two_classes
-from vbsim.methods.registry import OFFERED
+from vbsim.methods.registry import METHODS, OFFERED
 
 LAYERS = [
     "cli",
@@ -89,3 +89,18 @@ def test_studies_and_fits_with_built_in_methods_need_no_scikit_learn(here, famil
         done = run("-m", "vbsim", *command.split())
         assert done.returncode == 0, done.stderr
         assert "scikit-learn" not in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("model", ["regression", "logistic", "normal-means"])
+def test_the_driver_of_a_study_needs_neither_numba_nor_scipys_solvers(here, model):
+    (here / "mine.py").write_text("def zero(X, y): return 0 * X[0]")
+    methods = [name for name, entry in METHODS.items() if entry.form(model)]
+    case = {"name": "a", "n": 40, "signal": [2, 2]} | ({} if model == "normal-means" else {"p": 10})
+    study = {"model": model, "cases": [case], "methods": [*methods, "mine.py:zero"]}
+    (here / "study.yaml").write_text(json.dumps(study))
+    command = "-X importtime -m vbsim run study.yaml --reps 1 --jobs 1"
+    done = subprocess.run([sys.executable, *command.split()], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    imported = set(re.findall(r"\| +([\w.]+)$", done.stderr, re.MULTILINE))
+    assert "vbsim.running.runner" in imported
+    assert not imported & {"numba", "scipy.linalg", "scipy.sparse", "scipy.optimize"}

@@ -7,7 +7,7 @@ import pytest
 
 from tests.helpers import regression, two_classes
 from vbsim.family import BINOMIAL, GAUSSIAN
-from vbsim.methods.base import fit_prepared
+from vbsim.methods.fitting import fit_prepared
 from vbsim.methods.registry import OFFERED
 from vbsim.preparing.given import Given
 from vbsim.preparing.sharing import Shared, prepare

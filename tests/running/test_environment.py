@@ -1,6 +1,7 @@
 """Machines unlike the developer's: limits, read-only folders and upgrades."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import pytest
 
 from tests.helpers import ROOT, limited, unprivileged, vbsim
 from vbsim.machine import cgroup_limit
+from vbsim.solvers.cache import mark_complete
 
 # The kernel is in one file, and the helper that it inlines is in another.
 SOLVE = """
@@ -51,10 +53,22 @@ def test_with_nowhere_to_write_kernels_are_compiled_without_a_cache(installed):
     assert "NUMBA_CACHE_DIR" in done.stderr
 
 
+def test_a_complete_folder_serves_those_who_cannot_write_to_it(installed, tmp_path_factory):
+    assert solve(installed).stdout == "-2.0 0\n"
+    mark_complete(next(installed.rglob("vbsim-kernels-*")))
+    image = tmp_path_factory.mktemp("image") / "copy"  # in another place, and with new times
+    shutil.copytree(installed, image, copy_function=shutil.copy)
+    for folder in (image, *image.rglob("*")):
+        folder.chmod(0o555)
+    done = solve(image, unprivileged())
+    assert (done.stdout, done.stderr) == ("-2.0 1\n", "")
+
+
 def test_running_without_the_compiler_is_refused(tmp_path):
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     done = vbsim("run", "sim1", cwd=tmp_path, status=2, env=environment)
-    assert done.stderr.startswith("Error: NUMBA_DISABLE_JIT")
+    assert re.search("^Error: .*NUMBA_DISABLE_JIT is set", done.stderr, re.MULTILINE)
+    assert "0 already stored" in vbsim("run", "sim1", "--dry-run", cwd=tmp_path).stdout
 
 
 @pytest.mark.parametrize("limit", ["RLIMIT_AS", "RLIMIT_DATA"])

@@ -22,10 +22,12 @@ def double(x):
 
 
 @pytest.fixture
-def fresh(tmp_path, monkeypatch):
+def fresh(tmp_path, monkeypatch, caplog):
     """Return a function that gives a kernel as a new process would see it."""
     monkeypatch.setattr(cache_entries, "_said", set())
     monkeypatch.setattr(cache_entries._KernelCache, "_takes_turns", True)
+
+    caplog.set_level("WARNING", "vbsim")  # a command run earlier in this process lowers it
 
     def make(function=double):
         kernel = numba.njit(function)
@@ -76,6 +78,16 @@ def test_each_machine_has_a_folder_that_the_others_leave(tmp_path, monkeypatch, 
     assert sorted(first.parent.iterdir()) == sorted([first, second])
 
 
+def test_machines_told_to_compile_for_one_processor_share_a_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(numba.config, "CPU_NAME", "x86-64-v3")
+    monkeypatch.setattr(numba.config, "CPU_FEATURES", "")
+    first = cache.kernel_folder.__wrapped__()
+    monkeypatch.setattr(llvmlite.binding, "get_host_cpu_name", lambda: "other")
+    monkeypatch.setattr(llvmlite.binding, "get_host_cpu_features", raising(AssertionError()))
+    assert cache.kernel_folder.__wrapped__() == first
+
+
 def with_flipped_byte(content):
     place = len(content) // 4  # of a data file, this is in the machine code
     return content[:place] + bytes([content[place] ^ 255]) + content[place + 1 :]
@@ -113,16 +125,10 @@ def test_a_disk_that_takes_no_more_is_reported_once(fresh, monkeypatch, caplog, 
     assert "(no room)" in message
 
 
-@pytest.mark.parametrize("is_all_full", [False, True])
-def test_numbas_other_places_are_never_used(fresh, tmp_path, monkeypatch, caplog, is_all_full):
-    def ensure(locator):
-        if is_all_full or locator.get_cache_path().startswith(str(tmp_path)):
-            raise OSError(errno.ENOSPC, "no room for a subfolder")
-
-    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", ensure)
+def test_numbas_other_places_are_never_used(fresh, tmp_path, caplog):
+    (tmp_path / "solvers").touch()  # in the way of the subfolder
     assert [is_loaded(fresh()), is_loaded(fresh())] == [False, False]
-    (message,) = caplog.messages
-    assert "cannot be saved" in message
+    assert any("cannot be saved" in message for message in caplog.messages)
 
 
 @pytest.mark.parametrize("error", [OSError(errno.ENOLCK, "no locks"), NotImplementedError()])

@@ -12,8 +12,7 @@ from vbsim.analysis.data_fit import fit_all
 from vbsim.errors import InputError
 from vbsim.family import Family
 from vbsim.methods.interface import Method, Sample
-from vbsim.preparing.predictors import FEWEST_ROWS
-from vbsim.simulate.folds import assign_folds, group_numbers, stratified_folds
+from vbsim.simulate.folds import FEWEST_ROWS, assign_folds, group_numbers, stratified_folds
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.repeats import first_occurrences, fold_units
 from vbsim.stages import within

@@ -1,7 +1,6 @@
 """The ``vbsim`` command: its subcommands and its exit status."""
 
 import gc
-import io
 import logging
 import os
 import signal
@@ -12,11 +11,12 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from vbsim import __version__
-from vbsim.cli import archive, draw, fit, predict, replay, run, show, start
+from vbsim.cli import archive, compiling, draw, fit, predict, replay, run, show, start
 from vbsim.cli.common import tell
 from vbsim.cli.help import Command
 from vbsim.cli.waiting import INTERRUPTED
 from vbsim.errors import InputError
+from vbsim.streams import use_utf8
 
 app = typer.Typer(
     add_completion=False,
@@ -38,6 +38,7 @@ for command in (
     run.merge,
     fit.fit,
     predict.predict,
+    compiling.compile,
 ):
     app.command(cls=Command)(command)
 
@@ -96,13 +97,11 @@ def _interrupt(*_: Any) -> NoReturn:
 
 def main() -> None:
     """Run the command. The exit status is 2 for bad input and 130 after an interrupt."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # The same bytes on every system, whatever its code page and its line ends.
-            stream.reconfigure(encoding="utf-8", errors="replace", newline="\n")
+    use_utf8()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     logging.getLogger("vbsim").addHandler(_NOTES)
+    logging.getLogger("vbsim").setLevel(logging.INFO)
     gc.set_threshold(100_000)  # imports and stored rows make many objects, and little garbage
     try:
         try:

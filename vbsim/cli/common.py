@@ -52,11 +52,3 @@ def split_names(text: str | None) -> list[str] | None:
 def tell(message: str) -> None:
     """Print a message to standard error, since standard output is for results only."""
     print(visible(message), file=sys.stderr)
-
-
-def tell_of_compilation() -> None:
-    """Warn of the wait if the numba kernels are not compiled yet."""
-    from vbsim.solvers.cache import is_first_use
-
-    if is_first_use():
-        tell("Compiling the kernels. This takes 15 to 60 seconds, and happens once.")

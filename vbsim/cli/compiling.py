@@ -1,12 +1,36 @@
-"""Shortens the first `vbsim fit` by compiling VB-Adaptive's sampler in a second process."""
+"""``vbsim compile``, and the second process that shortens a first ``vbsim fit`` without it."""
 
-import gc
 import subprocess
 import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from typing import Annotated
 
+import typer
+
+from vbsim.cli.common import tell
 from vbsim.stages import COMPILING, announce, listening
+
+_MOST_USEFUL_JOBS = 6  # more would only wait for each other's kernels, and take memory
+
+
+def compile(
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The number of processes. Default: one for each core."),
+    ] = None,
+) -> None:
+    """Build every kernel, so that no later command waits for one.
+
+    Without this, each kind of fit compiles what it needs when it is first used. Run it after
+    installing, as when you build a container's image.
+    """
+    from vbsim.running.compiling import compile_kernels
+    from vbsim.running.options import RunOptions
+
+    workers = min(RunOptions(jobs).workers, _MOST_USEFUL_JOBS)
+    tell("Compiling every kernel that is not yet saved. This takes up to a minute.")
+    tell(f"Every kernel is in {compile_kernels(workers)}")
 
 
 @contextmanager
@@ -29,7 +53,7 @@ def compiling_alongside(
     ):
         yield lambda: None
         return
-    command, nothing = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+    command, nothing = [sys.executable, "-P", "-m", "vbsim.methods.compiling"], subprocess.DEVNULL
     helper = subprocess.Popen(command, stdin=nothing, stdout=nothing, stderr=nothing)
 
     def finish() -> None:
@@ -49,23 +73,3 @@ def compiling_alongside(
     finally:
         helper.kill()
         helper.wait()
-
-
-def _compile_sampler() -> None:
-    """Fit a tiny data set, so that numba compiles and caches the sampler."""
-    import numpy as np
-
-    from vbsim.solvers.adaptive.driver import Effort, fit_vb_adaptive
-    from vbsim.solvers.adaptive.gaussian import GaussianFamily
-    from vbsim.solvers.adaptive.message_passing import Start
-    from vbsim.solvers.spectrum import rotate
-
-    values = np.random.default_rng(0).standard_normal((3, 12))
-    start = Start(np.zeros(2), 1.0)
-    family = GaussianFamily(rotate(values[1:], values[0]), np.ones(2, dtype=np.int64), start)
-    fit_vb_adaptive(family, with_background=True, effort=Effort(20, 20), seed=0)
-
-
-if __name__ == "__main__":
-    gc.disable()  # compiling makes many objects, and the process is short
-    _compile_sampler()

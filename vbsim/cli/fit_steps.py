@@ -11,7 +11,7 @@ from vbsim.analysis.cross_validation import CrossValidation, check_folds, predic
 from vbsim.analysis.data_fit import changed_by_longer_grid, fit_all
 from vbsim.analysis.disclosure import disclosures
 from vbsim.analysis.saved import SavedFit, write_fit
-from vbsim.cli.common import tell, tell_of_compilation
+from vbsim.cli.common import tell
 from vbsim.cli.data_options import Missing
 from vbsim.cli.fit_methods import chosen_methods
 from vbsim.cli.fit_request import Fitting, Inputs, Outputs
@@ -23,7 +23,7 @@ from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.imputing import observed_means
 from vbsim.datafiles.new_rows import NewRows, Training, outer_ranges
 from vbsim.datafiles.regression import RegressionData, Roles, read_regression
-from vbsim.methods.base import fit_threads
+from vbsim.methods.fitting import fit_threads
 from vbsim.methods.interface import Method, Sample
 from vbsim.report.fit.findings import findings_layout
 from vbsim.report.fit.notes import fit_notes
@@ -71,7 +71,6 @@ def _analyse(
 ) -> FitReport:
     """Fit the methods, check the data, cross-validate, and print the notes."""
     level, folds, seed, jobs = fitting.level, fitting.folds, fitting.seed, fitting.jobs or -1
-    tell_of_compilation()
     sample = Sample(
         data.X,
         data.y,

@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 from vbsim.cli.common import tell
 from vbsim.errors import InputError
-from vbsim.store.paths import is_forbidden_on_windows
+from vbsim.store.paths import is_forbidden_on_windows, real_path
 
 if sys.platform != "win32":
     import fcntl
@@ -48,7 +48,7 @@ def writing(path: Path) -> Iterator[BinaryIO]:
                 with _opened_stream(path) as stream:
                     shutil.copyfileobj(spool, stream)
         else:
-            target = _target(path)
+            target = real_path(path)
             with _draft_for(target) as (draft, file):
                 yield file
                 file.flush()
@@ -62,12 +62,12 @@ def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[Path | None]
 
     Call it before the slow work. ``outputs`` maps each flag to its path.
     """
-    taken = {_target(path): "an input file" for path in inputs if path}
+    taken = {real_path(path): "an input file" for path in inputs if path}
     for flag, path in outputs.items():
         if path is None:
             continue
         with _explained(path):
-            is_stream, target = _is_stream(path), _target(path)
+            is_stream, target = _is_stream(path), real_path(path)
             if what := "a folder" if path.is_dir() else path.is_file() and taken.get(target):
                 raise InputError(f"{path}: that is {what}. Give {flag} another name.")
             if is_stream:  # not tried, since closing a pipe would send its reader away
@@ -98,18 +98,13 @@ def _explained(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot write it: {problem}") from None
 
 
-def _target(path: Path) -> Path:
-    """Return the file that the path leads to through any links, whether it exists or not."""
-    return Path(os.path.realpath(path))
-
-
 def _is_stream(path: Path) -> bool:
     """Whether the path leads to something that must be written into, and cannot be replaced."""
     try:
         status = path.stat()
     except FileNotFoundError:
         return False
-    is_nameless = not status.st_nlink and not _target(path).exists()  # reached through /dev/fd
+    is_nameless = not status.st_nlink and not real_path(path).exists()  # reached through /dev/fd
     return not stat.S_ISREG(status.st_mode) or is_nameless or bool(_own_descriptor(status))
 
 

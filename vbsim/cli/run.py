@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from vbsim.cli.common import RESULTS, Methods, Out, split_names, tell, tell_of_compilation
+from vbsim.cli.common import RESULTS, Methods, Out, split_names, tell
 from vbsim.config.shell import for_shell
 from vbsim.errors import InputError, counted, listing
 
@@ -92,19 +92,12 @@ def run(
 
     Example: vbsim run sim1 --reps 20
     """
-    from vbsim.cli.choosing import catalogue_of, tell_of_others
     from vbsim.cli.progress import RunProgress
     from vbsim.config.study import Overrides
-    from vbsim.report.layout import render
-    from vbsim.report.study.applying import names_to_load
-    from vbsim.report.study.options import TableOptions
-    from vbsim.report.study.tables import table_layout
     from vbsim.running.memory import check_memory
     from vbsim.running.options import RunOptions
-    from vbsim.running.precision import load_to_run, shortfalls
+    from vbsim.running.precision import load_to_run
     from vbsim.running.runner import execute, open_backend
-    from vbsim.store.folder import store_path
-    from vbsim.store.results import load_results
 
     options = RunOptions(
         jobs=jobs,
@@ -141,20 +134,10 @@ def run(
 
     failed = 0
     with closing(open_backend(options)) as backend:
-        regressions = (study for study in studies if study.plan.model != "normal-means")
-        if scheduler is None and not all(e.is_plugin for s in regressions for e in s.entrants):
-            tell_of_compilation()
         for k, study in enumerate(studies):
             with closing(RunProgress(study.plan.name)) as progress:
                 execute(study, out, options, backend, progress.start, progress.advance)
-            path, usual = store_path(out, study.plan.name), names_to_load(study.plan, ())
-            results = load_results(path, only=[*usual, *study.plan.precision])
-            table = render(table_layout(results, TableOptions()), "plain")
-            print("\n" + table if k else table, end="", flush=True)
-            tell_of_others(catalogue_of(path))
-            for shortfall in shortfalls(results):
-                tell(f"{study.plan.name}: {shortfall}")
-            failed += _tell_failures(results, out)
+            failed += _print_results(study, out, gap="\n" if k else "")
     raise typer.Exit(1 if failed else 0)
 
 
@@ -199,6 +182,26 @@ def _parse_precision(given: list[str]) -> dict[str, float]:
     return wanted
 
 
+def _print_results(study: "Study", out: Path, gap: str) -> int:
+    """Print a study's table and what it lacks, and return the number of failed fits."""
+    from vbsim.cli.choosing import catalogue_of, tell_of_others
+    from vbsim.report.layout import render
+    from vbsim.report.study.applying import names_to_load
+    from vbsim.report.study.options import TableOptions
+    from vbsim.report.study.tables import table_layout
+    from vbsim.running.precision import shortfalls
+    from vbsim.store.folder import store_path
+    from vbsim.store.results import load_results
+
+    path, usual = store_path(out, study.plan.name), names_to_load(study.plan, ())
+    results = load_results(path, only=[*usual, *study.plan.precision])
+    print(gap + render(table_layout(results, TableOptions()), "plain"), end="", flush=True)
+    tell_of_others(catalogue_of(path))
+    for shortfall in shortfalls(results):
+        tell(f"{study.plan.name}: {shortfall}")
+    return _tell_failures(results, out)
+
+
 def _tell_failures(results: "Results", out: Path) -> int:
     """Print each failing method's first error, and return the number of failed fits."""
     name, first = results.plan.name, {}
@@ -212,7 +215,7 @@ def _tell_failures(results: "Results", out: Path) -> int:
         if out != RESULTS:
             replay += ["--out", str(out)]
         tell(f"The first, of {method}: {error}")
-        if "timed out after" in error:
+        if re.search(r"(^|failed: )timed out after \S+ s$", error):
             tell(f"To watch it with no time limit: {for_shell(replay)}")
         else:
             tell(f"For its traceback: {for_shell(replay)}")

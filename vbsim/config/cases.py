@@ -2,21 +2,24 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 from vbsim.config.case import Case, Locate, Resolved
+from vbsim.config.data_keys import DataCase
 from vbsim.config.document import Config, checked_name, refuse_duplicates
 from vbsim.config.generated import GeneratedCase, generated_recipe
 from vbsim.config.grid import MOST_CELLS, Axis, grid_size, overridden, points, read_axes, with_point
 from vbsim.config.plugins import code_files
-from vbsim.config.real_data import DataCase, RealDataReader
 from vbsim.config.simulated import ScenarioReader
 from vbsim.config.yaml_source import Place, Source
 from vbsim.plugins.code import file_digest
 from vbsim.simulate.scenario import Scenario
 from vbsim.store.paths import with_slashes
 from vbsim.store.plan import PlannedCase, point_name
+
+if TYPE_CHECKING:
+    from vbsim.config.real_data import RealDataReader
 
 # Each kind of case, by the key that marks it: what messages call it, and its keys.
 _KINDS = {
@@ -55,7 +58,12 @@ class CaseReader:
         self.notes: list[str] = []
         self._digests: dict[str, str] = {}
         self._scenarios = ScenarioReader(config, source, self.notes)
-        self._real_data = RealDataReader(config, source, self.notes)
+
+    @cached_property
+    def _real_data(self) -> "RealDataReader":
+        from vbsim.config.real_data import RealDataReader  # which loads pandas and numba
+
+        return RealDataReader(self._config, self._source, self.notes)
 
     def read(self, shuffle_columns: bool = False) -> list[Case]:
         """Return a case for each entry of ``cases`` at each point of its grid."""

@@ -8,7 +8,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from vbsim.datafiles.formats.options import ReadOptions
-from vbsim.datafiles.variables import read_matrix
 from vbsim.errors import InputError
 from vbsim.rounding import is_constant
 from vbsim.simulate.scenario import READING_KEYS, Design
@@ -29,6 +28,8 @@ class DesignFile:
 
 def read_design_file(design: Design, folder: Path) -> DesignFile:
     """Read the file that a design names, relative to ``folder``."""
+    from vbsim.datafiles.variables import read_matrix  # which loads pandas
+
     path = named_file(design.path, folder)
     options = ReadOptions(**design.model_dump(include=READING_KEYS), in_config=True)
     matrix, notes = read_matrix(path, options, design.ignore, design.kind == "file")

@@ -2,13 +2,13 @@
 
 import hashlib
 import re
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
 
 from vbsim.analysis.cross_validation import joined_groups, suspect_copies
 from vbsim.config.case import Locate, Resolved
+from vbsim.config.data_keys import DataCase, DataFile
 from vbsim.config.document import Config
 from vbsim.config.grid import with_dotted_keys
 from vbsim.config.validation import validated
@@ -16,50 +16,10 @@ from vbsim.config.yaml_source import Source
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.regression import RegressionData, Roles, read_regression
 from vbsim.errors import InputError, counted
-from vbsim.preparing.predictors import FEWEST_ROWS
-from vbsim.simulate.folds import group_numbers
-from vbsim.simulate.scenario import READING_KEYS, FileSection, Name, Names, Section
+from vbsim.simulate.folds import FEWEST_ROWS, group_numbers
+from vbsim.simulate.scenario import READING_KEYS
 from vbsim.simulate.splits import Split, SplitRecipe
 from vbsim.store.paths import named_file
-
-
-def _as_written(given: Any) -> Any:
-    """Turn a boolean back into text.
-
-    YAML reads TRUE as a boolean, but in a data column it is a word.
-    """
-    return str(given) if isinstance(given, bool) else given
-
-
-class DataFile(FileSection):
-    """The keys under ``data``: the file, how to read it, and the roles of its columns."""
-
-    path: str
-    response: Name
-    dummy: Names = ()
-    dummy_text: bool = False
-    baseline: Names = ()
-    missing: Literal["error", "drop", "impute"] = "error"
-    groups: Name | None = None
-    positive: Annotated[Name, BeforeValidator(_as_written)] | None = None
-    na: Names = ()
-    transpose: bool = False
-
-    @model_validator(mode="before")
-    @classmethod
-    def _not_a_bare_path(cls, given: Any) -> Any:
-        if isinstance(given, str):
-            raise ValueError(f"should name the response too: {{path: {given}, response: NAME}}")
-        return given
-
-
-class DataCase(Section):
-    """The keys of a case with real data."""
-
-    data: DataFile
-    split: Split | None = None
-    permute: bool = False
-    shuffle_columns: bool = False
 
 
 class RealDataReader:

@@ -14,11 +14,12 @@ from vbsim.estimators.old_pickles import OpensOldPickles
 from vbsim.fitted.estimates import FittedRows
 from vbsim.fitted.record import Fit
 from vbsim.fitted.spread import column_sds
-from vbsim.methods.base import BuiltInMethod, fit_prepared, fit_threads
+from vbsim.methods.base import BuiltInMethod
+from vbsim.methods.fitting import fit_prepared, fit_threads
 from vbsim.methods.parameters import check_attributes, column_positions
 from vbsim.preparing.given import Given
-from vbsim.preparing.predictors import FEWEST_ROWS
 from vbsim.preparing.sharing import prepare
+from vbsim.simulate.folds import FEWEST_ROWS
 from vbsim.solvers.compiled import Floats
 from vbsim.stages import showing, within
 

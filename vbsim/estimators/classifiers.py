@@ -4,7 +4,7 @@ from vbsim.estimators.base_classifier import BayesianClassifier, SparseClassifie
 from vbsim.estimators.docstrings import with_shared_passages
 from vbsim.methods.lasso import LassoClassifierMethod
 from vbsim.methods.varbvs import VarbvsClassifierMethod
-from vbsim.methods.vb_adaptive.classifier import VBAdaptiveClassifierMethod
+from vbsim.methods.vb_adaptive.method import VBAdaptiveClassifierMethod
 
 
 @with_shared_passages

@@ -8,7 +8,7 @@ from vbsim.estimators.docstrings import with_shared_passages
 from vbsim.methods.eb_mcmc import EBMCMCMethod
 from vbsim.methods.lasso import LassoMethod
 from vbsim.methods.varbvs import VarbvsMethod
-from vbsim.methods.vb_adaptive.regression import VBAdaptiveMethod
+from vbsim.methods.vb_adaptive.method import VBAdaptiveMethod
 from vbsim.methods.vb_empirical import VBEmpiricalMethod
 from vbsim.methods.vb_gaussian import VBGaussianMethod
 from vbsim.methods.vb_laplace import VBLaplaceMethod

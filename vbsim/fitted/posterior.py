@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 
@@ -141,7 +141,8 @@ def mixture_quantile(means: Floats, sds: Floats, probability: float) -> float:
             return 0.0
         probability -= at_zero
     low, high = (means - 9 * sds).min(), (means + 9 * sds).max()
-    return float(brentq(mass_below, low, high, args=(probability,), xtol=1e-13 * (high - low)))
+    tolerance = 1e-13 * (high - low)
+    return float(scipy.optimize.brentq(mass_below, low, high, args=(probability,), xtol=tolerance))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Gives the registry's methods the interface that studies and `vbsim fit` use for all methods."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -11,7 +10,7 @@ import numpy as np
 from vbsim.errors import InputError
 from vbsim.family import family_of
 from vbsim.fitted.estimates import Estimates
-from vbsim.methods.base import BuiltInMethod, fit_prepared, fit_threads
+from vbsim.methods.base import BuiltInMethod
 from vbsim.methods.interface import Sample, estimate
 from vbsim.methods.parameters import (
     checked_parameters,
@@ -66,14 +65,20 @@ class _BuiltIn:
         mean, family = coef if X is None else X @ coef, family_of(self.model)
         y = family.draw(mean, lambda: rng.standard_normal(len(mean)), rng)
         sample = Sample(X, y, noise_sd=1.0, true_support=coef != 0, family=family)
-        with suppress(ValueError):  # odd parameters may fail on it; the real fits will say so
+        try:
             estimate(self, sample)
+        except InputError:  # numba cannot be used
+            raise
+        except ValueError:  # odd parameters may fail on these data; the real fits will say so
+            pass
         return {}
 
     def fit(self, sample: Sample) -> Estimates:
         method = self._class(**self.params)
         if not isinstance(method, BuiltInMethod):  # the oracle and the normal means prepare nothing
             return method.solve(sample)
+        from vbsim.methods.fitting import fit_prepared, fit_threads
+
         always = {*column_positions(method.always, sample.p, sample.names), *sample.always}
         with fit_threads(sample.n_jobs, sample.design().size):
             shared = sample.shared(tuple(sorted(always)), method.fit_intercept, method._family)

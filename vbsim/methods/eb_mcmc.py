@@ -1,30 +1,27 @@
 """EB-MCMC: the posterior that VB-Emp approximates."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from pydantic import Field
 
-from vbsim.fitted.record import Fit
-from vbsim.methods.base import RegressionMethod, parameters
+from vbsim.methods.base import parameters
 from vbsim.methods.former_names import estimator_named
 from vbsim.methods.parameters import (
     DrawCount,
-    Exponent,
-    Positive,
-    Power,
     Seed,
     Sweeps,
     seed_of,
 )
-from vbsim.preparing.numeric import PreparedNumeric, response_unit
-from vbsim.preparing.recording import sampled_fit
-from vbsim.solvers.empirical_posterior import EmpiricalPrior
-from vbsim.solvers.sampling.eb_mcmc import fit_eb_mcmc
+from vbsim.methods.vb_empirical import EmpiricalPriorMethod
+
+if TYPE_CHECKING:
+    from vbsim.fitted.record import Fit
+    from vbsim.preparing.numeric import PreparedNumeric
 
 
 @parameters
-class EBMCMCMethod(RegressionMethod):
+class EBMCMCMethod(EmpiricalPriorMethod):
     """Samples supports by Metropolis-Hastings, from chains that start at the lasso's.
 
     ``vbsim.EBMCMC`` explains the parameters.
@@ -32,12 +29,6 @@ class EBMCMCMethod(RegressionMethod):
 
     _unconverged_advice = "Its chains disagree (see r_hat_); raise max_iter."
 
-    c: Positive = 1.0
-    a: Exponent = 0.05
-    alpha: Power = 0.99
-    gamma: Positive = 0.005
-    a0: Positive = 0.01
-    b0: Positive = 4.0
     chains: Annotated[int, Field(ge=1, le=100)] = 4
     draws: DrawCount = 1000
     thin: Sweeps = 50
@@ -45,7 +36,12 @@ class EBMCMCMethod(RegressionMethod):
     scale_response: bool = True
     random_state: Seed = 0
 
-    def _solve(self, data: PreparedNumeric) -> Fit:
+    def _solve(self, data: "PreparedNumeric") -> "Fit":
+        from vbsim.preparing.numeric import response_unit
+        from vbsim.preparing.recording import sampled_fit
+        from vbsim.solvers.empirical_posterior import EmpiricalPrior
+        from vbsim.solvers.sampling.eb_mcmc import fit_eb_mcmc
+
         lasso = data.lasso()
         unit = response_unit(lasso, self.scale_response)
         # Chains start apart: at the two lassos' selections, and at the larger half of each.

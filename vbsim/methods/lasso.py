@@ -1,19 +1,21 @@
 """The cross-validated lasso."""
 
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
-from vbsim.fitted.record import Fit
 from vbsim.methods.base import BuiltInMethod, ClassificationMethod, RegressionMethod, parameters
 from vbsim.methods.former_names import estimator_named
 from vbsim.methods.parameters import Seed, seed_of
-from vbsim.preparing.classes import PreparedClasses
-from vbsim.preparing.numeric import PreparedNumeric
-from vbsim.preparing.prepared import DEFAULT_FOLDS, Prepared
-from vbsim.preparing.recording import logistic_fit, point_fit
-from vbsim.solvers.compiled import Floats
-from vbsim.solvers.lasso.cross_validation import CrossValidatedLasso
+from vbsim.simulate.folds import DEFAULT_FOLDS
+
+if TYPE_CHECKING:
+    from vbsim.fitted.record import Fit
+    from vbsim.preparing.classes import PreparedClasses
+    from vbsim.preparing.numeric import PreparedNumeric
+    from vbsim.preparing.prepared import Prepared
+    from vbsim.solvers.compiled import Floats
+    from vbsim.solvers.lasso.cross_validation import CrossValidatedLasso
 
 
 @parameters
@@ -27,7 +29,9 @@ class _Lasso(BuiltInMethod):
     rule: Literal["1se", "min"] = "1se"
     random_state: Seed = 0
 
-    def _chosen(self, data: Prepared) -> tuple[CrossValidatedLasso, Floats, int, dict[str, Any]]:
+    def _chosen(
+        self, data: "Prepared"
+    ) -> "tuple[CrossValidatedLasso, Floats, int, dict[str, Any]]":
         """Cross-validate the path, and choose a penalty by ``rule``.
 
         Returns the path, the chosen coefficients, their place on the path, and the estimator's
@@ -46,7 +50,9 @@ class _Lasso(BuiltInMethod):
 class LassoMethod(_Lasso, RegressionMethod):
     """The lasso for a numeric response. ``vbsim.Lasso`` explains the parameters."""
 
-    def _solve(self, data: PreparedNumeric) -> Fit:
+    def _solve(self, data: "PreparedNumeric") -> "Fit":
+        from vbsim.preparing.recording import point_fit
+
         fit, coef, index, own = self._chosen(data)
         return point_fit(
             data,
@@ -63,7 +69,9 @@ class LassoMethod(_Lasso, RegressionMethod):
 class LassoClassifierMethod(_Lasso, ClassificationMethod):
     """The logistic lasso. ``vbsim.LassoClassifier`` explains the parameters."""
 
-    def _solve(self, data: PreparedClasses) -> Fit:
+    def _solve(self, data: "PreparedClasses") -> "Fit":
+        from vbsim.preparing.recording import logistic_fit, point_fit
+
         fit, coef, _, own = self._chosen(data)
         record = point_fit(
             data,

@@ -1,17 +1,19 @@
 """VB-Emp and VB-Laplace for yᵢ ~ N(βᵢ, σ²) with σ known (Section 4 of arXiv:2007.15930)."""
 
 from time import perf_counter
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from vbsim.fitted.estimates import LEVEL, Estimates
-from vbsim.fitted.posterior import MeanField, intervals
 from vbsim.methods.base import parameters
 from vbsim.methods.interface import Sample
 from vbsim.methods.parameters import Exponent, Positive, Power
-from vbsim.solvers.compiled import Floats
-from vbsim.solvers.variational.vb_laplace import laplace_means
+
+if TYPE_CHECKING:
+    from vbsim.fitted.posterior import MeanField
+    from vbsim.solvers.compiled import Floats
 
 
 @parameters
@@ -21,8 +23,12 @@ class MeansMethod:
     a: Exponent = 0.05
 
     def solve(self, sample: Sample) -> Estimates:
+        import scipy.optimize  # for the metrics, whose time limit should not pay for it
+
+        from vbsim.fitted.posterior import intervals
+
         assert sample.noise_sd is not None
-        started, log_odds = perf_counter(), float(logit(sample.p ** -(1.0 + self.a)))
+        started, log_odds = perf_counter(), float(scipy.special.logit(sample.p ** -(1.0 + self.a)))
         q = self._approximate(sample.y, sample.noise_sd, log_odds)
         seconds, (lower, upper) = perf_counter() - started, intervals(q, sample.level or LEVEL).T
         return Estimates(
@@ -35,7 +41,7 @@ class MeansMethod:
             mean_field=q,
         )
 
-    def _approximate(self, y: Floats, noise_sd: float, log_odds: float) -> MeanField:
+    def _approximate(self, y: "Floats", noise_sd: float, log_odds: float) -> "MeanField":
         """The variational posterior, given the prior log-odds of a non-zero mean."""
         raise NotImplementedError
 
@@ -47,10 +53,13 @@ class VBEmpiricalMeans(MeansMethod):
     alpha: Power = 0.99
     gamma: Positive = 0.005
 
-    def _approximate(self, y: Floats, noise_sd: float, log_odds: float) -> MeanField:
+    def _approximate(self, y: "Floats", noise_sd: float, log_odds: float) -> "MeanField":
+        from vbsim.fitted.posterior import MeanField
+
         precision = self.alpha + self.gamma
         evidence = (np.log(self.gamma / precision) + self.alpha * (y / noise_sd) ** 2) / 2
-        return MeanField(expit(log_odds + evidence), y, np.full(len(y), noise_sd / precision**0.5))
+        inclusion = scipy.special.expit(log_odds + evidence)
+        return MeanField(inclusion, y, np.full(len(y), noise_sd / precision**0.5))
 
 
 @parameters
@@ -59,5 +68,8 @@ class VBLaplaceMeans(MeansMethod):
 
     lam: Positive = 1.0
 
-    def _approximate(self, y: Floats, noise_sd: float, log_odds: float) -> MeanField:
+    def _approximate(self, y: "Floats", noise_sd: float, log_odds: float) -> "MeanField":
+        from vbsim.fitted.posterior import MeanField
+        from vbsim.solvers.variational.vb_laplace import laplace_means
+
         return MeanField(*laplace_means(y, float(noise_sd), float(self.lam), log_odds))

@@ -4,14 +4,11 @@ from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
-from scipy.special import expit, stdtrit
+import scipy
 
 from vbsim.fitted.estimates import LEVEL, Estimates
 from vbsim.methods.base import parameters
 from vbsim.methods.interface import Sample
-from vbsim.preparing.classes import require_two_classes
-from vbsim.solvers.fixed_effects import orthonormalizer
-from vbsim.solvers.logistic.likelihood import Labels, firth_fit, separated_rows, unpenalized_fit
 
 
 @parameters
@@ -45,6 +42,15 @@ class LogisticOracle:
     """
 
     def solve(self, sample: Sample) -> Estimates:
+        from vbsim.preparing.classes import require_two_classes
+        from vbsim.solvers.fixed_effects import orthonormalizer
+        from vbsim.solvers.logistic.likelihood import (
+            Labels,
+            firth_fit,
+            separated_rows,
+            unpenalized_fit,
+        )
+
         X, y, support = sample.design(), sample.y, sample.true_support
         assert support is not None
         started, coef = perf_counter(), np.zeros(len(support))
@@ -54,7 +60,8 @@ class LogisticOracle:
         is_separated = separated_rows(basis, labels).any()
         linear = (firth_fit if is_separated else unpenalized_fit)(basis * np.sqrt(len(y)), labels)
         intercept, *coef[support] = np.linalg.lstsq(terms.T, linear)[0]
-        errors = _unit_errors((terms * np.sqrt(expit(linear) * expit(-linear))).T)[1:]
+        variances = scipy.special.expit(linear) * scipy.special.expit(-linear)
+        errors = _unit_errors((terms * np.sqrt(variances)).T)[1:]
         fit = Estimates(coef, support, intercept, seconds=perf_counter() - started)
         if is_separated:
             warning = "the true signals separate the classes, so Firth's estimate stands in"
@@ -81,5 +88,5 @@ def _with_errors(
         return fit
     se = np.zeros(len(fit.coef))
     se[fit.support] = errors
-    half = stdtrit(freedom, (1 + (level or LEVEL)) / 2) * se
+    half = scipy.special.stdtrit(freedom, (1 + (level or LEVEL)) / 2) * se
     return replace(fit, se=se, lower=fit.coef - half, upper=fit.coef + half)

@@ -72,8 +72,8 @@ METHODS = {
     "vb-adaptive": Entry(
         "VB-Adaptive",
         "learns its prior; not in the paper",
-        "vb_adaptive.regression:VBAdaptiveMethod",
-        logistic="vb_adaptive.classifier:VBAdaptiveClassifierMethod",
+        "vb_adaptive.method:VBAdaptiveMethod",
+        logistic="vb_adaptive.method:VBAdaptiveClassifierMethod",
         revision=5,
         always_keyed="draws max_iter random_state",
     ),

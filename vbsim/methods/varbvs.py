@@ -1,19 +1,19 @@
 """varbvs, the method of Carbonetto and Stephens."""
 
-import numpy as np
-from scipy.special import softmax
+from typing import TYPE_CHECKING
 
-from vbsim.fitted.record import Fit
+import numpy as np
+import scipy
+
 from vbsim.methods.base import ClassificationMethod, RegressionMethod, parameters
 from vbsim.methods.former_names import estimator_named
 from vbsim.methods.parameters import GridSize, LogOdds, Order, Positive, Sweeps
-from vbsim.preparing.classes import PreparedClasses
-from vbsim.preparing.numeric import PreparedNumeric
-from vbsim.preparing.recording import mean_field_classes, mean_field_fit
-from vbsim.solvers.compiled import Floats
-from vbsim.solvers.logistic.varbvs import SweptClasses, fit_logistic_grid
-from vbsim.solvers.variational.mean_field import MeanFieldFit, prioritized_order
-from vbsim.solvers.variational.varbvs import fit_varbvs, grid_average
+
+if TYPE_CHECKING:
+    from vbsim.fitted.record import Fit
+    from vbsim.preparing.classes import PreparedClasses
+    from vbsim.preparing.numeric import PreparedNumeric
+    from vbsim.solvers.compiled import Floats
 
 
 @parameters
@@ -33,7 +33,10 @@ class VarbvsMethod(RegressionMethod):
     tol: Positive = 1e-4
     max_iter: Sweeps = 10_000
 
-    def _solve(self, data: PreparedNumeric) -> Fit:
+    def _solve(self, data: "PreparedNumeric") -> "Fit":
+        from vbsim.preparing.recording import mean_field_fit
+        from vbsim.solvers.variational.varbvs import fit_varbvs
+
         problem, unit = data.problem(self.order, self.scale_response)
         log_odds = _grid(self, len(problem.columns))
         fit = fit_varbvs(
@@ -55,7 +58,12 @@ class VarbvsClassifierMethod(ClassificationMethod):
     tol: Positive = 1e-4
     max_iter: Sweeps = 10_000
 
-    def _solve(self, data: PreparedClasses) -> Fit:
+    def _solve(self, data: "PreparedClasses") -> "Fit":
+        from vbsim.preparing.recording import mean_field_classes
+        from vbsim.solvers.logistic.varbvs import SweptClasses, fit_logistic_grid
+        from vbsim.solvers.variational.mean_field import MeanFieldFit, prioritized_order
+        from vbsim.solvers.variational.varbvs import grid_average
+
         order = data.design.given_order
         if self.order == "prioritized":
             order = prioritized_order(data.design.columns, data.y, np.zeros(len(order)))
@@ -64,13 +72,13 @@ class VarbvsClassifierMethod(ClassificationMethod):
         fits, sweeps, converged = fit_logistic_grid(
             swept, log_odds, float(self.sa0), float(self.n0), self.tol, self.max_iter
         )
-        weights = softmax(fits.bound)  # each grid point by its lower bound on the evidence
+        weights = scipy.special.softmax(fits.bound)  # by the lower bounds on the evidence
         average = grid_average(weights, fits.inclusion, fits.slab_mean, fits.slab_variance)
         fit = MeanFieldFit(*average, noise_variance=1.0, sweeps=sweeps, converged=converged)
         return mean_field_classes(data, fit, weights @ fits.linear)
 
 
-def _grid(model: VarbvsMethod | VarbvsClassifierMethod, p: int) -> Floats:
+def _grid(model: VarbvsMethod | VarbvsClassifierMethod, p: int) -> "Floats":
     """The grid of prior log-odds, in natural logarithms."""
     low = -np.log10(p) if model.log_odds_low is None else model.log_odds_low
     return np.linspace(low, model.log_odds_high, model.grid_size) * np.log(10)

@@ -1,12 +1,16 @@
 """VB-Gauss, the method of Huang, Wang and Liang."""
 
-from vbsim.fitted.record import Fit
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
 from vbsim.methods.base import RegressionMethod, parameters
 from vbsim.methods.former_names import estimator_named
 from vbsim.methods.parameters import AtLeastOne, Order, Positive, Sweeps
-from vbsim.preparing.numeric import PreparedNumeric
-from vbsim.preparing.recording import mean_field_fit
-from vbsim.solvers.variational.vb_gaussian import GaussianPrior, fit_vb_gaussian
+
+if TYPE_CHECKING:
+    from vbsim.fitted.record import Fit
+    from vbsim.preparing.numeric import PreparedNumeric
+    from vbsim.solvers.variational.mean_field import MeanFieldFit
 
 
 @parameters
@@ -15,8 +19,6 @@ class VBGaussianMethod(RegressionMethod):
 
     ``vbsim.VBGaussian`` explains the parameters.
     """
-
-    _solver = staticmethod(fit_vb_gaussian)
 
     v1: Positive = 100.0
     a0: AtLeastOne = 1.0
@@ -28,11 +30,19 @@ class VBGaussianMethod(RegressionMethod):
     tol: Positive = 1e-4
     max_iter: Sweeps = 1000
 
-    def _solve(self, data: PreparedNumeric) -> Fit:
+    def _solve(self, data: "PreparedNumeric") -> "Fit":
+        from vbsim.preparing.recording import mean_field_fit
+        from vbsim.solvers.variational.vb_gaussian import GaussianPrior
+
         problem, unit = data.problem(self.order, self.scale_response)
         b0 = len(problem.columns) if self.b0 is None else self.b0
         prior = GaussianPrior(self.v1, self.a0, b0, self.nu, self.lam)
-        return mean_field_fit(data, self._solver(problem, prior, self.tol, self.max_iter), unit)
+        return mean_field_fit(data, self._solver()(problem, prior, self.tol, self.max_iter), unit)
+
+    def _solver(self) -> Callable[..., "MeanFieldFit"]:
+        from vbsim.solvers.variational.vb_gaussian import fit_vb_gaussian
+
+        return fit_vb_gaussian
 
 
 __getattr__ = estimator_named

@@ -1,14 +1,17 @@
 """VB-Laplace, the method of Ray and Szabó."""
 
 import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from vbsim.fitted.record import Fit
 from vbsim.methods.base import RegressionMethod, parameters
 from vbsim.methods.former_names import estimator_named
 from vbsim.methods.parameters import Order, Positive, Sweeps
-from vbsim.preparing.numeric import PreparedNumeric
-from vbsim.preparing.recording import mean_field_fit
-from vbsim.solvers.variational.vb_laplace import fit_vb_laplace
+
+if TYPE_CHECKING:
+    from vbsim.fitted.record import Fit
+    from vbsim.preparing.numeric import PreparedNumeric
+    from vbsim.solvers.variational.mean_field import MeanFieldFit
 
 
 @parameters
@@ -18,8 +21,6 @@ class VBLaplaceMethod(RegressionMethod):
     ``vbsim.VBLaplace`` explains the parameters.
     """
 
-    _solver = staticmethod(fit_vb_laplace)
-
     lam: Positive = 1.0
     a0: Positive = 1.0
     b0: Positive | None = None
@@ -28,12 +29,19 @@ class VBLaplaceMethod(RegressionMethod):
     tol: Positive = 1e-4
     max_iter: Sweeps = 1000
 
-    def _solve(self, data: PreparedNumeric) -> Fit:
+    def _solve(self, data: "PreparedNumeric") -> "Fit":
+        from vbsim.preparing.recording import mean_field_fit
+
         problem, unit = data.problem(self.order, self.scale_response)
         b0 = len(problem.columns) if self.b0 is None else self.b0
         log_odds = math.log(self.a0 / b0)
-        fit = self._solver(problem, float(self.lam), log_odds, self.tol, self.max_iter)
+        fit = self._solver()(problem, float(self.lam), log_odds, self.tol, self.max_iter)
         return mean_field_fit(data, fit, unit)
+
+    def _solver(self) -> Callable[..., "MeanFieldFit"]:
+        from vbsim.solvers.variational.vb_laplace import fit_vb_laplace
+
+        return fit_vb_laplace
 
 
 __getattr__ = estimator_named

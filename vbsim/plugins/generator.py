@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.sparse import issparse
 
 from vbsim.errors import counted, described
 from vbsim.family import Family
@@ -13,9 +12,9 @@ from vbsim.plugins.code import Code
 from vbsim.plugins.labels import in_order, labels_of
 from vbsim.plugins.method import Plugin
 from vbsim.plugins.r.wire import from_r
-from vbsim.plugins.returned import as_vector
-from vbsim.preparing.predictors import FEWEST_ROWS
+from vbsim.plugins.returned import as_vector, dense
 from vbsim.simulate.dataset import Dataset
+from vbsim.simulate.folds import FEWEST_ROWS
 
 _FIELDS = ("X", "y", "coef", "intercept", "X_test", "y_test")
 
@@ -122,14 +121,14 @@ def _with_other_results(data: Dataset, given: Mapping[str, Any], is_r: bool) -> 
 def _numbers(value: Any) -> np.ndarray:
     """Convert the value to an array of floats, or to NaN if it is not numeric."""
     try:
-        return np.asarray(value.toarray() if issparse(value) else value, dtype=float)
+        return np.asarray(dense(value), dtype=float)
     except (TypeError, ValueError):
         return np.array(np.nan)
 
 
 def _rows(matrix: Any, response: Any, ending: str, fewest: int) -> tuple[np.ndarray, np.ndarray]:
     """Return a generator's X and y as checked arrays. ``ending`` follows their names in errors."""
-    X = np.array(matrix.toarray() if issparse(matrix) else matrix, dtype=float)
+    X = np.array(dense(matrix), dtype=float)
     if X.ndim != 2 or len(X) < fewest or not X.size:
         raise ValueError(
             f"X{ending} has shape {X.shape}, not that of a matrix with "

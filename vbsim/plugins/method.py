@@ -1,9 +1,11 @@
 """A user's function or estimator, as a method."""
 
 import inspect
+import sys
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from time import perf_counter
 from typing import Any, Generic, Self, TypeVar
 
@@ -16,6 +18,8 @@ from vbsim.plugins.python.code import PythonCode
 from vbsim.plugins.returned import read_returned
 
 SomeCode = TypeVar("SomeCode", bound=Code)
+# Reads fitted estimators. It is slow to import, which must not count against a fit's time limit.
+_WRAPPERS = "vbsim.plugins.python.wrappers"
 
 
 def plugin_method(code: Code, given: Mapping[str, Any]) -> Method:
@@ -63,6 +67,12 @@ class _FunctionMethod(Plugin[Code]):
     def configured(self, params: Mapping[str, Any]) -> Self:
         return self._checked(2, params, "f(X, y) with the parameters given")
 
+    def prepare(self) -> dict[str, str]:
+        versions = super().prepare()
+        if "sklearn" in sys.modules:  # so it may return a fitted estimator
+            import_module(_WRAPPERS)
+        return versions
+
     def fit(self, sample: Sample) -> Estimates:
         returned, seconds = self.code.call((sample.design(), sample.y), self.params, sample.seed)
         if hasattr(returned, "fit"):
@@ -107,6 +117,7 @@ class _EstimatorMethod(Plugin[PythonCode]):
     def prepare(self) -> dict[str, str]:
         with self.code.loaded() as target:
             self._build(target)
+        import_module(_WRAPPERS)
         return super().prepare()
 
     def fit(self, sample: Sample) -> Estimates:

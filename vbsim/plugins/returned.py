@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
-from scipy.special import ndtri
 
 from vbsim.errors import CONTROL, suggest
 from vbsim.fitted.estimates import GIVEN_FIELDS, LEVEL, CredibleSet, Estimates
@@ -91,7 +90,8 @@ def checked_estimates(
     if se is not None and not are_standard_errors(se):
         raise ValueError(f"se{suffix} holds a negative or infinite value")
     if se is not None and lower is None and upper is None and level:
-        half_width = round(ndtri((1 + level) / 2), 2) * se  # 1.96, as a reader would compute it
+        z = round(NormalDist().inv_cdf((1 + level) / 2), 2)  # 1.96, as a reader would take it
+        half_width = z * se
         half_width[np.isnan(half_width) & (coef == 0)] = 0.0  # a column that was left out
         lower, upper = coef - half_width, coef + half_width
     if (lower is None) != (upper is None):
@@ -151,7 +151,13 @@ def is_numeric(value: Any) -> bool:
 
 def _is_flags(value: Any) -> bool:
     """Whether the value is an array of 0/1 flags, as against a list of column numbers."""
-    return hasattr(value, "dtype") and not issparse(value) and bool(np.isin(value, (0, 1)).all())
+    is_array = hasattr(value, "dtype") and not hasattr(value, "toarray")
+    return is_array and bool(np.isin(value, (0, 1)).all())
+
+
+def dense(value: Any) -> Any:
+    """Return a sparse matrix as an array, and anything else as it is."""
+    return value.toarray() if hasattr(value, "toarray") else value
 
 
 def as_vector(value: Any, name: str, length: int) -> np.ndarray:
@@ -160,7 +166,7 @@ def as_vector(value: Any, name: str, length: int) -> np.ndarray:
     A one-column or sparse matrix counts as a vector.
     """
     try:
-        values = np.array(value.toarray() if issparse(value) else value, dtype=float)
+        values = np.array(dense(value), dtype=float)
     except (TypeError, ValueError):
         raise ValueError(f"{name} should be numbers, not {value!r:.60}") from None
     if values.squeeze().ndim > 1:
@@ -177,7 +183,7 @@ def as_vector(value: Any, name: str, length: int) -> np.ndarray:
 
 def _support(value: Any, p: int, first_column: int, name: str) -> np.ndarray:
     """Return the selection as p booleans, from booleans, 0/1 values or column numbers."""
-    value = value.toarray() if issparse(value) else value
+    value = dense(value)
     values = np.asarray(list(value) if isinstance(value, set | frozenset) else value).ravel()
     readings = []
     if values.dtype.kind in "biuf" and len(values) == p and np.isin(values, (0, 1)).all():

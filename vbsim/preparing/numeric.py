@@ -8,10 +8,10 @@ import numpy as np
 
 from vbsim.preparing.given import Given
 from vbsim.preparing.lasso_cache import LassoSettings
-from vbsim.preparing.predictors import FEWEST_ROWS, Predictors, prepare_predictors
+from vbsim.preparing.predictors import Predictors, prepare_predictors
 from vbsim.preparing.prepared import Prepared
 from vbsim.preparing.row_findings import RowFindings
-from vbsim.simulate.folds import assign_folds, group_numbers
+from vbsim.simulate.folds import FEWEST_ROWS, assign_folds, group_numbers
 from vbsim.solvers.compiled import Flags, Floats, Ints
 from vbsim.solvers.fixed_effects import rotated_away
 from vbsim.solvers.lasso.cross_validation import CrossValidatedLasso, cross_validate_lasso

@@ -6,13 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from vbsim.simulate.folds import group_numbers
+from vbsim.simulate.folds import FEWEST_ROWS, group_numbers
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.fixed_effects import FixedEffects, orthonormalizer, rotated_away, rotated_back
 from vbsim.solvers.lost_dimensions import lost_directions
 from vbsim.solvers.standardize import Standardized, standardize
-
-FEWEST_ROWS = 3  # for an intercept, a slope and the noise
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,10 +7,9 @@ import numpy as np
 from vbsim.preparing.lasso_cache import LassoCache, LassoSettings
 from vbsim.preparing.predictors import Predictors
 from vbsim.preparing.row_findings import RowFindings
+from vbsim.simulate.folds import DEFAULT_FOLDS
 from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.lasso.cross_validation import CrossValidatedLasso
-
-DEFAULT_FOLDS = 10  # cv.glmnet's
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -6,9 +6,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing import Pipe
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -20,6 +21,13 @@ _ONE_THREAD = dict.fromkeys(THREAD_VARIABLES, "1")
 # Importing makes many objects and little garbage, so the collector waits for `main`.
 _START = "import gc; gc.disable(); from vbsim.running.worker import main; main()"
 _WATCH_SECONDS = 0.2
+
+
+class Note(NamedTuple):
+    """A worker's log message, which may come before an answer."""
+
+    level: int
+    message: str
 
 
 class Died(Exception):
@@ -36,7 +44,8 @@ class WorkerProcess:
     Whatever a method starts ends with it; process_tree.py sees to that.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, on_note: Callable[[Note], None]) -> None:
+        self._on_note = on_note
         self._scratch = tempfile.mkdtemp(prefix="vbsim-")
         self._connection, theirs = Pipe()
         paths = {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), SCRATCH_VARIABLE: self._scratch}
@@ -55,13 +64,9 @@ class WorkerProcess:
         try:
             self._connection.send((action, args))
             started = time.monotonic()
-            while not self._connection.poll(min(_WATCH_SECONDS, timeout or 1)):
-                # A method's children may hold the connection, so its end is no sure sign.
-                if self._process.poll() is not None:
-                    raise EOFError
-                if timeout and time.monotonic() - started >= timeout:
-                    raise TimedOut(f"timed out after {timeout:g} s")
-            result, problem = self._connection.recv()
+            while isinstance(answer := self._receive(started, timeout), Note):
+                self._on_note(answer)
+            result, problem = answer
         except (OSError, EOFError):
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(2)
@@ -72,6 +77,16 @@ class WorkerProcess:
             problem = problem.removeprefix("InputError: ").rstrip(".")
             raise InputError(f"a worker could not start a fit: {problem}. Then run again.")
         return result
+
+    def _receive(self, started: float, timeout: float | None) -> Any:
+        """Wait for the worker's next message. Raises EOFError if it has ended, or TimedOut."""
+        while not self._connection.poll(min(_WATCH_SECONDS, timeout or 1)):
+            # A method's children may hold the connection, so its end is no sure sign.
+            if self._process.poll() is not None:
+                raise EOFError
+            if timeout and time.monotonic() - started >= timeout:
+                raise TimedOut(f"timed out after {timeout:g} s")
+        return self._connection.recv()
 
     def wait_if_parent(self, deadline: float) -> None:
         """Wait until the deadline for the worker to end, if it has child processes.

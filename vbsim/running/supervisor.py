@@ -4,6 +4,7 @@ joblib's own process pools fail as a whole when one worker dies, and cannot stop
 So joblib's threads, and a cluster's, each borrow a process from here.
 """
 
+import logging
 import threading
 import time
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ from dataclasses import replace
 from typing import Any
 
 from vbsim.config.entrants import Entrant
-from vbsim.running.process import Died, TimedOut, WorkerProcess
+from vbsim.running.process import Died, Note, TimedOut, WorkerProcess
 from vbsim.running.task import Finished, Task
 from vbsim.store.outcome import Outcome
 
@@ -29,6 +30,7 @@ class WorkerPool:
         self._lock = threading.Lock()
         self._all: set[WorkerProcess] = set()
         self._idle: list[WorkerProcess] = []
+        self._notes: set[Note] = set()
         self._closed = False
 
     def run(self, task: Task) -> Iterator[Finished]:
@@ -40,8 +42,7 @@ class WorkerPool:
         for key, estimates in task.to_score.items():
             outcome = Outcome(job.scores(estimates))
             yield Finished(key, task.replicate, outcome, job.new_software(), is_scores_alone=True)
-        with self._lock:
-            self._idle.append(job.worker)
+        self.give_back(job.worker)
 
     def close(self) -> None:
         """End every worker, giving idle ones a moment to clean up first."""
@@ -62,9 +63,14 @@ class WorkerPool:
         with self._lock:
             if self._closed:
                 raise Stopped
-            worker = self._idle.pop() if self._idle else WorkerProcess()
+            worker = self._idle.pop() if self._idle else WorkerProcess(self._log_once)
             self._all.add(worker)
             return worker
+
+    def give_back(self, worker: WorkerProcess) -> None:
+        """Keep a borrowed worker for the next task."""
+        with self._lock:
+            self._idle.append(worker)
 
     def replace(self, worker: WorkerProcess) -> WorkerProcess:
         """Kill a worker that died or hangs, and return another."""
@@ -74,6 +80,13 @@ class WorkerPool:
                 worker.kill()
         worker.hang_up()
         return self.borrow()
+
+    def _log_once(self, note: Note) -> None:
+        with self._lock:
+            is_new = note not in self._notes
+            self._notes.add(note)
+        if is_new:
+            logging.getLogger("vbsim").log(note.level, "%s", note.message)
 
 
 class _Job:

@@ -1,7 +1,7 @@
 """The process in which fits run. It answers the requests of process.py."""
 
 import gc
-import io
+import logging
 import shutil
 import sys
 import threading
@@ -14,12 +14,14 @@ from vbsim.plugins.code import scratch_folder
 from vbsim.plugins.generator import GeneratorError
 from vbsim.plugins.metric import Scorer
 from vbsim.running import process_tree
+from vbsim.running.process import Note
 from vbsim.running.software import software
 from vbsim.running.trial import Trial
 from vbsim.simulate.dataset import Recipe
 from vbsim.simulate.digest import digest
 from vbsim.stages import listening
 from vbsim.store.outcome import Outcome
+from vbsim.streams import use_utf8
 
 
 class _Requests:
@@ -42,6 +44,15 @@ class _Requests:
         versions = code.prepare()
         self._ready.add(identity)
         return software() | {"packages": software()["packages"] | versions}
+
+    def compile(self, step: int) -> bool:
+        """Take one of the steps that compile every kernel. Returns whether all were saved."""
+        from vbsim.methods.compiling import steps
+        from vbsim.solvers.cache_entries import has_failed_to_save
+
+        logging.getLogger("vbsim").setLevel(logging.WARNING)  # the user knows of the compiling
+        steps()[step]()
+        return not has_failed_to_save()
 
     def generate(self, recipe: Recipe, replicate: int) -> str | None:
         """Draw the data set for the fits that follow. Returns the generator's error, if any."""
@@ -67,6 +78,18 @@ class _Requests:
             return described(error)
 
 
+class _Forwarding(logging.Handler):
+    """Sends the package's log messages to the driver, which says each once for all workers."""
+
+    def __init__(self, connection: Any) -> None:
+        super().__init__()
+        self._connection = connection
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):  # a process that a method forked has no connection
+            self._connection.send(Note(record.levelno, record.getMessage()))
+
+
 def _end_with(driver: int) -> None:
     """Wait until the driver is gone, and then end this worker."""
     process_tree.wait_for_end(driver)
@@ -78,11 +101,12 @@ def main() -> None:
     """Answer the driver's requests until it hangs up or dies."""
     gc.freeze()  # spares every collection the imported modules
     gc.enable()
-    for stream in (sys.stdout, sys.stderr):  # as the driver's, so that a method can print anything
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="utf-8", errors="replace")
+    use_utf8()
     driver, handle = map(int, sys.argv[1:])
     connection, handler = process_tree.begin_as_worker(handle), _Requests()
+    logging.getLogger("vbsim").addHandler(_Forwarding(connection))
+    logging.getLogger("vbsim").setLevel(logging.INFO)
+    logging.getLogger("vbsim").propagate = False  # a user's code may have set up logging
     watcher = threading.Thread(target=_end_with, args=(driver,), daemon=True)
     watcher.start()
     with suppress(EOFError, OSError), listening(lambda _: None):  # the driver shows the progress

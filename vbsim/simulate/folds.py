@@ -4,6 +4,9 @@ import heapq
 
 import numpy as np
 
+DEFAULT_FOLDS = 10  # cv.glmnet's
+FEWEST_ROWS = 3  # to train on: for an intercept, a slope and the noise
+
 
 def group_numbers(labels: np.ndarray) -> np.ndarray:
     """Replace labels with numbers from 0, in the order of first appearance."""

@@ -16,11 +16,12 @@ from functools import cache
 from pathlib import Path
 
 _SOLVERS = Path(__file__).parent
+_COMPLETE = "complete"  # the empty file that marks a folder with every kernel
 
 
 @cache
 def kernel_folder() -> Path | None:
-    """Create and return the folder for compiled kernels, or None if none can be written.
+    """Return the first folder for compiled kernels that is complete or can be written, if any.
 
     It tries NUMBA_CACHE_DIR, the package's own ``__pycache__`` and the user's cache, in that order.
     """
@@ -32,6 +33,8 @@ def kernel_folder() -> Path | None:
     user = user if os.path.isabs(user) else ""  # there may be no home
     for parent in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(own), user)):
         folder = Path(parent, name).absolute()
+        if os.path.isfile(folder / _COMPLETE):  # as in a container, it may be read-only
+            return folder
         if _is_writable(folder):
             if parent == str(own):  # the other places may serve several installations
                 for other in own.glob("vbsim-kernels-*"):
@@ -45,8 +48,14 @@ def kernel_folder() -> Path | None:
     return None
 
 
-def is_first_use(kernel: str = "active_set.solve") -> bool:
-    """Whether a kernel has yet to be compiled and cached. Every method needs the default one."""
+def mark_complete(folder: Path) -> None:
+    """Record that the folder holds every kernel, so that those who cannot write to it use it."""
+    if not (folder / _COMPLETE).exists():
+        (folder / _COMPLETE).touch()
+
+
+def is_first_use(kernel: str) -> bool:
+    """Whether a kernel, given as ``file.function``, has yet to be compiled and cached."""
     folder = kernel_folder()
     return folder is not None and not any(folder.glob(f"*/{kernel}*"))
 
@@ -59,11 +68,11 @@ def _machine() -> list[object]:
 
     llvm = llvmlite.binding
     facts: list[object] = [sys.version, numba.__version__, llvmlite.__version__, numpy.__version__]
-    facts += [getattr(numba.config, name) for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")]
-    facts += [llvm.get_process_triple(), llvm.get_host_cpu_name()]
-    with suppress(RuntimeError):  # where LLVM cannot tell the features, numba uses none
-        facts.append(llvm.get_host_cpu_features().flatten())
-    return facts
+    name, features = (getattr(numba.config, each) for each in ("CPU_NAME", "CPU_FEATURES"))
+    if features is None:  # so they are the host's, as numba takes them
+        with suppress(RuntimeError):  # where LLVM cannot tell them, numba uses none
+            features = llvm.get_host_cpu_features().flatten(), vars(numba.config)["ENABLE_AVX"]
+    return [*facts, llvm.get_process_triple(), name or llvm.get_host_cpu_name(), features]
 
 
 def _digest(content: bytes) -> str:

@@ -8,13 +8,18 @@ import logging
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any, cast
-
-from numba import config
+from typing import Any
 
 from vbsim.errors import described
-from vbsim.solvers.numba_internals import FunctionCache, dumps, global_compiler_lock, require
+from vbsim.solvers.numba_internals import (
+    CompileResultCacheImpl,
+    FunctionCache,
+    dumps,
+    global_compiler_lock,
+    require,
+)
 from vbsim.stages import COMPILING, announce
 
 # Longer than any kernel takes to compile. A process that holds a lock for longer may be suspended.
@@ -24,6 +29,10 @@ _UNWRITABLE = (
     "Compiled kernels cannot be saved in %s (%s), so each process compiles them anew. "
     "Make room there, or set NUMBA_CACHE_DIR to another folder."
 )
+_COMPILING = (
+    "Compiling the kernels that this needs, once, for up to a minute. "
+    "`vbsim compile` builds them all ahead."
+)
 _said: set[str] = set()
 
 
@@ -32,11 +41,48 @@ def keep_in(folder: Path, dispatcher: Any) -> None:
     require(dispatcher, "_cache", "compile")
     try:
         cache = _KernelCache(dispatcher.py_func, folder)
-    except (OSError, RuntimeError) as error:  # the second is numba's, if it can write nowhere
+    except OSError as error:
         _say_once(_UNWRITABLE, folder, error)
         return
     dispatcher._cache = cache
     dispatcher.compile = cache.releasing_lock(dispatcher.compile)
+
+
+def has_failed_to_save() -> bool:
+    """Whether this process compiled a kernel that it could not save."""
+    return _UNWRITABLE in _said
+
+
+class _Place:
+    """Tells numba where a kernel's files are. numba's own locators refuse a read-only folder."""
+
+    def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
+        self._py_file = function.__code__.co_filename
+        self._folder = folder / Path(self._py_file).parent.name
+
+    def from_function(self, *_: Any) -> "_Place":
+        return self
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def ensure_cache_path(self) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def get_source_stamp(self) -> bytes:
+        """A digest and not a time, which copying an installation would change."""
+        return hashlib.sha256(Path(self._py_file).read_bytes()).digest()
+
+    def get_disambiguator(self) -> str:
+        return "0"  # no file has two kernels of one name
+
+
+class _Storage(CompileResultCacheImpl):
+    """numba's way to store compiled code, with its files in ``place``."""
+
+    def __init__(self, place: _Place, function: Callable[..., Any]) -> None:
+        self._locator_classes: Any = [place]
+        super().__init__(function)
 
 
 class _CheckedFiles:
@@ -80,15 +126,10 @@ class _KernelCache(FunctionCache):
     _takes_turns = True  # the whole process stops, once waiting has proved to be of no use
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
-        options = cast(Any, config)
-        # numba reads this here alone. Other packages' kernels must not end up in our folder.
-        usual, options.CACHE_DIR = options.CACHE_DIR, str(folder)
-        try:
-            super().__init__(function)
-        finally:
-            options.CACHE_DIR = usual
+        self._impl_class: Any = partial(_Storage, _Place(folder, function))
+        super().__init__(function)
         require(self, "cache_path", "_cache_file.load", "_cache_file.save", "_cache_file.flush")
-        # numba falls back on folders that are not keyed by the source, and so may hold stale code.
+        # NUMBA_CACHE_LOCATOR_CLASSES can lead to a folder that is not keyed by all the source.
         if not Path(self.cache_path).is_relative_to(folder):
             raise OSError("numba could not use the folder")
         self._cache_file: Any = _CheckedFiles(self._cache_file)
@@ -117,6 +158,9 @@ class _KernelCache(FunctionCache):
             if (code := super().load_overload(sig, target_context)) is not None:
                 return code
         announce(COMPILING)
+        if _COMPILING not in _said:
+            _said.add(_COMPILING)
+            logging.getLogger("vbsim").info(_COMPILING)
         if self._held is None and _KernelCache._takes_turns:
             self._held = ExitStack()
             self._held.enter_context(_turn(self._folder / f"{self._name}.lock"))

@@ -28,7 +28,7 @@ def _unsupported(error: Exception) -> InputError:
 
 try:
     from numba.core import event
-    from numba.core.caching import FunctionCache
+    from numba.core.caching import CompileResultCacheImpl, FunctionCache
     from numba.core.cgutils import get_or_insert_function
     from numba.core.compiler_lock import global_compiler_lock
     from numba.core.registry import cpu_target
@@ -40,6 +40,7 @@ except ImportError as error:
 require(cpu_target, "options._nrt", "options.no_cpython_wrapper", "options.no_cfunc_wrapper")
 
 __all__ = [
+    "CompileResultCacheImpl",
     "FunctionCache",
     "dumps",
     "event",

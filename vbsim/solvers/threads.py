@@ -62,6 +62,8 @@ class _SerialBlas:
 @cache
 def _blas() -> list[Any]:
     """Return a controller for each BLAS library that is loaded and that threadpoolctl knows."""
+    import scipy.linalg  # noqa: F401 (it has a BLAS of its own, which must be among them)
+
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 

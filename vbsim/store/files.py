@@ -1,7 +1,6 @@
 """Opening, creating and closing a store's file."""
 
 import logging
-import os
 import shutil
 import sqlite3
 import tempfile
@@ -12,7 +11,7 @@ from pathlib import Path
 from vbsim.errors import InputError
 from vbsim.store.database import Store
 from vbsim.store.faults import damaged, explained
-from vbsim.store.paths import sqlite_address
+from vbsim.store.paths import real_path, sqlite_address
 from vbsim.store.schema import APPLICATION_ID, FORMAT_VERSION, upgrade
 
 
@@ -60,7 +59,7 @@ def writing(path: Path, first_write: Callable[[Store], None]) -> Iterator[Store]
         with explained(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             try:
-                stack.enter_context(FileLock(_real(path).with_suffix(".lock"), timeout=0))
+                stack.enter_context(FileLock(real_path(path).with_suffix(".lock"), timeout=0))
             except Timeout:
                 raise InputError(
                     f"{path}: another vbsim is writing to it. Wait for that, or use another --out."
@@ -95,7 +94,7 @@ def _snapshot(path: Path) -> Iterator[sqlite3.Connection]:
 
 def _create(path: Path, first_write: Callable[[Store], None]) -> None:
     """Build a new store in a draft file, and rename that once it is complete."""
-    draft = _real(path).with_suffix(".draft")
+    draft = real_path(path).with_suffix(".draft")
     for leftover in (draft, *(_beside(path, end) for end in ("-wal", "-shm", "-journal"))):
         leftover.unlink(missing_ok=True)
     try:
@@ -103,7 +102,7 @@ def _create(path: Path, first_write: Callable[[Store], None]) -> None:
             connection.execute("PRAGMA journal_mode = MEMORY")
             upgrade(connection)
             first_write(Store(path, connection))
-        draft.replace(_real(path))
+        draft.replace(real_path(path))
     finally:
         draft.unlink(missing_ok=True)
 
@@ -117,12 +116,7 @@ def _close(store: Store) -> None:
 
 
 def _beside(path: Path, ending: str) -> Path:
-    return Path(f"{_real(path)}{ending}")
-
-
-def _real(path: Path) -> Path:
-    """Follow links to the store's own file, beside which its log, lock and draft belong."""
-    return Path(os.path.realpath(path))
+    return Path(f"{real_path(path)}{ending}")
 
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:

@@ -29,6 +29,11 @@ def named_file(name: str, folder: Path) -> Path:
     return folder / with_slashes(name, folder)
 
 
+def real_path(path: Path) -> Path:
+    """Return the file that the path leads to through any links, whether it exists or not."""
+    return Path(os.path.realpath(path))
+
+
 def way_to(path: str | Path, folder: Path) -> str:
     """Return the path as seen from the folder, with slashes. To another drive it is absolute."""
     try:

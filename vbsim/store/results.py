@@ -5,10 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from vbsim.metrics.built_in import METRICS, RESERVED
 from vbsim.metrics.lookup import EXTRAS, known_metrics
@@ -18,6 +17,9 @@ from vbsim.store.database import Run, Store
 from vbsim.store.files import reading
 from vbsim.store.outcome import FINGERPRINT
 from vbsim.store.plan import Plan, PlannedCase, value_text
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _METRICS_BEFORE_ERROR = 16  # later ones follow it, so that no released column moves
 _SET_SIZES = "set_sizes"
@@ -114,8 +116,10 @@ class Results:
                 lacking.update(np.unique((absent + position - 1) % count + 1).tolist())
         return [f"{index}/{count}" for index in sorted(lacking)] if count > 1 else []
 
-    def frame(self) -> pd.DataFrame:
+    def frame(self) -> "pd.DataFrame":
         """Return a data frame with one row for each fit, as ``vbsim export`` prints it."""
+        import pandas as pd
+
         cells = list(self.cells.values())
         lengths = [len(cell.replicates) for cell in cells]
         cases, methods = (np.array(names, dtype=object) for names in zip(*self.cells, strict=True))
@@ -148,8 +152,10 @@ class Results:
         return frame.astype(dict.fromkeys(whole, "Int64"))
 
 
-def grid_columns(plan: Plan, taken: set[str]) -> dict[str, pd.Series]:
+def grid_columns(plan: Plan, taken: set[str]) -> "dict[str, pd.Series]":
     """Each grid key's value in each cell. A method's key that is taken becomes method.KEY."""
+    import pandas as pd
+
     taken = taken | {key for case in plan.cases for key in case.point}
     points = [
         case.point | {f"method.{k}" if k in taken else k: v for k, v in method.point.items()}

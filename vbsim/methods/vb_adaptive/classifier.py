@@ -3,13 +3,9 @@
 import numpy as np
 
 from vbsim.fitted.record import Fit
-from vbsim.methods.base import ClassificationMethod, parameters
-from vbsim.methods.parameters import Background, DrawCount, Seed, Sweeps, seed_of
-from vbsim.methods.vb_adaptive.recording import (
-    UNCONVERGED_ADVICE,
-    adaptive_classes,
-    empty_adaptive_fit,
-)
+from vbsim.methods.parameters import seed_of
+from vbsim.methods.vb_adaptive.method import VBAdaptiveClassifierMethod
+from vbsim.methods.vb_adaptive.recording import adaptive_classes, empty_adaptive_fit
 from vbsim.preparing.classes import PreparedClasses
 from vbsim.preparing.recording import logistic_fit
 from vbsim.solvers.adaptive.driver import Effort, fit_vb_adaptive
@@ -20,35 +16,21 @@ from vbsim.stages import announce
 _MAX_EXTRA_ROWS = 1_000_000  # that weights may add; each takes a draw in every sweep
 
 
-@parameters
-class VBAdaptiveClassifierMethod(ClassificationMethod):
-    """Samples the posterior of the logistic model.
-
-    ``vbsim.VBAdaptiveClassifier`` explains the parameters.
-    """
-
-    _unconverged_advice = UNCONVERGED_ADVICE
-
-    draws: DrawCount = 1600
-    max_iter: Sweeps | None = None
-    random_state: Seed = 0
-    background: Background = "auto"
-
-    def _solve(self, data: PreparedClasses) -> Fit:
-        if (total := data.labels.weights.sum()) > _MAX_EXTRA_ROWS + len(data.sqrt_weights):
-            raise ValueError(
-                f"a row of weight w counts as w rows, and {total:,.0f} are too many to sample. "
-                "If the weights are not counts, divide them by their mean."
-            )
-        rotated, effort = _rotated(data), Effort(self.draws, self.max_iter)
-        fit = fit_vb_adaptive(
-            LogisticFamily(rotated), self.background == "auto", effort, seed_of(self.random_state)
-        )
-        # ``whole`` is the model with the background, which scales the sparse part of the logit.
-        return adaptive_classes(data, fit, flattening(rotated.spectrum, fit.whole))
-
-    def _solve_nothing(self, data: PreparedClasses) -> Fit:
+def fit_classes(method: VBAdaptiveClassifierMethod, data: PreparedClasses) -> Fit:
+    """Sample the posterior of the logistic model."""
+    if data.has_nothing_to_fit:
         return logistic_fit(data, empty_adaptive_fit(data), data.null)
+    if (total := data.labels.weights.sum()) > _MAX_EXTRA_ROWS + len(data.sqrt_weights):
+        raise ValueError(
+            f"a row of weight w counts as w rows, and {total:,.0f} are too many to sample. "
+            "If the weights are not counts, divide them by their mean."
+        )
+    rotated, effort = _rotated(data), Effort(method.draws, method.max_iter)
+    fit = fit_vb_adaptive(
+        LogisticFamily(rotated), method.background == "auto", effort, seed_of(method.random_state)
+    )
+    # ``whole`` is the model with the background, which scales the sparse part of the logit.
+    return adaptive_classes(data, fit, flattening(rotated.spectrum, fit.whole))
 
 
 def _rotated(data: PreparedClasses) -> RotatedClasses:

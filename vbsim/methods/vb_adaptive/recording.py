@@ -15,10 +15,6 @@ from vbsim.solvers.adaptive.ensemble import Posterior
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.sampling.draws import SampledFit
 
-UNCONVERGED_ADVICE = (
-    "Its budget ended while another seed could still move the PIPs (see pip_error_ and r_hat_). "
-    "Run it for longer, as with max_iter=100000."
-)
 _LOGISTIC_VARIANCE = np.pi**2 / 3
 
 

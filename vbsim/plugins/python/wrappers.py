@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, issparse, vstack
+from scipy.sparse import csr_array, vstack
 from sklearn.base import RegressorMixin
 
 from vbsim.errors import described
@@ -22,6 +22,7 @@ from vbsim.plugins.returned import (
     as_vector,
     checked_estimates,
     checked_sets,
+    dense,
     gives_nothing,
     is_numeric,
 )
@@ -173,4 +174,4 @@ def _slopes(steps: Any, X: np.ndarray) -> csr_array:
 
 def _transformed(steps: Any, X: np.ndarray) -> np.ndarray:
     result = steps.transform(X.copy())
-    return np.array(result.toarray() if issparse(result) else result, dtype=float)
+    return np.array(dense(result), dtype=float)

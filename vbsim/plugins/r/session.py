@@ -103,7 +103,8 @@ class Session:
         if self._process.poll() is None:
             with suppress(psutil.Error):  # on Windows, Rscript is only a launcher of R
                 for child in psutil.Process(self._process.pid).children(recursive=True):
-                    child.kill()
+                    with suppress(psutil.NoSuchProcess):
+                        child.kill()
         self._process.kill()
         self._process.wait()
         self._channel.close()

@@ -11,7 +11,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 from scipy.special import log_expit, log_ndtr
 
 from vbsim.solvers.compiled import Floats, Ints, inner
@@ -82,7 +82,8 @@ def _fit_proportions(power: float) -> Floats:
     used[1 if power == 1 else 0] = False
     terms, proportions = ratios[:, used] * importance[:, None], np.zeros(len(used))
     scales = np.linalg.norm(terms, axis=0)
-    proportions[used] = nnls(terms / scales, importance, maxiter=100 * len(used))[0] / scales
+    scaled, _ = scipy.optimize.nnls(terms / scales, importance, maxiter=100 * len(used))
+    proportions[used] = scaled / scales
     return proportions / proportions.sum()
 
 
