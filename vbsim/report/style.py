@@ -116,8 +116,13 @@ def marks(style: dict[str, Any]) -> dict[str, Any]:
 def image_bytes(figure: Figure, form: str) -> bytes:
     """Return the figure as a file's bytes, undated so that the same results give the same file."""
     undated: Any = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(form)
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=form, metadata=undated)
+    buffer, layout = io.BytesIO(), figure.get_layout_engine()
+    # savefig would draw the whole figure once more, only to lay it out.
+    with matplotlib.rc_context({"savefig.format": form, "figure.constrained_layout.use": False}):
+        if layout:
+            layout.execute(figure)
+        figure.set_layout_engine(None)
+        figure.savefig(buffer, metadata=undated)
     return buffer.getvalue()
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cbook import boxplot_stats
+from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from vbsim.fitted.estimates import LEVEL
 from vbsim.metrics.details import unpack_covered
@@ -20,7 +21,7 @@ from vbsim.report.study.figures.panels import (
     room_for,
 )
 from vbsim.report.study.figures.scales import one_log_scale, one_scale
-from vbsim.report.study.figures.subject import OFF_SCALE, Panel, Subject, bars, comparable
+from vbsim.report.study.figures.subject import OFF_SCALE, Panel, Subject, comparable, draw_points
 from vbsim.report.style import marks, wrapped
 
 SELECTION_RATES = ("tpr", "fdr", "superset", "exact")
@@ -41,7 +42,8 @@ def _panels_with(subject: Subject, metric: Metric) -> list[Panel]:
 
 def name_rows(axes: Axes, names: list[str], striped: bool = False) -> None:
     """Name the rows on the vertical axis, from the top down. ``striped`` shades every other."""
-    axes.set_yticks(range(len(names)), names)
+    axes.yaxis.set_major_locator(FixedLocator(range(len(names))))  # set_yticks would build them
+    axes.yaxis.set_major_formatter(FixedFormatter(names))
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(axis="y", visible=not striped)
     for k in range(1, len(names), 2) if striped else ():
@@ -71,8 +73,8 @@ def error_figure(subject: Subject, metric: Metric) -> Sheet:
     sheet, labels = _method_rows(subject, panels, spacing=0.03)
     for axes, panel in zip(sheet.panels, panels, strict=True):
         for k, method in enumerate(subject.labels()):
-            value, ends = bars([subject.point(panel.cases, method, metric)])
-            axes.errorbar(value, [k], xerr=ends, **marks(subject.styles[method]))
+            point = subject.point(panel.cases, method, metric)
+            draw_points(axes, "x", [point], [k], marks(subject.styles[method]))
         name_rows(axes, labels)
     for alike in comparable(sheet.panels, panels):
         subject.scale(alike, "x", metric)
@@ -151,10 +153,9 @@ def selection_figure(subject: Subject) -> Sheet:
     styles = {name: marks(subject.styles[name]) for name in methods}
     for axes, metric in zip(sheet.panels, metrics, strict=True):
         for k, (method, style) in enumerate(styles.items()):
-            values, ends = bars([subject.point(row.cases, method, metric) for row in rows])
-            axes.errorbar(
-                values, np.arange(len(names)) + side_by_side(k, len(styles)), xerr=ends, **style
-            )
+            points = [subject.point(row.cases, method, metric) for row in rows]
+            places = np.arange(len(names)) + side_by_side(k, len(styles))
+            draw_points(axes, "x", points, places, style)
         name_rows(axes, names, striped=True)
         subject.scale([axes], "x", metric)
     subject.note(sheet, subject.bars_note(metrics), metrics)
@@ -170,7 +171,7 @@ def time_figure(subject: Subject, metric: Metric) -> Sheet:
     for axes, panel in zip(sheet.panels, panels, strict=True):
         for method, style in styles.items():
             time, point = (subject.point(panel.cases, method, each) for each in (seconds, metric))
-            axes.errorbar([time.value], *bars([point]), **style)
+            draw_points(axes, "y", [point], [time.value], style)
     for alike in comparable(sheet.panels, panels):
         subject.scale(alike, "y", metric)
         one_log_scale(alike, "x")

@@ -10,7 +10,7 @@ from vbsim.metrics.metric import Metric
 from vbsim.report.study.figures.facets import Facet
 from vbsim.report.study.figures.panels import LETTERS_AN_INCH, Sheet
 from vbsim.report.study.figures.scales import make_logarithmic
-from vbsim.report.study.figures.subject import POOLED, Point, Subject, bars
+from vbsim.report.study.figures.subject import POOLED, Point, Subject, draw_points
 from vbsim.report.style import wrapped
 from vbsim.store.plan import Plan, PlannedCase, PlannedMethod, point_name, value_text
 
@@ -168,7 +168,8 @@ def _draw_lines(
         )
         order, shift = np.argsort(x), step * (k - (len(lines) - 1) / 2)
         x = x[order] * np.exp(shift) if is_log else x[order] + shift
-        axes.errorbar(x, *bars([points[i][1] for i in order]), **styles[line])
+        draw_points(axes, "y", [points[i][1] for i in order], x, styles[line])
+    axes.autoscale(axis="x")
     letters = int(width * LETTERS_AN_INCH)
     if is_log:
         make_logarithmic(axes, "x")

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -66,6 +68,7 @@ class Sheet:
         self.panels = [self.figure.add_subplot(grid[slot.row, slot.column]) for slot in slots]
         for axes, slot, title in zip(self.panels, slots, titles, strict=True):
             axes.set_title(title, pad=3)
+            axes.spines[:].set_in_layout(False)  # they lie on the panel's edge
             axes.xaxis.set_major_locator(linear_ticks(self.panel_width * 2.6))
             axes.yaxis.set_major_locator(linear_ticks(self._height * 3.5))
             if slot.side:
@@ -95,14 +98,14 @@ class Sheet:
                 axes.set_ylabel(wrapped(text, int(self._height * LETTERS_AN_INCH) + 2))
 
     def drop_repeated_ticks(self) -> None:
-        """Hide the tick labels that repeat those of the panel to the left or below."""
+        """Leave only the grid lines of an axis that repeats the one to the left or below."""
         scales = {(axes, axis): _scale(axes, axis) for axes in self.panels for axis in "xy"}
         for axes, slot in zip(self.panels, self._slots, strict=True):
-            for axis, step, side in (("x", (1, 0), "labelbottom"), ("y", (0, -1), "labelleft")):
+            for axis, step in (("x", (1, 0)), ("y", (0, -1))):
                 other = self._neighbour(slot, *step)
-                is_labelled = axis == "y" and axes.get_ylabel()
+                is_labelled = getattr(axes, f"get_{axis}label")()
                 if other and not is_labelled and scales[other, axis] == scales[axes, axis]:
-                    axes.tick_params(**{side: False})  # type: ignore[arg-type]
+                    _leave_grid_lines(axes, axis)
 
     def note(self, text: str) -> None:
         """Add the footnote."""
@@ -145,8 +148,22 @@ class Sheet:
 
 
 def _scale(axes: Axes, axis: str) -> tuple[Any, list[str]]:
-    labels = getattr(axes, f"get_{axis}ticklabels")()
-    return getattr(axes, f"get_{axis}lim")(), [label.get_text() for label in labels]
+    ruler = getattr(axes, f"{axis}axis")
+    labels = ruler.get_major_formatter().format_ticks(ruler.get_majorticklocs())
+    return getattr(axes, f"get_{axis}lim")(), labels
+
+
+def _leave_grid_lines(axes: Axes, axis: str) -> None:
+    """Hide the axis, and draw its grid as one broken line. Ticks are slow to build and measure."""
+    ruler = getattr(axes, f"{axis}axis")
+    ruler.set_visible(False)
+    if ruler.get_tick_params()["gridOn"]:
+        ticks = ruler.get_majorticklocs()
+        path = np.repeat(ticks, 3), np.tile([0, 1, np.nan], len(ticks))
+        look = {name: rcParams[f"grid.{name}"] for name in ("color", "linewidth")}
+        transform = getattr(axes, f"get_{axis}axis_transform")()
+        grid = Line2D(*path[:: 1 if axis == "x" else -1], transform=transform, zorder=0.5, **look)
+        axes.add_artist(grid)
 
 
 def check_count(count: int) -> None:

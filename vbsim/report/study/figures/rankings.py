@@ -10,7 +10,7 @@ from vbsim.metrics.details import unpack_risk
 from vbsim.metrics.ranking import NO_SCORE, PIP_LEVELS, pack_ranking, unpack_ranking
 from vbsim.report.study.figures.panels import Sheet
 from vbsim.report.study.figures.scales import GUIDE, one_scale
-from vbsim.report.study.figures.subject import Panel, Subject
+from vbsim.report.study.figures.subject import Panel, Point, Subject, draw_points
 from vbsim.report.style import marks
 from vbsim.store.database import Store
 from vbsim.store.files import reading
@@ -35,7 +35,8 @@ class Calibration(NamedTuple):
 
     stated: np.ndarray
     observed: np.ndarray
-    ends: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
 
 
 def rankings(
@@ -90,9 +91,8 @@ def calibration_of(sums: np.ndarray) -> Calibration:
         np.sqrt(np.sum((true - observed * counts) ** 2, axis=0) * fits / max(fits - 1, 1)) / total
     )
     half = stdtrit(fits - 1, 0.975) * error
-    return Calibration(
-        stated.sum(axis=0) / total, observed, np.minimum(half, [observed, 1 - observed])
-    )
+    lower, upper = np.clip([observed - half, observed + half], 0, 1)
+    return Calibration(stated.sum(axis=0) / total, observed, lower, upper)
 
 
 def _rankings_by_case(
@@ -192,16 +192,10 @@ def calibration_figure(subject: Subject) -> Sheet:
                 )
             for method, sums in by_method.items():
                 bins = calibration_of(np.array(sums))
-                axes.errorbar(*bins, **subject.styles[method])
-                subject.record(
-                    panel.cases,
-                    method,
-                    part="pip" if part is pips else "risk",
-                    stated=bins.stated,
-                    observed=bins.observed,
-                    lower=bins.observed - bins.ends[0],
-                    upper=bins.observed + bins.ends[1],
-                )
+                points = [*map(Point, bins.observed, bins.lower, bins.upper)]
+                draw_points(axes, "y", points, bins.stated, subject.styles[method])
+                name = "pip" if part is pips else "risk"
+                subject.record(panel.cases, method, part=name, **bins._asdict())
                 drawn.add(method)
         sheet.label_scale(own, label)
     subject.omit(

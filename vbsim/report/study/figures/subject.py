@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 from vbsim.errors import InputError, counted, listing
 from vbsim.metrics.metric import Metric
@@ -168,10 +170,22 @@ class Subject:
         return text
 
 
-def bars(points: Sequence[Point]) -> tuple[np.ndarray, np.ndarray]:
-    """The values, and the distances to their intervals' ends as matplotlib takes them."""
-    value, lower, upper = np.array(points).T
-    return value, np.nan_to_num([value - lower, upper - value], nan=np.nan, posinf=np.nan)
+def draw_points(
+    axes: Axes, axis: str, points: Sequence[Point], places: ArrayLike, style: dict[str, Any]
+) -> None:
+    """Draw the points with their bars along ``axis``, at these ``places`` on the other axis.
+
+    The bars and the marks are one broken line, which is several times as quick as ``errorbar``.
+    """
+    value, lower, upper = np.array(points, dtype=float).reshape(-1, 3).T
+    order = 1 if axis == "x" else -1
+    if style["linestyle"]:
+        axes.plot(*(value, places)[::order], color=style["color"], linestyle=style["linestyle"])
+    gap = np.full(len(value), np.nan)
+    lower, upper = np.where(np.isfinite(upper - lower), [lower, upper], gap)
+    path = np.column_stack([lower, value, upper, gap]).ravel(), np.repeat(places, 4)
+    look = style | {"linestyle": "-", "solid_capstyle": "butt", "markevery": (1, 4)}
+    axes.add_line(Line2D(*path[::order], **look))
 
 
 def comparable(axes: Sequence[Axes], panels: Sequence[Panel]) -> Iterator[list[Axes]]:
