@@ -15,10 +15,9 @@ from vbsim.solvers.cache import mark_complete
 # The kernel is in one file, and the helper that it inlines is in another.
 SOLVE = """
 import numpy as np
-from vbsim.solvers.lasso.cholesky import solve_upper
-vector = np.ones(2)
-solve_upper(np.array([[1.0, 3.0], [0.0, 1.0]]), 2, vector)
-print(vector[0], sum(solve_upper.stats.cache_hits.values()))
+from vbsim.solvers.variational.mean_field import _overlaps
+product = _overlaps(np.array([[1.0], [-2.0]]), np.arange(2))[1, 0]
+print(product, sum(_overlaps.stats.cache_hits.values()))
 """
 
 
@@ -41,7 +40,7 @@ def test_a_change_to_a_helper_alone_recompiles_its_callers(installed):
     assert [solve(installed).stdout for _ in range(2)] == ["-2.0 0\n", "-2.0 1\n"]
     loops = installed / "vbsim/solvers/loops.py"
     loops.write_text(loops.read_text().replace("result += a[i] * b[i]", "result -= a[i] * b[i]"))
-    assert solve(installed).stdout == "4.0 0\n"
+    assert solve(installed).stdout == "2.0 0\n"
     assert len(list(installed.rglob("vbsim-kernels-*"))) == 1
 
 

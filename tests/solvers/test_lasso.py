@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba import njit
 from numpy.testing import assert_allclose
+from scipy.linalg import solve_triangular
 from sklearn.linear_model import lasso_path
 
 from tests.helpers import frozen, regression, standardized
+from vbsim.solvers.lasso.cholesky import solve_lower, solve_upper
 from vbsim.solvers.lasso.cross_validation import cross_validate_lasso
 from vbsim.solvers.lasso.path import trace_paths
 from vbsim.solvers.lasso.rows import Rows
@@ -87,3 +90,16 @@ def test_a_costly_path_ends_past_its_minimum_with_the_whole_paths_choices():
     assert whole.index_min < len(short.penalties) < len(whole.penalties) - 10
     assert_allclose(short.cv_error, whole.cv_error[: len(short.cv_error)])
     assert_allclose([short.coef_min, short.coef_1se], [whole.coef_min, whole.coef_1se])
+
+
+def test_the_triangular_solves_equal_scipys_at_every_size():
+    lower = njit(lambda *arguments: solve_lower(*arguments))  # only a kernel may call it
+    rng = np.random.default_rng(0)
+    whole = np.linalg.cholesky(np.cov(rng.standard_normal((25, 80)))).T
+    for size in range(1, 26):
+        factor, given = np.full((25, 25), np.nan), rng.standard_normal(25)
+        factor[np.triu_indices(size)] = whole[np.triu_indices(size)]
+        for solve, transposed in ((solve_upper, "N"), (lower, "T")):
+            solve(factor, size, vector := given.copy())
+            expected = solve_triangular(whole[:size, :size], given[:size], transposed)
+            assert_allclose(vector, [*expected, *given[size:]])

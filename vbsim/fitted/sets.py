@@ -3,6 +3,7 @@
 The idea and the purity rule are those of Wang, Sarkar, Carbonetto and Stephens (2020).
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -95,7 +96,7 @@ class Candidates:
     def _probability(self, members: list[int]) -> float:
         """Return the probability that at least one member has an effect."""
         if self.held is None or len(members) <= 1:
-            return float(1 - np.prod(1 - self.inclusion[members]))
+            return 1.0 - math.prod(1 - self.inclusion.item(k) for k in members)
         return float(1 - self._missed(members).mean())
 
     def _gains(self, members: list[int], options: Ints) -> Floats:

@@ -45,6 +45,7 @@ class WorkerProcess:
     """
 
     def __init__(self, on_note: Callable[[Note], None]) -> None:
+        self.loaded: set[str] = set()  # the digests of the code that it has ready
         self._on_note = on_note
         self._scratch = tempfile.mkdtemp(prefix="vbsim-")
         self._connection, theirs = Pipe()

@@ -14,6 +14,7 @@ from typing import Any
 from vbsim.config.entrants import Entrant
 from vbsim.running.process import Died, Note, TimedOut, WorkerProcess
 from vbsim.running.task import Finished, Task
+from vbsim.simulate.digest import digest
 from vbsim.store.outcome import Outcome
 
 _CLEANUP_SECONDS = 2
@@ -154,5 +155,6 @@ class _Job:
         return self.worker.call("generate", recipe, self._task.replicate, timeout=timeout)
 
     def _load(self, code: Any, settings: Any) -> None:
-        if software := self.worker.call("load", code, settings):
-            self._software.append(software)
+        if (identity := digest(settings or code.settings())) not in self.worker.loaded:
+            self._software.append(self.worker.call("load", code, settings))
+            self.worker.loaded.add(identity)

@@ -32,17 +32,13 @@ class _Requests:
 
     def __init__(self) -> None:
         self._trial: Trial | None = None
-        self._ready: set[str] = set()
 
-    def load(self, code: Any, settings: dict[str, Any] | None) -> dict[str, Any] | None:
-        """Load a method, generator or metric. Returns this worker's software if it is new."""
-        if (identity := digest(settings or code.settings())) in self._ready:
-            return None
-        if settings and digest(code.settings()) != identity:
+    def load(self, code: Any, settings: dict[str, Any] | None) -> dict[str, Any]:
+        """Load a method, generator or metric, and return this worker's software."""
+        if settings and digest(code.settings()) != digest(settings):
             problem = f"its copy of {settings['method']} differs from the driver's"
             raise InputError(f"{problem}. Install the same one everywhere")
         versions = code.prepare()
-        self._ready.add(identity)
         return software() | {"packages": software()["packages"] | versions}
 
     def compile(self, step: int) -> bool:

@@ -22,6 +22,8 @@ _MOST_EXPLAINED = 0.999  # share of the null deviance
 LEAST_GAIN = 1e-5  # in explained deviance, relative, from one penalty to the next
 # A path waits while its penalty is below this share of the largest among the running paths.
 _LEAST_PENALTY_RATIO = 0.85
+_WIDE_GRID, _TALL_GRID = (np.geomspace(1, least, PENALTY_COUNT) for least in (0.01, 1e-4))
+_HUGE_PAGES_FROM = 2**22  # bytes, from which NumPy asks for them
 
 
 class Path:
@@ -36,7 +38,7 @@ class Path:
         p = len(fold.inverse_sd)
         self._fold = fold
         self._weight = float(weight)
-        self._grid = np.geomspace(1, 0.01 if count < p else 1e-4, PENALTY_COUNT)
+        self._grid = (_WIDE_GRID if count < p else _TALL_GRID).copy()
         self._held_out = np.flatnonzero(fold.training == 0)
         self._size = 0
         self._is_candidate = np.zeros(p, dtype=bool)
@@ -165,13 +167,19 @@ def empty_fold(
         error=aligned_copy(y),
         residual=aligned_copy(y * training),
         is_active=np.zeros(len(inverse_sd), dtype=bool),
-        # Mapped, so that only the triangle in use takes memory; NumPy would ask for huge pages.
-        factor=np.frombuffer(mmap(-1, 8 * capacity**2)).reshape(capacity, capacity),
+        factor=_empty_square(capacity),
         active=np.empty(capacity, dtype=np.int64),
         signs=np.empty(capacity),
         coef=np.empty(capacity),
         z_dot_y=np.empty(capacity),
     )
+
+
+def _empty_square(side: int) -> Floats:
+    """Return a square array of which only the part in use takes memory."""
+    if (size := 8 * side**2) < _HUGE_PAGES_FROM:
+        return np.empty((side, side))
+    return np.frombuffer(mmap(-1, size)).reshape(side, side)
 
 
 def inverse_sds(columns: Floats, masks: Floats, sqrt_weights: Floats) -> Floats:
