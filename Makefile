@@ -13,7 +13,7 @@ OLDEST_PINS = $(shell sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -o
 USER_READY := $(VENV)/.installed
 DEV_READY := $(VENV)/.installed-dev
 
-.PHONY: $(PAPER) readings install paper beyond rivals stress logistic manuscript test test-slow test-oldest test-windows lint docs refresh-docs bench bench-scale bench-square bench-commands
+.PHONY: $(PAPER) readings install paper beyond rivals stress logistic manuscript test test-slow test-oldest test-windows lint docs refresh-docs bench bench-scale bench-square bench-commands bench-waits
 
 $(PAPER) readings: $(USER_READY)
 	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
@@ -153,6 +153,9 @@ bench-square: $(USER_READY)
 
 bench-commands: $(USER_READY)
 	$(BIN)/python -m benchmarks.commands
+
+bench-waits: $(USER_READY)
+	$(BIN)/python -m benchmarks.waits
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

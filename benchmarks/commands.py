@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import hardware, show, verdict, watch
+from benchmarks.measuring import VBSIM, hardware, show, verdict, watch
 from vbsim.config.study import Overrides, load_study
 from vbsim.metrics.built_in import METRICS
 from vbsim.metrics.tallies import AT_NEW_ROWS, ONLY_SELECTS
@@ -14,8 +14,6 @@ from vbsim.store.files import writing
 from vbsim.store.folder import store_path
 from vbsim.store.outcome import Outcome
 from vbsim.store.plan import Shard
-
-VBSIM = Path(sys.executable).with_name("vbsim")
 
 
 def median_seconds(*arguments: str | Path) -> float:

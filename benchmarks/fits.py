@@ -7,8 +7,6 @@ import sys
 import tempfile
 import warnings
 from collections import defaultdict
-from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 from sklearn.linear_model import LassoCV
@@ -20,8 +18,6 @@ from vbsim.methods.built_in import built_in
 from vbsim.methods.interface import Sample
 from vbsim.preparing.given import Given
 from vbsim.preparing.numeric import PreparedNumeric, prepare_numeric
-from vbsim.running.options import RunOptions
-from vbsim.running.runner import execute, open_backend
 from vbsim.solvers.variational.gaussian_sweep import centred_update, gaussian_sweep
 from vbsim.solvers.variational.mean_field import start_lanes
 
@@ -29,6 +25,10 @@ try:
     from sparsevb import svb_fit_linear
 except ImportError:
     svb_fit_linear = None
+try:
+    import adelie
+except ImportError:
+    adelie = None
 
 REPLICATES = 21
 FIVE = ["lasso", "vb-gauss", "vb-laplace", "varbvs", "vb-emp"]
@@ -42,37 +42,40 @@ CASES = {
 TARGETS = [  # ours, the peer, and the most that their ratio may be at 200 × 1600
     ("lasso", "cv.glmnet", 0.5),
     ("lasso", "LassoCV", None),
+    ("lasso", "adelie", None),
     ("vb-emp", "cv.glmnet", 0.2),
     ("varbvs", "cv.glmnet", 0.36),
     ("vb-laplace", "sparsevb", 0.25),
     ("vb-gauss", "cv.glmnet", None),
     ("vb-adaptive", "cv.glmnet", 1.3),
-    ("whole replicate", "cv.glmnet", 0.6),
 ]
 
 
 def time_case(config: str, case: str, glmnet: Peers) -> dict[str, float]:
-    times = defaultdict(list)
-    options = RunOptions(jobs=1)
-    with tempfile.TemporaryDirectory() as out, closing(open_backend(options)) as backend:
-        for replicate in range(1, REPLICATES + 2):
-            study = load_study(config, Overrides(reps=replicate, cases=[case], methods=FIVE))
-            data = study.cases[0].recipe.draw(replicate)
-            X, y = data.X, data.y
-            times["cv.glmnet"].append(glmnet.seconds(X, y))
-            times["lasso"].append(seconds(lambda X=X, y=y: prepare_numeric(Given(X, y)).lasso()))
-            prepared = prepare_numeric(Given(X, y))
-            prepared.lasso()
-            sample = Sample(X, y, prepared={((), True): prepared})
-            methods = {e.planned.name: e.method for e in study.entrants[1:]}
-            for name, method in (methods | {"vb-adaptive": built_in("vb-adaptive")}).items():
-                times[name].append(method.fit(sample).seconds - prepared.reused_seconds)
-            times["vb-adaptive"][-1] += times["lasso"][-1]
-            times["sparsevb"].append(time_sparsevb(prepared))
-            times["LassoCV"].append(seconds(LassoCV(cv=10, eps=0.01).fit, X, y))
-            # Only this replicate is new to the store, which is opened and closed for it.
-            times["whole replicate"].append(seconds(execute, study, Path(out), options, backend))
+    study, times = load_study(config, Overrides(cases=[case], methods=FIVE)), defaultdict(list)
+    methods = {e.planned.name: e.method for e in study.entrants}
+    for replicate in range(1, REPLICATES + 2):
+        data = study.cases[0].recipe.draw(replicate)
+        X, y, sample = data.X, data.y, Sample(data.X, data.y)
+        times["cv.glmnet"].append(glmnet.seconds(X, y))
+        # A method's own seconds include the lasso that it shares with the others.
+        lasso = methods["lasso"].fit(sample).seconds
+        times["lasso"].append(lasso)
+        for name in FIVE[1:]:
+            times[name].append(methods[name].fit(sample).seconds - lasso)
+        times["vb-adaptive"].append(built_in("vb-adaptive").fit(sample).seconds)
+        times["sparsevb"].append(time_sparsevb(sample.prepared))
+        times["adelie"].append(time_adelie(X, y))
+        times["LassoCV"].append(seconds(LassoCV(cv=10, eps=0.01).fit, X, y))
     return {name: float(np.median(values[1:])) for name, values in times.items()}
+
+
+def time_adelie(X: np.ndarray, y: np.ndarray) -> float:
+    """With cv.glmnet's folds and penalties, and without the fit to all the rows."""
+    if adelie is None:
+        return np.nan
+    X, response = np.asfortranarray(X / X.std(axis=0)), adelie.glm.gaussian(y)
+    return seconds(adelie.cv_grpnet, X, response, n_folds=10, min_ratio=0.01, progress_bar=False)
 
 
 def time_sparsevb(prepared: PreparedNumeric) -> float:
@@ -135,6 +138,8 @@ def main() -> None:
     glmnet = Peers()
     if svb_fit_linear is None:
         print("Skipped: sparsevb (pip install sparsevb; it needs LAPACK, BLAS and gfortran)")
+    if adelie is None:  # it asks for NumPy 1, and works with 2
+        print("Skipped: adelie (pip install ipython; pip install --no-deps adelie)")
     medians = {name: time_case(*case, glmnet) for name, case in CASES.items()}
     rows = [
         [
@@ -144,7 +149,7 @@ def main() -> None:
         ]
         for ours, peer, limit in TARGETS
     ]
-    for peer in ("cv.glmnet", "LassoCV", "sparsevb"):
+    for peer in ("cv.glmnet", "LassoCV", "adelie", "sparsevb"):
         rows.append([f"{peer}, ms", "", *(f"{1e3 * m[peer]:.0f}" for m in medians.values())])
     show(rows, ["time", "target", *CASES])
     report_bridge()

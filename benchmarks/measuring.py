@@ -3,6 +3,7 @@
 import platform
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -12,6 +13,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 from tabulate import tabulate
+
+VBSIM = Path(sys.executable).with_name("vbsim")
 
 
 def seconds(work: Callable[..., object], *args: object, **options: object) -> float:
