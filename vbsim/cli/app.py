@@ -16,6 +16,7 @@ from vbsim.cli.common import tell
 from vbsim.cli.help import Command
 from vbsim.cli.waiting import INTERRUPTED
 from vbsim.errors import InputError
+from vbsim.stages import CLEAR_LINE
 from vbsim.streams import use_utf8
 
 app = typer.Typer(
@@ -65,6 +66,8 @@ class _Notes(logging.Handler):
     """Prints the package's log messages to standard error."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        if sys.stderr.isatty():  # a fit's progress may stand on the line
+            sys.stderr.write(CLEAR_LINE)
         tell(record.getMessage())
 
 

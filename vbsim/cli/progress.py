@@ -31,7 +31,7 @@ class RunProgress:
             disable=not console.is_terminal,
         )
         self._id = self._bar.add_task(study)
-        self._last_line = time.monotonic()
+        self._last_line: float | None = None
 
     def start(self, work: Work) -> None:
         """Print the work to be done, and start the bar."""
@@ -43,6 +43,8 @@ class RunProgress:
         """Count one finished fit."""
         self._bar.advance(self._id)
         task = self._bar.tasks[0]
+        # The clock starts here, since the wait for the first fit may be for the compiler.
+        self._last_line = self._last_line or time.monotonic()
         if self._bar.disable and time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
             self._last_line = time.monotonic()
             left = (
