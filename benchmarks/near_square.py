@@ -10,7 +10,6 @@ import warnings
 import numpy as np
 
 from benchmarks.measuring import Peers, hardware, seconds, show, verdict, watch
-from benchmarks.scale import compile_for_large_data
 
 SMALL, LARGE = "2500x2500", "10000x10000"  # for the growth and the memory; no peer is run
 SHAPES = ["3000x9000", "4000x4000", "5000x5000", "10000x2500", "4400x4000-correlated"]
@@ -44,7 +43,6 @@ def fit_once(shape: str, method: str) -> None:
 
 def main(shapes: list[str]) -> None:
     print(hardware())
-    compile_for_large_data()
     peers, rows, times = Peers(), [], {}
     for shape in shapes:
         X, y, _ = make_data(shape)

@@ -80,16 +80,8 @@ def timed_pairs(shape: str, method: str) -> list[tuple[Run, Run]]:
     return pairs
 
 
-def compile_for_large_data() -> None:
-    from vbsim import VBAdaptive
-
-    X = np.random.default_rng(0).standard_normal((200, 12_000))
-    VBAdaptive().fit(X[:, 1:], X[:, :3].sum(axis=1))
-
-
 def main(shapes: list[str]) -> None:
     print(hardware())
-    compile_for_large_data()
     peers, rows, times = Peers(), [], {}
     for shape in shapes:
         X, y = make_data(shape)

@@ -170,7 +170,7 @@ def converged(fit: Estimates, data: Dataset) -> Any:
 def seconds(fit: Estimates, data: Dataset) -> Any:
     """The time of the fit, with that of the shared lasso if the method starts from it.
 
-    Compilation is left out, except for a few seconds in VB-Adaptive's first large fit.
+    Compilation is left out.
     """
     return fit.seconds
 
