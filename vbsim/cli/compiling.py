@@ -29,7 +29,7 @@ def compile(
     from vbsim.running.options import RunOptions
 
     workers = min(RunOptions(jobs).workers, _MOST_USEFUL_JOBS)
-    tell("Compiling every kernel that is not yet saved. This takes up to a minute.")
+    tell("Compiling every kernel that is not yet saved. That may take a minute or two.")
     tell(f"Every kernel is in {compile_kernels(workers)}")
 
 

@@ -30,7 +30,7 @@ _UNWRITABLE = (
     "Make room there, or set NUMBA_CACHE_DIR to another folder."
 )
 _COMPILING = (
-    "Compiling the kernels that this needs, once, for up to a minute. "
+    "Compiling the kernels that this needs, once. That may take a minute. "
     "`vbsim compile` builds them all ahead."
 )
 _said: set[str] = set()
