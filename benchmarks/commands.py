@@ -84,10 +84,10 @@ def first_fit_rows(folder: Path) -> list[list[str]]:
     values, path = np.random.default_rng(0).standard_normal((30, 4)), folder / "tiny.csv"
     np.savetxt(path, values, delimiter=",", header="y,a,b,c", comments="")
     fit = ["env", f"NUMBA_CACHE_DIR={folder}", VBSIM, "fit", path, "--response", "y"]
-    first, later = (watch(fit)[0] for _ in range(2))
+    every_kernel = ["env", f"NUMBA_CACHE_DIR={folder / 'all'}", VBSIM, "compile"]
     return [
-        ["the first `vbsim fit`, s", "≤ 9", verdict(first, 9)],
-        ["a later one, s", "", f"{later:.1f}"],
+        ["`vbsim fit` on an empty cache, s", "≤ 9", verdict(watch(fit)[0], 9)],
+        ["`vbsim compile` on an empty cache, s", "", f"{watch(every_kernel)[0]:.0f}"],
     ]
 
 
