@@ -1,12 +1,11 @@
 """Whole commands: start-up, two jobs against one, a large store, a wide file."""
 
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import VBSIM, hardware, show, verdict, watch
+from benchmarks.measuring import VBSIM, hardware, rows_of, show, verdict, watch
 from vbsim.config.study import Overrides, load_study
 from vbsim.metrics.built_in import METRICS
 from vbsim.metrics.tallies import AT_NEW_ROWS, ONLY_SELECTS
@@ -100,11 +99,7 @@ def main() -> None:
         "wide": wide_file_rows,
         "first": first_fit_rows,
     }
-    rows = []
-    for name in sys.argv[1:] or parts:
-        with tempfile.TemporaryDirectory() as folder:
-            rows += parts[name](Path(folder))
-    show(rows, ["what", "target", "measured"])
+    show(rows_of(parts), ["what", "target", "measured"])
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -66,6 +66,15 @@ def verdict(value: float, limit: float | None) -> str:
     if np.isnan(value):
         return "skipped"
     return f"{value:.2f}" + (" MISSED" if limit is not None and value > limit else "")
+
+
+def rows_of(parts: Mapping[str, Callable[[Path], list[list[str]]]]) -> list[list[str]]:
+    """Run the parts that the command line names, or else all, each in an empty folder."""
+    rows = []
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            rows += parts[name](Path(folder))
+    return rows
 
 
 def show(rows: list[list[str]], headers: list[str]) -> None:

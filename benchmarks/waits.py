@@ -6,7 +6,6 @@ Arguments choose among the parts: loop, replicate, square and report.
 import compileall
 import os
 import sys
-import tempfile
 import warnings
 from collections import defaultdict
 from contextlib import closing
@@ -16,7 +15,7 @@ import numpy as np
 
 import vbsim
 from benchmarks.fits import CASES, FIVE
-from benchmarks.measuring import VBSIM, Peers, hardware, seconds, show, verdict, watch
+from benchmarks.measuring import VBSIM, Peers, hardware, rows_of, seconds, show, verdict, watch
 from vbsim.config.study import Overrides, load_study
 from vbsim.running.options import RunOptions
 from vbsim.running.runner import execute, open_backend
@@ -155,11 +154,7 @@ def main() -> None:
         "square": square_rows,
         "report": report_rows,
     }
-    rows = []
-    for name in sys.argv[1:] or parts:
-        with tempfile.TemporaryDirectory() as folder:
-            rows += parts[name](Path(folder))
-    show(rows, ["what", "target", "ratio", "ours, s", "yardstick, s"])
+    show(rows_of(parts), ["what", "target", "ratio", "ours, s", "yardstick, s"])
 
 
 if __name__ == "__main__":
