@@ -27,7 +27,8 @@ with event.install_recorder("numba:compile") as compiled:
     for name in (name for name in vbsim.__all__ if hasattr(getattr(vbsim, name), "fit")):
         kind = getattr(vbsim, name)
         whole = {k: int(v) for k, v in kind().get_params().items() if type(v) is float and v >= 1}
-        whole |= {"max_iter": np.int32(40)} if "max_iter" in kind().get_params() else {}
+        stops = {"max_iter": np.int32(40), "tol": 1}
+        whole |= {k: v for k, v in stops.items() if k in kind().get_params()}
         cases = [(30, 50, form, {}) for form in forms]
         cases += [(1200, 3, frozen, {}), (30, 8, frozen, {"always": [0], "fit_intercept": False})]
         cases += [(50, 10_000, frozen, {"n_jobs": 2})]

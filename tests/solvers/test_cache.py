@@ -88,6 +88,14 @@ def test_machines_told_to_compile_for_one_processor_share_a_folder(tmp_path, mon
     assert cache.kernel_folder.__wrapped__() == first
 
 
+def test_a_chosen_place_that_cannot_be_written_is_named(tmp_path, monkeypatch, caplog):
+    (file := tmp_path / "file").touch()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(file))
+    monkeypatch.setattr(cache, "_SOLVERS", tmp_path)
+    assert cache.kernel_folder.__wrapped__().parent == tmp_path / "__pycache__"
+    assert f"NUMBA_CACHE_DIR is not used, since {file} is" in caplog.text
+
+
 def with_flipped_byte(content):
     place = len(content) // 4  # of a data file, this is in the machine code
     return content[:place] + bytes([content[place] ^ 255]) + content[place + 1 :]

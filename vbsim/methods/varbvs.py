@@ -40,7 +40,7 @@ class VarbvsMethod(RegressionMethod):
         problem, unit = data.problem(self.order, self.scale_response)
         log_odds = _grid(self, len(problem.columns))
         fit = fit_varbvs(
-            problem, log_odds, float(self.sa0), float(self.n0), self.tol, self.max_iter
+            problem, log_odds, float(self.sa0), float(self.n0), float(self.tol), self.max_iter
         )
         return mean_field_fit(data, fit, unit)
 

@@ -31,7 +31,8 @@ def kernel_folder() -> Path | None:
     own = _SOLVERS / "__pycache__"
     user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     user = user if os.path.isabs(user) else ""  # there may be no home
-    for parent in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(own), user)):
+    asked, log = os.environ.get("NUMBA_CACHE_DIR"), logging.getLogger("vbsim")
+    for parent in filter(None, (asked, str(own), user)):
         folder = Path(parent, name).absolute()
         if os.path.isfile(folder / _COMPLETE):  # as in a container, it may be read-only
             return folder
@@ -41,9 +42,11 @@ def kernel_folder() -> Path | None:
                     if not other.name.startswith(current):  # outdated for every machine
                         shutil.rmtree(other, ignore_errors=True)
             return folder
-    logging.getLogger("vbsim").warning(
-        "No folder for compiled kernels can be written, so each process compiles them anew, "
-        "for 15 to 60 seconds. Set NUMBA_CACHE_DIR to a folder of your own."
+        if parent == asked:
+            log.warning("NUMBA_CACHE_DIR is not used, since %s is no writable folder.", asked)
+    log.warning(
+        "No folder for compiled kernels can be written, so each process compiles them anew. "
+        "Set NUMBA_CACHE_DIR to a folder of your own."
     )
     return None
 

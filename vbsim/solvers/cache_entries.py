@@ -30,8 +30,8 @@ _UNWRITABLE = (
     "Make room there, or set NUMBA_CACHE_DIR to another folder."
 )
 _COMPILING = (
-    "Compiling the kernels that this needs, once. That may take a minute. "
-    "`vbsim compile` builds them all ahead."
+    "Compiling the numerical code that this needs, once. That may take a minute. "
+    "`vbsim compile` builds all of it ahead."
 )
 _said: set[str] = set()
 
