@@ -160,7 +160,7 @@ def _leave_grid_lines(axes: Axes, axis: str) -> None:
     if ruler.get_tick_params()["gridOn"]:
         ticks = ruler.get_majorticklocs()
         path = np.repeat(ticks, 3), np.tile([0, 1, np.nan], len(ticks))
-        look = {name: rcParams[f"grid.{name}"] for name in ("color", "linewidth")}
+        look = {"color": rcParams["grid.color"], "linewidth": rcParams["grid.linewidth"]}
         transform = getattr(axes, f"get_{axis}axis_transform")()
         grid = Line2D(*path[:: 1 if axis == "x" else -1], transform=transform, zorder=0.5, **look)
         axes.add_artist(grid)

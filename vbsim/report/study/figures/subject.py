@@ -184,7 +184,7 @@ def draw_points(
     gap = np.full(len(value), np.nan)
     lower, upper = np.where(np.isfinite(upper - lower), [lower, upper], gap)
     path = np.column_stack([lower, value, upper, gap]).ravel(), np.repeat(places, 4)
-    look = style | {"linestyle": "-", "solid_capstyle": "butt", "markevery": (1, 4)}
+    look: Any = style | {"linestyle": "-", "solid_capstyle": "butt", "markevery": (1, 4)}
     axes.add_line(Line2D(*path[::order], **look))
 
 
