@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
@@ -22,7 +23,8 @@ every_method = pytest.mark.parametrize("method", [LassoClassifier, *BAYESIAN])
 @pytest.mark.filterwarnings("ignore")
 def test_scikit_learn_estimator_checks(method):
     random = {"check_sample_weight_equivalence_on_dense_data": "repeats change the random numbers"}
-    excused = {} if method is VarbvsClassifier else random
+    # In 1.6.0 that check gives its two data sets different labels.
+    excused = {} if method is VarbvsClassifier and sklearn.__version__ != "1.6.0" else random
     results = check_estimator(quick(method), expected_failed_checks=excused)
     assert sum(result["status"] == "passed" for result in results) > 45
 

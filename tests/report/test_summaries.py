@@ -184,12 +184,12 @@ def test_cases_as_columns_with_a_line_of_headings_for_each_key(table):
         ["p", "6", "6", "8", "8"],
         ["σ", "1", "3", "1", "3"],
     ]
-    means = numbers(table, "--metrics", "tpr")["tpr_mean"].unstack(0, sort=False)
-    for column, values in zip(list(zip(*rows[4:], strict=True))[1:], means.T.values, strict=True):
+    means = numbers(table, "--metrics", "tpr")["tpr_mean"].to_numpy().reshape(4, -1)  # by case
+    for column, values in zip(list(zip(*rows[4:], strict=True))[1:], means, strict=True):
         assert_allclose([float(cell.strip("*")[:4]) for cell in column], values, atol=0.0051)
         assert [cell[0] == "*" for cell in column] == [*(values[:-1] == values[:-1].max()), False]
     turned = read_csv(table("--metrics", "tpr", "--layout", "by-case", "--format", "csv").out)
-    assert_allclose(turned.query("statistic == 'tpr_mean'").iloc[:, 3:], means)
+    assert_allclose(turned.query("statistic == 'tpr_mean'").iloc[:, 3:], means.T)
 
 
 @pytest.mark.parametrize(
