@@ -16,7 +16,7 @@ from vbsim.fitted.record import Fit
 from vbsim.fitted.spread import column_sds
 from vbsim.methods.base import BuiltInMethod
 from vbsim.methods.fitting import fit_prepared, fit_threads
-from vbsim.methods.parameters import check_attributes, column_positions
+from vbsim.methods.parameters import checked_attributes, column_positions
 from vbsim.preparing.given import Given
 from vbsim.preparing.sharing import prepare
 from vbsim.simulate.folds import FEWEST_ROWS
@@ -58,9 +58,8 @@ class SparseEstimator(OpensOldPickles, BuiltInMethod):
         self
             The fitted estimator.
         """
-        check_attributes(self)
-        refitted = object.__new__(type(self))  # so that a fit that fails leaves the last one whole
-        refitted.__dict__ = dict(vars(self))
+        method = self._copy(**checked_attributes(self))  # or numba would compile anew for tol=1
+        refitted = self._copy()  # so that a fit that fails leaves the last one whole
         matrix, response = refitted._checked(X, y)
         n, p = matrix.shape
         always = column_positions(self.always, p, getattr(refitted, "feature_names_in_", None))
@@ -69,7 +68,7 @@ class SparseEstimator(OpensOldPickles, BuiltInMethod):
         name = type(self).__name__
         with showing(name), within(name), fit_threads(self.n_jobs, matrix.size):
             given = Given(matrix, response, always, self.fit_intercept, weights, labels)
-            record = fit_prepared(self, prepare(given, self._family), ConvergenceWarning)
+            record = fit_prepared(method, prepare(given, self._family), ConvergenceWarning)
         rows = FittedRows.of(record, matrix, response, weights, self._family)
         record = replace(record, rows=rows, column_sds=column_sds(matrix))
         outdated = self._record.attributes() if self._record else {}
@@ -100,6 +99,12 @@ class SparseEstimator(OpensOldPickles, BuiltInMethod):
             "selected": self.support_,
         }
         return pd.DataFrame(columns, index=pd.Index(self._names(), name="variable"))
+
+    def _copy(self, **attributes: Any) -> Self:
+        """A shallow copy, with these attributes replaced."""
+        copy = object.__new__(type(self))
+        copy.__dict__ = vars(self) | attributes
+        return copy
 
     def _names(self) -> Any:
         """The predictors' names: those of the DataFrame, or else x0, x1 and so on."""

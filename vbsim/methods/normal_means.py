@@ -72,4 +72,4 @@ class VBLaplaceMeans(MeansMethod):
         from vbsim.fitted.posterior import MeanField
         from vbsim.solvers.variational.vb_laplace import laplace_means
 
-        return MeanField(*laplace_means(y, float(noise_sd), float(self.lam), log_odds))
+        return MeanField(*laplace_means(y, float(noise_sd), self.lam, log_odds))

@@ -62,12 +62,14 @@ def checked_parameters(method: type, values: Mapping[str, Any]) -> dict[str, Any
     return checked
 
 
-def check_attributes(estimator: Any) -> None:
-    """Check an estimator's parameters. A fit uses them as they are, so "false" is refused."""
+def checked_attributes(estimator: Any) -> dict[str, Any]:
+    """An estimator's parameters in their declared types. Text such as "false" is refused."""
     given = {name: getattr(estimator, name) for name in _adapters(estimator.__class__)}
-    for name, value in checked_parameters(type(estimator), given).items():
+    checked = checked_parameters(type(estimator), given)
+    for name, value in checked.items():
         if isinstance(given[name], str | bytes) and value != given[name]:
             raise ParameterError(name, f"should be {value!r}, not the text {given[name]!r}")
+    return checked
 
 
 def refuse_unknown(params: Mapping[str, Any], known: Collection[str] | None, owner: str) -> None:

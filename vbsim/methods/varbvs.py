@@ -39,9 +39,7 @@ class VarbvsMethod(RegressionMethod):
 
         problem, unit = data.problem(self.order, self.scale_response)
         log_odds = _grid(self, len(problem.columns))
-        fit = fit_varbvs(
-            problem, log_odds, float(self.sa0), float(self.n0), float(self.tol), self.max_iter
-        )
+        fit = fit_varbvs(problem, log_odds, self.sa0, self.n0, self.tol, self.max_iter)
         return mean_field_fit(data, fit, unit)
 
 
@@ -70,7 +68,7 @@ class VarbvsClassifierMethod(ClassificationMethod):
         swept = SweptClasses(data.columns, data.fixed_rows, data.labels, order)
         log_odds = _grid(self, len(order))
         fits, sweeps, converged = fit_logistic_grid(
-            swept, log_odds, float(self.sa0), float(self.n0), self.tol, self.max_iter
+            swept, log_odds, self.sa0, self.n0, self.tol, self.max_iter
         )
         weights = scipy.special.softmax(fits.bound)  # by the lower bounds on the evidence
         average = grid_average(weights, fits.inclusion, fits.slab_mean, fits.slab_variance)

@@ -57,8 +57,8 @@ class VBEmpiricalMethod(EmpiricalPriorMethod):
         problem, unit = data.problem(self.order, self.scale_response)
         grid = np.linspace(self.grid_low, self.grid_high, self.grid_size)
         grid = grid**2 if self.grid_scale == "sd" else grid
-        prior, tol = EmpiricalPrior.of(self), float(self.tol)
-        fit = fit_vb_empirical(problem, prior, grid, tol, self.max_iter, self.extend_grid)
+        prior = EmpiricalPrior.of(self)
+        fit = fit_vb_empirical(problem, prior, grid, self.tol, self.max_iter, self.extend_grid)
         return mean_field_fit(data, fit, unit)
 
 

@@ -37,8 +37,7 @@ class VBGaussianMethod(RegressionMethod):
         problem, unit = data.problem(self.order, self.scale_response)
         b0 = len(problem.columns) if self.b0 is None else self.b0
         prior = GaussianPrior(self.v1, self.a0, b0, self.nu, self.lam)
-        fit = self._solver()(problem, prior, float(self.tol), self.max_iter)
-        return mean_field_fit(data, fit, unit)
+        return mean_field_fit(data, self._solver()(problem, prior, self.tol, self.max_iter), unit)
 
     def _solver(self) -> Callable[..., "MeanFieldFit"]:
         from vbsim.solvers.variational.vb_gaussian import fit_vb_gaussian

@@ -35,7 +35,7 @@ class VBLaplaceMethod(RegressionMethod):
         problem, unit = data.problem(self.order, self.scale_response)
         b0 = len(problem.columns) if self.b0 is None else self.b0
         log_odds = math.log(self.a0 / b0)
-        fit = self._solver()(problem, float(self.lam), log_odds, float(self.tol), self.max_iter)
+        fit = self._solver()(problem, self.lam, log_odds, self.tol, self.max_iter)
         return mean_field_fit(data, fit, unit)
 
     def _solver(self) -> Callable[..., "MeanFieldFit"]:

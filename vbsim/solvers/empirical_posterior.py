@@ -25,7 +25,7 @@ class EmpiricalPrior(NamedTuple):
     @classmethod
     def of(cls, owner: object) -> Self:
         """Build the prior from the attributes of ``owner`` that have the fields' names."""
-        return cls(*(float(getattr(owner, name)) for name in cls._fields))
+        return cls(*(getattr(owner, name) for name in cls._fields))
 
     def noise_posterior(self, n: int, rss: Floats) -> tuple[float, Floats]:
         """The shape and scale of σ²'s inverse-gamma posterior, given a support."""
