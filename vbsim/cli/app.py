@@ -12,11 +12,10 @@ import typer
 
 from vbsim import __version__
 from vbsim.cli import archive, compiling, draw, fit, predict, replay, run, show, start
-from vbsim.cli.common import tell
+from vbsim.cli.common import tell, tell_over_progress
 from vbsim.cli.help import Command
 from vbsim.cli.waiting import INTERRUPTED
 from vbsim.errors import InputError
-from vbsim.stages import CLEAR_LINE
 from vbsim.streams import use_utf8
 
 app = typer.Typer(
@@ -66,9 +65,7 @@ class _Notes(logging.Handler):
     """Prints the package's log messages to standard error."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        if sys.stderr.isatty():  # a fit's progress may stand on the line
-            sys.stderr.write(CLEAR_LINE)
-        tell(record.getMessage())
+        tell_over_progress(record.getMessage())
 
 
 _NOTES = _Notes()

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from vbsim.report.escaping import visible
+from vbsim.stages import CLEAR_LINE
 
 
 class TableFormat(StrEnum):
@@ -52,3 +53,10 @@ def split_names(text: str | None) -> list[str] | None:
 def tell(message: str) -> None:
     """Print a message to standard error, since standard output is for results only."""
     print(visible(message), file=sys.stderr)
+
+
+def tell_over_progress(message: str) -> None:
+    """Print a message while a fit's progress may stand on the terminal's line."""
+    if sys.stderr.isatty():
+        sys.stderr.write(CLEAR_LINE)
+    tell(message)

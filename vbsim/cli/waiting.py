@@ -3,13 +3,12 @@
 import os
 import signal
 import socket
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from vbsim.cli.common import tell
-from vbsim.stages import CLEAR_LINE, showing
+from vbsim.cli.common import tell, tell_over_progress
+from vbsim.stages import showing
 
 INTERRUPTED = "Interrupted. The fit was not finished."
 _GRACE_SECONDS = 0.7
@@ -35,8 +34,7 @@ def _interruptible() -> Iterator[None]:
         with reader:
             while number := reader.recv(1):
                 if number[0] in (signal.SIGINT, signal.SIGTERM) and not done.wait(_GRACE_SECONDS):
-                    clear = CLEAR_LINE if sys.stderr.isatty() else ""
-                    print(clear + INTERRUPTED, file=sys.stderr)
+                    tell_over_progress(INTERRUPTED)
                     os._exit(130)
 
     threading.Thread(target=watch, daemon=True).start()
