@@ -16,12 +16,18 @@ SHAPES = ["3000x9000", "4000x4000", "5000x5000", "10000x2500", "4400x4000-correl
 SHAPES += ["4000x4000-outlier", "4000x4000-background", SMALL, LARGE]
 
 
+def draw_design(rng: np.random.Generator, n: int, p: int, correlated: bool) -> np.ndarray:
+    """Standard normal columns, independent or with neighbours correlated at 0.8."""
+    X = rng.standard_normal((p, n)).T
+    for j in range(1, p * correlated):
+        X[:, j] = 0.8 * X[:, j - 1] + 0.6 * X[:, j]
+    return X
+
+
 def make_data(shape: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     (size, _, kind), rng = shape.partition("-"), np.random.default_rng(0)
     n, p = map(int, size.split("x"))
-    X, coef = rng.standard_normal((p, n)).T, np.zeros(p)
-    for j in range(1, p * (kind == "correlated")):
-        X[:, j] = 0.8 * X[:, j - 1] + 0.6 * X[:, j]
+    X, coef = draw_design(rng, n, p, correlated=kind == "correlated"), np.zeros(p)
     if kind == "background":
         coef[rng.choice(p, 1000, replace=False)] = rng.normal(0, 0.04, 1000)
     coef[rng.choice(p, 10, replace=False)] = 1.0

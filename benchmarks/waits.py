@@ -16,6 +16,7 @@ import numpy as np
 import vbsim
 from benchmarks.fits import CASES, FIVE
 from benchmarks.measuring import VBSIM, Peers, hardware, rows_of, seconds, show, verdict, watch
+from benchmarks.near_square import draw_design
 from vbsim.config.study import Overrides, load_study
 from vbsim.running.options import RunOptions
 from vbsim.running.runner import execute, open_backend
@@ -110,9 +111,7 @@ def replicate_rows(folder: Path) -> list[list[str]]:
 def square_data(seed: int) -> tuple[np.ndarray, np.ndarray]:
     """4,700 × 4,500, with neighbours correlated at 0.8 and eight signals from 0.2 to 1."""
     rng, (n, p) = np.random.default_rng(seed), (4700, 4500)
-    X = rng.standard_normal((p, n)).T
-    for j in range(1, p):
-        X[:, j] = 0.8 * X[:, j - 1] + 0.6 * X[:, j]
+    X = draw_design(rng, n, p, correlated=True)
     signals = rng.choice(p, 8, replace=False)
     return X, X[:, signals] @ np.linspace(0.2, 1, 8) + rng.standard_normal(n)
 
