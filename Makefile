@@ -13,7 +13,7 @@ OLDEST_PINS = $(shell sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -o
 USER_READY := $(VENV)/.installed
 DEV_READY := $(VENV)/.installed-dev
 
-.PHONY: $(PAPER) readings install paper beyond rivals stress logistic manuscript test test-slow test-oldest test-windows lint docs refresh-docs bench bench-scale bench-square bench-commands bench-waits
+.PHONY: $(PAPER) readings install paper beyond rivals stress logistic manuscript test test-slow test-oldest test-windows lint docs refresh-docs accuracy bench bench-scale bench-square bench-commands bench-waits
 
 $(PAPER) readings: $(USER_READY)
 	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
@@ -141,6 +141,10 @@ docs: $(DEV_READY)
 refresh-docs: $(DEV_READY)
 	$(BIN)/python -m docs.tools.reference
 	$(BIN)/python -m docs.tools.examples
+
+# Needs R with the packages that benchmarks/accuracy.py names.
+accuracy: $(USER_READY)
+	$(BIN)/python -m benchmarks.accuracy $(ARGS)
 
 bench: $(USER_READY)
 	$(BIN)/python -m benchmarks.fits

@@ -2,7 +2,6 @@
 # that the peer takes on each: NaN if it is not installed.
 suppressMessages(library(glmnet))
 peers <- list(cv.glmnet = function(X, y) cv.glmnet(X, y, nfolds = 10))
-peers$binomial <- function(X, y) suppressWarnings(cv.glmnet(X, y, family = "binomial"))
 if (requireNamespace("susieR", quietly = TRUE)) peers$susieR <- function(X, y) susieR::susie(X, y)
 cat("ready\n")
 requests <- file("stdin", "r")
