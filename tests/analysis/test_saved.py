@@ -69,6 +69,7 @@ def npy(values):
 def test_a_saved_fit_predicts_as_the_fit_did(cli, options, shape):
     write_data(**shape)
     asked = ("--intervals", "--level", "0.8")
+    options += () if "background" in shape else ("--param", "background=none")
     direct = cli(*FIT, *options, "--predict", "new.csv", *asked).out
     told = cli(*FIT, *options, "--save", "fit.vbsim").err
     os.remove("train.csv")

@@ -1,10 +1,13 @@
 """The probability that a factor has any effect, and checks that must not cost or swamp a fit."""
 
+import re
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import read_csv, study
+from tests.helpers import read_csv, regression, study
 from vbsim import VBAdaptive, VBEmpirical, run_study
 from vbsim.analysis import checks
 
@@ -24,7 +27,10 @@ def frame(here):
 @pytest.mark.parametrize(
     ("options", "model"),
     [
-        (["--param", "background=none"], VBAdaptive(background="none")),
+        (
+            ["--param", "background=none"],
+            VBAdaptive(background="none", prior_weights=[1, 1, *[1 / 3] * 3]),
+        ),
         (["--method", "vb-emp"], VBEmpirical()),
     ],
 )
@@ -68,3 +74,36 @@ def test_leaving_one_out_gives_no_auc_and_says_why(cli, frame):
         .all()
     )
     assert "an AUC needs both classes" in cli("table", "--summary", "pooled").out
+
+
+def test_fifty_levels_of_noise_are_about_as_probable_as_one_column_of_noise(cli):
+    factor, column = [], []
+    for seed in range(5):
+        X, y = regression(400, 9, signal=[0.3, -0.25] * 4, seed=seed)
+        levels = np.random.default_rng(seed).integers(50, size=400)
+        pd.DataFrame(X).add_prefix("x").assign(g=levels, y=y).to_csv("d.csv", index=False)
+        found = read_csv(cli(*FIT, "--dummy", "g", "--format", "csv").out).set_index("variable")
+        factor.append(found["factor_pip"].max())
+        column.append(found["pip"]["x8"])
+    assert np.median(factor) < np.median(column) + 0.2
+
+
+def test_a_baseline_of_a_few_rows_gets_a_note_that_names_a_better_one(cli, frame):
+    assert "baseline" not in cli(*FIT, "--method", "lasso").err
+    frame.assign(g=["a", *["new york"] * 39, *["z"] * 20]).to_csv("d.csv", index=False)
+    note = cli(*FIT, "--method", "lasso").err
+    assert "'a', which has only 1 row" in note
+    assert shlex.split(note.partition("add ")[2].partition(".\n")[0]) == [
+        "--baseline",
+        "g=new york",
+    ]
+    assert "baseline" not in cli(*FIT, "--method", "lasso", "--baseline", "g=new york").err
+
+
+def test_sure_findings_are_ordered_by_effect_per_sd_with_a_factors_levels_together(cli):
+    X, y = regression(300, 3, signal=[1, -3, 2])
+    levels = np.resize([0, 1, 2], 300)
+    frame = pd.DataFrame(X * [0.01, 1, 1]).add_prefix("x").assign(g=levels)
+    frame.assign(y=y + np.array([0, 3, 9])[levels]).to_csv("d.csv", index=False)
+    rows = re.findall(r"^(x\d|g=\d) +(\d)", cli(*FIT, "--dummy", "g").out, re.MULTILINE)
+    assert rows == list(zip(["x1", "x2", "x0", "g=2", "g=1"], "12345", strict=True))

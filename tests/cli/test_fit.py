@@ -44,7 +44,7 @@ def test_csv_has_the_estimators_numbers_for_every_predictor(cli, table):
         "upper",
         "selected",
         "set",
-        *("effect", "effect_lower", "effect_upper", "factor_pip"),
+        *("effect", "effect_lower", "effect_upper", "factor_pip", "pip_error"),
     ]
     assert list(found["variable"]) == ["'=SUM(A1)", *NAMES[1:]]
     assert_allclose(found.iloc[:, 1:6].to_numpy(float), expected.to_numpy(float))
@@ -171,7 +171,7 @@ def test_a_good_fit_that_singles_out_nothing_says_so(cli, tmp_path):
     assert re.search(r"singles out no predictor.* explains \d+% .* small effects of many", printed)
     for form in ("markdown", "latex"):
         assert "singles out no predictor" in cli(*FIT, "--format", form).out
-    assert re.search(r"Background \d\d+\.\d%", printed)
+    assert re.search(r"Background up to \d\d%", printed)
 
 
 def test_cross_validation_keeps_groups_whole_and_weighs_the_errors():

@@ -99,7 +99,7 @@ def test_given_its_variance_the_background_has_ridge_regressions_posterior(n, p)
     sample = posterior.sample(50_000, np.random.default_rng(0))
     assert_allclose(np.cov(sample.T), covariance, atol=0.005)
     fitted = (sample - beta) @ columns
-    assert background.share == pytest.approx(np.mean(fitted**2), rel=0.02)
+    assert background.explained.mean() == pytest.approx(np.mean(fitted**2), rel=0.02)
 
 
 def test_many_small_effects_switch_the_background_on():

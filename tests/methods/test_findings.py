@@ -174,3 +174,11 @@ def test_the_fit_command_says_where_an_extended_grid_would_change_the_selection(
         pd.DataFrame(X).add_prefix("x").assign(y=y).to_csv("d.csv", index=False)
         err = cli("fit", "d.csv", "--response", "y", "--method", "vb-emp", *more).err
         assert ("extend_grid=true it would drop x" in err) == (seed == worst and not more)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_two_years_of_police_spending_form_one_pure_set(seed):
+    X, y = from_r("MASS::UScrime", "y")
+    X = np.log(X.drop(columns="So")).assign(So=X["So"])
+    sets = VBAdaptive(random_state=seed).fit(X, np.log(y)).credible_sets()
+    assert ["Po1", "Po2"] in sets["variables"].map(sorted).tolist()

@@ -14,7 +14,7 @@ from vbsim.methods import lasso
 from vbsim.methods.base import parameters
 
 # Their numbers have changed, so their stored fits are redone.
-CORRECTED_SINCE = {1: ["vb-adaptive"], 2: ["vb-adaptive"], 3: ["vb-adaptive"]}
+CORRECTED_SINCE = {release: ["vb-adaptive", "eb-mcmc"] for release in (1, 2, 3)}
 
 
 def keys(model, methods):

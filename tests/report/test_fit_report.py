@@ -1,13 +1,16 @@
 """What `vbsim fit` prints and draws, its web page and its seed."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.exceptions import NotFittedError
 
-from vbsim import Lasso, VBAdaptive, plot_fit
+from tests.helpers import read_csv, regression, two_classes
+from vbsim import Lasso, VBAdaptive, VBAdaptiveClassifier, plot_fit
+from vbsim.methods.vb_adaptive.method import VBAdaptiveMethod
 from vbsim.report.fit.digits import told_apart
 
 FIT = ("fit", "d.csv", "--response", "y")
@@ -120,3 +123,57 @@ def test_the_seed_sets_the_folds_and_the_methods_streams(cli, frame):
     assert printed("--seed", 5, "--param", "random_state=0") == printed()
     folds = ("--method", "vb-emp", "--cv", 4)
     assert printed(*folds, "--seed", 5) == printed(*folds, "--seed", 5) != printed(*folds)
+
+
+def test_purity_has_its_own_heading(cli, frame):
+    lines = cli(*FIT, "--format", "markdown").out.splitlines()
+    headings, head = (
+        [cell.strip() for cell in next(line for line in lines if word in line).split("|")]
+        for word in ("Variable", "At least one")
+    )
+    assert head[headings.index("Purity")] == "1.00"
+    assert head[headings.index("95% interval")] == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "pip", "verdict"), [("g9", 0.1, "nearly"), ("g9", 0.45, "NO"), ("twin", 0.3, "NO")]
+)
+def test_pips_in_doubt_are_named_with_any_finding_that_rests_on_them(
+    cli, frame, monkeypatch, name, pip, verdict
+):
+    solve, column = VBAdaptiveMethod._solve, list(frame).index(name)
+
+    def unsettled(method, data):
+        fit = solve(method, data)
+        fit.pip[column], fit.diagnostics.pip_error[column] = pip, 0.05
+        diagnostics = replace(fit.diagnostics, in_doubt=np.array([column]))
+        return replace(fit, converged=False, diagnostics=diagnostics)
+
+    assert "Monte Carlo" not in cli(*FIT).out
+    monkeypatch.setattr(VBAdaptiveMethod, "_solve", unsettled)
+    done = cli(*FIT)
+    text = " ".join(done.out.split())
+    assert f"Converged {verdict} Largest error of a PIP 0.050" in text
+    assert f"{name} ({pip:.2f} ± 0.050)" in text
+    assert (f"depend on {name}" in text) == ("did not converge" in done.err) == (verdict == "NO")
+
+
+def test_the_csv_has_the_errors_of_the_pips_and_the_tables_odds_ratios(cli):
+    X, y = two_classes(150, 5, signal=[1.5, 0.6])
+    pd.DataFrame(X).add_prefix("x").assign(y=y).to_csv("d.csv", index=False)
+    done = cli(*FIT, "--family", "binomial", "--format", "csv")
+    found = read_csv(done.out).set_index("variable")
+    printed = re.search(r"^x0 .* (\S+) +\[(\S+), (\S+)\]", done.err, re.MULTILINE).groups()
+    ratios = found.loc["x0", [f"effect_odds_ratio{end}" for end in ("", "_lower", "_upper")]]
+    assert ratios.tolist() == pytest.approx(list(map(float, printed)), rel=1e-3)
+    assert found["pip_error"].tolist() == pytest.approx(VBAdaptiveClassifier().fit(X, y).pip_error_)
+
+
+@pytest.mark.parametrize(("size", "has_caveat"), [(0.04, False), (0.5, True)])
+def test_the_caveat_needs_a_background_that_explains_enough(cli, size, has_caveat):
+    X, y = regression(3000, 60, signal=[3, *size * np.random.default_rng(0).normal(size=59)])
+    pd.DataFrame(X).add_prefix("x").assign(y=y).to_csv("d.csv", index=False)
+    outputs = [cli(*FIT, "--seed", seed, "--param", "max_iter=2000").out for seed in (0, 1)]
+    assert all(("background plausible" in out) == has_caveat for out in outputs)
+    if has_caveat:
+        assert len({re.search(r"Background +up to \d+%", out)[0] for out in outputs}) == 1

@@ -23,10 +23,11 @@ RAW_X, RAW_Y = regression(20, 3, signal=[1.0, 0.5], rho=0.8, seed=4)
 COLUMNS, Y = standardized(RAW_X, RAW_Y / RAW_Y.std())
 
 
-def sparse_chain(columns, y):
+def sparse_chain(columns, y, weights=1.0):
     """Return a chain of the sparse model that starts with no signals."""
     empty = Start(coef=np.zeros(len(columns)), noise_variance=0.5)
-    family = GaussianFamily(rotate(columns, y), copies=np.ones(len(columns), int), lasso=empty)
+    weights = inclusion.prior_weights(np.ones(len(columns)) * weights, np.arange(len(columns)))
+    family = GaussianFamily(rotate(columns, y), weights, lasso=empty)
     return family.chains(with_background=False)[0]
 
 
@@ -37,7 +38,6 @@ def sparse():
         COLUMNS.T, Y, with_background=False, draws=30_000, rng=np.random.default_rng(SEED)
     )
     assert np.all((exact.pip > 0.15) & (exact.pip < 0.95))  # so that each column matters
-    assert len(sparse_chain(COLUMNS, Y).model.forest.neighbours) == 4  # two links, from each end
     return exact
 
 
@@ -50,6 +50,21 @@ def test_the_estimator_gives_the_enumerated_posterior(sparse):
     effects = fit.conditional_effects()["estimate"] * units
     assert_allclose(effects, sparse.coef / sparse.pip, atol=0.025)
     assert fit.background_probability_ == 0
+
+
+def test_prior_weights_multiply_the_prior_odds(sparse):
+    weights = np.array([0.1, 1.0, 6.0])
+    exact = exact_posterior.enumerate_posterior(
+        COLUMNS.T,
+        Y,
+        with_background=False,
+        draws=30_000,
+        rng=np.random.default_rng(SEED),
+        prior_weights=weights,
+    )
+    assert np.abs(exact.pip - sparse.pip).max() > 0.2
+    model = VBAdaptive(background="none", draws=100_000, random_state=SEED, prior_weights=weights)
+    assert_allclose(model.fit(RAW_X, RAW_Y).pip_, exact.pip, atol=0.012)
 
 
 def test_findings_come_from_the_sparse_model_and_estimates_from_the_whole():
@@ -66,10 +81,13 @@ def test_findings_come_from_the_sparse_model_and_estimates_from_the_whole():
     assert fit.background_probability_ == pytest.approx(whole.background_probability, abs=0.09)
 
 
-@pytest.mark.parametrize(("exchanges", "relocations"), [(0, 0), (20, 0), (0, 5)])
-def test_each_move_keeps_the_enumerated_posterior(sparse, exchanges, relocations):
+@pytest.mark.parametrize(
+    ("exchanges", "relocations", "jumps"), [(0, 0, 0), (20, 0, 0), (0, 5, 0), (0, 0, 3)]
+)
+def test_each_move_keeps_the_enumerated_posterior(sparse, exchanges, relocations, jumps):
     chain, proposal = sparse_chain(COLUMNS, Y), np.array([0.1, 0.6, 0.3])
-    schedule = make_schedule(chain.model.data, np.zeros(3), 10)._replace(
+    signs = np.array([[1.0, 1, 1], [1, 0, -1], [0, 1, 0]])[:jumps]
+    schedule = make_schedule(chain.model.data, np.zeros(3), 10, signs)._replace(
         proposal=proposal,
         log_proposal=np.log(proposal),
         cumulative=proposal.cumsum(),
@@ -83,33 +101,28 @@ def test_each_move_keeps_the_enumerated_posterior(sparse, exchanges, relocations
 
 @njit
 def count_prior_draws(model, state, count, seed):
-    """Make Gibbs steps with no data, and return how often each support came with each q."""
+    """Make Gibbs steps with no data, and return how often each support came."""
     np.random.seed(seed)
-    counts, scratch, p = np.zeros((2 ** len(state.coef), 8)), np.empty(8), len(state.coef)
+    counts, p = np.zeros(2 ** len(state.coef)), len(state.coef)
     for _ in range(count):
-        inclusion.draw_inclusion_prior(model, state, np.flatnonzero(state.coef), scratch)
+        inclusion.draw_inclusion_rate(model, state, np.flatnonzero(state.coef))
         for j in range(p):
             odds = np.exp(inclusion.prior_log_odds(model, state, j))
             state.coef[j] = np.random.random() < odds / (1 + odds)
-        support_index = int(np.sum(state.coef * 2.0 ** np.arange(p - 1, -1, -1)))
-        counts[support_index, state.copy_index[0]] += 1
+        counts[int(np.sum(state.coef * 2.0 ** np.arange(p - 1, -1, -1)))] += 1
     return counts
 
 
-def test_the_prior_of_the_support_is_a_markov_chain_on_the_tree():
+@pytest.mark.parametrize("weights", [1.0, np.array([0.05, 1, 1.04, 3, 20])])
+def test_the_prior_of_the_support_is_the_stated_one(weights):
     X, y = regression(200, 5, rho=0.8, seed=SEED)
-    X = X[:, [3, 0, 2, 4, 1]]
-    chain = sparse_chain(*standardized(X, y))
-    drawn = count_prior_draws(chain.model, chain.state, 2_000_000, SEED) / 2_000_000
-    exact = exact_posterior.support_prior(X, exact_posterior.all_supports(5))
-    assert_allclose(drawn.sum(axis=1), exact.sum(axis=1), atol=0.01)
-    assert_allclose(drawn.sum(axis=0), exact.sum(axis=0), rtol=0.1)
-    # The supports given q ≥ 0.5, where the links matter most.
-    clustered = (each[:, 4:].sum(axis=1) / each[:, 4:].sum() for each in (drawn, exact))
-    assert_allclose(*clustered, atol=0.015)
+    chain = sparse_chain(*standardized(X, y), weights)
+    drawn = count_prior_draws(chain.model, chain.state, 1_000_000, SEED) / 1_000_000
+    exact = exact_posterior.support_prior(X, exact_posterior.all_supports(5), weights)
+    assert_allclose(drawn, exact, atol=0.01)
 
 
-def test_clustering_favours_neither_of_two_near_copies():
+def test_neither_of_two_near_copies_is_favoured():
     X, y = regression(100, 20, signal=[1] * 7, rho=0.7, seed=SEED)
     X[:, 15] = X[:, 3] + 1e-4 * X[:, 15]
     pip = VBAdaptive(random_state=SEED).fit(X, y).pip_

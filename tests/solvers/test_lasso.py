@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 from sklearn.linear_model import lasso_path
 
 from tests.helpers import frozen, regression, standardized
-from vbsim.solvers.lasso.cholesky import solve_lower, solve_upper
+from vbsim.solvers.cholesky import solve_lower, solve_upper
 from vbsim.solvers.lasso.cross_validation import cross_validate_lasso
 from vbsim.solvers.lasso.path import trace_paths
 from vbsim.solvers.lasso.rows import Rows

@@ -17,7 +17,7 @@ from vbsim import VBAdaptiveClassifier
 from vbsim.methods.vb_adaptive.classifier import _rotated
 from vbsim.preparing.classes import prepare_classes
 from vbsim.preparing.given import Given
-from vbsim.solvers.adaptive import logistic
+from vbsim.solvers.adaptive import inclusion, logistic
 from vbsim.solvers.adaptive.latent import LATENT_VARIANCE, mixtures_for
 from vbsim.solvers.adaptive.schedule import make_schedule
 
@@ -61,7 +61,8 @@ def weighted_design(X, weights):
 def background_prior(X, noise_variance, ratios, distance_factor):
     """Return Jeffreys's prior on these values of h, fading below the detectable distance from 0."""
     n, p = X.shape
-    steps = exact_posterior.jeffreys_steps(X, ratios)
+    eigenvalues = exact_posterior.kernel_spectrum(X)[1]
+    steps = exact_posterior.jeffreys_steps(n, np.outer(ratios, eigenvalues))
     distances, min_distance = (
         steps.cumsum(),
         distance_factor * exact_posterior.detectable_distance(X),
@@ -69,7 +70,8 @@ def background_prior(X, noise_variance, ratios, distance_factor):
     kept = distances > 0.3
     mass = (steps * np.minimum(distances / min_distance, 1) ** 2)[kept]
     ratios = np.append(0, ratios[kept])
-    fitted_share = np.einsum("lii", exact_posterior.ridge_hat_matrices(X, ratios)) / (n - 1)
+    hats = exact_posterior.hat_matrices(X, np.outer(ratios, eigenvalues))
+    fitted_share = np.einsum("lii", hats) / (n - 1)
     further_noise = noise_variance * fitted_share / (1 - fitted_share)
     return BackgroundPrior(
         odds=np.append(1, mass / max(mass.sum(), min_distance)),
@@ -78,7 +80,7 @@ def background_prior(X, noise_variance, ratios, distance_factor):
     )
 
 
-def draw_sparse_effects(X, squared_error, count, rng):
+def draw_sparse_effects(X, squared_error, count, rng, prior_weights=1.0):
     """Draw β from its prior, as a (count, p) array."""
     p = X.shape[1]
     centres, variances, importance = exact_posterior.draw_slabs(np.full(count, squared_error), rng)
@@ -87,7 +89,7 @@ def draw_sparse_effects(X, squared_error, count, rng):
     edges, uniform = weights.cumsum(axis=1), rng.random((count, p))
     component = (uniform > edges[:, :1]).astype(int) + (uniform > edges[:, 1:2])
     supports = exact_posterior.all_supports(p)
-    prior = exact_posterior.support_prior(X, supports).sum(axis=1)
+    prior = exact_posterior.support_prior(X, supports, prior_weights)
     included = supports[rng.choice(len(supports), count, p=prior / prior.sum())]
     chosen = slab[:, None], component
     return included * rng.normal(centres[chosen], variances[chosen] ** 0.5)
@@ -105,7 +107,8 @@ def whole_model_chain(X, y, weights):
     Preparing the data may reorder the columns, change their signs and swap the classes.
     """
     data = _rotated(prepare_classes(Given(X, y, weights=weights)))
-    chain = logistic.LogisticFamily(data).chains(with_background=True)[0]
+    prior = inclusion.prior_weights(np.ones(X.shape[1]), np.arange(X.shape[1]))
+    chain = logistic.LogisticFamily(data, prior).chains(with_background=True)[0]
     return chain, data.columns.T, (data.labels.signs + 1) / 2
 
 
@@ -114,13 +117,16 @@ def row_weights(n, is_weighted):
     return np.resize([0.25, 0.5, 1, 1.5, 2], n) if is_weighted else np.ones(n)
 
 
-def test_the_estimator_gives_the_pips_of_the_sparse_model():
+@pytest.mark.parametrize(("row_weight", "prior_weights"), [(1, None), (1, [0.2, 1, 5]), (2, None)])
+def test_the_estimator_gives_the_pips_of_the_sparse_model(row_weight, prior_weights):
     rng, (X, y) = np.random.default_rng(SEED), two_classes(30, 3, [1.5], rho=0.8, seed=2)
-    standardized, weights = (X - X.mean(axis=0)) / X.std(axis=0), np.ones(30)
-    coef = draw_sparse_effects(X, squared_standard_error(y, weights), 400_000, rng)
-    intercept = rng.uniform(-4, 4, (len(coef), 1))
+    standardized, weights = (X - X.mean(axis=0)) / X.std(axis=0), np.full(30, row_weight)
+    error = squared_standard_error(y, weights)
+    coef = draw_sparse_effects(X, error, 1_500_000, rng, prior_weights or 1.0)
+    intercept = rng.uniform(-2.5, 2.5, (len(coef), 1))
     mass = posterior_masses(coef @ standardized.T + intercept, y, weights)
-    fit = VBAdaptiveClassifier(draws=40_000, random_state=SEED).fit(X, y)
+    fit = VBAdaptiveClassifier(draws=40_000, random_state=SEED, prior_weights=prior_weights)
+    fit.fit(X, y, weights)
     assert_allclose(fit.pip_, mass @ (coef != 0), atol=0.025)
     effects = fit.conditional_effects()["estimate"] * X.std(axis=0)
     assert_allclose(effects, (mass @ coef) / (mass @ (coef != 0)), atol=0.1)
@@ -166,7 +172,8 @@ def test_the_chain_has_the_posterior_of_the_whole_model(is_weighted, monkeypatch
     mass = posterior_masses(logits, y, weights)
 
     cliques = np.array([[0, 1, 2, 3, -1], [4, 3, 2, 1, 0]])
-    schedule = make_schedule(chain.model.data, np.zeros(5), 10)._replace(cliques=cliques)
+    jumps = np.array([[1.0, 1, 1, 0, 0]])
+    schedule = make_schedule(chain.model.data, np.zeros(5), 10, jumps)._replace(cliques=cliques)
     trace = chain.run(schedule, 80_000, SEED)
     assert 0.1 < mass @ (level > 0) < 0.9
     assert_allclose(np.mean(trace.coef.toarray() != 0, axis=0), mass @ (sparse != 0), atol=0.03)

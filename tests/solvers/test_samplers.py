@@ -52,7 +52,7 @@ def test_eb_mcmc_warns_when_its_chains_disagree():
     assert fit.r_hat_ > 1.1
 
 
-def test_rank_one_updates_equal_direct_algebra():
+def test_the_updates_of_a_support_equal_direct_algebra():
     columns, y = standardized(*regression(30, 10, rho=0.6))
     support = exchange.empty_support(10, 30, 8)
     ridge, shift = np.linspace(0.1, 1, 10), np.arange(10.0)
@@ -62,7 +62,9 @@ def test_rank_one_updates_equal_direct_algebra():
     members = support.members[:4]
     A = columns[members] @ columns[members].T + np.diag(ridge[members])
     assert sorted(members) == [3, 5, 6, 8]
-    assert_allclose(support.inverse[:4, :4], np.linalg.inv(A))
+    factor = np.triu(support.factor[:4, :4])
+    assert_allclose(factor.T @ factor, A)
+    assert_allclose(support.variance[:4], np.diag(np.linalg.inv(A)))
     assert_allclose(support.mean[:4], np.linalg.solve(A, columns[members] @ y + shift[members]))
 
 
@@ -72,7 +74,9 @@ def test_a_clique_lists_a_likely_columns_closest_correlates():
     X[:, 40] = np.random.default_rng(1).standard_normal(400)
     columns, y = standardized(X, y)
     inclusion = np.isin(np.arange(3000), [40, 2000, 2001, 2615]) * 1.0
-    cliques = make_schedule(rotate(columns, y), inclusion, sweeps=100).cliques
+    cliques = make_schedule(
+        rotate(columns, y), inclusion, sweeps=100, jumps=np.empty((0, 3000))
+    ).cliques
     assert cliques[:, 0].tolist() == [2000, 2615]
     for clique in cliques:
         correlations = np.abs(columns @ columns[clique[0]]) / 400
@@ -106,12 +110,13 @@ def test_vb_adaptive_recovers_signals_that_coordinate_ascent_misses():
 
 
 def test_vb_adaptive_holds_up_on_a_design_that_defeats_message_passing():
-    errors, truth = [], np.append(np.linspace(0.6, 3.3, 10), np.zeros(390))
+    errors, truth = [], np.zeros(400)
+    truth[:100:10] = np.linspace(0.6, 3.3, 10)
     for seed in range(12):
-        X, y = regression(100, 400, signal=truth[:10], rho=0.8, seed=seed)
+        X, y = regression(100, 400, signal=truth, rho=0.8, seed=seed)
         errors.append([np.linalg.norm(m().fit(X, y).coef_ - truth) for m in (VBAdaptive, Lasso)])
     adaptive, lasso = np.mean(errors, axis=0)
-    assert adaptive < 1.15 * lasso
+    assert adaptive < 0.7 * lasso
 
 
 def test_vb_adaptive_selects_next_to_nothing_from_noise():

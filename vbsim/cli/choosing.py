@@ -6,9 +6,9 @@ from pathlib import Path
 
 from vbsim.cli.common import split_names, tell
 from vbsim.config.finding import find_stores
-from vbsim.config.shell import for_shell
 from vbsim.errors import InputError, listing
 from vbsim.report.study.remarks import shortcomings
+from vbsim.shell import for_shell
 from vbsim.store.files import reading
 from vbsim.store.plan import Plan
 from vbsim.store.results import Results, load_results

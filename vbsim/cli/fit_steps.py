@@ -18,7 +18,6 @@ from vbsim.cli.fit_request import Fitting, Inputs, Outputs
 from vbsim.cli.outputs import write_file, writing
 from vbsim.cli.predict_steps import predicted_csv, read_rows
 from vbsim.cli.waiting import waiting
-from vbsim.config.shell import for_shell
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.imputing import observed_means
 from vbsim.datafiles.new_rows import NewRows, Training, outer_ranges
@@ -27,9 +26,10 @@ from vbsim.methods.fitting import fit_threads
 from vbsim.methods.interface import Method, Sample
 from vbsim.report.fit.findings import findings_layout
 from vbsim.report.fit.notes import fit_notes
-from vbsim.report.fit.report import FitReport
+from vbsim.report.fit.report import FitReport, with_sets_in_order
 from vbsim.report.fit.tables import overall_layouts
 from vbsim.report.layout import as_csv, render
+from vbsim.shell import for_shell
 from vbsim.stages import within
 
 
@@ -81,13 +81,14 @@ def _analyse(
         names=data.coding.predictors,
         weights=data.weights,
         groups=data.groups,
+        level_shares=data.coding.level_shares(),
         n_jobs=jobs,
     )
     with waiting("fitting"):
         finish_compiling()
         if folds is not None:
             check_folds(sample, folds)
-        fit, errors = fit_all(methods, sample), None
+        fit, errors = with_sets_in_order(fit_all(methods, sample), data.coding), None
         with fit_threads(jobs, data.X.size), within("checking the data"):
             checks = check_data(fit)
         with within("extending VB-Emp's grid"):

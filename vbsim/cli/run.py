@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from vbsim.cli.common import RESULTS, Methods, Out, split_names, tell
-from vbsim.config.shell import for_shell
 from vbsim.errors import InputError, counted, listing
+from vbsim.shell import for_shell
 
 if TYPE_CHECKING:
     from vbsim.config.study import Study

@@ -9,8 +9,8 @@ import typer
 
 from vbsim.cli.common import tell
 from vbsim.cli.outputs import write_file
-from vbsim.config.shell import for_shell
 from vbsim.errors import InputError
+from vbsim.shell import for_shell
 
 
 class Language(StrEnum):

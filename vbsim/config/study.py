@@ -14,13 +14,13 @@ from vbsim.config.generated import first_draw, notes_on_extras
 from vbsim.config.grid import MOST_CELLS
 from vbsim.config.labels import read_labels
 from vbsim.config.plugins import stored_objects
-from vbsim.config.shell import for_shell
 from vbsim.config.telling import with_told
 from vbsim.config.user_metrics import UserMetric, read_metrics
 from vbsim.config.yaml_source import Source
 from vbsim.errors import InputError
 from vbsim.plugins.r.session import close_r
 from vbsim.plugins.told import Told
+from vbsim.shell import for_shell
 from vbsim.simulate.dataset import Dataset
 from vbsim.store.paths import way_to
 from vbsim.store.plan import Plan

@@ -10,9 +10,11 @@ import numpy as np
 
 from vbsim.datafiles.formats.limits import CELL_BYTES, check_room
 from vbsim.datafiles.formats.table import Table, find_columns, spelt
-from vbsim.errors import InputError, suggest
+from vbsim.errors import InputError, counted, suggest
+from vbsim.shell import for_shell
 
 MOST_LEVELS = 5_000
+_FEW_ROWS = 10
 GAP, UNSEEN = -1, -2  # codes for a missing value, and for a level that was not fitted
 
 
@@ -44,6 +46,16 @@ class Coding:
             name: np.arange(end - len(levels) + 1, end)
             for (name, levels), end in zip(self.levels.items(), ends, strict=True)
         }
+
+    def factor_of(self) -> dict[int, int]:
+        """For each level of a factor with over two levels, the position of that factor's first."""
+        factors = (columns.tolist() for columns in self.factors().values() if len(columns) > 1)
+        return {j: columns[0] for columns in factors for j in columns}
+
+    def level_shares(self) -> np.ndarray:
+        """Each predictor's share of its column: 1 for a number, 1/(L − 1) for one of L levels."""
+        counts = [len(levels) - 1 for levels in self.levels.values() for _ in levels[1:]]
+        return 1 / np.append(np.ones(len(self.numeric)), counts)
 
     def learnt_on(self, X: np.ndarray, X_test: np.ndarray) -> np.ndarray:
         """Return the positions of the predictors that coding the rows of X alone would give.
@@ -137,6 +149,22 @@ class CodedRows:
             blocks.append(1.0 * (codes[:, None] == np.arange(1, len(levels))))
             blocks[-1][codes < 0] = np.nan
         return np.hstack(blocks) if self.coding.levels else blocks[0]
+
+
+def rare_baseline_notes(coding: Coding, X: np.ndarray) -> list[str]:
+    """Return a note for each factor whose baseline has a few rows, where another level has many."""
+    notes = []
+    for name, columns in coding.factors().items():
+        counts, levels = np.nansum(X[:, columns], axis=0), coding.levels[name]
+        rows = int(np.sum(X[:, columns].sum(axis=1) == 0))
+        if len(columns) > 1 and rows < _FEW_ROWS <= counts.max() / 2:
+            better = for_shell(["--baseline", f"{name}={levels[1 + counts.argmax()]}"])
+            notes.append(
+                f"the baseline of '{name}' is '{levels[0]}', which has only "
+                f"{counted(rows, 'row')}, so every other level may seem to have an effect; for the "
+                f"commonest level, add {better}"
+            )
+    return notes
 
 
 def _look_alikes(spellings: dict[str, set[str]]) -> list[str]:

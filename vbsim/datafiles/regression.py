@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vbsim.datafiles.coding import CodedRows, Coding, levels_of, plain_labels
+from vbsim.datafiles.coding import CodedRows, Coding, levels_of, plain_labels, rare_baseline_notes
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.formats.table import Table, check_used, find_columns
 from vbsim.datafiles.joining import PLINK_KEYS, joined
@@ -148,10 +148,12 @@ def read_regression(
     if single := [f"'{name}'" for name, own in levels.items() if len(own) == 1]:
         notes.append(f"column {listing(single, 4)} has a single level, and so gives no predictor")
     coding = _checked(table, Coding([table.names[j] for j in numeric], levels))
+    X = CodedRows.of(table, coding, keep).matrix()
+    notes += rare_baseline_notes(coding, X)
     return RegressionData(
         response=table.names[target],
         coding=coding,
-        X=CodedRows.of(table, coding, keep).matrix(),
+        X=X,
         y=y,
         rows_read=len(keep),
         source=table.path,

@@ -1,4 +1,4 @@
-"""Checks the arguments that give a value for each row."""
+"""Checks the arguments that give a value for each row or column."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,16 @@ def row_weights(given: ArrayLike | None, n: int) -> Floats | None:
     if not weights.any():
         raise ValueError("every sample_weight is zero, so there is no row to fit")
     return weights
+
+
+def check_order(prior_weights: object, names: np.ndarray | None) -> None:
+    """Refuse a Series that is labelled with other names than X's columns, or in another order."""
+    labels: list[object] = list(getattr(prior_weights, "keys", list)())
+    if names is not None and any(isinstance(each, str) for each in labels) and labels != [*names]:
+        raise ValueError(
+            "prior_weights is read by position, and its labels are not X's columns in their order. "
+            "Pass prior_weights[X.columns]."
+        )
 
 
 def group_labels(groups: ArrayLike, n: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from sklearn.base import RegressorMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from vbsim.estimators.arguments import group_labels, row_weights
+from vbsim.estimators.arguments import check_order, group_labels, row_weights
 from vbsim.estimators.old_pickles import OpensOldPickles
 from vbsim.fitted.estimates import FittedRows
 from vbsim.fitted.record import Fit
@@ -62,7 +62,9 @@ class SparseEstimator(OpensOldPickles, BuiltInMethod):
         refitted = self._copy()  # so that a fit that fails leaves the last one whole
         matrix, response = refitted._checked(X, y)
         n, p = matrix.shape
-        always = column_positions(self.always, p, getattr(refitted, "feature_names_in_", None))
+        names = getattr(refitted, "feature_names_in_", None)
+        always = column_positions(self.always, p, names)
+        check_order(getattr(self, "prior_weights", None), names)
         weights = row_weights(sample_weight, n)
         labels = None if groups is None else group_labels(groups, n)
         name = type(self).__name__

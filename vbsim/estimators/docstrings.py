@@ -114,6 +114,11 @@ _PASSAGES = {
         background : {"auto", "none"}, default="auto"
             "none" leaves the background out, so that estimates and predictions too come from the
             sparse model.
+        prior_weights : array-like of shape (p,), optional
+            Positive numbers that multiply the prior odds of X's columns, in their order. 1 is
+            neutral, and raising all of them favours larger models. Give each of a factor's k dummy
+            columns 1/k, so that together they count as one predictor. In a study, the weights
+            follow their columns through a shuffle.
     """,
     "sampler_attributes": """
         pip_error_ : ndarray of shape (p,)

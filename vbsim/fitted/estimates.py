@@ -10,7 +10,7 @@ from vbsim.family import Family
 
 if TYPE_CHECKING:
     from vbsim.fitted.posterior import MeanField
-    from vbsim.fitted.record import BayesianFit
+    from vbsim.fitted.record import BayesianFit, Diagnostics
     from vbsim.fitted.spread import Spread
 
 LEVEL = 0.95
@@ -86,6 +86,11 @@ class Estimates:
         if self.pip is not None:
             return self.pip
         return self.support.astype(float) if self.only_selects else np.abs(self.coef)
+
+    @property
+    def diagnostics(self) -> "Diagnostics | None":
+        """How well the answers are known, if the method is VB-Adaptive."""
+        return self.bayesian.diagnostics if self.bayesian else None
 
     @property
     def covariates(self) -> np.ndarray:

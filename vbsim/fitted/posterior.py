@@ -206,16 +206,19 @@ class Rescaled:
     Coefficient j comes from coordinate ``source[j]`` of ``inner``; -1 means that it is 0.
 
     Of k identical columns, one at random has the whole effect, which is k·``factor[j]`` times the
-    coordinate.
+    coordinate. Where their prior weights differ, ``copies`` has one over each one's chance, for k.
     """
 
     inner: Posterior
     source: Ints
     factor: Floats
+    copies: Floats | None = None  # old pickles have none
 
     @cached_property
-    def _copies(self) -> Ints:
-        """The number of identical columns that share each column's coordinate."""
+    def _copies(self) -> np.ndarray:
+        """k, for each column."""
+        if self.copies is not None:
+            return self.copies
         return np.where(self.source < 0, 1, np.bincount(self.source + 1)[self.source + 1])
 
     def quantiles(self, probabilities: Floats) -> Floats:
@@ -272,7 +275,8 @@ class Rescaled:
         draws = _padded(self.inner.sample(count, rng))[:, self.source] * self.factor * self._copies
         for row in np.unique(self.source[self._copies > 1]):
             group = np.flatnonzero(self.source == row)
-            draws[:, group] *= rng.choice(group, (count, 1)) == group
+            chances = 1 / self._copies[group] if np.ptp(self._copies[group]) else None
+            draws[:, group] *= rng.choice(group, (count, 1), p=chances) == group
         return draws + 0.0  # turns -0.0 into 0.0
 
     def mean_field(self) -> MeanField | None:

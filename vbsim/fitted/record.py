@@ -79,6 +79,16 @@ class Fit:
         return {}
 
 
+@dataclass(frozen=True)
+class Diagnostics:
+    """How well VB-Adaptive's answers are known."""
+
+    pip_error: Floats  # (p,) the Monte Carlo standard errors
+    in_doubt: Ints  # the columns whose errors are too large, the largest first
+    fits_agree: bool  # whether the chains agree on the goodness of fit
+    background_bound: float  # the 95% quantile of the background's share of the variance
+
+
 @dataclass(frozen=True, kw_only=True)
 class BayesianFit(Fit):
     """A fit with a posterior, and so with inclusion probabilities (PIPs) and credible sets."""
@@ -87,6 +97,7 @@ class BayesianFit(Fit):
     posterior: Rescaled  # of all but the covariates
     candidates: Candidates
     sparse: "BayesianFit | None" = None  # the fit with no background, where that is another one
+    diagnostics: Diagnostics | None = None
 
     def attributes(self) -> dict[str, Any]:
         """Return the estimator's attributes, with ``pip_``."""

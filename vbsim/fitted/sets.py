@@ -14,7 +14,7 @@ from vbsim.fitted.estimates import CredibleSet
 from vbsim.solvers.compiled import Flags, Floats, Ints
 from vbsim.solvers.standardize import Standardized
 
-_MIN_ABS_CORRELATION = 0.5  # susieR's default
+_PURITIES = (0.9, 0.7, 0.5)  # the least purity of a set, in turn; the last is susieR's default
 _MOST_CANDIDATES = 1500  # their correlations then take 9 MB
 _LEAST_SEED_INCLUSION = 0.005
 # A mean-field fit gives many columns a small φ that says nothing of where an effect lies.
@@ -48,33 +48,38 @@ class Candidates:
     def sets(self, level: float) -> list[CredibleSet]:
         """Return disjoint credible sets that reach the level, the smallest first.
 
-        Each is grown from the most probable column that is in no set yet.
+        Each is grown from the most probable column that is in no set yet. The purest are grown
+        first, so that a looser set cannot take a member from them. A mean-field fit does not share
+        a probability among correlates, so it has no purer sets to look for.
         """
         listed = np.flatnonzero(self.place >= 0)
         copies = np.bincount(self.place[listed], minlength=len(self.inclusion))
         is_free, found = np.ones(len(copies), dtype=bool), []
-        may_seed = self.inclusion >= _LEAST_SEED_INCLUSION
-        for seed in np.flatnonzero(may_seed).tolist():
-            if not may_seed[seed]:
-                continue
-            members = self._grown(seed, is_free, copies, level)
-            may_seed[members] = False  # they would only grow into the same set
-            if self._probability(members) >= level:
-                members = self._pruned(members, level)
-                is_free[members] = False
-                columns = np.concatenate([listed[self.place[listed] == k] for k in members])
-                purity = min(float(self.correlations[members][:, members].min()), 1.0)
-                found.append(CredibleSet(columns, self._probability(members), purity))
+        for least_purity in _PURITIES[-1:] if self.held is None else _PURITIES:
+            may_seed = is_free & (self.inclusion >= _LEAST_SEED_INCLUSION)
+            for seed in np.flatnonzero(may_seed).tolist():
+                if not may_seed[seed]:
+                    continue
+                members = self._grown(seed, is_free, copies, level, least_purity)
+                may_seed[members] = False  # they would only grow into the same set
+                if self._probability(members) >= level:
+                    members = self._pruned(members, level)
+                    is_free[members] = False
+                    columns = np.concatenate([listed[self.place[listed] == k] for k in members])
+                    purity = min(float(self.correlations[members][:, members].min()), 1.0)
+                    found.append(CredibleSet(columns, self._probability(members), purity))
         return sorted(found, key=lambda each: (len(each.columns), -round(each.probability, 9)))
 
-    def _grown(self, seed: int, is_free: Flags, copies: Ints, level: float) -> list[int]:
+    def _grown(
+        self, seed: int, is_free: Flags, copies: Ints, level: float, least_purity: float
+    ) -> list[int]:
         """Grow a set from the seed until it reaches the level, or no column can be added.
 
-        Every two members must have an absolute correlation of at least the minimum purity.
+        Every two members must have an absolute correlation of at least ``least_purity``.
         """
         members, allowed = [seed], is_free.copy()
         while self._probability(members) < level:
-            allowed &= self.correlations[members[-1]] >= _MIN_ABS_CORRELATION
+            allowed &= self.correlations[members[-1]] >= least_purity
             allowed[members[-1]] = False
             options = np.flatnonzero(allowed)
             if self.inclusion[members].sum() + self.inclusion[options].sum() < 0.9 * level:

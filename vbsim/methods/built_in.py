@@ -15,6 +15,7 @@ from vbsim.methods.interface import Sample, estimate
 from vbsim.methods.parameters import (
     checked_parameters,
     column_positions,
+    column_weights,
     defaults_of,
     refuse_unknown,
 )
@@ -79,6 +80,10 @@ class _BuiltIn:
             return method.solve(sample)
         from vbsim.methods.fitting import fit_prepared, fit_threads
 
+        if hasattr(method, "prior_weights"):
+            shares = np.ones(sample.p) if sample.level_shares is None else sample.level_shares
+            weights = column_weights(method.prior_weights, len(shares)) * shares
+            method.prior_weights = weights if sample.origin is None else weights[sample.origin]
         always = {*column_positions(method.always, sample.p, sample.names), *sample.always}
         with fit_threads(sample.n_jobs, sample.design().size):
             shared = sample.shared(tuple(sorted(always)), method.fit_intercept, method._family)

@@ -37,11 +37,13 @@ class Sample:
     true_support: np.ndarray | None = None  # for the oracle alone
     family: Family = GAUSSIAN
     facts: Mapping[str, Callable[[], Any]] = field(default_factory=dict)  # for a parameter's $NAME
-    # Built-in methods alone take these five.
+    # Built-in methods alone take these seven.
     always: tuple[int, ...] = ()
     names: Sequence[str] | None = None
     weights: np.ndarray | None = None
     groups: np.ndarray | None = None  # a label for each row
+    origin: np.ndarray | None = None  # each column's position before a study shuffled or split X
+    level_shares: np.ndarray | None = None  # by ``origin``: shares of one predictor's prior odds
     n_jobs: int = 1
     # By the covariates, and whether there is an intercept. ``replace`` does not carry them over.
     _shared: "dict[tuple[tuple[int, ...], bool], Shared]" = field(default_factory=dict, init=False)

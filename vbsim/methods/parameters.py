@@ -6,7 +6,7 @@ from functools import cache
 from typing import Annotated, Any, Literal, get_type_hints
 
 import numpy as np
-from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from vbsim.errors import MOST_JOBS, suggest
 
@@ -23,6 +23,18 @@ Columns = Any  # names or positions; column_positions checks them against X
 Jobs = Annotated[int, Field(ge=-MOST_JOBS, le=MOST_JOBS)] | None
 Background = Literal["auto", "none"]
 Order = Literal["prioritized", "column"]
+
+
+def _listed(given: Any) -> Any:
+    """Return an array or a Series as a list, which pydantic can check."""
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if not isinstance(given, list | tuple | None):
+        raise ValueError("should be a list with a number for each predictor, such as [1, 5, 0.2]")
+    return given
+
+
+_Weight = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+PriorWeights = Annotated[tuple[_Weight, ...] | None, BeforeValidator(_listed)]
 
 
 class ParameterError(ValueError):
@@ -57,8 +69,9 @@ def checked_parameters(method: type, values: Mapping[str, Any]) -> dict[str, Any
         try:
             checked[name] = _adapters(method)[name].validate_python(value)
         except ValidationError as error:
-            wanted = error.errors()[0]["msg"].removeprefix("Input ")
-            raise ParameterError(name, f"{wanted}, not {value!r}") from None
+            first = error.errors()[0]  # of a list, its input is the entry at fault
+            wanted = first["msg"].removeprefix("Input ").removeprefix("Value error, ")
+            raise ParameterError(name, f"{wanted}, not {first['input']!r}") from None
     return checked
 
 
@@ -99,6 +112,15 @@ def column_positions(always: Any, p: int, names: Sequence[str] | None) -> tuple[
             problem = f"{item!r} is neither a column's name nor a position from 0 to {p - 1}"
             raise ParameterError("always", problem)
     return tuple(sorted(positions))
+
+
+def column_weights(given: Sequence[float] | None, p: int) -> np.ndarray:
+    """``prior_weights`` as an array of p numbers, which are 1 by default."""
+    if given is not None and len(given) != p:
+        problem = f"should have one number for each of the {p:,} predictors, not {len(given):,}"
+        problem += " (a factor has one for each level but its baseline, after the numeric columns)"
+        raise ParameterError("prior_weights", problem)
+    return np.ones(p) if given is None else np.array(given)
 
 
 def seed_of(random_state: Seed) -> int:

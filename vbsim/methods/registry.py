@@ -74,13 +74,14 @@ METHODS = {
         "learns its prior; not in the paper",
         "vb_adaptive.method:VBAdaptiveMethod",
         logistic="vb_adaptive.method:VBAdaptiveClassifierMethod",
-        revision=5,
+        revision=6,
         always_keyed="draws max_iter random_state",
     ),
     "eb-mcmc": Entry(
         "EB-MCMC",
         "samples the posterior that VB-Emp approximates",
         "eb_mcmc:EBMCMCMethod",
+        revision=2,
         always_keyed="c a alpha gamma a0 b0 chains draws thin max_iter scale_response random_state",
     ),
     "oracle": Entry(

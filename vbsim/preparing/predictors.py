@@ -1,8 +1,9 @@
 """The predictors of a data set: standardized, weighted, and with the covariates projected out."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -36,6 +37,11 @@ class Predictors:
     def is_rotated(self) -> bool:
         """Whether ``design`` has other rows than the data."""
         return self.design is not self.weighted
+
+    def with_prior_weights(self, weights: Floats) -> Self:
+        """The same data, where identical columns share their effect by these weights."""
+        design = replace(self.design, prior_weights=weights)
+        return replace(self, design=design, weighted=self.weighted if self.is_rotated else design)
 
     def in_rows(self, vectors: Floats) -> Floats:
         """Rotate vectors back from the rows of ``design`` to the data's. Each is a row."""

@@ -126,8 +126,8 @@ def _bayesian_fit(
 ) -> BayesianFit:
     """The record of a posterior on the standardized columns. ``more`` goes to ``point_fit``."""
     design = data.design
-    posterior = Rescaled(standardized, design.source, design.factor * unit)
-    pip = design.spread(fit.inclusion / design.copies)
+    posterior = Rescaled(standardized, design.source, design.factor * unit, design.copies)
+    pip = design.spread(fit.inclusion) / design.copies
     point = point_fit(
         data,
         mean * unit,

@@ -37,6 +37,8 @@ class Trial:
             family=data.family,
             names=data.column_names,
             groups=data.groups,
+            origin=data.origin,
+            level_shares=data.level_shares,
             facts=data.facts(),
         )
 

@@ -32,6 +32,9 @@ class Dataset:
     y_test: np.ndarray | None = None
     groups: np.ndarray | None = None  # a number for each row
     names: Sequence[str] | None = None  # by ``origin``
+    level_shares: np.ndarray | None = (
+        None  # by ``origin``: 1/(L − 1) for one of a factor's L levels
+    )
     fit_seed: int = 0  # for methods that draw from the global random state
     # βᵀΣβ before any shuffle, if Σ is known
     signal_variance: Callable[[np.ndarray], float] | None = None

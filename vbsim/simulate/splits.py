@@ -50,7 +50,13 @@ class SplitRecipe(Recipe):
             X, X_test = imputed(X, means), imputed(X_test, means)
         groups = None if self.groups is None else group_numbers(self.groups[~held])
         data = Dataset(
-            X, y[~held], coef=None, origin=origin, groups=groups, names=self.coding.predictors
+            X,
+            y[~held],
+            coef=None,
+            origin=origin,
+            groups=groups,
+            names=self.coding.predictors,
+            level_shares=self.coding.level_shares(),
         )
         if groups is not None:
             data = replace(data, extras={"groups": groups})

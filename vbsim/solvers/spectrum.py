@@ -15,7 +15,9 @@ _GRAM_ROWS = 256
 _LARGE_SIZE = 2_000_000  # 16 MB, about where X leaves the cache
 # With n or p below this, an eigendecomposition is always worth its time.
 _COSTLY_SIDE = 1500
-_LEAST_EIGENVALUE = 1e-13  # of the largest; below that it is rounding error
+# These two are shares of the largest eigenvalue.
+_WEAK_EIGENVALUE = 1e-7  # below this, one decomposition leaves it fewer than nine digits
+_LEAST_EIGENVALUE = 1e-20  # below this, even two leave only rounding error
 
 
 class Spectrum(NamedTuple):
@@ -77,11 +79,16 @@ def start_rotating(columns: Floats, y: Floats) -> Callable[[], Rotation]:
     The eigendecomposition takes one thread, so the caller can use the others meanwhile.
     """
     p, n = columns.shape
-    gram = lower_gram(columns.T if n <= p else columns)
+    matrix = columns.T if n <= p else columns
+    gram = lower_gram(matrix)
     decomposed = started(lambda: np.linalg.eigh(gram))
 
     def finish() -> Rotation:
         values, vectors = decomposed()
+        # Forming the Gram matrix rounds its weak directions away, and in spectra they hold signal.
+        weak = values < _WEAK_EIGENVALUE * values[-1]
+        values[weak], turn = np.linalg.eigh(lower_gram(vectors[:, weak].T @ matrix))
+        vectors[:, weak] = vectors[:, weak] @ turn
         return _rotated(columns, y, values, vectors), vectors
 
     return finish

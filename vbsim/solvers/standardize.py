@@ -28,16 +28,18 @@ class Standardized:
     means: Floats  # (p,)
     source: Ints  # (p,) the row of `columns` that stands for each column; -1 if constant
     slope: Floats  # (p,) turns that row's coefficient into the column's, were it the only copy
+    prior_weights: Floats  # (p,) by which copies share their row's effect
 
     @cached_property
-    def copies(self) -> Ints:
-        """How many of the given columns each row of ``columns`` stands for."""
-        return np.bincount(self.source + 1, minlength=len(self.columns) + 1)[1:]
+    def copies(self) -> Floats:
+        """For each given column, one over its share of its row: k for k copies of equal weight."""
+        totals = np.bincount(self.source + 1, self.prior_weights)[self.source + 1]
+        return np.where(self.source < 0, 1.0, totals / self.prior_weights)
 
     @cached_property
     def factor(self) -> Floats:
-        """What turns a row's coefficient into each column's, with copies sharing it equally."""
-        return self.slope / np.append(self.copies, 1)[self.source]
+        """What turns a row's coefficient into each column's, with copies sharing it."""
+        return self.slope / self.copies
 
     @property
     def given_order(self) -> Ints:
@@ -65,6 +67,7 @@ class Standardized:
             means=self.means,
             source=source,
             slope=self.slope * self.spread(later.slope),
+            prior_weights=self.prior_weights,
         )
 
 
@@ -98,7 +101,11 @@ def standardize(X: np.ndarray, centre: bool = True) -> Standardized:
     slope = np.zeros(p)
     slope[varying] = sign[varying] / scales[varying]
     return Standardized(
-        columns=columns[: len(kept)], means=means, source=row_of[original], slope=slope
+        columns=columns[: len(kept)],
+        means=means,
+        source=row_of[original],
+        slope=slope,
+        prior_weights=np.ones(p),
     )
 
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Literal
 
 from vbsim.methods.base import ClassificationMethod, RegressionMethod, parameters
-from vbsim.methods.parameters import Background, DrawCount, Seed, Sweeps
+from vbsim.methods.parameters import Background, DrawCount, PriorWeights, Seed, Sweeps
 
 if TYPE_CHECKING:
     from vbsim.fitted.record import Fit
@@ -30,6 +30,7 @@ class VBAdaptiveMethod(RegressionMethod):
     random_state: Seed = 0
     noise: Literal["auto", "gaussian"] = "auto"
     background: Background = "auto"
+    prior_weights: PriorWeights = None
 
     def _solve(self, data: "PreparedNumeric") -> "Fit":
         from vbsim.methods.vb_adaptive.regression import fit_regression
@@ -52,6 +53,7 @@ class VBAdaptiveClassifierMethod(ClassificationMethod):
     max_iter: Sweeps | None = None
     random_state: Seed = 0
     background: Background = "auto"
+    prior_weights: PriorWeights = None
 
     def _solve(self, data: "PreparedClasses") -> "Fit":
         from vbsim.methods.vb_adaptive.classifier import fit_classes

@@ -6,10 +6,11 @@ import numpy as np
 
 from vbsim.fitted.background_posterior import DrawsWithBackground
 from vbsim.fitted.posterior import Draws, Rescaled
-from vbsim.fitted.record import BayesianFit
+from vbsim.fitted.record import BayesianFit, Diagnostics
 from vbsim.preparing.classes import PreparedClasses
 from vbsim.preparing.prepared import Prepared
 from vbsim.preparing.recording import empty_fit, logistic_fit, point_fit, sampled_fit
+from vbsim.solvers.adaptive.constants import MAX_PIP_ERROR
 from vbsim.solvers.adaptive.driver import AdaptiveFit
 from vbsim.solvers.adaptive.ensemble import Posterior
 from vbsim.solvers.compiled import Floats
@@ -59,17 +60,22 @@ def _sparse_record(
         r_hat=fit.r_hat,
         converged=fit.converged,
     )
-    record, probability, share = sampled_fit(data, sample, unit), 0.0, 0.0
+    record, probability, share, shares = sampled_fit(data, sample, unit), 0.0, 0.0, np.zeros(1)
     if background := fit.whole.background:
+        probability, explained = background.probability, background.explained
         signals = data.fitted(fit.whole.coef.mean(axis=0)).var()
-        probability = background.probability
-        share = float(background.share / (background.share + signals + noise_variance))
-    own = {
-        "pip_error_": data.design.spread(fit.inclusion_error / data.design.copies),
-        "background_probability_": probability,
-        "background_share_": share,
-    }
-    return replace(record, own={**record.own, **own})
+        share = float(explained.mean() / (explained.mean() + signals + noise_variance))
+        signals = np.sum((fit.whole.coef @ background.columns) ** 2, axis=1) / len(data.y)
+        shares = explained / (explained + signals + noise_variance)
+    error = data.design.spread(fit.inclusion_error) / data.design.copies
+    diagnostics = Diagnostics(
+        pip_error=error,
+        in_doubt=np.argsort(-error, kind="stable")[: np.sum(error > MAX_PIP_ERROR)],
+        fits_agree=fit.fits_agree,
+        background_bound=float(np.quantile(shares, 0.95)),
+    )
+    own = {"pip_error_": error, "background_probability_": probability, "background_share_": share}
+    return replace(record, own={**record.own, **own}, diagnostics=diagnostics)
 
 
 def _whole_record(
@@ -78,7 +84,7 @@ def _whole_record(
     """The sparse model's findings, with the whole model's estimates and intervals."""
     draws, design = Draws(whole.coef), data.design
     inner = DrawsWithBackground(draws, whole.background) if whole.background else draws
-    posterior = Rescaled(inner, design.source, design.factor * unit)
+    posterior = Rescaled(inner, design.source, design.factor * unit, design.copies)
     point = point_fit(
         data,
         whole.mean * unit,

@@ -9,9 +9,10 @@ from vbsim.fitted.estimates import CredibleSet, Estimates
 from vbsim.methods.registry import label_of
 from vbsim.report.cells import Heading, Layout
 from vbsim.report.fit.digits import number, told_apart
+from vbsim.report.fit.doubts import doubt_notes
 from vbsim.report.fit.report import FitReport, by_evidence
 
-SHOWN_SHARE, _NOTABLE_SHARE = 0.005, 0.05  # of the variance
+_NOTABLE_SHARE, _LARGE_SHARE = 0.05, 0.1  # of the variance
 _MOST_RUNNERS_UP, _RUNNER_UP_PIP = 5, 0.1  # the predictors that a note names, and their least PIP
 
 Row = dict[str, str]  # by the column's heading; "Interval" stands for its own
@@ -46,14 +47,24 @@ class _Findings:
     def groups(self, most: int) -> list[list[Row]]:
         """Return the table's groups of rows.
 
-        Sets of one share a group, and a set names its ``most`` probable members.
+        Sets of one share a group, and a set names its ``most`` probable members. A factor's levels
+        have a group of their own, unless they are in a larger set.
         """
-        sets = list(enumerate(self.fit.sets or (), start=1))
-        singles = [self._row(s.columns[0], k) for k, s in sets if len(s.columns) == 1]
+        sets, factor_of = (
+            list(enumerate(self.fit.sets or (), start=1)),
+            self.report.data.coding.factor_of(),
+        )
+        singles = {
+            int(s.columns[0]): self._row(s.columns[0], k) for k, s in sets if len(s.columns) == 1
+        }
         larger = [self._set_rows(s, k, most) for k, s in sets if len(s.columns) > 1]
-        others = [self._row(j) for j in self.others()]
+        others = {j: self._row(j) for j in self.others()}
+        factors = self._factor_groups(singles | others)
+        plain = [
+            [row for j, row in rows.items() if j not in factor_of] for rows in (singles, others)
+        ]
         covariates = [self._row(j) | {"PIP": "always"} for j in np.sort(self.fit.covariates)]
-        groups = [singles, *larger, others, self._factor_rows(), covariates]
+        groups = [plain[0], *larger, plain[1], *factors, covariates]
         return [group for group in groups if group]
 
     def _row(self, j: int, set_number: int | None = None) -> Row:
@@ -75,23 +86,29 @@ class _Findings:
             "Variable": f"At least one of {count:,}:",
             "Set": str(k),
             "PIP": number(found.probability, ".3f"),
-            "Interval": "" if np.isnan(found.purity) else f"purity {found.purity:.2f}",
+            "Purity": "" if np.isnan(found.purity) else f"{found.purity:.2f}",
         }
         rows = [head, *(self._row(j, k) for j in found.columns[:most])]
         if count > most:
             rows.append({"Variable": f"and {count - most:,} more", "Set": str(k)})
         return rows
 
-    def _factor_rows(self) -> list[Row]:
-        """Return a row for each factor of over two levels that is likely or has a level listed."""
-        listed, columns = self.listed(), self.report.data.coding.factors()
-        pips = sorted(self.report.factor_pips[self.name].items(), key=lambda pair: -pair[1])
-        rows = []
-        for factor, pip in pips:
+    def _factor_groups(self, rows: dict[int, Row]) -> list[list[Row]]:
+        """Return a group for each factor of over two levels that is likely or has a level listed.
+
+        It has the probability of any effect, and then those of ``rows`` that are its levels.
+        """
+        listed, columns, groups = self.listed(), self.report.data.coding.factors(), []
+        for factor, pip in self.report.factor_pips[self.name].items():
             levels = set(columns[factor].tolist()) - set(self.fit.covariates.tolist())
-            if len(levels) > 1 and (pip > 0.5 or (levels & listed and not np.isnan(pip))):
-                rows.append({"Variable": f"Any level of {factor}", "PIP": f"{pip:.3f}"})
-        return rows
+            if len(levels) > 1 and (pip > 0.5 or levels & listed):
+                head = (
+                    []
+                    if np.isnan(pip)
+                    else [{"Variable": f"Any level of {factor}", "PIP": f"{pip:.3f}"}]
+                )
+                groups.append(head + [row for j, row in rows.items() if j in levels])
+        return groups
 
     def counts(self) -> str:
         """Count the findings in words, such as "2 credible sets and 1 other likely predictor"."""
@@ -104,7 +121,7 @@ class _Findings:
         return f"{sets} and {counted(others, kind)}" if others else sets
 
     def notes(self) -> list[str]:
-        """Return the notes on an absence of sets, on near misses and on any background."""
+        """Return the notes on an absence of sets, on near misses, any background and doubts."""
         fit, label, notes = self.fit, label_of(self.name), []
         if fit.sets is not None and not fit.sets and len(fit.covariates) < len(fit.coef):
             notes.append(_nothing_singled_out(self.report, self.name))
@@ -113,9 +130,9 @@ class _Findings:
             named = zip(self.report.names(left), fit.pip[left], strict=True)
             if shown := [f"{name} ({pip:.2f})" for name, pip in named if pip >= _RUNNER_UP_PIP]:
                 notes.append(f"Next most probable for {label}: {', '.join(shown)}.")
-        if _has_background(fit):
+        if (fit.background_share or 0) >= _LARGE_SHARE:
             notes.append(_background_note(self.name, fit))
-        return notes
+        return notes + doubt_notes(self.report, self.name)
 
 
 def findings_layout(report: FitReport, most: int = 5) -> Layout:
@@ -133,6 +150,7 @@ def findings_layout(report: FitReport, most: int = 5) -> Layout:
         "PIP",
         report.data.family.ratio_name or "Effect",
         "Interval",
+        "Purity",
     ]
     if len(methods) == 1:
         keys.remove("Method")
@@ -178,6 +196,7 @@ def _legend(report: FitReport, methods: list[_Findings], most: int) -> list[str]
         f"{name}={levels[0]}"
         for name, levels in data.coding.levels.items()
         if listed & {*factors[name].tolist()}
+        or any(pips.get(name, 0) > 0.5 for pips in report.factor_pips.values())
     ]
     if baselines:
         notes.append(
@@ -187,14 +206,9 @@ def _legend(report: FitReport, methods: list[_Findings], most: int) -> list[str]
     return notes
 
 
-def _has_background(fit: Estimates) -> bool:
-    """Whether small effects of all predictors are probable, and large enough to mention."""
-    return (fit.background_probability or 0) > 0.5 and (fit.background_share or 0) >= SHOWN_SHARE
-
-
 def _background_note(name: str, fit: Estimates) -> str:
     note = (
-        f"{label_of(name)} finds a background probable: many predictors may each have a small "
+        f"{label_of(name)} finds a background plausible: many predictors may each have a small "
         "effect. Its findings come from the model without one."
     )
     if fit.sets:

@@ -10,6 +10,7 @@ from vbsim.analysis.data_fit import Correlate
 from vbsim.errors import DataWarning, counted, listing, one_line
 from vbsim.methods.registry import label_of
 from vbsim.report.fit.check_notes import check_notes
+from vbsim.report.fit.doubts import convergence
 from vbsim.report.fit.report import FitReport
 from vbsim.rounding import is_constant
 
@@ -49,6 +50,8 @@ def fit_notes(report: FitReport) -> list[str]:
                 f"{name} fits these rows worse than a constant does; check that it returns its "
                 f"intercept, and fits the {report.data.family.model} model"
             )
+        if convergence(fit) == "nearly":  # the table's own note says more
+            continue
         what = f"{label_of(name)} {'warned' if fit.converged else 'did not converge'}"
         own = [each for each in fit.warnings if not each.startswith(DataWarning.__name__)]
         message = one_line(" | ".join(own)).rstrip(".")

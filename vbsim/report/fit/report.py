@@ -1,7 +1,7 @@
 """One analysis, as the tables, the notes and the figure of ``vbsim fit`` see it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -10,11 +10,13 @@ import pandas as pd
 from vbsim.analysis.checks import Checks
 from vbsim.analysis.cross_validation import CrossValidation
 from vbsim.analysis.data_fit import DataFit
+from vbsim.datafiles.coding import Coding
 from vbsim.datafiles.regression import RegressionData
-from vbsim.fitted.estimates import Estimates
+from vbsim.fitted.estimates import LEVEL, CredibleSet, Estimates
 from vbsim.fitted.spread import column_sds
 
 _RATIOS = {"odds_ratio": "estimate", "odds_ratio_lower": "lower", "odds_ratio_upper": "upper"}
+_EFFECT_RATIOS = [f"effect_{name}" for name in _RATIOS]
 
 
 @dataclass(frozen=True)
@@ -71,14 +73,19 @@ class FitReport:
         for factor, columns in self.data.coding.factors().items():
             factor_pip[columns] = self.factor_pips[name].get(factor, np.nan)
         effect, lower, upper = self.effects[name].T if fit.bayesian else [np.nan] * 3
-        return frame.assign(
+        frame = frame.assign(
             method=name,
             set=numbers,
             effect=effect,
             effect_lower=lower,
             effect_upper=upper,
             factor_pip=factor_pip,
+            pip_error=fit.diagnostics.pip_error if fit.diagnostics else np.nan,
         )
+        if self.data.family.ratio_name:
+            with np.errstate(over="ignore"):
+                frame[_EFFECT_RATIOS] = np.exp(self.effects[name])
+        return frame
 
     def covariates(self) -> np.ndarray:
         """Return the columns that every method always keeps in its model."""
@@ -110,9 +117,28 @@ def effects_of(fit: Estimates, level: float) -> np.ndarray:
 
 
 def by_evidence(fit: Estimates, sds: np.ndarray) -> np.ndarray:
-    """Order the predictors from the highest PIP down, and then by their estimates' size per SD."""
+    """Order the predictors from the highest PIP down, and the sure ones by their size per SD."""
     pip = fit.support * 1.0 if fit.pip is None else fit.pip
-    return np.lexsort((-np.abs(fit.coef) * sds, -pip.round(3)))
+    return np.lexsort((-np.abs(fit.coef) * sds, -np.minimum(pip.round(3), LEVEL)))
+
+
+def with_sets_in_order(fit: DataFit, coding: Coding) -> DataFit:
+    """Order each method's credible sets as the table lists them, since that order numbers them.
+
+    Single predictors come first, by their effect per SD, then larger sets, and then the factors.
+    """
+    sds, factor_of = column_sds(fit.sample.design()), coding.factor_of()
+
+    def in_order(each: Estimates) -> Estimates:
+        sizes = np.abs(effects_of(each, LEVEL)[:, 0]) * sds
+
+        def place(found: CredibleSet) -> tuple[int, int, float]:
+            first, count = found.columns[0], len(found.columns)
+            return factor_of.get(first, -1) if count == 1 else -1, count, -sizes[first]
+
+        return replace(each, sets=each.sets and sorted(each.sets, key=place))
+
+    return replace(fit, estimates={name: in_order(each) for name, each in fit.estimates.items()})
 
 
 def _group_pip(fit: Estimates, columns: np.ndarray) -> float:

@@ -1,5 +1,6 @@
 """The tables that ``vbsim fit`` prints on each fit as a whole, and on its prediction error."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +12,10 @@ from vbsim.fitted.estimates import Estimates
 from vbsim.methods.registry import label_of
 from vbsim.report.cells import Heading, Layout
 from vbsim.report.fit.digits import number
-from vbsim.report.fit.findings import SHOWN_SHARE
+from vbsim.report.fit.doubts import convergence
 from vbsim.report.fit.report import FitReport
+
+_SHOWN_SHARE = 0.01  # of the variance
 
 
 def overall_layouts(report: FitReport) -> list[Layout]:
@@ -38,7 +41,7 @@ def _methods_layout(report: FitReport) -> Layout:
             *(number(each, ".3f") for each in report.fit.explained.values()),
         ],
         ["Rows used", *(f"{_rows_used(report, fit)} of {report.data.rows_read}" for fit in fits)],
-        ["Converged", *("yes" if fit.converged else "NO" for fit in fits)],
+        ["Converged", *map(convergence, fits)],
         ["Iterations", *("–" if f.iterations is None else str(f.iterations) for f in fits)],
     ]
     if family.noise_name:
@@ -53,15 +56,20 @@ def _methods_layout(report: FitReport) -> Layout:
                 *(number(r2, ".3f") for r2 in explained),
             ],
         )
-    shares, notes = [fit.background_share for fit in fits], []
-    if any((share or 0) >= SHOWN_SHARE for share in shares):
-        rows.insert(-3, ["Background", *(number(share, ".1%") for share in shares)])
+    # A bound, since the mean share moves with the seed wherever a background is in doubt.
+    bounds, notes = [fit.diagnostics and fit.diagnostics.background_bound for fit in fits], []
+    if any((bound or 0) >= _SHOWN_SHARE for bound in bounds):
+        shown = (f"up to {5 * math.ceil(20 * bound)}%" if bound else "–" for bound in bounds)
+        rows.insert(-3, ["Background", *shown])
         notes.append(
-            "Background: the share of the variance"
+            "Background: a 95% bound on the share of the variance"
             f"{' left by the covariates' if len(report.covariates()) else ''} that is due to small "
             "effects of all predictors. It may stand in for part of the effects above. "
             "Predictions include it, and those effects do not."
         )
+    errors = [fit.diagnostics.pip_error.max() if fit.diagnostics else None for fit in fits]
+    if any(error is not None for error in errors):
+        rows.insert(-1, ["Largest error of a PIP", *(number(error, ".3f") for error in errors)])
     labels = (Heading(label_of(name)) for name in report.fit.estimates)
     return Layout("The fit", [Heading("", is_text=True), *labels], [rows], notes)
 

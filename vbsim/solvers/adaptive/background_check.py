@@ -6,7 +6,9 @@ levels h. Lanczos's method gives those from a few passes over X.
 
 import numpy as np
 
+from vbsim.solvers.adaptive.stepwise import clear_signals
 from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.spectrum import Spectrum
 from vbsim.solvers.threads import blocks, thread_map
 
 _PROBES = 7  # vectors of pure noise; their mean adds only 1/7 to the variance of the score
@@ -23,7 +25,8 @@ def shows_background(columns: Floats, y: Floats, selected: Ints) -> bool:
     it smaller than it is for noise. The columns must be centred. ``selected`` may hold false
     signals.
     """
-    signals = columns[_clear_signals(columns, y, selected)]
+    as_given = Spectrum(columns, y, eigenvalues=np.empty(0), n=len(y))
+    signals = columns[clear_signals(as_given, selected) != 0]
     basis = np.linalg.qr(np.vstack([np.ones(len(y)), signals]).T)[0].T
     vectors = np.vstack([y, np.random.default_rng(_SEED).standard_normal((_PROBES, len(y)))])
     vectors -= vectors @ basis.T @ basis
@@ -37,27 +40,6 @@ def shows_background(columns: Floats, y: Floats, selected: Ints) -> bool:
     return bool(
         np.any(null_mean - means[:, 0] > _MIN_Z_SCORE * np.sqrt(np.maximum(null_variance, 0.0)))
     )
-
-
-def _clear_signals(columns: Floats, y: Floats, selected: Ints) -> Ints:
-    """Return the columns of ``selected`` that survive backward elimination.
-
-    Each must have t² > 2 log p, about the largest that p null columns would give.
-    """
-    (p, n), chosen = columns.shape, columns[selected]
-    inverse = np.linalg.inv(chosen @ chosen.T + 1e-8 * n * np.eye(len(selected)))
-    coef, is_in = inverse @ (chosen @ y), np.ones(len(selected), dtype=bool)
-    rss = np.sum((y - coef @ chosen) ** 2)
-    while is_in.any():
-        rss_increases = np.where(is_in, coef**2 / np.where(is_in, np.diag(inverse), 1.0), np.inf)
-        weakest = rss_increases.argmin()
-        if rss_increases[weakest] * (n - 1 - is_in.sum()) > 2 * np.log(p) * rss:
-            break
-        rss += rss_increases[weakest]
-        direction, is_in[weakest] = inverse[weakest] / inverse[weakest, weakest], False
-        coef = coef - direction * coef[weakest]
-        inverse = inverse - np.outer(direction, inverse[weakest])
-    return selected[is_in]
 
 
 def _lanczos_quadrature(columns: Floats, basis: Floats, starts: Floats) -> tuple[Floats, Floats]:

@@ -23,7 +23,7 @@ class Background:
     level: Ints  # (draws,) each draw's row of gain
     prior_variance: Floats  # (draws,) τ = hσ²/p
     noise_variance: Floats  # (draws,) σ²
-    share: float  # the expected variance of Xu, over that of y
+    explained: Floats  # (draws,) the expected variance of Xu; old pickles have none
 
     @property
     def probability(self) -> float:
@@ -70,5 +70,5 @@ def background_given_draws(
         level=level,
         prior_variance=ratios * noise_variances / p,
         noise_variance=noise_variances,
-        share=float(fitted_squares.mean() / data.n),
+        explained=fitted_squares / data.n,
     )

@@ -45,6 +45,12 @@ class Chain:
         """Return an independent chain in the same state, which shares the data."""
         return deepcopy(self, {id(part): part for part in self._shared()})
 
+    def moved_to(self, coef: Floats) -> Self:
+        """Return a copy that goes on from these coefficients."""
+        moved, start = self.copy(), Start(coef, self.state.noise_variance[0])
+        moved.state = _initial_state(self.model, start, self.state.level[0])
+        return moved
+
     def run(self, schedule: Schedule, sweeps: int, seed: int) -> Trace:
         """Advance the chain by an even number of sweeps, and return their draws."""
         p, max_signals = len(self.state.coef), capacity(self.model)
@@ -102,6 +108,7 @@ def _initial_state(model: Model, start: Start, level: int) -> State:
     floor = MIN_SECOND_MOMENT * start.noise_variance / n
     size_variance, second_moment = max(sizes.var(), floor), max(np.mean(sizes**2), floor)
     counts = np.array([np.sum(signals > 0), np.sum(signals < 0), len(signals) / 4]) + 0.5
+    rate = (len(signals) + 1) / (2 * len(coef))
     return State(
         coef=coef,
         component=(coef < 0).astype(np.int64),
@@ -110,7 +117,5 @@ def _initial_state(model: Model, start: Start, level: int) -> State:
         variances=np.array([size_variance, size_variance, second_moment]),
         noise_variance=np.array([start.noise_variance]),
         level=np.array([level]),
-        inclusion_logit=np.array([np.log((len(signals) + 1) / (2 * len(coef)))]),
-        copy_index=np.zeros(1, dtype=np.int64),
-        link_log_odds=np.zeros(2),
+        inclusion_logit=np.array([np.log(rate) - model.weights.logs.mean()]),
     )

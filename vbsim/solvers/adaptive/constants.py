@@ -15,16 +15,12 @@ import numpy as np
 RATE_SHAPE = 0.25
 # Penalizes supports too large for n rows. dense: 0.6 false PIPs over 0.9, against 2.0.
 SIZE_DECAY = 8.0
-# P(q > 0), which lets correlated columns be signals together. III-0.8: 0.65, against 0.92.
-CLUSTERING_PROBABILITY = 0.1
-# The values of q > 0, the probability that a column copies its neighbour's inclusion.
-COPY_PROBABILITIES = (0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9)
-# A column this correlated with another has no links in the forest. Mice genotypes: half the time.
-NEAR_COPY_CORRELATION = 0.95
 
 # The slab, w₁N(m, v) + w₂N(−m, v) + w₃N(0, t). Its floors are in squared standard errors of a
 # coefficient.
 
+# Lets one huge effect have a scale of its own. FIGURE
+TWO_SCALES_PROBABILITY = 0.3
 # Lets signals of one size inform each other. block-together: 0.26, against 0.58.
 COMMON_SIZE_PROBABILITY = 0.25
 # The same for one sign, given a common size. II-0.6: 0.29, against 0.30.

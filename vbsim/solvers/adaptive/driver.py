@@ -18,7 +18,7 @@ from vbsim.solvers.sampling.draws import R_HAT_LIMIT
 from vbsim.stages import announce, within
 
 _FIRST_ROUND_WORK = 2e7  # lengthens it for small data, since a short one misjudges the errors
-_RESTART_WORK = 1.5e8  # about what a search for more starts costs, in Chain.work's units
+_RESTART_WORK = 3e8  # about what a search for more starts costs, in Chain.work's units
 _MIN_EXTRA_SWEEPS = 1800  # beyond Effort.min_sweeps, so that large data have a chance to converge
 
 
@@ -48,6 +48,7 @@ class AdaptiveFit(NamedTuple):
     inclusion_error: Floats  # (p,) their Monte Carlo standard errors
     sweeps: int  # of the model that took more
     r_hat: float  # the largest split R̂
+    fits_agree: bool  # whether the chains agree on the whole fit, whatever they do on the PIPs
     converged: bool
 
 
@@ -56,13 +57,15 @@ def fit_vb_adaptive(
 ) -> AdaptiveFit:
     """Sample the whole model until its chains agree, and the sparse one until its PIPs settle."""
     rng = np.random.default_rng(seed)
-    whole = sparse = _run(family, with_background, effort, rng)
+    whole = sparse = _run(family, with_background, effort, rng, may_restart=True)
     if not whole.is_mostly_sparse():
+        # Restarts look for a few signals that explain y, and the whole model found none.
         with within("without the background"):
-            sparse = _run(family, with_background=False, effort=effort, rng=rng)
+            sparse = _run(family, with_background=False, effort=effort, rng=rng, may_restart=False)
 
     inclusion, error = sparse.inclusion()
-    r_hat = max(whole.fit_r_hat(), sparse.fit_r_hat(), sparse.inclusion_r_hat())
+    fit_r_hat = max(whole.fit_r_hat(), sparse.fit_r_hat())
+    r_hat = max(fit_r_hat, sparse.inclusion_r_hat())
     is_precise = error.max() <= MAX_PIP_ERROR and sparse.sweeps_kept >= effort.min_sweeps
     return AdaptiveFit(
         whole=whole.posterior(effort.min_sweeps, with_background=True),
@@ -71,12 +74,17 @@ def fit_vb_adaptive(
         inclusion_error=error,
         sweeps=max(whole.sweeps_made, sparse.sweeps_made),
         r_hat=r_hat,
+        fits_agree=fit_r_hat < R_HAT_LIMIT,
         converged=bool(r_hat < R_HAT_LIMIT and is_precise),
     )
 
 
 def _run(
-    family: Family, with_background: bool, effort: Effort, rng: np.random.Generator
+    family: Family,
+    with_background: bool,
+    effort: Effort,
+    rng: np.random.Generator,
+    may_restart: bool,
 ) -> Ensemble:
     """Sample one model in rounds, until the run is long enough or its budget is spent."""
     announce("searching")
@@ -90,11 +98,13 @@ def _run(
         if (remaining := budget - ensemble.sweeps_made) < ensemble.sweeps_made / 10:
             break
         if remaining >= ensemble.sweeps_made / 2:  # enough to replace draws that may be discarded
-            if ensemble.fit_r_hat() >= R_HAT_LIMIT and ensemble.is_mostly_sparse():
+            if may_restart and ensemble.fit_r_hat() >= R_HAT_LIMIT and ensemble.is_mostly_sparse():
                 announce("searching")
                 starts = family.restarts(ensemble.model, ensemble.inclusion()[0], rng)
                 ensemble.admit(starts, _RESTART_WORK)
             ensemble.replace_laggards()
+            if not ensemble.sweeps_kept:  # the chains have moved, so the findings may be new
+                ensemble.challenge()
         sweeps = max(wanted, effort.min_sweeps - ensemble.sweeps_kept)
         ensemble.extend(sweeps if remaining > 1.5 * sweeps else remaining)
     return ensemble

@@ -11,6 +11,7 @@ from vbsim.solvers.adaptive.background_draws import Background, background_given
 from vbsim.solvers.adaptive.chain import Chain, Trace
 from vbsim.solvers.adaptive.constants import MAX_LOG_DENSITY_GAP
 from vbsim.solvers.adaptive.schedule import make_schedule
+from vbsim.solvers.adaptive.stepwise import find_rivals
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.threads import thread_map
 from vbsim.stages import announce
@@ -45,12 +46,13 @@ class Ensemble:
         self.sweeps_made = 0  # by all chains, after the warm-up
         self.sweeps_kept = 0  # the same, less the discarded ones
         self.work = 0.0  # spent so far, in the units of Chain.work
-        self._chains = starts
+        self._chains, self._jumps = starts, np.empty((0, len(self.model.data.columns)))
         self._running_pip = _share_of_starts(starts)
         self._latest_traces = self._advance(_WARM_UP_SWEEPS)
         self.replace_laggards()
         self._latest_traces = self._advance(_WARM_UP_SWEEPS)
         self._rounds: list[list[Trace]] = []
+        self.challenge()
 
     def extend(self, sweeps: int) -> None:
         """Make about so many more sweeps, in all the chains together."""
@@ -72,6 +74,22 @@ class Ensemble:
         self._latest_traces = self._latest_traces + self._advance(_WARM_UP_SWEEPS)
         self._chains = chains + starts
 
+    def challenge(self) -> None:
+        """Look for explanations as good as the first chain's, and sample across them.
+
+        Jumps let every chain cross. Up to half of the chains also start at a rival, so that they
+        disagree if the jumps fail.
+        """
+        chain, inclusion = self._chains[0], _mean_inclusion(self._latest_traces[:1])
+        coef, rivals = find_rivals(self.model.data, np.flatnonzero(chain.state.coef), inclusion)
+        if rivals:
+            self._jumps = np.array([(coef + r) * ((coef != 0) != (r != 0)) for r in rivals])
+            moved = [chain.moved_to(rival) for rival in (2 * rivals)[: _CHAINS // 2]]
+            self._chains[-len(moved) :] = moved
+            self._running_pip = (self._running_pip + _share_of_starts(moved)) / 2
+            self._latest_traces = self._advance(_WARM_UP_SWEEPS)
+            self.replace_laggards()
+
     def replace_laggards(self) -> None:
         """Put copies of the leading chains in place of any that are stuck in a far worse mode.
 
@@ -86,8 +104,10 @@ class Ensemble:
             :_CHAINS
         ]
         if sorted(leaders) != list(range(_CHAINS)):
-            self._chains = [self._chains[k].copy() for k in islice(cycle(leaders), _CHAINS)]
+            places = list(islice(cycle(leaders), _CHAINS))
+            self._chains = [self._chains[k].copy() for k in places]
             self._running_pip = _mean_inclusion([self._latest_traces[k] for k in leaders])
+            self._latest_traces = [self._latest_traces[k] for k in places]
             self._rounds, self.sweeps_kept = [], 0
         self._chains = self._chains[:_CHAINS]
 
@@ -157,7 +177,7 @@ class Ensemble:
 
     def _advance(self, sweeps: int) -> list[Trace]:
         """Run each chain for so many sweeps, on a schedule from the last run's PIPs."""
-        schedule = make_schedule(self.model.data, self._running_pip, sweeps)
+        schedule = make_schedule(self.model.data, self._running_pip, sweeps, self._jumps)
         seeded = [(chain, int(self._rng.integers(2**32))) for chain in self._chains]
         traces = thread_map(lambda pair: pair[0].run(schedule, sweeps, pair[1]), seeded)
         self._running_pip = _mean_inclusion(traces)

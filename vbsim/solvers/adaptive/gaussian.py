@@ -7,38 +7,29 @@ import numpy as np
 
 from vbsim.solvers.adaptive.background import background_levels, distances, no_background
 from vbsim.solvers.adaptive.chain import Chain, FamilyTrace
-from vbsim.solvers.adaptive.inclusion import correlation_forest, draw_inclusion_prior
+from vbsim.solvers.adaptive.inclusion import draw_inclusion_rate
 from vbsim.solvers.adaptive.message_passing import Start, best_restart, find_starts
-from vbsim.solvers.adaptive.model import Levels, Model, Record, State
+from vbsim.solvers.adaptive.model import Levels, Model, PriorWeights, Record, State
 from vbsim.solvers.adaptive.moves import Workspace, exchange_signals, relocate, scan, workspace
 from vbsim.solvers.adaptive.schedule import Schedule
-from vbsim.solvers.adaptive.slab import clears_floors, draw_slab
-from vbsim.solvers.compiled import Floats, Ints, bare, inner
+from vbsim.solvers.adaptive.slab import draw_slab, log_slab_prior
+from vbsim.solvers.compiled import Floats, bare, inner
 from vbsim.solvers.loops import dot, multiply
 from vbsim.solvers.sampling.exchange import draw_from_logs
 from vbsim.solvers.spectrum import Spectrum, least_squares
 
-_RATIOS = 2.0 ** np.arange(-16, 34, 0.5)  # the values of h
+_RATIOS = 2.0 ** np.arange(-16, 48, 0.5)  # the values of h
 _MIN_RSS = 2e-10  # keeps an exact fit's logarithm finite
 
 
 class GaussianFamily:
     """Supplies the chains for a numeric response.
 
-    ``copies`` counts the identical columns that each one stands for. Data that were not rotated can
-    have no background.
+    Data that were not rotated can have no background.
     """
 
-    def __init__(self, data: Spectrum, copies: Ints, lasso: Start) -> None:
-        self._lasso = lasso
-        forest = correlation_forest(data)
-        self._sparse = Model(
-            data=data,
-            levels=no_background(data),
-            forest=forest,
-            log_copies=np.log(copies),
-            predictors=int(copies.sum()),
-        )
+    def __init__(self, data: Spectrum, weights: PriorWeights, lasso: Start) -> None:
+        self._lasso, self._sparse = lasso, Model(data, no_background(data), weights)
 
     def chains(self, with_background: bool) -> list[Chain]:
         """Return a chain from each sparse start, and one with β = 0 at its likeliest h.
@@ -74,15 +65,24 @@ def _levels(data: Spectrum) -> Levels:
 
     It is Jeffreys's prior beyond the minimum distance from 0, with P(h > 0) at most ½.
     """
-    steps, min_distance = distances(data, _RATIOS)
+    # Where y lies along weak directions, as in spectra, hλ is vast in the strong ones, and the
+    # likelihood would prefer no fit at all to so loose a prior. So no row's prior variance may
+    # exceed n, the sum of squares of y. That is n/σ² in these units, with ridge regression's σ².
+    relative = np.outer(_RATIOS, data.eigenvalues)
+    ridge_noise = np.sum(data.y**2 / (1 + relative), axis=1, keepdims=True) / data.n
+    relative = np.minimum(relative, data.n / ridge_noise)
+    steps, min_distance = distances(data, relative)
     mass = np.clip(np.cumsum(steps) - min_distance, 0.0, steps)
     kept = mass > 0.01  # every level costs time in every sweep
-    levels = background_levels(data, _RATIOS[kept], mass[kept] / max(mass.sum(), min_distance))
-    # The weighted σ² has a flat prior, in units of the weighted variance of y.
-    log_adjustment = (data.n - 1) / 2 * np.log(levels.noise_factor) - np.log(
-        _weighted_variances(data, levels)
+    odds = mass[kept] / max(mass.sum(), min_distance)
+    levels = background_levels(data, _RATIOS[kept], relative[kept], odds)
+    # Weighting can make y's variance any number. The flat prior of σ² and the prior of the slab
+    # are both in units of that variance, so that neither favours a level.
+    variances = _weighted_variances(data, levels)
+    log_adjustment = (data.n - 1) / 2 * np.log(levels.noise_factor) - np.log(variances)
+    return levels._replace(
+        slab_unit=2 ** np.log2(variances).round(), log_weight=levels.log_weight + log_adjustment
     )
-    return levels._replace(log_weight=levels.log_weight + log_adjustment)
 
 
 def _weighted_variances(data: Spectrum, levels: Levels) -> Floats:
@@ -127,8 +127,9 @@ def run_sweeps(
         size = exchange_signals(model, state, work, schedule, record, sweep)
         members = record.members[sweep, :size]
         density = _draw_level_and_noise(model, state, work)
-        density += draw_slab(state, members, state.noise_variance[0] / n, scratch)
-        density += draw_inclusion_prior(model, state, members, scratch)
+        unit = model.levels.slab_unit[state.level[0]]
+        density += draw_slab(state, members, state.noise_variance[0] / n, unit, scratch)
+        density += draw_inclusion_rate(model, state, members)
         log_volume = size * (1 + math.log(state.noise_variance[0])) - work.log_det[0]
         log_density[sweep] = density + log_volume / 2
         scan(model, state, work, schedule, record, sweep)
@@ -144,7 +145,7 @@ def _draw_level_and_noise(model: Model, state: State, work: Workspace) -> float:
 
         P(h) ∝ exp(log_weight)·(RSS/2)^−a,    σ² ~ InverseGamma(a, RSS/2)
 
-    The pair is rejected if that σ² would put the slab below its floors.
+    The slab's prior depends on both, so the pair is a Metropolis proposal.
     """
     levels, n, count = model.levels, model.data.n, len(model.levels.ratio)
     squares = work.scratch[0, : len(work.residual)]
@@ -156,7 +157,9 @@ def _draw_level_and_noise(model: Model, state: State, work: Workspace) -> float:
         log_weights[level] = levels.log_weight[level] - shape * math.log(rss[level] / 2)
     level = draw_from_logs(log_weights[:count])
     noise_variance = rss[level] / 2 / np.random.gamma(shape, 1.0)
-    if clears_floors(state, noise_variance / n):
+    before = log_slab_prior(state, state.noise_variance[0] / n, levels.slab_unit[state.level[0]])
+    after = log_slab_prior(state, noise_variance / n, levels.slab_unit[level])
+    if math.log(np.random.random()) < after - before:
         state.level[0], state.noise_variance[0] = level, noise_variance
     level, noise_variance = state.level[0], state.noise_variance[0]
     deviance = (n - 1) * math.log(noise_variance) + rss[level] / noise_variance

@@ -15,6 +15,7 @@ import scipy
 from scipy.special import log_expit, log_ndtr
 
 from vbsim.solvers.compiled import Floats, Ints, inner
+from vbsim.solvers.loops import logistic
 from vbsim.solvers.sampling.exchange import draw_column, draw_from_logs
 
 LATENT_VARIANCE = 1.1014**2  # that of Monahan and Stefanski's (1992) mixture of three
@@ -28,10 +29,11 @@ _REJECTION_TRIES = 4  # of the cheap draw, before the one that needs every compo
 class Mixtures(NamedTuple):
     """The normal mixtures that stand for the rows' logistic likelihoods.
 
-    A row of weight w is ⌈w⌉ copies, which share that weight. A *law* is the mixture for one weight.
+    A *law* is the mixture for one weight. A row of weight w > 1 needs none: it is ⌈w⌉ copies, whose
+    mean ``draw_mean_latent`` draws.
     """
 
-    copies: Ints  # (n,) ⌈w⌉
+    copies: Floats  # (n,) ⌈w⌉
     law: Ints  # (n,) the index of each row's mixture
     proportions: Floats  # (laws, components)
     cumulative: Floats  # (laws, components) their running sums
@@ -41,8 +43,7 @@ class Mixtures(NamedTuple):
 
 def mixtures_for(weights: Floats) -> Mixtures:
     """Return the mixtures for rows with these positive weights."""
-    copies = np.ceil(weights).astype(np.int64)
-    steps = np.round(_LAWS_PER_DOUBLING * np.log2(np.maximum(weights / copies, _MIN_WEIGHT)))
+    steps = np.round(_LAWS_PER_DOUBLING * np.log2(np.clip(weights, _MIN_WEIGHT, 1.0)))
     distinct, law = np.unique(steps, return_inverse=True)
     powers = 2 ** (distinct / _LAWS_PER_DOUBLING)
     laws = [_fit_proportions(power) for power in powers.tolist()]
@@ -50,7 +51,7 @@ def mixtures_for(weights: Floats) -> Mixtures:
     variances = _variances(proportions.shape[1])
     means = np.outer((1 - powers) / 2, variances)
     return Mixtures(
-        copies=copies,
+        copies=np.ceil(weights),
         law=law,
         proportions=proportions,
         cumulative=proportions.cumsum(axis=1),
@@ -127,6 +128,21 @@ def draw_latent(
     if component:
         z += math.sqrt(variance * (1 - share)) * np.random.standard_normal()
     return z, total - z, component
+
+
+@inner
+def draw_mean_latent(logit: float, weight: float) -> tuple[float, float, float]:
+    """Draw z̄, the mean latent value of the ⌈weight⌉ copies of a row, in one step.
+
+    z̄ is taken as normal, with its exact mean and variance (Tweedie's formula). Its true skewness is
+    under 0.15 for two copies, and falls with their number. Also returns the ``precision`` and
+    ``slope`` by which the class then has the log-likelihood slope·z̄ − precision·z̄²/2.
+    """
+    variance, missed = LATENT_VARIANCE / np.ceil(weight), logistic(-logit)
+    gradient, curvature = weight * missed, weight * missed * (1 - missed)
+    left = 1 - curvature * variance  # the share of the variance that the class leaves
+    z = logit + variance * gradient + math.sqrt(variance * left) * np.random.standard_normal()
+    return z, curvature / left, (gradient + curvature * logit) / left
 
 
 @inner

@@ -14,15 +14,14 @@ from vbsim.solvers.adaptive.background import background_levels, distances, no_b
 from vbsim.solvers.adaptive.chain import Chain, FamilyTrace
 from vbsim.solvers.adaptive.constants import BINARY_DISTANCE_FACTOR, MIN_SECOND_MOMENT
 from vbsim.solvers.adaptive.ensemble import Posterior
-from vbsim.solvers.adaptive.inclusion import correlation_forest
 from vbsim.solvers.adaptive.latent import LATENT_VARIANCE, mixtures_for
 from vbsim.solvers.adaptive.logistic_moves import Logits
 from vbsim.solvers.adaptive.logistic_sweep import Classes, Latent, run_sweeps
 from vbsim.solvers.adaptive.message_passing import Start
-from vbsim.solvers.adaptive.model import Model, Record
+from vbsim.solvers.adaptive.model import Model, PriorWeights, Record
 from vbsim.solvers.adaptive.moves import workspace
 from vbsim.solvers.adaptive.schedule import Schedule
-from vbsim.solvers.compiled import Floats, Ints
+from vbsim.solvers.compiled import Floats
 from vbsim.solvers.logistic.likelihood import Labels
 from vbsim.solvers.loops import aligned_zeros
 from vbsim.solvers.sampling.draws import sparse_draws
@@ -34,14 +33,13 @@ _RATIOS = 2.0 ** np.arange(-16, 12, 0.25)  # the background's variance over the 
 _PROBIT_VARIANCE = (15 * np.pi / (16 * np.sqrt(3))) ** 2
 _STARTING_FLATTENING = 1.5  # of the chain that starts with a background
 _NEAREST_LEVEL = 0.3  # in standard errors from h = 0; nearer ones would only cost time
-_EXCHANGE_DIVISOR = 8  # the moves under the logistic likelihood do more for their cost
+_EXCHANGE_DIVISOR = 16  # the moves under the logistic likelihood do more for their cost
 
 
 class RotatedClasses(NamedTuple):
     """Two classes and their predictors, both rotated and as they are in the rows."""
 
     spectrum: Spectrum
-    copies: Ints  # (p,) how many identical columns each one stands for
     directions: Floats  # (n, r + q) each row's part in the rotated rows, and then in ``fixed``
     columns: Floats  # (p, n)
     fixed: Floats  # (q, n) they span the intercept and the covariates
@@ -53,19 +51,12 @@ class RotatedClasses(NamedTuple):
 class LogisticFamily:
     """Supplies the chains for two classes."""
 
-    def __init__(self, data: RotatedClasses) -> None:
+    def __init__(self, data: RotatedClasses, prior: PriorWeights) -> None:
         spectrum, weights, probability = data.spectrum, data.labels.weights, expit(data.null)
         self._data, mixtures = data, mixtures_for(weights)
         # The variance of the working response in Newton's first step, which plays the part of σ².
         self._working_noise = float(1 / np.mean(weights * probability * (1 - probability)))
-        forest, copies = correlation_forest(spectrum), data.copies
-        self._model = Model(
-            data=spectrum,
-            levels=no_background(spectrum),
-            forest=forest,
-            log_copies=np.log(copies),
-            predictors=int(copies.sum()),
-        )
+        self._model = Model(spectrum, no_background(spectrum), prior)
         self._classes = Classes(
             columns=data.columns,
             fixed=data.fixed,
@@ -97,18 +88,18 @@ class LogisticFamily:
         noise's.
         """
         data, latent_noise = self._model.data, self._classes.noise_variance[0]
-        steps, min_distance = distances(data, _RATIOS)
+        relative = np.outer(_RATIOS, data.eigenvalues)
+        steps, min_distance = distances(data, relative)
         min_distance *= BINARY_DISTANCE_FACTOR
         mass = steps * np.minimum(np.cumsum(steps) / min_distance, 1.0) ** 2
-        fitted_share = np.sum(1 - 1 / (1 + np.outer(_RATIOS, data.eigenvalues)), axis=1) / (
-            data.n - 1
-        )
+        fitted_share = np.sum(relative / (1 + relative), axis=1) / (data.n - 1)
         scale = np.sqrt(
             1 + self._working_noise * fitted_share / (1 - fitted_share) / _PROBIT_VARIANCE
         )
         kept = (np.cumsum(steps) > _NEAREST_LEVEL) & (mass > 0)
         odds, scale = mass[kept] / max(mass[kept].sum(), min_distance), np.append(1.0, scale[kept])
-        levels = background_levels(data, _RATIOS[kept] * self._working_noise / latent_noise, odds)
+        unit = self._working_noise / latent_noise
+        levels = background_levels(data, unit * _RATIOS[kept], unit * relative[kept], odds)
         levels = levels._replace(log_weight=levels.log_weight + (data.n - 1) * np.log(scale))
         classes = self._classes._replace(
             noise_variance=latent_noise / scale**2,
@@ -140,10 +131,7 @@ class LogisticChain(Chain):
         n, width = self.classes.directions.shape
         visits = np.sum(1 / schedule.period) + 2 * np.sum(schedule.cliques >= 0)
         evaluations = size + len(schedule.cliques) + 6
-        row_work = (
-            n * (visits / 8 + 1.5 * evaluations + 0.6 * width)
-            + 40 * self.classes.mixtures.copies.sum()
-        )
+        row_work = n * (40 + visits / 8 + 1.5 * evaluations + 0.6 * width)
         return super().work(_with_fewer_exchanges(schedule), size) + float(row_work + 40 * visits)
 
     def _shared(self) -> list[object]:

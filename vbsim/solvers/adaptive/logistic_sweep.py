@@ -12,8 +12,8 @@ import numpy as np
 
 from vbsim.solvers.adaptive import logistic_moves
 from vbsim.solvers.adaptive.chain import FamilyTrace
-from vbsim.solvers.adaptive.inclusion import draw_inclusion_prior
-from vbsim.solvers.adaptive.latent import LATENT_VARIANCE, Mixtures, draw_latent
+from vbsim.solvers.adaptive.inclusion import draw_inclusion_rate
+from vbsim.solvers.adaptive.latent import LATENT_VARIANCE, Mixtures, draw_latent, draw_mean_latent
 from vbsim.solvers.adaptive.logistic_moves import LINEAR, Logits, accept, evaluate
 from vbsim.solvers.adaptive.model import Model, Record, State
 from vbsim.solvers.adaptive.moves import Workspace, exchange_signals, scan
@@ -70,8 +70,8 @@ def run_sweeps(
     r, scratch, logits = len(model.data.y), work.scratch[0], latent.logits
     for sweep in range(len(record.sizes)):
         size = exchange_signals(model, state, work, schedule, record, sweep)
-        draw_slab(state, record.members[sweep, :size], classes.squared_error, scratch)
-        draw_inclusion_prior(model, state, record.members[sweep, :size], scratch)
+        draw_slab(state, record.members[sweep, :size], classes.squared_error, 1.0, scratch)
+        draw_inclusion_rate(model, state, record.members[sweep, :size])
         scan(model, state, work, schedule, record, sweep)
         for k in range(r):
             trace.response[sweep, k] = model.data.y[k]
@@ -226,28 +226,28 @@ def _propose_level(
 def _draw_latent_response(
     classes: Classes, latent: Latent, scratch: Floats
 ) -> tuple[int, float, float]:
-    """Draw every zᵢ given η, and return what the level's update needs of the other latent noise.
+    """Draw every zᵢ given η, and return what the level's update needs of the classes.
 
-    That noise is the copies' spread around their mean, and latent.py's extra noise. As a function
-    of a, its log density is count·log a − a²·squares/2 − a·linear_term. Those three are returned.
+    Given z and latent.py's extra noise, their log density as a function of a is
+    count·log a − a²·squares/2 − a·linear_term. Those three are returned.
     """
     mixtures, logits, count, squares, linear_term = classes.mixtures, latent.logits, 0, 0.0, 0.0
     scale = logits.scale[0]
     for k in range(len(latent.projected)):
         latent.projected[k] = 0.0
     for i in range(len(latent.z)):
-        to_logit, law, mean = logits.labels.signs[i] * scale, mixtures.law[i], 0.0
-        for copy in range(mixtures.copies[i]):
-            logit = to_logit * logits.current[LINEAR, i]
+        to_logit, law = logits.labels.signs[i] * scale, mixtures.law[i]
+        logit = to_logit * logits.current[LINEAR, i]
+        if mixtures.copies[i] > 1:
+            z, precision, slope = draw_mean_latent(logit, logits.labels.weights[i])
+            squares, linear_term = squares + precision * z**2, linear_term - slope * z
+        else:
             z, extra_noise, component = draw_latent(mixtures, law, logit, LATENT_VARIANCE, scratch)
-            squares += (z - mean) ** 2 * copy / (copy + 1) / LATENT_VARIANCE
-            mean += (z - mean) / (copy + 1)
-            count += int(copy > 0) + int(component > 0)
             if component:
                 extra_variance = mixtures.extra_variances[component]
-                squares += extra_noise**2 / extra_variance
+                count, squares = count + 1, squares + extra_noise**2 / extra_variance
                 linear_term -= extra_noise * mixtures.means[law, component] / extra_variance
-        latent.z[i] = mean / to_logit * classes.sqrt_weights[i]
+        latent.z[i] = z / to_logit * classes.sqrt_weights[i]
         add_scaled(latent.projected, latent.z[i], classes.directions[i])
     return count, squares / scale**2, linear_term / scale
 

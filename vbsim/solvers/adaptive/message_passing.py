@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vbsim.solvers.adaptive.stepwise import cost
 from vbsim.solvers.compiled import Floats
 from vbsim.solvers.spectrum import Spectrum, is_large
 from vbsim.solvers.threads import blocks, thread_map
@@ -118,14 +119,8 @@ def best_restart(data: Spectrum, inclusion: Floats, rng: np.random.Generator) ->
         tries.append(
             search(data, spread=_NARROW_SPREAD, held_steps=_NARROW_HELD_STEPS, bonus=bonus)
         )
-
-    def cost(found: Start) -> float:
-        """Return minus the profile log-likelihood, plus about log C(p, size)."""
-        size, residual = int(np.count_nonzero(found.coef)), data.y - found.coef @ data.columns
-        return n / 2 * np.log(residual @ residual + 1e-300) + size * (1 + np.log(p / max(size, 1)))
-
     sparse = [found for found in tries if found and np.count_nonzero(found.coef) < n / 2]
-    return min(sparse, key=cost, default=None)
+    return min(sparse, key=lambda found: cost(data, found.coef), default=None)
 
 
 def search(

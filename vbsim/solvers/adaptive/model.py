@@ -12,14 +12,16 @@ class Levels(NamedTuple):
     ratio: Floats  # (levels,) h, the ratio of the variance of Xu to σ²
     precisions: Floats  # (levels, r) ∝ 1/(1 + hλ), such that the mean column keeps its Σx² = n
     noise_factor: Floats  # (levels,) the weighted rows' noise variance, over σ²
+    slab_unit: Floats  # (levels,) the power of 2 in which the prior of the slab is stated
     log_weight: Floats  # (levels,) the part of a level's log posterior that no draw changes
 
 
-class Forest(NamedTuple):
-    """Links between correlated columns. j is linked to ``neighbours[first[j] : first[j + 1]]``."""
+class PriorWeights(NamedTuple):
+    """What multiplies each column's prior odds."""
 
-    first: Ints  # (p + 1,)
-    neighbours: Ints
+    logs: Floats  # (p,) a column that stands for identical ones has the sum of their weights
+    means: Floats  # of each group of about equal weights
+    counts: Ints  # the columns in each group, identical ones included
 
 
 class Model(NamedTuple):
@@ -27,9 +29,7 @@ class Model(NamedTuple):
 
     data: Spectrum
     levels: Levels
-    forest: Forest
-    log_copies: Floats  # (p,) a column that stands for k identical ones has k times the prior odds
-    predictors: int  # identical columns included
+    weights: PriorWeights
 
 
 class State(NamedTuple):
@@ -43,8 +43,6 @@ class State(NamedTuple):
     noise_variance: Floats  # σ², of the rows as the level weighs them
     level: Ints  # the index of h in Levels
     inclusion_logit: Floats  # log(π/(1 − π))
-    copy_index: Ints  # the index of the copy probability q; index 0 is q = 0
-    link_log_odds: Floats  # (2,) what a neighbour adds to the prior log-odds, if out and if in
 
 
 class Record(NamedTuple):

@@ -15,6 +15,7 @@ from vbsim.solvers.sampling import exchange
 from vbsim.solvers.sampling.exchange import Support
 
 _RIDGE, _SHIFT, _LOG_FACTOR = range(3)  # the columns of Workspace.slabs
+_JUMP_RATE = 0.5  # the share of the sweeps that try a jump, which costs about a third of one
 
 
 class Workspace(NamedTuple):
@@ -89,7 +90,12 @@ def exchange_signals(
     members, values = record.members[sweep], record.values[sweep]
     size = list_signals(state, members)
     if sweep % schedule.stride == 0:
-        size = _collapse(model, state, work, members[:size])
+        if len(schedule.jumps) and np.random.random() < _JUMP_RATE:
+            signs = schedule.jumps[int(np.random.random() * len(schedule.jumps))]
+            size = _jump(model, state, work, members, size, signs)
+        listed, size = members[:size], _collapse(model, state, work, members[:size])[0]
+        for j in listed:  # until β is drawn, coef only marks the signals. Collinear ones are out.
+            state.coef[j] = work.support.slot_of[j] >= 0
         for _ in range(schedule.exchanges):
             size = _exchange(model, state, work, size, schedule)
         exchange.draw_coefficients(work.support, size, math.sqrt(state.noise_variance[0]), values)
@@ -105,12 +111,9 @@ def exchange_signals(
     return size
 
 
-@inner
-def _collapse(model: Model, state: State, work: Workspace, members: Ints) -> int:
-    """Integrate β out by building exchange.py's support, and return the number of signals.
-
-    Until β is drawn again, ``state.coef`` only marks the signals, by not being 0.
-    """
+@bare
+def _collapse(model: Model, state: State, work: Workspace, members: Ints) -> tuple[int, float]:
+    """Integrate β out by building exchange.py's support. Returns its size and its log posterior."""
     support, precisions = work.support, model.levels.precisions[state.level[0]]
     _tabulate_slabs(state, work.slabs)
     for i, j in enumerate(members):
@@ -118,12 +121,43 @@ def _collapse(model: Model, state: State, work: Workspace, members: Ints) -> int
         work.shift[i] = work.slabs[state.component[j], _SHIFT]
     for i in range(len(precisions)):
         support.precisions[i] = precisions[i]
-    size, _, work.log_det[0] = exchange.rebuild(
+    size, explained, work.log_det[0] = exchange.rebuild(
         model.data.columns, model.data.y, support, members, work.ridge, work.shift
     )
-    for j in members:
-        state.coef[j] = support.slot_of[j] >= 0  # one that the others span has been left out
-    return size
+    log_posterior = (explained / state.noise_variance[0] - work.log_det[0]) / 2
+    for j in support.members[:size]:
+        log_posterior += _log_odds(model, state, work, j)
+    return size, log_posterior
+
+
+@inner
+def _jump(
+    model: Model, state: State, work: Workspace, members: Ints, size: int, signs: Floats
+) -> int:
+    """Propose to flip every column that has a sign, which trades one explanation for its rival.
+
+    A column that enters the pair N(±m, v) takes the side of its sign, so only one that is on that
+    side may leave. Lists the signals in ``members``, and returns their number.
+    """
+    log_ratio, new_size = -_collapse(model, state, work, members[:size])[1], size
+    for j in range(len(signs)):
+        if signs[j]:
+            side, step = int(signs[j] * state.centres[0] < 0), -1 if state.coef[j] else 1
+            if step > 0:
+                state.component[j] = 2 if draw_component(state) == 2 else side
+            if state.component[j] != 2:
+                share = math.log(state.weights[side] / (1 - state.weights[2]))
+                log_ratio += step * share if state.component[j] == side else -np.inf
+            state.coef[j], new_size = step > 0, new_size + step
+    if new_size <= work.capacity:
+        list_signals(state, members)
+        kept, log_posterior = _collapse(model, state, work, members[:new_size])
+        if kept == new_size and math.log(np.random.random()) < log_ratio + log_posterior:
+            return new_size
+    for j in range(len(signs)):
+        if signs[j]:
+            state.coef[j] = state.coef[j] == 0
+    return list_signals(state, members)
 
 
 @inner

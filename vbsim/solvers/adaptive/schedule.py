@@ -8,15 +8,15 @@ from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.spectrum import Spectrum
 from vbsim.solvers.threads import blocks, thread_map
 
-_SCANNED = 400  # about this many unlikely columns are visited in a sweep
+_SCANNED = 200  # about this many unlikely columns are visited in a sweep
 _ALWAYS_SCANNED = 100  # the likeliest columns, beyond three for each signal
-_EXCHANGE_BUDGET = 500  # bounds a sweep's cost; an exchange costs about the number of signals
+_EXCHANGE_BUDGET = 1000  # bounds a sweep's cost; an exchange costs about the number of signals
 _FEWEST_EXCHANGES = 12  # so that large supports still mix
 _EXCHANGE_COST = 6000  # the squared size at which exchanges cost more than the rest of a sweep
 _LIKELY_PIP = 0.1  # the PIP from which a column's correlates are tried in its place
 _CLIQUE_SIZE = 24  # bounds the cost of a relocation, which is an inner product for each member
 _MIN_CLIQUE_CORRELATION = 0.6  # a less correlated column would seldom take a signal's place
-_NEAR_COPY = 0.95  # likely columns that are this correlated need only one clique
+NEAR_COPY = 0.95  # columns that are this correlated take each other's place in a single move
 
 
 class Schedule(NamedTuple):
@@ -24,7 +24,7 @@ class Schedule(NamedTuple):
 
     A *scan* draws single coefficients given the others. An *exchange* adds, drops or swaps a column
     with β integrated out. A *clique* is a group of correlated columns, within which a signal is
-    relocated.
+    relocated. A *jump* trades a group of signals for a rival group.
     """
 
     period: Ints  # (p,) a column is scanned every so many sweeps, which is a power of 2
@@ -34,9 +34,10 @@ class Schedule(NamedTuple):
     exchanges: int  # in each sweep that has them
     stride: int  # sweeps from one with exchanges to the next
     cliques: Ints  # a row for each likely column: it and its closest correlates, and then −1
+    jumps: Floats  # (rivals, p) the effects of the columns that each jump flips, and elsewhere 0
 
 
-def make_schedule(data: Spectrum, inclusion: Floats, sweeps: int) -> Schedule:
+def make_schedule(data: Spectrum, inclusion: Floats, sweeps: int, jumps: Floats) -> Schedule:
     """Plan a run of so many sweeps, favouring the columns with high PIPs in earlier runs."""
     inclusion = inclusion.round(6)  # so that rounding error decides no tie
     p, size = len(inclusion), round(inclusion.sum())
@@ -54,6 +55,7 @@ def make_schedule(data: Spectrum, inclusion: Floats, sweeps: int) -> Schedule:
         exchanges=min(max(_EXCHANGE_BUDGET // (size + 5), _FEWEST_EXCHANGES), 2 * p),
         stride=max(size**2 // _EXCHANGE_COST, 1),
         cliques=cliques,
+        jumps=jumps,
     )
 
 
@@ -75,7 +77,7 @@ def _correlates(data: Spectrum, likely: Ints) -> tuple[Floats, Ints]:
     correlations, cliques = _largest(*map(np.hstack, zip(*pieces, strict=True)))
     cliques[correlations < _MIN_CLIQUE_CORRELATION] = -1
     # Near-copies share a clique, and a column with no correlate has none.
-    is_repeat = np.triu(np.abs(chosen @ columns[likely].T) > _NEAR_COPY, 1).any(axis=0)
+    is_repeat = np.triu(np.abs(chosen @ columns[likely].T) > NEAR_COPY, 1).any(axis=0)
     return closest, cliques[~is_repeat & (np.sum(cliques >= 0, axis=1) > 1)]
 
 

@@ -13,18 +13,24 @@ from vbsim.solvers.adaptive.constants import (
     MIN_PAIR_VARIANCE,
     MIN_SECOND_MOMENT,
     SLAB_VARIANCE_SCALE,
+    TWO_SCALES_PROBABILITY,
 )
 from vbsim.solvers.adaptive.model import State
 from vbsim.solvers.compiled import Floats, Ints, bare, inner
 from vbsim.solvers.sampling.exchange import draw_from_logs
 
-# The slab's kinds: signals of any size; or of a common size, with both signs or with one.
-_WEIGHTS = np.array([[0.0, 0.0, 1.0], [0.5, 0.5, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]])
-_SIGN_PRIOR = np.array(
-    [1 - COMMON_SIGN_PROBABILITY, COMMON_SIGN_PROBABILITY / 2, COMMON_SIGN_PROBABILITY / 2]
-)
-_LOG_WEIGHTS_PRIOR = np.log([1 - COMMON_SIZE_PROBABILITY, *(COMMON_SIZE_PROBABILITY * _SIGN_PRIOR)])
-_VARIANCES = 2.0 ** np.arange(-27, 24)  # the values of v and t
+# The slab's kinds, as (w₁, w₂, w₃), and their prior probabilities.
+_ONE_SCALE = 1 - TWO_SCALES_PROBABILITY
+_ONE_SIZE = _ONE_SCALE * COMMON_SIZE_PROBABILITY
+_KINDS = {
+    (0.0, 0.0, 1.0): _ONE_SCALE - _ONE_SIZE,  # signals of any size
+    (0.5, 0.5, 0.0): _ONE_SIZE * (1 - COMMON_SIGN_PROBABILITY),  # of a common size
+    (1.0, 0.0, 0.0): _ONE_SIZE * COMMON_SIGN_PROBABILITY / 2,  # and a common sign
+    (0.0, 1.0, 0.0): _ONE_SIZE * COMMON_SIGN_PROBABILITY / 2,
+    (0.15, 0.15, 0.7): TWO_SCALES_PROBABILITY,  # a few of one size, among others
+}
+_WEIGHTS, _LOG_WEIGHTS_PRIOR = np.array(list(_KINDS)), np.log(list(_KINDS.values()))
+_VARIANCES = 2.0 ** np.arange(-27, 24)  # the values of v and t, in the slab's unit
 _LOG_VARIANCES = np.log(_VARIANCES)
 _LOG_VARIANCE_PRIOR = -np.log1p((_VARIANCES / SLAB_VARIANCE_SCALE) ** 2)
 SLAB_SCRATCH = len(_VARIANCES)  # the length of the scratch space that ``draw_slab`` needs
@@ -40,22 +46,32 @@ def draw_component(state: State) -> int:
 
 
 @inner
-def clears_floors(state: State, squared_error: float) -> bool:
-    """Whether the prior allows this slab where a coefficient has this squared standard error."""
+def log_slab_prior(state: State, squared_error: float, unit: float) -> float:
+    """Return the log prior density of m, v and t, which is −∞ below the floors.
+
+    The floors are multiples of ``squared_error``, a coefficient's squared standard error. Above
+    them, the prior is that of m/√unit, v/unit and t/unit.
+    """
     m, v, t = state.centres[0], state.variances[0], state.variances[2]
-    return (
-        v >= MIN_PAIR_VARIANCE * squared_error
-        and min(m * m + v, t) >= MIN_SECOND_MOMENT * squared_error
-    )
+    if (
+        v < MIN_PAIR_VARIANCE * squared_error
+        or min(m * m + v, t) < MIN_SECOND_MOMENT * squared_error
+    ):
+        return -np.inf
+    scale = SLAB_VARIANCE_SCALE * unit
+    fades = (1 + (v / scale) ** 2) * (1 + (t / scale) ** 2)
+    return -m * m / unit / 2 - math.log(fades * math.sqrt(unit))
 
 
 @bare
-def draw_slab(state: State, members: Ints, squared_error: float, scratch: Floats) -> float:
+def draw_slab(
+    state: State, members: Ints, squared_error: float, unit: float, scratch: Floats
+) -> float:
     """Draw the weights, the signals' components, m, v and t, given the signals' values.
 
     m has a normal proposal from its conjugate update, which is rejected below the floor of m² + v.
-    The floors are multiples of ``squared_error``, a coefficient's squared standard error.
-    Returns the log density of the signals' values and the weights.
+    ``log_slab_prior`` gives the prior. Returns the log density of the signals' values and the
+    weights.
     """
     log_density = _draw_weights(state, members, scratch)
     # Sufficient statistics: of the pair N(±m, v), with N(−m, v) mirrored, and of N(0, t).
@@ -74,15 +90,15 @@ def draw_slab(state: State, members: Ints, squared_error: float, scratch: Floats
             pair_squares += value**2
 
     min_moment, v = MIN_SECOND_MOMENT * squared_error, state.variances[0]
-    precision = 1 + pair_count / v
+    precision = 1 / unit + pair_count / v
     m = pair_sum / v / precision + np.random.standard_normal() / math.sqrt(precision)
     if m * m + v < min_moment:
         m = state.centres[0]
     min_v = max(MIN_PAIR_VARIANCE * squared_error, min_moment - m * m)
-    v = _draw_variance(
-        pair_count, pair_squares - 2 * m * pair_sum + pair_count * m * m, min_v, scratch
-    )
-    t = _draw_variance(len(members) - pair_count, centred_squares, min_moment, scratch)
+    pair_squares += pair_count * m * m - 2 * m * pair_sum
+    v = unit * _draw_variance(pair_count, pair_squares / unit, min_v / unit, scratch)
+    centred_count = len(members) - pair_count
+    t = unit * _draw_variance(centred_count, centred_squares / unit, min_moment / unit, scratch)
     state.centres[0], state.centres[1] = m, -m
     state.variances[0], state.variances[1], state.variances[2] = v, v, t
     return log_density

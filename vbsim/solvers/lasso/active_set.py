@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from vbsim.solvers.cholesky import append_column, delete_column, solve_lower, solve_upper
 from vbsim.solvers.compiled import Flags, Floats, Ints, bare, inner
-from vbsim.solvers.lasso.cholesky import append_column, delete_column, solve_lower, solve_upper
 from vbsim.solvers.loops import add_rows, add_scaled, dot, dot_rows, multiply
 
 # A gradient must pass the threshold by this factor, so that rounding cannot make a column cycle.

@@ -6,7 +6,8 @@ with probability ∝ posterior(T − i)·qᵢ, for each i in T, or to T itself w
 joint probability, so the move leaves the posterior unchanged and is never rejected.
 
 The posteriors come from A = X_SᵀWX_S + diag(ridge) and b = X_SᵀWy + shift, where W weighs the
-rows. A⁻¹ and A⁻¹b follow each move by rank-one updates, so a move costs O(n|S| + |S|²).
+rows. A's Cholesky factor follows each move, so a move costs O(n|S| + |S|²). Updating A⁻¹ would
+cost the same, and lose every digit on collinear columns.
 """
 
 import math
@@ -14,22 +15,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from vbsim.solvers.cholesky import delete_column, solve_lower, solve_upper
 from vbsim.solvers.compiled import Floats, Ints, bare, inner
 from vbsim.solvers.loops import add_scaled, aligned_copy, dot, dot_rows, multiply
 
+# The largest variance inflation factor, Aᵢᵢ(A⁻¹)ᵢᵢ, that a member of a support may have. Bounding
+# all of them bounds A's condition number, in whatever order the members came.
+_MAX_INFLATION = 1e8
+
 
 class Support(NamedTuple):
-    """A support S, with A⁻¹, A⁻¹b and the scratch space of a move.
+    """A support S, with A's factor, A⁻¹b and the scratch space of a move.
 
     The leading ``size`` entries of each array are in use; the caller keeps ``size``.
     """
 
     slot_of: Ints  # (p,) a member's place in the arrays below, else -1
     members: Ints
-    inverse: Floats  # A⁻¹
+    factor: Floats  # R, with RᵀR = A
+    length: Floats  # the diagonal of A
+    variance: Floats  # the diagonal of A⁻¹
     mean: Floats  # A⁻¹b
     direction: Floats  # A⁻¹X_Sᵀxⱼ for the column under consideration
-    cross: Floats  # X_Sᵀxⱼ
+    cross: Floats  # R⁻ᵀX_Sᵀxⱼ
     loss: Floats  # what bᵀA⁻¹b loses when a member leaves T
     diagonal: Floats  # of A⁻¹ for T
     log_posterior: Floats  # the caller's, of T less each member, and then of T
@@ -44,7 +52,9 @@ def empty_support(p: int, n: int, capacity: int) -> Support:
     return Support(
         slot_of=np.full(p, -1),
         members=np.zeros(room, dtype=np.int64),
-        inverse=np.zeros((room, room)),
+        factor=np.zeros((room, room)),
+        length=np.zeros(room),
+        variance=np.zeros(room),
         mean=np.zeros(room),
         direction=np.zeros(room),
         cross=np.zeros(room),
@@ -80,25 +90,31 @@ def draw_from_logs(log_weights: Floats) -> int:
     return draw_column(log_weights)
 
 
-@inner
+@bare
 def consider(
     columns: Floats, y: Floats, support: Support, size: int, j: int, ridge: float, shift: float
 ) -> tuple[float, float]:
     """Return the pivot (Schur complement) in A and the coefficient that j would have if added.
 
-    It leaves in ``support`` what ``add`` needs. The pivot is 0 when the support spans the column,
-    which must then stay out.
+    It leaves in ``support`` what ``add`` needs. The pivot is 0 when the column would make the
+    support collinear, and it must then stay out.
     """
-    members, cross = support.members[:size], support.cross[:size]
+    cross, direction = support.cross[:size], support.direction[:size]
     multiply(support.precisions, columns[j], support.weighted)
-    dot_rows(columns, members, support.weighted, cross)
+    dot_rows(columns, support.members[:size], support.weighted, cross)
+    unexplained = dot(support.weighted, y) + shift - dot(cross, support.mean)
+    length = support.length[size] = dot(support.weighted, columns[j]) + ridge
+    solve_lower(support.factor, size, cross)
+    pivot = length - dot(cross, cross)
     for i in range(size):
-        support.direction[i] = dot(cross, support.inverse[i])
-    length = dot(support.weighted, columns[j]) + ridge
-    pivot = length - dot(cross, support.direction)
-    if pivot <= 1e-8 * length:
-        return 0.0, 0.0
-    return pivot, (dot(support.weighted, y) + shift - dot(cross, support.mean)) / pivot
+        direction[i] = cross[i]
+    solve_upper(support.factor, size, direction)
+    largest = length  # of the inflation factors, times the pivot
+    for i in range(size):
+        largest = max(
+            largest, support.length[i] * (support.variance[i] * pivot + direction[i] ** 2)
+        )
+    return (pivot, unexplained / pivot) if largest < _MAX_INFLATION * pivot else (0.0, 0.0)
 
 
 @inner
@@ -106,7 +122,7 @@ def removal_losses(support: Support, size: int, pivot: float, coef: float) -> in
     """Fill ``loss`` and ``diagonal`` for T, and return |T|. With a pivot of 0, T is S itself."""
     for i in range(size):
         along = support.direction[i]
-        support.diagonal[i] = support.inverse[i, i] + (along * along / pivot if pivot else 0.0)
+        support.diagonal[i] = support.variance[i] + (along * along / pivot if pivot else 0.0)
         support.loss[i] = (support.mean[i] - along * coef) ** 2 / support.diagonal[i]
     if not pivot:
         return size
@@ -117,32 +133,31 @@ def removal_losses(support: Support, size: int, pivot: float, coef: float) -> in
 @inner
 def add(support: Support, size: int, j: int, pivot: float, coef: float) -> None:
     """Add the column that was last considered."""
-    inverse, direction = support.inverse, support.direction
     for i in range(size):
-        add_scaled(inverse[i, :size], direction[i] / pivot, direction)
-        inverse[i, size] = inverse[size, i] = -direction[i] / pivot
-        support.mean[i] -= direction[i] * coef
-    inverse[size, size], support.mean[size] = 1 / pivot, coef
-    support.members[size], support.slot_of[j] = j, size
+        support.factor[i, size] = support.cross[i]
+        support.variance[i] += support.direction[i] ** 2 / pivot
+        support.mean[i] -= support.direction[i] * coef
+    support.factor[size, size], support.variance[size] = math.sqrt(pivot), 1 / pivot
+    support.members[size], support.slot_of[j], support.mean[size] = j, size, coef
 
 
 @bare
 def remove(support: Support, size: int, slot: int) -> None:
-    """Remove a member; the last one takes its slot."""
-    inverse, mean, last = support.inverse, support.mean, size - 1
+    """Remove a member; those after it move up."""
+    column = support.direction  # of A⁻¹
     for i in range(size):
-        if i != slot:
-            ratio = inverse[slot, i] / inverse[slot, slot]
-            add_scaled(inverse[i, :size], -ratio, inverse[slot])
-            mean[i] -= ratio * mean[slot]
-    for i in range(size):
-        inverse[slot, i] = inverse[last, i]
-    for i in range(size):
-        inverse[i, slot] = inverse[i, last]
-    leaving = support.members[slot]
-    mean[slot], support.members[slot] = mean[last], support.members[last]
-    support.slot_of[support.members[slot]] = slot
-    support.slot_of[leaving] = -1
+        column[i] = i == slot
+    solve_lower(support.factor, size, column)
+    solve_upper(support.factor, size, column)
+    delete_column(support.factor, size, slot)
+    support.slot_of[support.members[slot]], coef = -1, support.mean[slot]
+    for new in range(size - 1):
+        old = new + (new >= slot)
+        ratio = column[old] / column[slot]
+        support.variance[new] = support.variance[old] - ratio * column[old]
+        support.mean[new] = support.mean[old] - ratio * coef
+        support.members[new], support.length[new] = support.members[old], support.length[old]
+        support.slot_of[support.members[new]] = new
 
 
 @inner
@@ -204,17 +219,8 @@ def rebuild(
 
 @inner
 def draw_coefficients(support: Support, size: int, scale: float, out: Floats) -> None:
-    """Fill ``out`` with a draw from N(A⁻¹b, scale²·A⁻¹), each entry given those after it.
-
-    This overwrites ``inverse``, so ``rebuild`` must follow.
-    """
-    inverse = support.inverse
+    """Fill ``out`` with a draw from N(A⁻¹b, scale²·A⁻¹)."""
     for i in range(size):
-        out[i] = support.mean[i]
-    for i in range(size - 1, -1, -1):
-        variance = inverse[i, i]
-        if variance > 0:
-            noise = scale * math.sqrt(variance) * np.random.standard_normal()
-            add_scaled(out[: i + 1], noise / variance, inverse[i])
-            for k in range(i):
-                add_scaled(inverse[k, : k + 1], -inverse[i, k] / variance, inverse[i])
+        out[i] = scale * np.random.standard_normal()
+    solve_upper(support.factor, size, out)
+    add_scaled(out[:size], 1.0, support.mean)
