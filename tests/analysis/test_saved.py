@@ -110,10 +110,11 @@ def test_the_codes_for_a_gap_are_remembered(cli, here):
 
 def test_a_covariate_that_singles_out_a_row_is_disclosed(cli):
     frame = write_data()
-    assert "recovered" not in cli(*FIT, "--always", "site", "--save", "fit.vbsim").err
+    options = ("--always", "site", "--param", "background=none", "--save", "fit.vbsim")
+    assert "recovered" not in cli(*FIT, *options).err
     frame.loc[5, "site"] = "rare"
     frame.to_csv("train.csv", index=False)
-    assert "single out 1 row" in cli(*FIT, "--always", "site", "--save", "fit.vbsim").err
+    assert "single out 1 row" in cli(*FIT, *options).err
 
 
 def test_new_rows_that_do_not_suit_are_refused(saved):

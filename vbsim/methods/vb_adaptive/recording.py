@@ -67,10 +67,11 @@ def _sparse_record(
         share = float(explained.mean() / (explained.mean() + signals + noise_variance))
         signals = np.sum((fit.whole.coef @ background.columns) ** 2, axis=1) / len(data.y)
         shares = explained / (explained + signals + noise_variance)
-    error = data.design.spread(fit.inclusion_error) / data.design.copies
+    shared_error = data.design.spread(fit.inclusion_error)  # identical columns share a PIP
+    error = shared_error / data.design.copies
     diagnostics = Diagnostics(
         pip_error=error,
-        in_doubt=np.argsort(-error, kind="stable")[: np.sum(error > MAX_PIP_ERROR)],
+        in_doubt=np.argsort(-shared_error, kind="stable")[: np.sum(shared_error > MAX_PIP_ERROR)],
         fits_agree=fit.fits_agree,
         background_bound=float(np.quantile(shares, 0.95)),
     )

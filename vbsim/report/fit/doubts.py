@@ -24,12 +24,8 @@ def doubt_notes(report: FitReport, name: str) -> list[str]:
     fit = report.fit.estimates[name]
     if not fit.diagnostics or fit.pip is None or not len(columns := fit.diagnostics.in_doubt):
         return []
-    values = zip(
-        report.names(columns), fit.pip[columns], fit.diagnostics.pip_error[columns], strict=True
-    )
-    named = listing(
-        [f"{each} ({pip:.2f} ± {error:.3f})" for each, pip, error in values], _MOST_NAMED
-    )
+    names, pip, error = report.data.coding.predictors, fit.pip, fit.diagnostics.pip_error
+    named = listing([f"{names[j]} ({pip[j]:.2f} ± {error[j]:.3f})" for j in columns], _MOST_NAMED)
     verdict = "No finding depends on them."
     if decisive := _decisive(fit):
         verdict = (

@@ -50,13 +50,9 @@ class _Findings:
         Sets of one share a group, and a set names its ``most`` probable members. A factor's levels
         have a group of their own, unless they are in a larger set.
         """
-        sets, factor_of = (
-            list(enumerate(self.fit.sets or (), start=1)),
-            self.report.data.coding.factor_of(),
-        )
-        singles = {
-            int(s.columns[0]): self._row(s.columns[0], k) for k, s in sets if len(s.columns) == 1
-        }
+        sets = list(enumerate(self.fit.sets or (), start=1))
+        factor_of = self.report.data.coding.factor_of()
+        singles = {s.columns[0]: self._row(s.columns[0], k) for k, s in sets if len(s.columns) == 1}
         larger = [self._set_rows(s, k, most) for k, s in sets if len(s.columns) > 1]
         others = {j: self._row(j) for j in self.others()}
         factors = self._factor_groups(singles | others)
@@ -102,12 +98,9 @@ class _Findings:
         for factor, pip in self.report.factor_pips[self.name].items():
             levels = set(columns[factor].tolist()) - set(self.fit.covariates.tolist())
             if len(levels) > 1 and (pip > 0.5 or levels & listed):
-                head = (
-                    []
-                    if np.isnan(pip)
-                    else [{"Variable": f"Any level of {factor}", "PIP": f"{pip:.3f}"}]
-                )
-                groups.append(head + [row for j, row in rows.items() if j in levels])
+                head = {"Variable": f"Any level of {factor}", "PIP": f"{pip:.3f}"}
+                own = [row for j, row in rows.items() if j in levels]
+                groups.append(own if np.isnan(pip) else [head, *own])
         return groups
 
     def counts(self) -> str:

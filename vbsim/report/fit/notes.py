@@ -50,13 +50,13 @@ def fit_notes(report: FitReport) -> list[str]:
                 f"{name} fits these rows worse than a constant does; check that it returns its "
                 f"intercept, and fits the {report.data.family.model} model"
             )
-        if convergence(fit) == "nearly":  # the table's own note says more
-            continue
-        what = f"{label_of(name)} {'warned' if fit.converged else 'did not converge'}"
-        own = [each for each in fit.warnings if not each.startswith(DataWarning.__name__)]
+        is_failed = convergence(fit) == "NO"  # where it is "nearly", the table's note says more
+        what = f"{label_of(name)} {'did not converge' if is_failed else 'warned'}"
+        told = DataWarning.__name__ if is_failed else (DataWarning.__name__, "ConvergenceWarning")
+        own = [each for each in fit.warnings if not each.startswith(told)]
         message = one_line(" | ".join(own)).rstrip(".")
         message = re.sub(r"ConvergenceWarning: \w+ did not converge\. |UserWarning: ", "", message)
-        if message or not fit.converged:
+        if message or is_failed:
             message = re.sub(r" \(see \w+_( and \w+_)?\)", "", message)  # attributes, in Python
             message = re.sub(r"with (max_iter=\d+)$", r"with --param \1", message)
             advice = " with --param" if message.endswith("max_iter") else ""
