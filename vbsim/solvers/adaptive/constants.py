@@ -19,9 +19,10 @@ SIZE_DECAY = 8.0
 # The slab, w₁N(m, v) + w₂N(−m, v) + w₃N(0, t). Its floors are in squared standard errors of a
 # coefficient.
 
-# Lets one huge effect have a scale of its own. FIGURE
+# Lets one huge effect have a scale of its own. Five effects near 0.8 beside one of 25: 0.35,
+# against 0.55.
 TWO_SCALES_PROBABILITY = 0.3
-# Lets signals of one size inform each other. block-together: 0.26, against 0.58.
+# Lets signals of one size inform each other. II-1: 0.3, where the oracle has 0.5.
 COMMON_SIZE_PROBABILITY = 0.25
 # The same for one sign, given a common size. II-0.6: 0.29, against 0.30.
 COMMON_SIGN_PROBABILITY = 1e-3
