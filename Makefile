@@ -15,7 +15,7 @@ OLDEST_PINS = $(shell sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -o
 USER_READY := $(VENV)/.installed
 DEV_READY := $(VENV)/.installed-dev
 
-.PHONY: $(PAPER) readings benchmark install paper beyond rivals stress logistic manuscript test test-quick test-slow test-oldest test-windows lint docs refresh-docs accuracy bench bench-scale bench-square bench-commands bench-waits
+.PHONY: $(PAPER) readings benchmark install paper beyond rivals stress logistic manuscript test test-quick test-slow test-oldest test-windows test-wheels lint docs refresh-docs accuracy bench bench-scale bench-square bench-commands bench-waits
 
 $(PAPER) readings: $(USER_READY)
 	$(VBSIM) run configs/$@.yaml --out $(OUT) $(ARGS)
@@ -91,6 +91,10 @@ test-oldest:
 test-windows:
 	PYTHON=$(PYTHON) tests/under-wine -m pytest -n 2 --dist worksteal -q -rs -m "not slow" \
 		tests/running tests/store tests/cli tests/plugins/test_r_channel.py
+
+# Whether pip can install vbsim on other systems without a compiler.
+test-wheels: $(DEV_READY)
+	$(BIN)/python -m tests.wheels
 
 lint: $(DEV_READY)
 	$(BIN)/ruff check .

@@ -13,7 +13,7 @@ import pandas as pd
 from vbsim.cli.manuscript import check_output_list, products_of
 from vbsim.config.finding import find_stores
 from vbsim.config.study import Overrides
-from vbsim.running.memory import check_memory
+from vbsim.running.memory import within_memory
 from vbsim.running.options import RunOptions
 from vbsim.running.precision import load_to_run, shortfalls
 from vbsim.running.runner import execute, open_backend
@@ -55,7 +55,7 @@ def run_study(
     reps : int, optional
         The replicates of each case, in place of the config's.
     jobs : int, optional
-        The number of processes. The default is every usable core.
+        The number of processes. The default is every usable core, as far as the memory allows.
     seed : int, optional
         The seed, in place of the config's.
     methods : list of str, optional
@@ -112,8 +112,8 @@ def run_study(
     )
     options.check_names([study.plan])
     check_output_list(study)
-    check_memory(study, options)
-    for note in study.notes:
+    options, notes = within_memory([study], options)
+    for note in [*study.notes, *notes]:
         logging.getLogger("vbsim").warning(note)
     with closing(open_backend(options)) as backend:
         execute(study, Path(out), options, backend)

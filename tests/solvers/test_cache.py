@@ -4,6 +4,7 @@ import errno
 import os
 import subprocess
 import sys
+import threading
 import tomllib
 
 import filelock
@@ -253,3 +254,42 @@ def test_threads_work_with_a_blas_that_threadpoolctl_does_not_see(monkeypatch):
     monkeypatch.setattr(threads, "_blas", list)
     with threads.using_threads(2):
         assert threads.thread_map(double, range(3)) == [0, 2, 4]
+
+
+class PerThreadBlas(threading.local):
+    """As MKL, or OpenBLAS with OpenMP."""
+
+    num_threads = 8
+
+    def set_num_threads(self, count):
+        self.num_threads = count
+
+
+def test_a_limit_that_holds_for_one_thread_is_set_in_every_thread_of_every_fit(monkeypatch):
+    blas, counts = PerThreadBlas(), []
+    monkeypatch.setattr(threads, "_blas", lambda: [blas])
+
+    def fit():
+        with threads.using_threads(2):
+            counts.extend([blas.num_threads, threads.started(lambda: blas.num_threads)()])
+
+    with threads.using_threads(1):
+        (other := threading.Thread(target=fit)).start()
+        other.join()
+    fit()
+    assert counts == [1] * 4
+    assert blas.num_threads == 8
+
+
+def test_a_folder_that_denies_writing_is_tried_once(tmp_path, monkeypatch):
+    assert cache._is_writable(tmp_path)
+    assert not list(tmp_path.iterdir())
+    tries = []
+
+    def denied(name, *_):
+        tries.append(name)
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(os, "open", denied)
+    assert not cache._is_writable(tmp_path)
+    assert len(tries) == 1

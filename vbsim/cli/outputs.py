@@ -15,7 +15,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from vbsim.cli.common import tell
 from vbsim.errors import InputError
-from vbsim.store.paths import is_forbidden_on_windows, real_path
+from vbsim.store.paths import file_identity, is_forbidden_on_windows, real_path
 
 if sys.platform != "win32":
     import fcntl
@@ -79,22 +79,24 @@ def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[Path | None]
 
     Call it before the slow work. ``outputs`` maps each flag to its path.
     """
-    taken = {real_path(path): "an input file" for path in inputs if path}
+    taken = {file_identity(path): "an input file" for path in inputs if path}
     for flag, path in outputs.items():
         if path is None:
             continue
         with _explained(path):
-            is_stream, target = _is_stream(path), real_path(path)
-            if what := "a folder" if path.is_dir() else path.is_file() and taken.get(target):
+            is_stream, target, identity = _is_stream(path), real_path(path), file_identity(path)
+            if what := "a folder" if path.is_dir() else path.is_file() and taken.get(identity):
                 raise InputError(f"{path}: that is {what}. Give {flag} another name.")
             if is_stream:  # not tried, since closing a pipe would send its reader away
                 continue
-            if target in taken:
-                raise InputError(f"{path}: that is {taken[target]}. Give {flag} another name.")
-            taken[target] = f"also the file of {flag}"
-            with _draft_for(target):
+            with _draft_for(target) as (draft, _):
+                if not target.exists() and draft.with_name(draft.name.upper()).exists():
+                    identity = str(target).casefold()  # the volume ignores case
                 if sys.platform == "win32" and target.exists():
                     target.open("r+b").close()  # fails while a spreadsheet program has it
+            if identity in taken:
+                raise InputError(f"{path}: that is {taken[identity]}. Give {flag} another name.")
+            taken[identity] = f"also the file of {flag}"
 
 
 @contextmanager
@@ -167,6 +169,8 @@ def _opened_stream(path: Path) -> BinaryIO:
 @contextmanager
 def _draft_for(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
     """Open a new file beside the target, and remove it afterwards unless it was renamed."""
+    if target.exists() and not os.access(target, os.W_OK):  # a rename would not mind
+        raise InputError(f"{target}: it is write-protected. Allow writing, or choose another name.")
     target.parent.mkdir(parents=True, exist_ok=True)
     _clear_stale_drafts(target.parent)
     # Random, since containers and the nodes of a cluster repeat each other's process ids.

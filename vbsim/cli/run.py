@@ -36,7 +36,9 @@ def run(
     jobs: Annotated[
         int | None,
         typer.Option(
-            metavar="N", help="The number of fits to run at a time. Default: one for each core."
+            metavar="N",
+            help="The number of fits to run at a time. Default: one for each core, as far as the "
+            "memory allows.",
         ),
     ] = None,
     seed: Annotated[
@@ -110,7 +112,7 @@ def run(
     """
     from vbsim.cli.progress import RunProgress
     from vbsim.config.study import Overrides
-    from vbsim.running.memory import check_memory
+    from vbsim.running.memory import within_memory
     from vbsim.running.options import RunOptions
     from vbsim.running.precision import load_to_run
     from vbsim.running.runner import execute, open_backend
@@ -144,9 +146,9 @@ def run(
         if any(other.plan.name == study.plan.name for other in studies[:k]):
             raise InputError(f"two of the configs are named '{study.plan.name}'. Rename one.")
         check_output_list(study)
-        check_memory(study, options)
-        for note in study.notes:
-            tell(f"Note: {note}.")
+    options, notes = within_memory(studies, options)
+    for note in [*(note for study in studies for note in study.notes), *notes]:
+        tell(f"Note: {note}.")
     if dry_run:
         print("\n".join(_dry_run_table(study, out, options) for study in studies), end="")
         return

@@ -1,4 +1,7 @@
-"""Refuses a run that this machine, or its share of it, cannot hold."""
+"""Fits a run into the memory of this machine or its share of it, or else refuses the run."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from vbsim.config.study import Study
 from vbsim.errors import InputError
@@ -13,17 +16,36 @@ _WORKER_BYTES = 250e6
 _R_BYTES, _R_COPIES_OF_X = 200e6, 2  # for each R file, which has its own process in each worker
 
 
-def check_memory(study: Study, options: RunOptions) -> None:
-    """Raise InputError if a case needs more memory than is available.
+def within_memory(studies: Sequence[Study], options: RunOptions) -> tuple[RunOptions, list[str]]:
+    """Return the options with no more jobs than the memory holds, and a note if they were cut.
 
-    A run on a cluster is not checked, since its memory is not known here.
+    Raises InputError if not even one job fits, or if --jobs asks for too many. A run on a cluster
+    is not checked, since its memory is not known here.
     """
     if options.scheduler:
-        return
+        return options, []
+    available, jobs, notes = available_bytes(), options.workers, []
+    for study in studies:
+        what, each = max(_job_sizes(study), key=lambda pair: pair[1])
+        wanted = min(options.workers, len(study.cases) * study.plan.replicates)
+        if (affordable := int(available // each)) >= min(wanted, jobs):
+            continue
+        shortfall = (
+            f"{what} with --jobs {wanted} needs about {each * wanted / 1e9:,.1f} GB of memory, "
+            f"and {available / 1e9:,.1f} GB is available"
+        )
+        if not affordable:
+            raise InputError(f"{shortfall}. Not even one job fits, so make n or p smaller.")
+        if options.jobs is not None:
+            raise InputError(f"{shortfall}. Use --jobs {affordable}.")
+        jobs, notes = affordable, [f"{shortfall}, so the run uses --jobs {affordable}"]
+    return replace(options, jobs=jobs) if notes else options, notes
+
+
+def _job_sizes(study: Study) -> Iterator[tuple[str, float]]:
+    """Yield each case's description, and the bytes of one job. Refuses one that ulimit forbids."""
     has_plugin = any(competitor.is_plugin for competitor in study.competitors)
     needs_covariance = any("covariance" in method.facts for method in study.plan.methods)
-    workers = min(options.workers, len(study.cases) * study.plan.replicates)
-    available = available_bytes()
     shared = [
         *(each.method for each in study.competitors),
         *(each.scorer for each in study.metrics),
@@ -45,14 +67,7 @@ def check_memory(study: Study, options: RunOptions) -> None:
                     "or make n or p smaller."
                 )
         r_files = len(_r_files([*shared, *case.recipe.plugins.values()]))
-        each = _WORKER_BYTES + data + r_files * (_R_BYTES + 8 * _R_COPIES_OF_X * n * columns)
-        if each * workers > available:
-            affordable = int(available // each)
-            raise InputError(
-                f"{what} with --jobs {workers} needs about {each * workers / 1e9:,.1f} GB of "
-                f"memory, and {available / 1e9:,.1f} GB is available. "
-                + (f"Use --jobs {affordable}." if affordable else "Make n or p smaller.")
-            )
+        yield what, _WORKER_BYTES + data + r_files * (_R_BYTES + 8 * _R_COPIES_OF_X * n * columns)
 
 
 def _r_files(users: list[object]) -> set[str]:

@@ -14,7 +14,7 @@ from vbsim.store.selection import known_names
 class RunOptions:
     """The options of ``vbsim run`` that say where and how the fits are computed."""
 
-    jobs: int | None = None  # None is every usable core
+    jobs: int | None = None  # None is every usable core, as far as the memory allows
     shard: Shard = field(default_factory=Shard)
     scheduler: str | None = None
     timeout: float | None = None

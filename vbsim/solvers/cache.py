@@ -8,9 +8,9 @@ processor and the compiler, keeps apart the machines that share a home folder.
 import hashlib
 import logging
 import os
+import secrets
 import shutil
 import sys
-import tempfile
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -112,8 +112,11 @@ def _digest(content: bytes) -> str:
 
 def _is_writable(folder: Path) -> bool:
     """Create the folder if need be, and return whether a file can be made in it."""
+    # Not tempfile: where Windows denies writing, it tries two billion names.
+    probe = folder / f"probe-{secrets.token_hex(8)}"
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe.touch(exist_ok=False)
+        probe.unlink()
         return True
     return False

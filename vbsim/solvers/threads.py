@@ -39,7 +39,8 @@ _team: ContextVar[_Team | None] = ContextVar("team", default=None)
 class _SerialBlas:
     """A context in which BLAS keeps to one thread.
 
-    The limit is the whole process's, so only the last of several concurrent fits lifts it.
+    With some builds the limit is the whole process's, so only the last of several concurrent fits
+    lifts it. With OpenMP or MKL it is one thread's, so every thread of a fit sets it.
     """
 
     def __init__(self) -> None:
@@ -49,8 +50,14 @@ class _SerialBlas:
         with self._lock:
             if not self._fits:
                 self._before = [library.num_threads for library in _blas()]
-                _set_threads([1] * len(self._before))
             self._fits += 1
+        self.limit_this_thread()
+
+    def limit_this_thread(self) -> None:
+        """Set the limit from the calling thread, unless the last fit has ended meanwhile."""
+        with self._lock:
+            if self._fits:
+                _set_threads([1] * len(self._before))
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
@@ -80,7 +87,10 @@ _SERIAL_BLAS = _SerialBlas()
 @contextmanager
 def using_threads(count: int) -> Iterator[None]:
     """Give ``thread_map``, ``started`` and ``shares`` this many threads, and hold BLAS to one."""
-    team = _Team(ThreadPoolExecutor(count - 1), count) if count > 1 else None
+    team = None
+    if count > 1:
+        pool = ThreadPoolExecutor(count - 1, initializer=_SERIAL_BLAS.limit_this_thread)
+        team = _Team(pool, count)
     token = _team.set(team)
     try:
         with _SERIAL_BLAS:

@@ -9,7 +9,7 @@ from vbsim.simulate.sketch import has_same_rows
 from vbsim.store.database import Store
 from vbsim.store.files import reading, writing
 from vbsim.store.matching import matched
-from vbsim.store.paths import store_path, store_paths
+from vbsim.store.paths import file_identity, store_path, store_paths
 from vbsim.store.plan import Plan
 
 
@@ -38,7 +38,7 @@ def merge(folders: Sequence[Path], out: Path) -> list[Path]:
         target = store_path(out, name)
         # The most replicates last, since the last run decides what a table shows.
         ordered = sorted(inputs, key=lambda pair: pair[1].replicates)
-        sources = [path for path, _ in ordered if path.resolve() != target.resolve()]
+        sources = [path for path, _ in ordered if file_identity(path) != file_identity(target)]
         with writing(target, partial(_absorb_all, sources)):
             targets.append(target)
     return targets

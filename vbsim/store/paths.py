@@ -4,6 +4,8 @@ import hashlib
 import os
 import re
 import sys
+from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -39,6 +41,14 @@ def named_file(name: str, folder: Path) -> Path:
 def real_path(path: Path) -> Path:
     """Return the file that the path leads to through any links, whether it exists or not."""
     return Path(os.path.realpath(path))
+
+
+def file_identity(path: Path) -> Hashable:
+    """Return a value that is equal for all names of one file, in whatever case they are spelt."""
+    with suppress(OSError):
+        if (status := path.stat()).st_ino:  # some network drives number all files 0
+            return status.st_dev, status.st_ino
+    return real_path(path)
 
 
 def way_to(path: str | Path, folder: Path) -> str:

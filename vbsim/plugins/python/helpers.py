@@ -25,7 +25,7 @@ def imported_files(file: Path, roots: Sequence[Path]) -> dict[Path, bytes]:
     while waiting:
         current = waiting.pop()
         for path in _candidates(current, found[current], roots):
-            if path not in found and _is_importable(path):
+            if path not in found:
                 found[path] = path.read_bytes()
                 waiting.append(path)
     # The order is part of a digest, and Windows would sort the paths themselves without case.
@@ -68,9 +68,11 @@ def imported_names(sources: Iterable[bytes]) -> set[str]:
     return {name for source in sources for level, name in _imports(source) if not level}
 
 
-def _is_importable(path: Path) -> bool:
-    """Whether the file exists in this spelling. Windows ignores case, but an import does not."""
-    return path.is_file() and (sys.platform != "win32" or path.name in os.listdir(path.parent))
+def _is_importable(root: Path, names: Sequence[str]) -> bool:
+    """Whether the file exists in this spelling. A disk may ignore case; an import does not."""
+    return root.joinpath(*names).is_file() and all(
+        name in os.listdir(root.joinpath(*names[:depth])) for depth, name in enumerate(names)
+    )
 
 
 def _is_installed(path: Path) -> bool:
@@ -81,14 +83,16 @@ def _is_installed(path: Path) -> bool:
 
 
 def _candidates(file: Path, source: bytes, roots: Sequence[Path]) -> Iterator[Path]:
-    """Yield each path that an import in the source could refer to."""
+    """Yield each file that an import in the source could refer to."""
     for level, dotted in _imports(source):
         parts = dotted.strip(".").split(".")
         if level or parts[0] not in _NEVER_LOCAL:
             for root in file.parents[level - 1 : level] if level else roots:
                 for depth in range(1, len(parts) + 1):
-                    yield root.joinpath(*parts[: depth - 1], f"{parts[depth - 1]}.py")
-                    yield root.joinpath(*parts[:depth], "__init__.py")
+                    *folders, last = parts[:depth]
+                    for names in ([*folders, f"{last}.py"], [*folders, last, "__init__.py"]):
+                        if _is_importable(root, names):
+                            yield root.joinpath(*names)
 
 
 def _imports(source: bytes) -> Iterator[tuple[int, str]]:
