@@ -6,9 +6,13 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
+from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_limits
 
 from vbsim.cli.app import main
+from vbsim.datafiles import reading
+from vbsim.datafiles.formats import blocks
+from vbsim.datafiles.formats.rows import from_text
 from vbsim.errors import InputError
 from vbsim.plugins.r.session import close_r
 from vbsim.running import supervisor
@@ -61,6 +65,31 @@ def workers(request, monkeypatch):
     if not request.node.get_closest_marker("processes"):
         monkeypatch.setattr(supervisor, "WorkerProcess", WorkerInThisProcess)
         monkeypatch.setattr(RunOptions, "workers", 1)
+
+
+@pytest.fixture(autouse=True)
+def both_readers(monkeypatch):
+    """Every text file that a test reads is also read without Arrow, and the two must agree."""
+
+    def outcome(*arguments):
+        try:
+            return from_text(*arguments)
+        except InputError as error:
+            return error
+
+    def checked(*arguments):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(blocks, "parsed_block", lambda *_: None)
+            careful = outcome(*arguments)
+        quick = outcome(*arguments)
+        if isinstance(quick, InputError):
+            assert repr(quick) == repr(careful)
+            raise quick
+        assert_array_equal(quick.values, careful.values, strict=True)
+        assert vars(quick) | {"values": None} == vars(careful) | {"values": None}
+        return quick
+
+    monkeypatch.setattr(reading, "from_text", checked)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """The options that ``vbsim fit`` and ``vbsim predict`` share."""
 
+import re
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -37,7 +38,7 @@ def _reading(metavar: str, text: str) -> Any:
     return option(metavar, text, group=READING)
 
 
-FORMATS = "CSV or other text, .gz, .xlsx, Parquet, .rds, .RData; - for a pipe."
+FORMATS = "CSV or other text, .gz, .zip, .xlsx, Parquet, .rds, .RData; - for a pipe."
 Encoding = Annotated[
     str | None, _reading("NAME", "The file's text encoding, such as cp1250. Default: detected.")
 ]
@@ -52,6 +53,12 @@ Decimal = Annotated[
 ]
 HeaderLine = Annotated[
     int | None, _reading("N", "The line with the column names, or 0 for none. Default: detected.")
+]
+SkipLines = Annotated[
+    list[str] | None, _reading("N,M", "The numbers of lines that are not data, such as 2,3.")
+]
+Comment = Annotated[
+    str | None, _reading("MARK", "Skip the lines that start with this mark, such as '!' or '#'.")
 ]
 Sheet = Annotated[
     str | None,
@@ -79,6 +86,17 @@ Transpose = Annotated[
 def all_names(given: list[str] | None) -> tuple[str, ...]:
     """Return the names in an option that takes a comma-separated list and may be repeated."""
     return tuple(split_names(",".join(given or [])) or ())
+
+
+def line_numbers(given: list[str] | None) -> tuple[int, ...]:
+    """Return the numbers in --skip-lines."""
+    for item in (items := all_names(given)):
+        if not re.fullmatch(r"[1-9][0-9]{0,11}", item):
+            raise InputError(
+                f"--skip-lines lists the numbers of lines, from 1, such as 2,3, and not '{item}'. "
+                "For many lines above the header, use --header-line."
+            )
+    return tuple(map(int, items))
 
 
 def check_numbers(level: float, header_line: int | None) -> None:

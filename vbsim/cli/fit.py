@@ -10,6 +10,7 @@ from vbsim.cli.common import TableFormat
 from vbsim.cli.compiling import compiling_alongside
 from vbsim.cli.data_options import (
     FORMATS,
+    Comment,
     Decimal,
     Delimiter,
     Encoding,
@@ -18,9 +19,11 @@ from vbsim.cli.data_options import (
     Missing,
     MissingCodes,
     Sheet,
+    SkipLines,
     Transpose,
     all_names,
     check_numbers,
+    line_numbers,
 )
 from vbsim.cli.fit_options import Fitting, Inputs, Outputs, check_request
 
@@ -56,6 +59,8 @@ def fit(
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     header_line: HeaderLine = None,
+    skip_lines: SkipLines = None,
+    comment: Comment = None,
     sheet: Sheet = None,
     na: MissingCodes = None,
     transpose: Transpose = False,
@@ -88,6 +93,8 @@ def fit(
             delimiter=delimiter,
             decimal=decimal,
             header_line=header_line,
+            skip_lines=line_numbers(skip_lines),
+            comment=comment,
             sheet=sheet,
             na=all_names(na),
             transpose=transpose,

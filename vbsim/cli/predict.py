@@ -9,6 +9,7 @@ from vbsim.cli.common import tell
 from vbsim.cli.data_options import (
     FORMATS,
     PREDICTING,
+    Comment,
     Decimal,
     Delimiter,
     Encoding,
@@ -17,9 +18,11 @@ from vbsim.cli.data_options import (
     MissingCodes,
     MissingInNewRows,
     Sheet,
+    SkipLines,
     Transpose,
     all_names,
     check_numbers,
+    line_numbers,
     option,
 )
 from vbsim.errors import InputError
@@ -52,6 +55,8 @@ def predict(
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     header_line: HeaderLine = None,
+    skip_lines: SkipLines = None,
+    comment: Comment = None,
     sheet: Sheet = None,
     na: MissingCodes = None,
     transpose: Transpose = False,
@@ -75,6 +80,8 @@ def predict(
         delimiter=delimiter,
         decimal=decimal,
         header_line=header_line,
+        skip_lines=line_numbers(skip_lines),
+        comment=comment,
         sheet=sheet,
         na=codes,
         transpose=transpose,

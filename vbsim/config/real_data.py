@@ -83,7 +83,8 @@ class RealDataReader:
                 baselines=file.baseline,
                 split=split,
             )
-            options = ReadOptions(**file.model_dump(include={*READING_KEYS, "na", "transpose"}))
+            keys = file.model_dump(include={*READING_KEYS, "na", "transpose"})
+            options = ReadOptions(**keys, in_config=True)
             path = named_file(file.path, self._source.folder)
             data = read_regression(path, roles, options, file.missing)
             self._notes += [f"{data.source}: {_with_config_keys(note)}" for note in data.notes]
@@ -164,6 +165,6 @@ def _with_config_keys(message: str) -> str:
     message = message.replace("--dummy-text", "`dummy_text: true`")
     message = re.sub(r"--(ignore|dummy) NAME", r"`\1: [NAME]`", message)
     message = re.sub(r"--(missing|na) (drop|impute|-\d+|NA)", r"`\1: \2`", message)
-    keys = "ignore|dummy|baseline|groups|positive|transpose|encoding|delimiter|decimal|header-line"
-    message = re.sub(rf"--({keys}|sheet)\b", lambda key: f"`{key[1].replace('-', '_')}`", message)
+    keys = "ignore|dummy|baseline|groups|positive|transpose|delimiter|sheet"
+    message = re.sub(rf"--({keys})\b", r"`\1`", message)
     return message.replace("Pass `", "Set `").replace("pass `", "set `")

@@ -97,7 +97,7 @@ def levels_of(
         if kept and label and plain:
             spellings[plain].add(label)
     level_of = {label: plain for plain, labels in spellings.items() for label in labels}
-    if len(level_of) > len(spellings):
+    if len(level_of) > len(spellings) or name in table.code_lists:
         level_of = {label: label for label in level_of}
     if alike := _look_alikes(spellings):
         notes.append(f"kept '{alike[0]}' and '{alike[1]}' apart as levels of column '{name}'")

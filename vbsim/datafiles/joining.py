@@ -68,6 +68,8 @@ def joined(first: Table, second: Table, on: Sequence[str] = ()) -> Table:
         refusals=first.refusals | second.refusals,
         scales=first.scales | second.scales,
         former_names=first.former_names | second.former_names,
+        lone_commas=first.lone_commas | second.lone_commas,
+        code_lists=first.code_lists | second.code_lists,
         keys=(
             *(j for j in keys[0] if j >= 0),
             *(width + kept.index(j) for j in keys[1] if j in kept),

@@ -8,13 +8,14 @@ import numpy as np
 
 from vbsim.datafiles.coding import UNSEEN, CodedRows, Coding
 from vbsim.datafiles.formats.options import ReadOptions
-from vbsim.datafiles.formats.table import Table, check_used, find_columns, spelt
+from vbsim.datafiles.formats.table import Table, advising, check_used, find_columns, spelt
 from vbsim.datafiles.reading import read_table
 from vbsim.datafiles.suspects import CODES, stands_apart
 from vbsim.datafiles.variables import refuse_gaps, require_numbers
 from vbsim.errors import InputError, counted, listing, suggest
 
 _ANY_CODES = (*CODES, 99, 999, 9999, 99999)
+_FILL_GAPS = "Fill them in, or pass --missing impute. `vbsim predict` also takes --missing blank."
 _MOST_NAMED = 3  # cells in one note
 
 
@@ -62,15 +63,15 @@ def read_new_rows(
     ``missing`` is error, impute or blank.
     """
     table = read_table(path, options, [*coding.numeric, *coding.levels], coding.levels)
-    columns = _predictors(table, coding)
-    numeric, notes = columns[: len(coding.numeric)], table.notes + check_used(table, columns)
-    require_numbers(table, numeric, "It was numeric in the file that was fitted.", options)
-    if missing == "error":
-        fix = "Fill them in, or pass --missing impute. `vbsim predict` also takes --missing blank."
-        refuse_gaps(table, table.gaps(columns), columns, fix)
-    coded = CodedRows.of(table, coding, np.ones(len(table.values), dtype=bool))
-    if missing != "blank":
-        _refuse_unseen(table, coded, columns[len(numeric) :])
+    with advising(table):
+        columns = _predictors(table, coding)
+        numeric, notes = columns[: len(coding.numeric)], table.notes + check_used(table, columns)
+        require_numbers(table, numeric, "It was numeric in the file that was fitted.", options)
+        if missing == "error":
+            refuse_gaps(table, table.gaps(columns), columns, _FILL_GAPS)
+        coded = CodedRows.of(table, coding, np.ones(len(table.values), dtype=bool))
+        if missing != "blank":
+            _refuse_unseen(table, coded, columns[len(numeric) :])
 
     count, places = len(table.values) + len(table.empty_rows), table.numbers - 1
     has_gap, is_unseen = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)

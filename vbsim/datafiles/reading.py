@@ -11,11 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from vbsim.datafiles.formats.options import ReadOptions
-from vbsim.datafiles.formats.rows import from_rows
-from vbsim.datafiles.formats.sniff import Row
-from vbsim.datafiles.formats.sources import file_kind, rereadable, text_rows
-from vbsim.datafiles.formats.table import Table, positions_of
-from vbsim.datafiles.formats.workbook import workbook_rows
+from vbsim.datafiles.formats.rows import from_text, from_workbook
+from vbsim.datafiles.formats.sources import file_kind, rereadable
+from vbsim.datafiles.formats.table import Table, advising, positions_of
 from vbsim.datafiles.reshaping import transposed
 from vbsim.errors import InputError
 
@@ -29,17 +27,18 @@ def read_table(
 
     ``expected`` names help to find the header. Columns ``as_text`` are also kept as written.
     """
-    name = "standard input" if str(path) == "-" else str(path)
+    name, notes = "standard input" if str(path) == "-" else str(path), list[str]()
     try:
         if options.decimal not in (None, ".", ","):
             raise InputError(f"{options.spelt('decimal')} takes '.' or ','.")
-        with rereadable(path) as file:
+        with rereadable(path, notes) as file:
             table = _read(file, options, () if options.transpose else expected, as_text)
-        table = transposed(table) if options.transpose else table
-        for repeated, count in Counter(table.names).items():
-            if count > 1:
-                what = "rows" if options.transpose else "columns"
-                raise InputError(f"{count} {what} are named '{repeated}'. Rename all but one.")
+        with advising(table):
+            table = transposed(table, options) if options.transpose else table
+            for repeated, count in Counter(table.names).items():
+                if count > 1:
+                    what = "rows" if options.transpose else "columns"
+                    raise InputError(f"{count} {what} are named '{repeated}'. Rename all but one.")
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except MemoryError:
@@ -53,28 +52,22 @@ def read_table(
         table.copies.setdefault(table.names[j], _copied(table, j))
     _blank_codes(table, options.na)
     _convert_booleans(table)
-    return replace(table, path=name)
+    return replace(table, path=name, notes=notes + table.notes)
 
 
 def _read(
     path: Path, options: ReadOptions, expected: Collection[str], as_text: Collection[str]
 ) -> Table:
     """Read the file with the reader for its format."""
-    kind, notes, blanks = file_kind(path), list[str](), list[Row]()
-    if kind == "text":
-        with text_rows(path, options, notes, blanks) as (rows, delimiter):
-            return from_rows(
-                rows, delimiter, expected, as_text, options, notes=notes, blanks=blanks
-            )
-    if kind == "xlsx":
-        with workbook_rows(path, expected, options, notes, blanks) as rows:
-            return from_rows(rows, "", expected, as_text, options, notes=notes, blanks=blanks)
+    kind = file_kind(path)
+    if kind in ("text", "xlsx"):
+        return (from_text if kind == "text" else from_workbook)(path, expected, as_text, options)
     from vbsim.datafiles.formats.frames import from_parquet
     from vbsim.datafiles.formats.r_files import unboxed
 
     if kind == "parquet":
-        return from_parquet(path, as_text, options, notes)
-    return unboxed(path, expected, as_text, options, notes)
+        return from_parquet(path, as_text, options)
+    return unboxed(path, expected, as_text, options)
 
 
 def _copied(table: Table, column: int) -> list[str]:

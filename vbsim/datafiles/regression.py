@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from vbsim.datafiles.coding import CodedRows, Coding, levels_of, plain_labels, rare_baseline_notes
+from vbsim.datafiles.formats.decimals import comma_notes
 from vbsim.datafiles.formats.options import ReadOptions
-from vbsim.datafiles.formats.table import Table, check_used, find_columns
+from vbsim.datafiles.formats.table import Table, advising, check_used, find_columns
 from vbsim.datafiles.joining import PLINK_KEYS, joined
 from vbsim.datafiles.reading import read_table
 from vbsim.datafiles.suspects import suspect_notes
@@ -83,10 +84,16 @@ def read_regression(
     as_text += filter(None, [roles.groups, roles.split])
     on = [name.strip() for item in roles.on for name in item.split(",")]
     as_text += [*on, *PLINK_KEYS] if join else []
-    table = read_table(path, options, [roles.response], as_text)
-    if join:  # its layout is its own
-        shared = ReadOptions(options.encoding, decimal=options.decimal, na=options.na)
-        table = joined(table, read_table(join, shared, [roles.response], as_text), on)
+    tables = [read_table(path, options, [roles.response], as_text)]
+    if join:
+        tables.append(read_table(join, options.for_join(), [roles.response], as_text))
+    with advising(*tables):
+        table = joined(tables[0], tables[1], on) if join else tables[0]
+        return _regression(table, roles, options, missing)
+
+
+def _regression(table: Table, roles: Roles, options: ReadOptions, missing: str) -> RegressionData:
+    """Give the table's columns their roles, and take the rows that can be fitted."""
     notes, (target,) = list(table.notes), find_columns(table, [roles.response])
     ignored, factors, always = (
         set(find_columns(table, _names(table, given)))
@@ -122,6 +129,13 @@ def read_regression(
     orders = {j: table.orders[table.names[j]] for j in unnamed if _is_factor(table, j)}
     found = {*orders, *(j for j in unnamed if roles.dummy_text and is_text(table, j))}
     notes += _check_level_counts(table, sorted(found - baselines.keys()))
+    if lists := [
+        f"'{table.names[j]}'" for j in sorted(found) if table.names[j] in table.code_lists
+    ]:
+        notes.append(
+            f"read column {listing(lists, 4)} as text, since its commas may separate answers; if "
+            f"they mark decimals, set {options.spelt('decimal', ',')}"
+        )
     factors |= found | baselines.keys()
     numeric = [j for j in predictors if j not in factors]
     if roles.family.response_may_be_text:
@@ -132,6 +146,7 @@ def read_regression(
     require_numbers(table, numeric, _IGNORE_OR_DUMMY, options)
     used = sorted({*predictors, *required})
     keep = _usable_rows(table, used, required=required, weight=weight, missing=missing, notes=notes)
+    notes += comma_notes(table, [target, *weight, *numeric], options)
     notes += suspect_notes(table, target, numeric)
     y, classes = _response(table, target, keep, roles, notes)
 

@@ -5,13 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from vbsim.datafiles.formats.decimals import comma_notes
+from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.formats.table import Table, check_used
 from vbsim.errors import InputError
 
 
-def transposed(table: Table) -> Table:
+def transposed(table: Table, options: ReadOptions) -> Table:
     """Return the transposed table. Its row labels become the names of the columns."""
     check_used(table, range(len(table.names)))
+    commas = comma_notes(table, range(len(table.names)), options)
     labels, table = _labelled(table)
     words: dict[int, dict[int, str]] = defaultdict(dict)
     for column, found in sorted(table.words.items()):
@@ -27,7 +30,8 @@ def transposed(table: Table) -> Table:
         texts={},
         lines=None,
         row_names=table.names,
-        notes=notes,
+        notes=notes + commas,
+        advice=table.advice,
         row_title="header",
     )
 

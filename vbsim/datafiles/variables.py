@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from vbsim.datafiles.formats.decimals import comma_notes
 from vbsim.datafiles.formats.options import ReadOptions
-from vbsim.datafiles.formats.table import Table, check_used, find_columns
+from vbsim.datafiles.formats.table import Table, advising, check_used, find_columns
 from vbsim.datafiles.formats.workbook import UNCOMPUTED
 from vbsim.datafiles.reading import read_table
 from vbsim.datafiles.suspects import design_notes
@@ -22,17 +23,20 @@ def read_matrix(
 ) -> tuple[np.ndarray, list[str]]:
     """Read a design or covariance matrix with no gaps. Returns it and the reader's notes."""
     table = read_table(path, options, ignore)
-    ignored = set(find_columns(table, ignore))
-    used = [j for j in range(len(table.names)) if j not in ignored]
-    notes = table.notes + check_used(table, used)
-    require_numbers(table, used, "List it under the design's 'ignore' key.", options)
-    refuse_gaps(table, table.gaps(used), used, "A design needs every value; fill them in.")
+    with advising(table):
+        ignored = set(find_columns(table, ignore))
+        used = [j for j in range(len(table.names)) if j not in ignored]
+        notes = table.notes + check_used(table, used) + comma_notes(table, used, options)
+        require_numbers(table, used, "List it under the design's 'ignore' key.", options)
+        refuse_gaps(table, table.gaps(used), used, "A design needs every value; fill them in.")
     suspects = design_notes(table, used) if is_design else []
     return np.ascontiguousarray(table.values[:, used]), notes + suspects
 
 
 def is_text(table: Table, column: int) -> bool:
-    """Whether the column holds words, and not dates or oddly spelt or mistyped numbers."""
+    """Whether the column holds words or lists, and not dates or oddly spelt or mistyped numbers."""
+    if table.names[column] in table.code_lists:
+        return True
     words = set(table.words.get(column, {}).values())
     is_other = UNCOMPUTED in words or all(_DATE.match(w) or _GROUPED.fullmatch(w) for w in words)
     return not is_other and _is_mostly_words(table, column)
@@ -56,6 +60,9 @@ def require_numbers(table: Table, columns: Sequence[int], fix: str, options: Rea
                 f"{table.path}: {table.place(row, j)}: a formula whose value was never saved. "
                 "Open the workbook in Excel or LibreOffice, and save it again."
             )
+        if table.names[j] in table.code_lists:
+            text.append(j)
+            continue
         if table.lines and all(_GROUPED.fullmatch(each) for each in words.values()):
             raise InputError(
                 f"{table.path}: {table.place(row, j)}: '{word}' is not written like the file's "

@@ -136,7 +136,7 @@ class Signal(Section):
         return [float(f"{value:.14g}") if abs(value) > tiny else 0.0 for value in values]
 
 
-READING_KEYS = {"encoding", "delimiter", "decimal", "header_line", "sheet"}
+READING_KEYS = {"encoding", "delimiter", "decimal", "header_line", "skip_lines", "comment", "sheet"}
 _DESIGN_KEYS = {
     "independent": set(),
     "ar1": {"rho"},
@@ -160,6 +160,8 @@ class FileSection(Section):
     delimiter: str | None = None
     decimal: str | None = None
     header_line: Annotated[Whole, Field(ge=0, le=10_000)] | None = None
+    skip_lines: Annotated[tuple[Annotated[Whole, Field(ge=1)], ...], BeforeValidator(_as_list)] = ()
+    comment: str | None = None
     sheet: str | None = None
 
 

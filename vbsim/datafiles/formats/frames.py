@@ -14,9 +14,7 @@ from vbsim.datafiles.formats.table import Table, positions_of
 from vbsim.errors import InputError
 
 
-def from_parquet(
-    path: Path, as_text: Collection[str], options: ReadOptions, notes: list[str]
-) -> Table:
+def from_parquet(path: Path, as_text: Collection[str], options: ReadOptions) -> Table:
     """Read a Parquet file into a table."""
     from pyarrow import int64
     from pyarrow.parquet import read_metadata, read_table
@@ -40,7 +38,7 @@ def from_parquet(
     if "Unnamed: 0" in frame.columns:
         frame = frame.set_index("Unnamed: 0").rename_axis(None)
     numbers = Numbers(options.decimal or ".", allow_thousands=options.decimal is not None)
-    return from_frame(frame, as_text, numbers, notes)
+    return from_frame(frame, as_text, numbers, [])
 
 
 def from_frame(

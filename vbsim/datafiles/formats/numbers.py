@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from vbsim.datafiles.formats.sniff import MISSING
+from vbsim.datafiles.formats.cells import MISSING
 
-_LONG_ROW = 1000  # cells; Arrow takes longer to start than to read fewer
+LONG_ROW = 1000  # cells; Arrow takes longer to start than to read fewer
 
 
 class TypedNumber(str):
@@ -27,7 +27,7 @@ class Numbers:
     """Turns rows of cells into floats: a whole row at once where it can."""
 
     def __init__(self, decimal: str, allow_thousands: bool) -> None:
-        self._decimal, self._other = decimal, "." if decimal == "," else ","
+        self.decimal, self._other = decimal, "." if decimal == "," else ","
         self._grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}([{self._other} \xa0\u202f']\d{{3}})+")
         self._allow_thousands = allow_thousands
         self._may_be_clean = decimal == "."
@@ -36,7 +36,7 @@ class Numbers:
     def row(self, cells: list[str]) -> tuple[np.ndarray, dict[int, str]]:
         """Parse a row. Returns its numbers, and by column the cells that are not numbers."""
         with suppress(ValueError):
-            if len(cells) >= _LONG_ROW:
+            if len(cells) >= LONG_ROW:
                 return self._long_row(cells)
             joined = "\0".join(cells)
             if "_" not in joined and self._other not in joined:  # Python reads 1_2 as 12
@@ -63,9 +63,7 @@ class Numbers:
                 return np.array(texts.cast(pa.float64()))
             self._may_be_clean = False
         texts = pc.ascii_trim(texts, " ")
-        is_plain = pc.match_substring_regex(
-            texts, rf"^-?\d+([{self._decimal}]\d+)?([eE][+-]?\d+)?$"
-        )
+        is_plain = pc.match_substring_regex(texts, rf"^-?\d+([{self.decimal}]\d+)?([eE][+-]?\d+)?$")
         texts = pc.replace_substring(pc.if_else(is_plain, texts, "nan"), ",", ".")
         return np.array(texts.cast(pa.float64()))
 
@@ -76,6 +74,10 @@ class Numbers:
         ]
         words = {j: cells[j].strip() for j, value in enumerate(parsed) if value is None}
         return np.array(parsed, dtype=float), words
+
+    def takes(self, cell: str) -> bool:
+        """Whether the cell is a number or a gap."""
+        return self.cell(cell) is not None
 
     def cell(self, cell: str) -> float | None:
         """Parse one cell. Returns NaN for a missing value, and None for a word."""
@@ -93,7 +95,7 @@ class Numbers:
             return math.nan
         if "−" in text:
             return self.cell(text.replace("−", "-"))
-        whole, mark, fraction = text.partition(self._decimal)
+        whole, mark, fraction = text.partition(self.decimal)
         # 1,234.5 can be read only one way; 1,234 waits until the user has named the decimal mark.
         if self._grouped.fullmatch(whole) and (mark or self._allow_thousands):
             self.doubtful = self.doubtful or (None if mark else text)

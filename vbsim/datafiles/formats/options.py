@@ -1,6 +1,11 @@
 """The options for reading a file whose content is ambiguous."""
 
 from dataclasses import dataclass
+from typing import Self
+
+from vbsim.shell import for_shell
+
+_FOR_BOTH_FILES = ("encoding", "decimal", "na", "comment")  # of a join
 
 
 @dataclass(frozen=True)
@@ -16,7 +21,20 @@ class ReadOptions:
     transpose: bool = False
     in_config: bool = False
     keep: tuple[str, ...] = ()  # columns to copy as they are written
+    comment: str | None = None  # what a line starts with if it is to be skipped
+    skip_lines: tuple[int, ...] = ()
+    is_joined: bool = False
 
-    def spelt(self, option: str) -> str:
-        """How the user writes ``option``: as a flag, or as a key of a config's design."""
-        return f"the design's '{option}' key" if self.in_config else f"--{option.replace('_', '-')}"
+    def for_join(self) -> Self:
+        """Return the options for the file of --join, whose layout is its own."""
+        return type(self)(**{name: getattr(self, name) for name in _FOR_BOTH_FILES}, is_joined=True)
+
+    def spelt(self, option: str, value: str | int | list[int] | None = None) -> str:
+        """How the user writes ``option``, with any value: as a flag, or as a config's key."""
+        if self.in_config:
+            return f"`{option}`" if value is None else f"`{option}: {value!r}`"
+        words = [f"--{option.replace('_', '-')}"]
+        if value is not None:
+            words.append(",".join(map(str, value)) if isinstance(value, list) else str(value))
+        is_out_of_reach = self.is_joined and option not in _FOR_BOTH_FILES
+        return for_shell(words) + " (give this file first, and --join the other)" * is_out_of_reach

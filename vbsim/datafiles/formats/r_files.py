@@ -21,16 +21,12 @@ Frames = list[tuple[str, pd.DataFrame]]
 
 
 def unboxed(
-    path: Path,
-    expected: Collection[str],
-    as_text: Collection[str],
-    options: ReadOptions,
-    notes: list[str],
+    path: Path, expected: Collection[str], as_text: Collection[str], options: ReadOptions
 ) -> Table:
     """Read an R data frame or matrix, or a list or workspace of vectors and matrices."""
     with open_bytes(path) as stream:
         check_expansion(stream, copies=5)
-    maker = FrameMaker()
+    maker, notes = FrameMaker(), list[str]()
     try:
         with open_bytes(path) as stream:
             content = unserialize(stream.read())

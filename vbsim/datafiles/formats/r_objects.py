@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from vbsim.datafiles.formats.limits import room_bytes
+from vbsim.datafiles.formats.table import spelt
 
 _NA_INTEGER = -(2**31)
 _SYMBOL, _PAIRS, _CLOSURE, _ENVIRONMENT, _CHARS, _BYTECODE, _S4 = 1, 2, 3, 4, 9, 21, 25
@@ -251,7 +252,7 @@ def _as_character(value: float, scipen: float) -> str | None:
         return None
     if np.isinf(value):
         return "-Inf" if value < 0 else "Inf"
-    value = float(f"{value:.15g}")
-    fixed = np.format_float_positional(value + 0.0, trim="-")
+    value = float(spelt(value)) + 0.0  # R keeps 15 digits, but all those of a long id
+    fixed = f"{value:.0f}" if value.is_integer() else np.format_float_positional(value)
     scientific = np.format_float_scientific(value, trim="-")
     return fixed if len(fixed) <= len(scientific) + scipen else scientific

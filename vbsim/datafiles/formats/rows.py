@@ -1,148 +1,135 @@
-"""Makes a table from the rows of a text file or a sheet."""
+"""Makes a table from a text file or a sheet. Its first rows decide how the rest are read."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator
 from itertools import chain, islice
+from pathlib import Path
 
 import numpy as np
 
-from vbsim.datafiles.formats.numbers import Numbers, TypedNumber
+from vbsim.datafiles.formats.body import Body
+from vbsim.datafiles.formats.cells import Row
+from vbsim.datafiles.formats.decimals import first_decimal, settle_commas
+from vbsim.datafiles.formats.lines import Lines
+from vbsim.datafiles.formats.numbers import LONG_ROW, Numbers, TypedNumber
 from vbsim.datafiles.formats.options import ReadOptions
-from vbsim.datafiles.formats.sniff import MISSING, QuotedRow, Row, detect_decimal, find_header
-from vbsim.datafiles.formats.table import Table, positions_of, spelt
+from vbsim.datafiles.formats.skipping import Skipped, advice_to_skip
+from vbsim.datafiles.formats.sniff import find_header
+from vbsim.datafiles.formats.sources import text_format, text_lines
+from vbsim.datafiles.formats.table import Table
+from vbsim.datafiles.formats.workbook import workbook_rows
 from vbsim.errors import InputError, counted, listing
 
 
-def from_rows(
-    rows: Iterator[Row],
-    delimiter: str,
-    expected: Collection[str],
-    as_text: Collection[str],
-    options: ReadOptions,
-    notes: list[str],
-    blanks: list[Row],
+def from_text(
+    path: Path, expected: Collection[str], as_text: Collection[str], options: ReadOptions
 ) -> Table:
-    """Find the header and the decimal mark, and parse the rows into a table.
+    """Read a text file into a table."""
+    notes, skipped = list[str](), Skipped(options)
+    encoding, delimiter = text_format(path, options, notes)
+    with text_lines(path, encoding, options) as text:
+        first_rows = Lines(text, delimiter, Skipped(options)).rows()
+        layout = _Layout(first_rows, delimiter, expected, options, notes)
+    body = layout.body(as_text)
+    with text_lines(path, encoding, options) as text:
+        lines = Lines(text, delimiter, skipped)
+        for _ in islice(lines.rows(), layout.rows_above):
+            pass
+        body.add_lines(lines, layout.first_rows[0][1])
+    return layout.table(body, skipped)
 
-    ``delimiter`` is "" for a sheet. ``blanks`` gains the blank rows as ``rows`` passes them.
-    """
-    head = list(islice(rows, 12 + (options.header_line or 0)))
-    if not head:
-        raise InputError("it is empty. It needs a header and rows of data.")
-    if len(head[-1][1]) < 1000:
-        head += islice(rows, 200)
-    header = find_header(head, expected, options)
-    body = [row for row in head if row[0] > header.line]
-    if not body:
-        raise InputError("it has a header but no rows of data.")
-    if above := sum(line < header.line for line, _ in head):
-        notes.append(f"skipped {counted(above, 'line')} above the header, on line {header.line}")
 
-    if not any(header.names):
-        raise InputError(f"line {header.line} names no column. Set {options.spelt('header_line')}.")
-    start = next(j for j, name in enumerate(header.names) if name)
-    untyped = [
-        (line, [c for c in cells[start:] if not isinstance(c, TypedNumber)]) for line, cells in body
-    ]
-    decimal = options.decimal or detect_decimal(untyped, delimiter, options)
-    numbers = Numbers(decimal, allow_thousands=options.decimal is not None)
-    columns = _columns(header.names, body, numbers, notes)
-    names, named = list(columns.values()), list(columns)
-    first, end = named[0], named[-1] + 1
-    gaps = sorted(set(range(first, end)) - set(named))
-    parse = numbers.row if delimiter else numbers.cell_by_cell
-    parsed, lines, labels = [], [], []
-    words: dict[int, dict[int, str]] = defaultdict(dict)
-    texts: dict[int, list[str | None]] = {j: [] for j in (0, *positions_of(names, as_text))}
-    copies: dict[int, list[str]] = {j: [] for j in positions_of(names, options.keep)}
-    quoted: dict[int, dict[int, str]] = defaultdict(dict)  # column → row → a word such as "NA"
-    place_of = {position: j for j, position in enumerate(named)}
-    for row, (line, cells) in enumerate(chain(body, rows)):
-        if not delimiter:
-            cells += [""] * (end - len(cells))
-        if len(cells) < end or any(cell.strip() for cell in cells[end:]):
-            raise InputError(
-                f"line {line} has {counted(len(cells), 'field')} where the header on line "
-                f"{header.line} calls for {end}. Fix that line, or set "
-                f"{options.spelt('delimiter')} or {options.spelt('header_line')}."
+def from_workbook(
+    path: Path, expected: Collection[str], as_text: Collection[str], options: ReadOptions
+) -> Table:
+    """Read a workbook's sheet into a table."""
+    notes, skipped = list[str](), Skipped(options)
+    with workbook_rows(path, expected, options, notes, skipped) as rows:
+        layout = _Layout(rows, "", expected, options, notes)
+        body = layout.body(as_text)
+        body.add_rows(chain(layout.first_rows, rows), are_typed=True)
+    return layout.table(body, skipped)
+
+
+class _Layout:
+    """The header, the decimal mark and the columns, as a file's first rows show them."""
+
+    def __init__(
+        self,
+        rows: Iterator[Row],
+        delimiter: str,  # "" for a sheet
+        expected: Collection[str],
+        options: ReadOptions,
+        notes: list[str],
+    ) -> None:
+        head = list(islice(rows, 12 + (options.header_line or 0)))
+        if not head:
+            raise InputError("it is empty. It needs a header and rows of data.")
+        if len(head[-1][1]) < LONG_ROW:
+            head += islice(rows, 200)
+        header = find_header(head, expected, options)
+        self.first_rows = [row for row in head if row[0] > header.line]  # of data
+        self.rows_above = len(head) - len(self.first_rows)  # the header included
+        if not self.first_rows:
+            raise InputError("it has a header but no rows of data.")
+        if (count := self.rows_above - 1) > 0:
+            notes.append(
+                f"skipped {counted(count, 'line')} above the header, on line {header.line}"
             )
-        for j in gaps:
-            if cells[j].strip():
-                raise InputError(f"column {j + 1} has a value on line {line} but no name. Name it.")
-        values, found = parse([cells[j] for j in named] if gaps else cells[first:end])
-        for column, word in found.items():
-            words[column][row] = word
-        for j, column_texts in texts.items():
-            cell = cells[named[j]]
-            if isinstance(cell, TypedNumber):
-                column_texts.append(spelt(cell.value))
-            else:
-                column_texts.append(None if cell.strip().casefold() in MISSING else cell.strip())
-        for j, copied in copies.items():
-            copied.append(str(cells[named[j]]))
-        if isinstance(cells, QuotedRow):
-            for position in place_of.keys() & cells.quoted:
-                quoted[place_of[position]][row] = cells[position].strip()
-        parsed.append(values)
-        lines.append(line)
-        labels.append(" ".join(cells[:first]).strip())
-    if any(labels):
-        notes.append("took the unnamed first column as row names, not as a predictor")
-    if doubtful := numbers.doubtful:
-        notes.append(
-            f"read {doubtful} as {numbers.cell(doubtful):.0f}, since "
-            f"{options.spelt('decimal')} is '{decimal}'"
+        if not any(header.names):
+            option = options.spelt("header_line")
+            raise InputError(f"line {header.line} names no column. Set {option}.")
+        start = next(j for j, name in enumerate(header.names) if name)
+        untyped = [
+            (line, [cell for cell in cells[start:] if not isinstance(cell, TypedNumber)])
+            for line, cells in self.first_rows
+        ]
+        self._decimal = options.decimal or first_decimal(untyped, delimiter, options)
+        self._numbers = Numbers(self._decimal or ".", allow_thousands=options.decimal is not None)
+        self._names = _columns(header.names, self.first_rows, self._numbers, notes)
+        self._header, self._delimiter, self._options, self._notes = (
+            header,
+            delimiter,
+            options,
+            notes,
         )
-    table = Table(
-        path="",
-        names=names,
-        values=np.array(parsed),
-        words=dict(words),
-        texts=texts,
-        lines=lines,
-        row_names=labels if any(labels) else None,
-        notes=notes,
-        copies={names[j]: copied for j, copied in copies.items()},
-        empty_rows=_empty_rows(blanks, header.line, lines, is_one_column=end == 1),
-    )
-    _keep_quoted_levels(table, quoted, {*words, *positions_of(names, as_text)}, options.na)
-    return table
+
+    def body(self, as_text: Collection[str]) -> Body:
+        """Return an empty body for the rows of data."""
+        return Body(self._names, self._header.line, self._numbers, as_text, self._options)
+
+    def table(self, body: Body, skipped: Skipped) -> Table:
+        """Return the table of the filled body, with what was assumed and what may be amiss."""
+        options, notes, line = self._options, self._notes, self._header.line
+        notes += skipped.notes()
+        table = body.table(skipped.blanks, notes)
+        if not options.decimal:
+            settle_commas(table, self._decimal, self._delimiter)
+        if doubtful := self._numbers.doubtful:
+            notes.append(
+                f"read {doubtful} as {self._numbers.cell(doubtful):.0f}, since "
+                f"{options.spelt('decimal')} is '{options.decimal}'"
+            )
+        if self._header.may_be_data:
+            no_header = options.spelt("header_line", 0)
+            notes.append(
+                f"took line {line} as the header, though its numbers are like those of a row; if "
+                f"it is one, set {no_header}"
+            )
+            table.advice.append(f"If line {line} is data and not a header, set {no_header}.")
+        table.advice.append(advice_to_skip(_lines_without_numbers(table), options))
+        return table
 
 
-def _empty_rows(blanks: list[Row], header: int, lines: list[int], is_one_column: bool) -> list[int]:
-    """Return the numbers of the empty rows of data, counted among all rows.
+def _lines_without_numbers(table: Table) -> list[tuple[int, str]]:
+    """Return the line and the first cell of each row with no number, if most rows have some.
 
-    A line with no cell is no row, unless a row is one cell.
+    Such rows may be labels, units, footnotes or a repeated header.
     """
-    empty = [
-        line
-        for line, cells in blanks
-        if line > header and (len(cells) > 1 or (is_one_column and (cells or line < lines[-1])))
-    ]
-    return (np.searchsorted(lines, empty) + np.arange(len(empty)) + 1).tolist()
-
-
-def _keep_quoted_levels(
-    table: Table, quoted: dict[int, dict[int, str]], of_text: set[int], na: Collection[str]
-) -> None:
-    """Make a quoted "NA" in a column of text a level, in place, and not a missing value.
-
-    R writes a gap as NA, and the text "NA" in quotes.
-
-    If a column of measurements has it in quotes, then this file's gaps have quotes too.
-    """
-    if any(j not in of_text and table.has_fractions(j) for j in quoted):
-        return
-    for j, found in quoted.items():
-        if j in of_text and (found := {r: word for r, word in found.items() if word not in na}):
-            table.words[j] = dict(sorted((table.words.get(j, {}) | found).items()))
-            if j in table.texts:
-                for row, word in found.items():
-                    table.texts[j][row] = word
-            word = next(iter(found.values()))
-            table.remarks[table.names[j]] = [
-                f'has "{word}" in quotes, which is read as a level; for a gap, pass --na {word}'
-            ]
+    rows = np.flatnonzero(np.isnan(table.values).all(axis=1)).tolist()
+    if not table.lines or 2 * len(rows) > len(table.values):
+        return []
+    first_cells = table.row_names or table.texts[0]
+    return [(table.lines[row], first_cells[row] or "") for row in rows]
 
 
 def _columns(

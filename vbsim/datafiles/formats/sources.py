@@ -1,51 +1,84 @@
-"""Opens a file, whatever it is packed in, and reads a text file as rows of cells."""
+"""Opens a file, whatever it is packed in, and reads a text file as lines."""
 
 import bz2
-import csv
 import gzip
 import io
 import lzma
 import re
 import sys
 import tempfile
+import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from itertools import chain, islice
+from contextlib import ExitStack, contextmanager
+from itertools import chain, filterfalse, islice
 from pathlib import Path
 from typing import IO, Any
 
 from vbsim.datafiles.formats.limits import CELL_BYTES, check_room, check_text, room_bytes
 from vbsim.datafiles.formats.options import ReadOptions
-from vbsim.datafiles.formats.sniff import Row, detect_delimiter, split_rows
+from vbsim.datafiles.formats.skipping import Skipped
+from vbsim.datafiles.formats.sniff import detect_delimiter
 from vbsim.datafiles.formats.text import detect_encoding
-from vbsim.errors import InputError
+from vbsim.errors import InputError, listing
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
 _KINDS = {
     b"PK\x03\x04": "xlsx",
     b"PAR1": "parquet",
 }
+# In a zip file: folders, hidden files, what macOS adds, and the usual papers.
+_CLUTTER = re.compile(r"/$|(^|/)(\.|__MACOSX/|readme|licen[cs]e)", re.IGNORECASE)
+_TABLE_NAME = re.compile(r"\.([ct]sv|txt|tab|data?|xlsx|parquet|rds|rda(ta)?)\b", re.IGNORECASE)
 # An .rds file or a workspace, in XDR, native binary or ASCII, up to its format's number.
 _R_START = re.compile(rb"(RD[XBA][23]\n)?(X\n\0\0\0|B\n[\2\3]\0\0\0|A\n[23]\n\d{6}\n\d{6}\n)")
 
 
 @contextmanager
-def rereadable(path: Path) -> Iterator[Path]:
-    """Give a path that can be read twice: the file, or a copy of a pipe. "-" is standard input."""
-    if str(path) != "-" and (path.is_file() or path.is_dir() or not path.exists()):
+def rereadable(path: Path, notes: list[str]) -> Iterator[Path]:
+    """Give a path that can be read twice: the file, or a copy of a pipe or of a zip's table.
+
+    "-" is standard input.
+    """
+    with ExitStack() as stack:
+
+        def copied(source: IO[bytes], what: str) -> Path:
+            copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "table")
+            with copy.open("wb") as file:
+                while chunk := source.read(1 << 20):
+                    file.write(chunk)
+                    check_room(file.tell(), what)
+            return copy
+
+        if str(path) == "-" or not (path.is_file() or path.is_dir() or not path.exists()):
+            pipe = sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
+            if pipe.isatty():
+                raise InputError("nothing is piped in. Give a file's name.")
+            path = copied(pipe, "what is piped in")
+        if file_kind(path) == "xlsx" and zipfile.is_zipfile(path):
+            try:
+                with zipfile.ZipFile(path) as archive:
+                    if name := _table_in(archive.namelist()):
+                        notes.append(f"read {name!r} from the zip file")
+                        with archive.open(name) as member:
+                            path = copied(member, "unpacking it")
+            except (zipfile.BadZipFile, RuntimeError) as error:  # or a password, or a rare method
+                raise InputError(f"cannot unpack it ({error}). Unpack it yourself.") from None
         yield path
-        return
-    with (
-        nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as source,
-        tempfile.TemporaryDirectory() as folder,
-    ):
-        if source.isatty():
-            raise InputError("nothing is piped in. Give a file's name.")
-        with Path(folder, "piped").open("wb") as copy:
-            while chunk := source.read(1 << 20):
-                copy.write(chunk)
-                check_room(copy.tell(), "what is piped in")
-        yield Path(copy.name)
+
+
+def _table_in(members: list[str]) -> str | None:
+    """Return the name of the one table in a zip file, or None if the file is a workbook."""
+    if "[Content_Types].xml" in members:
+        return None
+    files = [name for name in members if not _CLUTTER.search(name)]
+    tables = [name for name in files if _TABLE_NAME.search(name)] or files
+    if "mimetype" in files:
+        raise InputError("this is an OpenDocument file. Save it as .xlsx or CSV.")
+    if len(tables) != 1:
+        raise InputError(
+            f"this zip file holds {listing(tables) or 'no table'}. Unpack it, and name one table."
+        )
+    return tables[0]
 
 
 def open_bytes(path: Path) -> Any:
@@ -79,11 +112,8 @@ def _open_zstd(path: Path, mode: str) -> IO[bytes]:
     return io.BufferedReader(CompressedInputStream(path.open(mode), "zstd"))
 
 
-@contextmanager
-def text_rows(
-    path: Path, options: ReadOptions, notes: list[str], blanks: list[Row]
-) -> Iterator[tuple[Iterator[Row], str]]:
-    """Open a text file, and give its rows and its delimiter. Blank rows go to ``blanks``."""
+def text_format(path: Path, options: ReadOptions, notes: list[str]) -> tuple[str, str]:
+    """Return a text file's encoding and delimiter, and refuse a file that memory cannot hold."""
     # A cell takes two bytes of text or more, so most plain files need no count.
     if _decompressor(path) or CELL_BYTES * path.stat().st_size / 2 > room_bytes():
         with open_bytes(path) as raw:
@@ -94,26 +124,26 @@ def text_rows(
     if guessed:
         option = options.spelt("encoding")
         notes.append(f"not UTF-8, so read as {encoding}; if names look wrong, set {option}")
+    with text_lines(path, encoding, options) as text:
+        lines = filterfalse(Skipped(options).as_comment, text)
+        head = list(islice(lines, 12))
+        if sum(map(len, head)) < 100_000:
+            head += islice(lines, 88)
+    if any("\0" in line for line in head):
+        raise InputError("this is not a table. Save it as CSV, TSV, .xlsx or Parquet.")
+    return encoding, _given_delimiter(options) or detect_delimiter(head)
+
+
+@contextmanager
+def text_lines(path: Path, encoding: str, options: ReadOptions) -> Iterator[Iterator[str]]:
+    """Open a text file, and give its lines."""
     try:
         with open_bytes(path) as raw, io.TextIOWrapper(raw, encoding=encoding) as stream:
-            head = _first_lines(stream)
-            delimiter = _given_delimiter(options) or detect_delimiter(head)
-            yield split_rows(chain(head, stream), delimiter, blanks), delimiter
+            yield chain((line.lstrip("\ufeff") for line in islice(stream, 100)), stream)
     except (UnicodeError, LookupError) as error:
         raise InputError(
             f"cannot decode it as {encoding} ({error}). Set {options.spelt('encoding')}."
         ) from None
-    except csv.Error as error:
-        raise InputError(f"{error}. Look for a quotation mark that is never closed.") from None
-
-
-def _first_lines(stream: IO[str]) -> list[str]:
-    lines = list(islice(stream, 12))
-    if sum(map(len, lines)) < 100_000:
-        lines += islice(stream, 88)
-    if any("\0" in line for line in lines):
-        raise InputError("this is not a table. Save it as CSV, TSV, .xlsx or Parquet.")
-    return [line.lstrip("\ufeff") for line in lines]
 
 
 def _given_delimiter(options: ReadOptions) -> str | None:

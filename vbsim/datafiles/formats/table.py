@@ -1,6 +1,7 @@
 """A user's table: named columns of numbers, with every cell that is not one."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -34,6 +35,10 @@ class Table:
     former_names: dict[str, str] = field(default_factory=dict)
     copies: dict[str, list[str]] = field(default_factory=dict)  # of ``keep``, cell for cell
     empty_rows: list[int] = field(default_factory=list)  # their numbers; ``values`` lacks them
+    # The columns that alone suggest decimal commas, and those that may list answers, as in 3,5.
+    lone_commas: set[str] = field(default_factory=set)
+    code_lists: set[str] = field(default_factory=set)
+    advice: list[str] = field(default_factory=list)  # on the file's layout, should its use fail
 
     @cached_property
     def numbers(self) -> np.ndarray:
@@ -87,6 +92,20 @@ def check_used(table: Table, columns: Iterable[int]) -> list[str]:
     if more_notes := len(notes[_MOST_REMARKS:]):
         notes[_MOST_REMARKS:] = [f"there are {more_notes:,} more such notes on other columns"]
     return notes
+
+
+@contextmanager
+def advising(*tables: Table) -> Iterator[None]:
+    """Add the tables' advice to an InputError in the block, whose cause may be their layout."""
+    try:
+        yield
+    except InputError as error:
+        advice = [
+            f"In {table.path}: {sentence}" if tables[1:] else sentence
+            for table in tables
+            for sentence in filter(None, table.advice)
+        ]
+        raise InputError(" ".join([str(error), *advice])) from None
 
 
 def spelt(value: float) -> str:

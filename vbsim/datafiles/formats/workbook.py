@@ -2,17 +2,18 @@
 
 import zipfile
 from collections.abc import Callable, Collection, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from vbsim.datafiles.formats.cells import Row
 from vbsim.datafiles.formats.limits import check_room
 from vbsim.datafiles.formats.numbers import TypedNumber
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.datafiles.formats.sheet_marks import SheetMarks, read_marks
-from vbsim.datafiles.formats.sniff import Row
+from vbsim.datafiles.formats.skipping import Skipped
 from vbsim.errors import InputError, counted, listing, suggest
 
 UNCOMPUTED = "<formula>"  # stands for a formula whose value was never saved
@@ -20,14 +21,12 @@ UNCOMPUTED = "<formula>"  # stands for a formula whose value was never saved
 
 @contextmanager
 def workbook_rows(
-    path: Path, expected: Collection[str], options: ReadOptions, notes: list[str], blanks: list[Row]
+    path: Path, expected: Collection[str], options: ReadOptions, notes: list[str], skipped: Skipped
 ) -> Iterator[Iterator[Row]]:
     """Open an Excel workbook, and give the rows of one sheet.
 
     Unless the options name it, that is the one sheet that has content, or an ``expected`` name near
     its top.
-
-    The blank rows among them go to ``blanks``.
     """
     with ExitStack() as stack:
 
@@ -36,7 +35,9 @@ def workbook_rows(
 
             with _damage_explained():
                 stream = stack.enter_context(path.open("rb"))
-                size = sum(part.file_size for part in zipfile.ZipFile(stream).infolist())
+                archive = zipfile.ZipFile(stream)
+                _refuse_strict(archive)
+                size = sum(part.file_size for part in archive.infolist())
                 check_room(size, f"reading its {size / 1e9:,.1f} GB of sheets")
                 book = load_workbook(stream, read_only=True, data_only=values)
             return {sheet.title: sheet for sheet in stack.enter_context(closing(book)).worksheets}
@@ -55,13 +56,23 @@ def workbook_rows(
 
         with _damage_explained(), zipfile.ZipFile(path) as archive:
             marks = read_marks(archive, sheets[title]._worksheet_path)
-        yield _as_marked(_sheet_rows(sheets[title], formulas), marks, notes, blanks)
+        yield _as_marked(_sheet_rows(sheets[title], formulas), marks, notes, skipped)
+
+
+def _refuse_strict(archive: zipfile.ZipFile) -> None:
+    """Refuse a Strict Open XML workbook, in which openpyxl finds no sheet."""
+    with suppress(KeyError), archive.open("xl/workbook.xml") as part:
+        if b"purl.oclc.org/ooxml/spreadsheetml" in part.read(4096):
+            raise InputError(
+                "this is a Strict Open XML workbook. Use Excel's Save As to save it as an ordinary "
+                "Excel Workbook (.xlsx), or as CSV."
+            )
 
 
 def _as_marked(
-    rows: Iterator[Row], marks: SheetMarks, notes: list[str], blanks: list[Row]
+    rows: Iterator[Row], marks: SheetMarks, notes: list[str], skipped: Skipped
 ) -> Iterator[Row]:
-    """Yield the rows without Excel's Total Rows, and note any hidden rows and columns."""
+    """Yield the rows that are neither skipped nor Total Rows, and note hidden rows and columns."""
     from openpyxl.utils import get_column_letter
 
     last, filled, unseen = 0, set(), set(marks.hidden_columns)  # hidden columns with no value yet
@@ -70,8 +81,12 @@ def _as_marked(
             notes.append(f"skipped line {line}, which the workbook marks as a table's Total Row")
             cells = ["" if j in totals else cell for j, cell in enumerate(cells, start=1)]
         if any(cell.strip() for cell in cells):
-            blanks += [(k, ["", ""]) for k in range(last + 1, line) if k not in marks.totals]
+            skipped.blanks += [
+                (k, ["", ""]) for k in range(last + 1, line) if k not in marks.totals
+            ]
             last = line
+            if skipped.as_row(line, cells):
+                continue
             filled.add(line)
             if unseen:
                 unseen -= {j for j, cell in enumerate(cells, start=1) if cell.strip()}
