@@ -1,9 +1,11 @@
-"""Whole commands: start-up, two jobs against one, a large store, a wide file."""
+"""Whole commands: start-up, two jobs against one, a large store, a wide file and a tall one."""
 
+import csv
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.measuring import VBSIM, hardware, rows_of, show, verdict, watch
 from vbsim.config.study import Overrides, load_study
@@ -79,6 +81,41 @@ def wide_file_rows(folder: Path) -> list[list[str]]:
     return rows
 
 
+def tall_file_rows(folder: Path) -> list[list[str]]:
+    rng = np.random.default_rng(0)
+    plain = pd.DataFrame(rng.standard_normal((500_000, 20)).round(3)).add_prefix("x")
+    plain["y"] = (2 * plain["x0"] + rng.standard_normal(len(plain))).round(3)
+    sites = rng.choice(["Leeds", "Oslo", "Paris"], len(plain))
+    labelled = plain.assign(site=sites).rename(index="s{}".format)
+    path, fit, rows = folder / "tall.csv", folder / "fit.vbsim", []
+
+    def in_python(imports: str, call: str) -> tuple[float, float]:
+        """The median seconds of the call, and of the whole process."""
+        code = f"{imports}; import timeit; print(timeit.timeit(lambda: {call}, number=1))"
+        runs = [watch([sys.executable, "-c", code]) for _ in range(5)]
+        return np.median([[float(printed), whole] for whole, _, printed in runs], axis=0)
+
+    for kind, frame in (("numbers", plain), ("with quoted ids and a factor", labelled)):
+        style = {"index": frame is labelled, "quoting": csv.QUOTE_NONNUMERIC}
+        frame[:300].to_csv(path, **style)
+        watch([VBSIM, "fit", path, "--response", "y", "--dummy-text", "--save", fit])
+        frame.to_csv(path, **style)
+        parsing, script = in_python("import pandas", f"pandas.read_csv({str(path)!r})")
+        reading, _ = in_python(
+            "import pandas; from vbsim.datafiles.regression import *",
+            f"read_regression(Path({str(path)!r}), Roles('y', dummy_text=True), ReadOptions())",
+        )
+        predicting, what = median_seconds("predict", fit, path), f"500,000 × 20, {kind}"
+        rows += [
+            [f"{what}: reading in `fit` / pandas.read_csv", "≤ 3", verdict(reading / parsing, 3)],
+            ["  `vbsim predict` / a script with read_csv", "≤ 3", verdict(predicting / script, 3)],
+            ["  `vbsim predict` / read_csv alone", "", verdict(predicting / parsing, None)],
+            ["  `vbsim predict`, s", "", verdict(predicting, None)],
+            ["  its GB", "", verdict(watch([VBSIM, "predict", fit, path])[1] / 1e9, None)],
+        ]
+    return rows
+
+
 def first_fit_rows(folder: Path) -> list[list[str]]:
     values, path = np.random.default_rng(0).standard_normal((30, 4)), folder / "tiny.csv"
     np.savetxt(path, values, delimiter=",", header="y,a,b,c", comments="")
@@ -97,6 +134,7 @@ def main() -> None:
         "driver": driver_rows,
         "store": store_rows,
         "wide": wide_file_rows,
+        "tall": tall_file_rows,
         "first": first_fit_rows,
     }
     show(rows_of(parts), ["what", "target", "measured"])

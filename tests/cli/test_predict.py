@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.helpers import DATA, frozen, limited, read_csv, require_r, vbsim, write
+from tests.helpers import DATA, frozen, limited, read_csv, regression, require_r, vbsim, write
+from vbsim import VBAdaptive, VBAdaptiveClassifier
 from vbsim.analysis import predictor
+from vbsim.errors import DataWarning
 
 OLS = "sklearn.linear_model:LinearRegression"
 
@@ -128,3 +130,27 @@ def test_a_column_that_r_scaled_anew_is_named(cli):
     cli("fit", "t.rds", "--response", "mpg", "--method", OLS, "--save", "m")
     assert "scale" not in cli("predict", "m", "t.rds").err
     assert "'s', 'p.1', 'p.2' is not on the scale" in cli("predict", "m", "n.rds").err
+
+
+def test_a_prediction_or_an_interval_that_overflows_is_empty_and_named(cli, here, train):
+    write(here, n_csv="a,site\n2,u\n1e200,u\n-1.7e308,u\n")
+    cli(*train[:-2], "--method", "vb-emp", "--save", "m")
+    done = cli("predict", "m", "n.csv", "--intervals")
+    assert "vb-emp leaves cells empty in rows 2, 3, whose values are too large" in done.err
+    assert read_csv(done.out).isna().sum(axis=1).tolist() == [0, 2, 3]
+    assert "cells empty in row 3," in cli("predict", "m", "n.csv").err
+
+
+@pytest.mark.parametrize("estimator", [VBAdaptive, VBAdaptiveClassifier])
+def test_an_estimator_warns_of_an_interval_that_overflows(estimator):
+    X, y = regression(60, 5)
+    model = estimator().fit(X, y if estimator is VBAdaptive else y > np.median(y))
+    with pytest.warns(DataWarning, match="NaN for the rows at 1,"):
+        bounds = model.predict_interval(X[:3] * np.array([[1], [1e200], [1e100]]))
+    assert np.isfinite(bounds[[0, 2]]).all()
+
+
+def test_labels_are_quoted_only_if_they_need_it(predict):
+    for label, cell in (("s 1", "s 1"), ('"s,1"', '"s,1"'), ("=1", "'=1")):
+        done = predict(f"id,a,site\n{label},1.25,u\n", "--keep", "id")
+        assert done.out.splitlines()[1].startswith(f"{cell},1,2.")

@@ -29,14 +29,19 @@ class Predictor:
         return {name: X @ fit.coef + fit.intercept for name, fit in self.estimates.items()}
 
     def predict_rows(self, rows: NewRows, level: float | None = None) -> dict[str, Floats]:
-        """As ``predict``, a block of rows at a time, with NaN for those that are to stay blank."""
+        """As ``predict``, a block of rows at a time, with NaN for those that are to stay blank.
+
+        What overflows is NaN too.
+        """
         empty = np.full((1, len(self.column_means)), np.nan)  # stands for the file's empty rows
         count, step = len(rows.labels), max(_BLOCK_CELLS // empty.size, 1)
         columns = {name: np.full(count, v[0]) for name, v in self.predict(empty, level).items()}
         for first in range(0, len(rows.places), step):
             block = slice(first, first + step)
-            for name, values in self.predict(rows.coded.matrix(block), level).items():
-                columns[name][rows.places[block]] = values
+            with np.errstate(over="ignore", invalid="ignore"):
+                predicted = self.predict(rows.coded.matrix(block), level)
+            for name, values in predicted.items():
+                columns[name][rows.places[block]] = np.where(np.isinf(values), np.nan, values)
         return {name: np.where(rows.is_blank, np.nan, values) for name, values in columns.items()}
 
     def predict(self, X: Floats, level: float | None = None) -> dict[str, Floats]:

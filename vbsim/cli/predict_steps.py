@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from vbsim.analysis.predictor import Predictor
@@ -10,9 +11,10 @@ from vbsim.cli.common import tell
 from vbsim.cli.waiting import waiting
 from vbsim.datafiles.coding import Coding
 from vbsim.datafiles.formats.options import ReadOptions
-from vbsim.datafiles.new_rows import NewRows, Training, read_new_rows
+from vbsim.datafiles.new_rows import NewRows, Training, named_rows, read_new_rows
 from vbsim.errors import InputError
-from vbsim.report.layout import as_csv
+from vbsim.fitted.uncertainty import TOO_LARGE
+from vbsim.report.layout import as_long_csv
 
 
 def read_rows(
@@ -42,4 +44,12 @@ def predicted_csv(fit: Predictor, rows: NewRows, level: float | None) -> str:
     for name in fit.estimates:
         if level and not fit.has_intervals(name):
             tell(f"Note: {name} gives no prediction intervals, so its bounds are empty.")
-    return as_csv(pd.DataFrame({**rows.kept, "row": rows.labels, **fit.predict_rows(rows, level)}))
+    columns = fit.predict_rows(rows, level)
+    for name in fit.estimates:
+        ends = ("", "_lower", "_upper") if level and fit.has_intervals(name) else ("",)
+        is_lost = np.isnan([columns[name + end] for end in ends]).any(axis=0) & ~rows.is_blank
+        if is_lost.any():
+            tell(
+                f"Note: {name} leaves cells empty in {named_rows(is_lost, rows.labels)}{TOO_LARGE}."
+            )
+    return as_long_csv(pd.DataFrame({**rows.kept, "row": rows.labels, **columns}))

@@ -1,5 +1,6 @@
 """How a table's columns become predictors."""
 
+import math
 import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -135,7 +136,8 @@ class CodedRows:
             known: dict[str | None, int] = {None: GAP} | {each: j for j, each in enumerate(levels)}
             labels = zip(table.written(column), plain_labels(table, column), strict=True)
             codes[:, k] = [known.get(label, known.get(plain, UNSEEN)) for label, plain in labels]
-        return cls(coding, table.values[np.ix_(keep, numeric)], codes[keep])
+        numbers = (table.values if keep.all() else table.values[keep]).take(numeric, axis=1)
+        return cls(coding, numbers, codes[keep])
 
     @property
     def have_gaps(self) -> np.ndarray:
@@ -180,8 +182,8 @@ def _look_alikes(spellings: dict[str, set[str]]) -> list[str]:
 
 def plain_labels(table: Table, column: int) -> list[str | None]:
     """The column's labels, with 1.0 and 01 as 1."""
-    pairs = zip(table.written(column), table.values[:, column], strict=True)
+    pairs = zip(table.written(column), table.values[:, column].tolist(), strict=True)
     return [
-        text if not text or text.isalpha() or np.isnan(value) else spelt(value)
+        text if math.isnan(value) or not text or text.isalpha() else spelt(value)
         for text, value in pairs
     ]

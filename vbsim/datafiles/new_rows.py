@@ -37,7 +37,7 @@ class NewRows:
 
     coded: CodedRows
     places: np.ndarray  # of the rows of ``coded`` among all
-    labels: list[object]
+    labels: Sequence[object]
     is_blank: np.ndarray  # whether the row is to get no prediction
     kept: dict[str, list[str]]  # the columns to copy
     notes: list[str]
@@ -86,7 +86,7 @@ def read_new_rows(
     labels = with_empty_rows(table.row_names) if table.row_names else range(1, count + 1)
     if is_blank.any():
         why = "a missing value or a level that was not fitted" if is_unseen.any() else "a gap"
-        notes.append(f"no prediction for {_rows(is_blank, labels)}, with {why}")
+        notes.append(f"no prediction for {named_rows(is_blank, labels)}, with {why}")
     elif has_gap.any():
         notes.append(
             f"filled the gaps in {has_gap.sum():,} of {count:,} rows with the fit's means. "
@@ -96,7 +96,7 @@ def read_new_rows(
     notes += _other_scales(table, dict(zip(coding.numeric, numeric, strict=True)), training)
     kept = {name: with_empty_rows(cells) for name, cells in _kept(table, options).items()}
     return NewRows(
-        coded=coded, places=places, labels=list(labels), is_blank=is_blank, kept=kept, notes=notes
+        coded=coded, places=places, labels=labels, is_blank=is_blank, kept=kept, notes=notes
     )
 
 
@@ -139,7 +139,7 @@ def _kept(table: Table, options: ReadOptions) -> dict[str, list[str]]:
     return kept
 
 
-def _rows(flags: np.ndarray, labels: Sequence[object]) -> str:
+def named_rows(flags: np.ndarray, labels: Sequence[object]) -> str:
     """Name the flagged rows for a message, by the labels that the predictions have.
 
     An empty row has no name, and goes by its number.

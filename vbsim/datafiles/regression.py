@@ -84,9 +84,8 @@ def read_regression(
     as_text += filter(None, [roles.groups, roles.split])
     on = [name.strip() for item in roles.on for name in item.split(",")]
     as_text += [*on, *PLINK_KEYS] if join else []
-    tables = [read_table(path, options, [roles.response], as_text)]
-    if join:
-        tables.append(read_table(join, options.for_join(), [roles.response], as_text))
+    files = zip((path, join), options.for_join(), strict=True) if join else [(path, options)]
+    tables = [read_table(file, own, [roles.response], as_text) for file, own in files]
     with advising(*tables):
         table = joined(tables[0], tables[1], on) if join else tables[0]
         return _regression(table, roles, options, missing)
@@ -255,7 +254,8 @@ def _blank_plink_codes(table: Table, target: int, missing: str, notes: list[str]
 def _response(table: Table, target: int, keep: np.ndarray, roles: Roles, notes: list[str]) -> Coded:
     """Return y as the family codes it, with its classes, and add to ``notes``."""
     name, values = table.names[target], table.values[keep, target]
-    labels = [text or "" for text in compress(plain_labels(table, target), keep)]
+    texts = plain_labels(table, target) if roles.family.response_may_be_text else []
+    labels = [text or "" for text in compress(texts, keep)]
     try:
         y, classes = roles.family.coded(values, labels, table.orders.get(name, ()), roles.positive)
     except ValueError as error:
@@ -340,13 +340,15 @@ def _checked(table: Table, coding: Coding) -> Coding:
 
 def _row_labels(table: Table, ignored: set[int], keep: np.ndarray) -> list[str]:
     """The file's row names; or else the rows' numbers, with an ignored column that is an id."""
-    rows, numbers = np.flatnonzero(keep).tolist(), table.numbers
-    if names := table.row_names:
-        return [names[i] if names[i] == str(numbers[i]) else f"'{names[i]}'" for i in rows]
+    numbers = list(map(str, table.numbers[keep].tolist()))
+    if table.row_names:
+        names = zip(numbers, compress(table.row_names, keep), strict=True)
+        return [name if name == number else f"'{name}'" for number, name in names]
     for j in sorted(ignored):
         if not table.has_fractions(j) and len(set(ids := table.written(j)) - {None}) == len(keep):
-            return [f"{numbers[i]} ({table.names[j]} '{ids[i]}')" for i in rows]
-    return [str(numbers[i]) for i in rows]
+            pairs = zip(numbers, compress(ids, keep), strict=True)
+            return [f"{number} ({table.names[j]} '{label}')" for number, label in pairs]
+    return numbers
 
 
 def _group_labels(table: Table, column: int, keep: np.ndarray, notes: list[str]) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The estimators' base classes: input checks, units, prediction and summaries."""
 
+import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -9,9 +10,10 @@ from sklearn.base import RegressorMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from vbsim.errors import DataWarning, listing
 from vbsim.estimators.old_pickles import OpensOldPickles
 from vbsim.fitted.fit import DIAGNOSTICS, Fit, FittedRows
-from vbsim.fitted.uncertainty import column_sds
+from vbsim.fitted.uncertainty import TOO_LARGE, column_sds
 from vbsim.methods.base import BuiltInMethod
 from vbsim.methods.parameters import ParameterError, checked_attributes
 from vbsim.preparing.sample import Sample
@@ -191,7 +193,7 @@ class SparseRegressor(RegressorMixin, SparseEstimator):
             matrix @ fit.coef + fit.intercept,
             row_weights(sample_weight, len(matrix)),
         )
-        return fit.uncertainty.prediction_bounds(matrix, predicted, level, weights)
+        return checked_bounds(fit.uncertainty.prediction_bounds(matrix, predicted, level, weights))
 
     def _checked(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         return self._validated(X, y, y_numeric=True)
@@ -234,3 +236,11 @@ def group_labels(groups: ArrayLike, n: int) -> np.ndarray:
     if len(missing := np.flatnonzero(pd.isna(labels))):
         raise ValueError(f"groups[{missing[0]}] is missing. Give each row a group")
     return labels
+
+
+def checked_bounds(bounds: Floats) -> Floats:
+    """Return the rows' intervals, and warn of any that could not be computed."""
+    if lost := np.flatnonzero(np.isnan(bounds).any(axis=1)).tolist():
+        message = f"the intervals are NaN for the rows at {listing(lost, 5)}{TOO_LARGE}"
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return bounds

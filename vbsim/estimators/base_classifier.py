@@ -10,7 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from vbsim.errors import listing
-from vbsim.estimators.base import SparseEstimator
+from vbsim.estimators.base import SparseEstimator, checked_bounds
 from vbsim.estimators.base_bayesian import BayesianEstimator
 from vbsim.fitted.fit import Fit
 from vbsim.solvers.compiled import Floats
@@ -106,4 +106,5 @@ class BayesianClassifier(SparseClassifier, BayesianEstimator):
             The lower and upper bounds.
         """
         fit, matrix = self._fitted(), validate_data(self, X, reset=False)
-        return expit(fit.uncertainty.mean_bounds(matrix, matrix @ fit.coef + fit.intercept, level))
+        bounds = fit.uncertainty.mean_bounds(matrix, matrix @ fit.coef + fit.intercept, level)
+        return expit(checked_bounds(bounds))

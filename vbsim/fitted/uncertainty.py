@@ -11,6 +11,8 @@ from vbsim.solvers.compiled import Floats, Ints
 from vbsim.solvers.fixed_effects import FixedEffects
 from vbsim.solvers.threads import blocks
 
+TOO_LARGE = ", whose values are too large to compute with; look for a code or a typing error"
+
 
 def equal_tails(level: float) -> Floats:
     """Return the probabilities at the two ends of an equal-tailed interval."""
@@ -154,11 +156,15 @@ class Uncertainty:
     def prediction_bounds(
         self, X: Floats, predicted: Floats, level: float, weights: Floats | None = None
     ) -> Floats:
-        """Return intervals for new observations, as a (rows, 2) array. Weights default to 1."""
+        """Return intervals for new observations, as a (rows, 2) array. Weights default to 1.
+
+        A row whose variance overflows gets NaN.
+        """
         pieces = blocks(len(X), max(X.shape[1], self.covariance.draws.shape[0]), least=64)
-        variances = np.concatenate([self.variances(X[k] - self.fixed.means, 1.0) for k in pieces])
-        with np.errstate(divide="ignore"):
+        with np.errstate(all="ignore"):
+            variances = np.hstack([self.variances(X[k] - self.fixed.means, 1.0) for k in pieces])
             widths = self.mean_weight / (np.ones(len(X)) if weights is None else weights)
+        variances[np.isinf(variances)] = np.nan
         tails, law = equal_tails(level), self.law
         if law is None:
             return self.bounds(predicted, variances + self.noise * widths, tails)

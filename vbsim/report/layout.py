@@ -1,5 +1,6 @@
 """A table of formatted cells, and its plain, Markdown and CSV forms."""
 
+import io
 import re
 import textwrap
 from collections.abc import Callable, Sequence
@@ -19,13 +20,29 @@ def render(layout: Layout, form: str) -> str:
 
 def as_csv(frame: pd.DataFrame, header: bool = True) -> str:
     """Return the frame as CSV, with any text that a spreadsheet would run escaped."""
+    return _escaped(frame).to_csv(index=False, header=header, lineterminator="\n")
+
+
+def as_long_csv(frame: pd.DataFrame) -> str:
+    """As ``as_csv``, for many rows of numbers and labels. Arrow writes them ten times as fast."""
+    from pyarrow import ArrowInvalid, Table, csv
+
+    rows, plain = io.BytesIO(), csv.WriteOptions(include_header=False, quoting_style="none")
+    try:
+        csv.write_csv(Table.from_pandas(_escaped(frame), preserve_index=False), rows, plain)
+    except ArrowInvalid:  # a label needs quotes, which Arrow would put on all
+        return as_csv(frame)
+    return as_csv(frame[:0]) + rows.getvalue().decode()
+
+
+def _escaped(frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.copy()
     for name in frame.columns:
         if frame[name].dtype.kind == "O":
-            safe = {each: escaping.csv_cell(str(each)) for each in frame[name].dropna().unique()}
-            frame[name] = frame[name].map(safe)
+            cells = frame[name].dropna().unique().tolist()
+            frame[name] = frame[name].map({each: escaping.csv_cell(str(each)) for each in cells})
     frame.columns = pd.Index([escaping.csv_cell(name) for name in frame.columns])
-    return frame.to_csv(index=False, header=header, lineterminator="\n")
+    return frame
 
 
 def _tabulated(

@@ -8,8 +8,10 @@ from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from vbsim.store.plan import Plan
+if TYPE_CHECKING:  # every command imports this file, and a plan is slow to load
+    from vbsim.store.plan import Plan
 
 _FORBIDDEN = re.compile(
     r'[<>:"/\\|?*\x00-\x1f]|[. ]\Z|\A(con|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|\Z)', re.IGNORECASE
@@ -92,7 +94,7 @@ def store_paths(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob(f"*{SUFFIX}") if path.is_file())
 
 
-def seen_from(plan: Plan, store: Path) -> Plan:
+def seen_from(plan: "Plan", store: Path) -> "Plan":
     """Return the plan with the relative path from the store to the config recorded.
 
     That path still holds after their common folder is moved. Both paths get slashes, which every
@@ -102,7 +104,7 @@ def seen_from(plan: Plan, store: Path) -> Plan:
     return replace(plan, config_path=Path(plan.config_path).as_posix(), config_from_store=way)
 
 
-def located(plan: Plan, store: Path) -> Plan:
+def located(plan: "Plan", store: Path) -> "Plan":
     """Return the plan with its config's present path. In a copied folder that is the copy."""
     config, here = Path(plan.config_path), store.resolve().parent
     ways = [] if plan.config_from_store is None else [here / plan.config_from_store]

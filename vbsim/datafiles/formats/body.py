@@ -1,12 +1,13 @@
 """Gathers the rows under a header into a table, one by one or in blocks."""
 
+from array import array
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from vbsim.datafiles.formats.cells import MISSING, Row, is_blank
+from vbsim.datafiles.formats.cells import Row, is_blank
 from vbsim.datafiles.formats.lines import Lines, QuotedRow
 from vbsim.datafiles.formats.numbers import LONG_ROW, Numbers, TypedNumber
 from vbsim.datafiles.formats.options import ReadOptions
@@ -24,6 +25,7 @@ class Body:
         self,
         names: dict[int, str],  # by field
         header: int,
+        first_row: list[str],
         numbers: Numbers,
         as_text: Collection[str],
         options: ReadOptions,
@@ -32,16 +34,21 @@ class Body:
         self._header, self._numbers, self._options = header, numbers, options
         self._as_text = positions_of(self._names, as_text)
         self._kept = positions_of(self._names, options.keep)
-        self._values: list[np.ndarray] = []
-        self._lines: list[int] = []
+        self._first_row = first_row
+        # The first column may hold labels, such as 007 or 1.10, whose spelling matters.
+        is_measured = (numbers.cell("".join(first_row[self._fields[0] :][:1])) or 0) % 1 > 0
+        may_label = options.transpose or options.join_place or not is_measured
+        self._as_written = {0, *self._as_text} if may_label else {*self._as_text}
+        self._values, self._lines = bytearray(), array("q")  # which grow with no second copy
         # Column → row → a cell that is no number, and one such as "NA" in quotes.
         self._words: dict[int, dict[int, str]] = defaultdict(dict)
         self._quoted: dict[int, dict[int, str]] = defaultdict(dict)
-        written = [self._fields[j] for j in (0, *self._as_text, *self._kept)]
+        written = [self._fields[j] for j in (*self._as_written, *self._kept)]
         self._written = {field: list[str]() for field in (*range(self._fields[0]), *written)}
 
-    def add_lines(self, lines: Lines, first_row: list[str]) -> None:
+    def add_lines(self, lines: Lines) -> None:
         """Add all the lines that are left. Arrow takes the plain blocks, unless rows are long."""
+        first_row = self._first_row
         if (width := len(first_row)) >= LONG_ROW or width <= self._fields[-1]:
             self.add_rows(lines.rows())
             return
@@ -77,8 +84,8 @@ class Body:
                 self._words[j] |= {len(self._lines) + row: word for row, word in found.items()}
         for field, cells in self._written.items():
             cells += block.texts[field]
-        self._values.append(values)
-        self._lines += numbers
+        self._values += values.tobytes()
+        self._lines.extend(numbers)
         lines.number = numbers.stop
         return True
 
@@ -112,12 +119,13 @@ class Body:
                 for field in cells.quoted:
                     if (j := bisect_left(fields, field)) < len(fields) and fields[j] == field:
                         self._quoted[j][row] = cells[field].strip()
-            self._values.append(values)
+            self._values += values.tobytes()
             self._lines.append(line)
 
     def table(self, blanks: list[Row], notes: list[str]) -> Table:
         """Return the rows as a table, and add to ``notes``."""
         fields, written = self._fields, self._written
+        values = np.frombuffer(self._values).reshape(-1, len(fields))
         unnamed = (written[field] for field in range(fields[0]))
         labels = [" ".join(cells).strip() for cells in zip(*unnamed, strict=True)]
         if any(labels):
@@ -125,9 +133,9 @@ class Body:
         table = Table(
             path="",
             names=self._names,
-            values=np.vstack(self._values),
+            values=values,
             words=dict(self._words),
-            texts={j: _texts(written[fields[j]]) for j in {0, *self._as_text}},
+            texts={j: self._texts(j, values) for j in self._as_written},
             lines=self._lines,
             row_names=labels if any(labels) else None,
             notes=notes,
@@ -136,6 +144,18 @@ class Body:
         )
         self._keep_quoted_levels(table)
         return table
+
+    def _texts(self, column: int, values: np.ndarray) -> list[str | None]:
+        """Return a column's cells as they were written, with None for a gap."""
+        cells = self._written[self._fields[column]]
+        texts: list[str | None] = [
+            spelt(cell.value) if type(cell) is TypedNumber else cell.strip() for cell in cells
+        ]
+        is_gap = np.isnan(values[:, column])
+        is_gap[list(self._words.get(column, ()))] = False
+        for row in np.flatnonzero(is_gap):
+            texts[row] = None
+        return texts
 
     def _empty_rows(self, blanks: list[Row]) -> list[int]:
         """Return the numbers of the empty rows of data, counted among all rows.
@@ -170,9 +190,3 @@ class Body:
                 table.remarks[table.names[j]] = [
                     f'has "{word}" in quotes, which is read as a level; for a gap, pass --na {word}'
                 ]
-
-
-def _texts(cells: list[str]) -> list[str | None]:
-    """Return the cells as they were written, with None for a gap."""
-    texts = (spelt(c.value) if type(c) is TypedNumber else c.strip() for c in cells)
-    return [None if text.casefold() in MISSING else text for text in texts]

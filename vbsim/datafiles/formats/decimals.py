@@ -53,7 +53,7 @@ def settle_commas(table: Table, first: str | None, delimiter: str) -> None:
         return
     with_commas = [j for j, words in table.words.items() if "," in "".join(words.values())]
     lists = [j for j in with_commas if _may_list_codes(filter(None, table.written(j)))]
-    evidence = [j for j in with_commas if "," in map(_decimal_mark, table.words[j].values())]
+    evidence = [j for j in with_commas if "," in map(_decimal_mark, {*table.words[j].values()})]
     if delimiter == ";" and evidence[1:]:  # whose writers mean commas as decimals
         lists = []
     has_points = first == "." or (delimiter and evidence and any(map(table.has_fractions, columns)))

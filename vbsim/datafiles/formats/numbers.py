@@ -10,6 +10,8 @@ import numpy as np
 from vbsim.datafiles.formats.cells import MISSING
 
 LONG_ROW = 1000  # cells; Arrow takes longer to start than to read fewer
+# No number or gap has one of these, though Python reads 1_2 as 12.
+_IN_WORDS_ONLY = re.compile(r"[_b-df-kmo-tv-zB-DF-KMO-TV-Z]")
 
 
 class TypedNumber(str):
@@ -39,7 +41,7 @@ class Numbers:
             if len(cells) >= LONG_ROW:
                 return self._long_row(cells)
             joined = "\0".join(cells)
-            if "_" not in joined and self._other not in joined:  # Python reads 1_2 as 12
+            if "_" not in joined and self._other not in joined:
                 values = np.array(joined.replace(",", ".").split("\0"), dtype=float)
                 if len(values) == len(cells) and not np.isinf(values).any():
                     return values, {}
@@ -81,7 +83,7 @@ class Numbers:
 
     def cell(self, cell: str) -> float | None:
         """Parse one cell. Returns NaN for a missing value, and None for a word."""
-        if "_" in cell:
+        if _IN_WORDS_ONLY.search(cell):
             return None
         if self._other not in cell:
             try:

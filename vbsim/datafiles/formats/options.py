@@ -1,6 +1,6 @@
 """The options for reading a file whose content is ambiguous."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from vbsim.shell import for_shell
@@ -23,11 +23,12 @@ class ReadOptions:
     keep: tuple[str, ...] = ()  # columns to copy as they are written
     comment: str | None = None  # what a line starts with if it is to be skipped
     skip_lines: tuple[int, ...] = ()
-    is_joined: bool = False
+    join_place: int = 0  # 1 or 2 for the files of a join
 
-    def for_join(self) -> Self:
-        """Return the options for the file of --join, whose layout is its own."""
-        return type(self)(**{name: getattr(self, name) for name in _FOR_BOTH_FILES}, is_joined=True)
+    def for_join(self) -> tuple[Self, Self]:
+        """Return the options for the two files of a join. The second's layout is its own."""
+        shared = {name: getattr(self, name) for name in _FOR_BOTH_FILES}
+        return replace(self, join_place=1), type(self)(**shared, join_place=2)
 
     def spelt(self, option: str, value: str | int | list[int] | None = None) -> str:
         """How the user writes ``option``, with any value: as a flag, or as a config's key."""
@@ -36,5 +37,5 @@ class ReadOptions:
         words = [f"--{option.replace('_', '-')}"]
         if value is not None:
             words.append(",".join(map(str, value)) if isinstance(value, list) else str(value))
-        is_out_of_reach = self.is_joined and option not in _FOR_BOTH_FILES
+        is_out_of_reach = self.join_place == 2 and option not in _FOR_BOTH_FILES
         return for_shell(words) + " (give this file first, and --join the other)" * is_out_of_reach

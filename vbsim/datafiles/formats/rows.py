@@ -34,7 +34,7 @@ def from_text(
         lines = Lines(text, delimiter, skipped)
         for _ in islice(lines.rows(), layout.rows_above):
             pass
-        body.add_lines(lines, layout.first_rows[0][1])
+        body.add_lines(lines)
     return layout.table(body, skipped)
 
 
@@ -95,7 +95,10 @@ class _Layout:
 
     def body(self, as_text: Collection[str]) -> Body:
         """Return an empty body for the rows of data."""
-        return Body(self._names, self._header.line, self._numbers, as_text, self._options)
+        first_row = self.first_rows[0][1]
+        return Body(
+            self._names, self._header.line, first_row, self._numbers, as_text, self._options
+        )
 
     def table(self, body: Body, skipped: Skipped) -> Table:
         """Return the table of the filled body, with what was assumed and what may be amiss."""
@@ -128,8 +131,8 @@ def _lines_without_numbers(table: Table) -> list[tuple[int, str]]:
     rows = np.flatnonzero(np.isnan(table.values).all(axis=1)).tolist()
     if not table.lines or 2 * len(rows) > len(table.values):
         return []
-    first_cells = table.row_names or table.texts[0]
-    return [(table.lines[row], first_cells[row] or "") for row in rows]
+    labels, words = table.row_names, table.words.get(0, {})
+    return [(table.lines[row], labels[row] if labels else words.get(row, "")) for row in rows]
 
 
 def _columns(

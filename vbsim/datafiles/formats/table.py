@@ -1,5 +1,6 @@
 """A user's table: named columns of numbers, with every cell that is not one."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -21,7 +22,7 @@ class Table:
     values: np.ndarray  # (rows, columns); NaN for a missing value or a word
     words: dict[int, dict[int, str]]  # column → row → a cell that is not a finite number
     texts: dict[int, list[str | None]]  # some columns as they were written; None where missing
-    lines: list[int] | None  # each row's line in the file
+    lines: Sequence[int] | None  # each row's line in the file
     row_names: list[str] | None
     notes: list[str]  # what was skipped or assumed
     row_title: str = ""  # what the file calls its row names, if anything
@@ -43,7 +44,9 @@ class Table:
     @cached_property
     def numbers(self) -> np.ndarray:
         """Each row's number in the file, from 1. Empty rows are counted too."""
-        return np.setdiff1d(np.arange(len(self.values) + len(self.empty_rows)) + 1, self.empty_rows)
+        return np.delete(
+            np.arange(len(self.values) + len(self.empty_rows) + 1), [0, *self.empty_rows]
+        )
 
     def place(self, row: int, column: int) -> str:
         """Say where a cell is, for a message."""
@@ -56,7 +59,7 @@ class Table:
         if column in self.texts:
             return self.texts[column]
         words = self.words.get(column, {})
-        numbers = (None if np.isnan(value) else spelt(value) for value in self.values[:, column])
+        numbers = (None if math.isnan(v) else spelt(v) for v in self.values[:, column].tolist())
         return [words.get(row, number) for row, number in enumerate(numbers)]
 
     def has_fractions(self, column: int) -> bool:
