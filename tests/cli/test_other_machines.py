@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import saved, study, write
+from tests.helpers import read_csv, saved, study, write
 from vbsim.cli.outputs import check_outputs, write_file
 from vbsim.errors import InputError
 from vbsim.plugins.python.helpers import imported_files
@@ -81,3 +81,10 @@ def test_a_run_takes_as_many_jobs_as_fit_unless_it_is_told_a_number(cli, here, m
     assert "memory" not in cli(*run, "--jobs", 3).err
     monkeypatch.setattr(memory, "available_bytes", lambda: 100e6)
     assert "Not even one job fits" in cli(*run, status=2).err
+
+
+def test_a_level_is_found_however_its_accents_are_encoded(cli, here):
+    write(here, t_csv="g,y\nZ\u00fcrich,5\nOslo,1\nOslo,1\n", n_csv="g\nZu\u0308rich\n")
+    ols = ["--method", "sklearn.linear_model:LinearRegression"]
+    cli("fit", "t.csv", "--response", "y", "--dummy", "g", *ols, "--save", "m")
+    assert read_csv(cli("predict", "m", "n.csv").out).iloc[0, 1] == pytest.approx(5)

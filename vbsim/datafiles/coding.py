@@ -133,7 +133,10 @@ class CodedRows:
         codes = np.empty((len(keep), len(coding.levels)), dtype=np.int32)
         columns = find_columns(table, list(coding.levels))
         for k, (column, levels) in enumerate(zip(columns, coding.levels.values(), strict=True)):
-            known: dict[str | None, int] = {None: GAP} | {each: j for j, each in enumerate(levels)}
+            known: dict[str | None, int] = {None: GAP}
+            for form in ("NFC", "NFD"):  # macOS may write an accent apart from its letter
+                known |= {unicodedata.normalize(form, each): j for j, each in enumerate(levels)}
+            known |= {each: j for j, each in enumerate(levels)}
             labels = zip(table.written(column), plain_labels(table, column), strict=True)
             codes[:, k] = [known.get(label, known.get(plain, UNSEEN)) for label, plain in labels]
         numbers = (table.values if keep.all() else table.values[keep]).take(numeric, axis=1)
