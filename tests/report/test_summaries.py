@@ -206,6 +206,12 @@ def test_a_level_of_the_grid_chooses_its_cases(table, asked, count):
     assert len(numbers(table, "--cases", asked, "--methods", "oracle")) == count
 
 
+def test_tex_passes_the_labels_of_the_standings_too(table):
+    options = "--standings", "--metrics", "tpr", "--format", "latex"
+    assert r"$\hat\rho$ & co" in table(*options, "--tex").out
+    assert r"$\hat\rho$" not in table(*options).out
+
+
 def test_tex_passes_the_caption_and_the_labels_but_no_name(table):
     options = "--format", "latex", "--caption", r"At $\sigma^2$, 5\%."
     plain, tex = table(*options).out, table(*options, "--tex").out

@@ -17,6 +17,7 @@ from vbsim.methods.parameters import (
 )
 from vbsim.methods.registry import METHODS
 from vbsim.preparing.sample import Sample
+from vbsim.simulate.dataset import VALIDATION
 
 
 def built_in(name: str, model: str = "regression") -> "_BuiltIn":
@@ -62,7 +63,7 @@ class _BuiltIn:
         X = None if self.model == "normal-means" else rng.standard_normal((16, 24))
         mean, family = coef if X is None else X @ coef, family_of(self.model)
         y = family.draw(mean, lambda: rng.standard_normal(len(mean)), rng)
-        facts = {"X_valid": lambda: X, "y_valid": lambda: y}
+        facts = dict(zip(VALIDATION, (lambda: X, lambda: y), strict=True))
         sample = Sample(X, y, noise_sd=1.0, true_support=coef != 0, family=family, facts=facts)
         try:
             estimate(self, sample)

@@ -408,8 +408,7 @@ def mcc(fit: Fit, data: Dataset) -> Any:
 @metric("Relative risk", "relative risk", needs_coef=True)
 def relative_risk(fit: Fit, data: Dataset) -> Any:
     """`prediction` over βᵀΣβ. A fit that estimates every coefficient as 0 has about 1."""
-    null = _null_risk(data)
-    return prediction(fit, data) / null if null else None
+    return prediction(fit, data) / data.null_risk if data.null_risk else None
 
 
 @metric("Relative test error", "relative test error", needs_coef=True, limits=(1, np.inf))
@@ -425,15 +424,15 @@ def relative_test_error(fit: Fit, data: Dataset) -> Any:
 def pve(fit: Fit, data: Dataset) -> Any:
     """1 − (`prediction` + σ²)/(βᵀΣβ + σ²). The true coefficients have SNR/(1 + SNR)."""
     error = relative_test_error(fit, data)
-    return None if error is None else 1 - error / (1 + _null_risk(data) / data.noise_sd**2)
+    return None if error is None else 1 - error / (1 + data.null_risk / data.noise_sd**2)
 
 
 @metric("Path risk", "least relative risk on the path")
 def path_risk(fit: Fit, data: Dataset) -> Any:
     """The least `relative_risk` along a method's path, which perfect tuning would reach."""
-    if fit.path is None or not (null := _null_risk(data)):
+    if fit.path is None or not data.null_risk:
         return None
-    return min(map(data.prediction_error, fit.path.coefs.T, fit.path.intercepts)) / null
+    return min(map(data.prediction_error, fit.path.coefs.T, fit.path.intercepts)) / data.null_risk
 
 
 @metric("Type I error", "type I error rate", Kind.SHARE, best=SIGNIFICANCE)
@@ -452,13 +451,6 @@ def _confusion(fit: Fit, data: Dataset) -> Confusion:
     is_signal = data.support
     counted = (fit.support & is_signal, fit.support & ~is_signal, is_signal, ~is_signal)
     return Confusion(*(float(each.sum()) for each in counted))
-
-
-def _null_risk(data: Dataset) -> float:
-    """Return βᵀΣβ, as `prediction` takes it, or 0 if that does not apply."""
-    if np.isnan(data.intercept):
-        return 0.0
-    return data.prediction_error(np.zeros(len(data.truth)), data.intercept)
 
 
 def _purity(columns: np.ndarray) -> float:

@@ -12,7 +12,8 @@ from vbsim.plugins.code import Code
 from vbsim.plugins.labels import in_order, labels_of
 from vbsim.plugins.method import Plugin
 from vbsim.plugins.r.wire import unboxed
-from vbsim.plugins.returned import as_vector, dense
+from vbsim.plugins.returned import as_vector
+from vbsim.preparing.sample import dense
 from vbsim.simulate.dataset import Dataset
 from vbsim.simulate.folds import FEWEST_ROWS
 

@@ -11,6 +11,7 @@ from vbsim.errors import CONTROL, suggest
 from vbsim.fitted.fit import GIVEN_FIELDS, LEVEL, RANKINGS, SIGNIFICANCE, CredibleSet, Fit
 from vbsim.fitted.path import CoefficientPath
 from vbsim.plugins.labels import Labelled, in_order, labels_of
+from vbsim.preparing.sample import dense
 
 _RETURNED = (*GIVEN_FIELDS, *RANKINGS, "path", "path_intercept", "sets", "extras")
 
@@ -194,11 +195,6 @@ def _is_flags(value: Any) -> bool:
     """Whether the value is an array of 0/1 flags, as against a list of column numbers."""
     is_array = hasattr(value, "dtype") and not hasattr(value, "toarray")
     return is_array and bool(np.isin(value, (0, 1)).all())
-
-
-def dense(value: Any) -> Any:
-    """Return a sparse matrix as an array, and anything else as it is."""
-    return value.toarray() if hasattr(value, "toarray") else value
 
 
 def as_vector(value: Any, name: str, length: int) -> np.ndarray:

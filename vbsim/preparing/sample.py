@@ -11,6 +11,11 @@ from vbsim.fitted.fit import LEVEL
 from vbsim.simulate.dataset import VALIDATION
 
 
+def dense(value: Any) -> Any:
+    """Return a sparse matrix as an array, and anything else as it is."""
+    return value.toarray() if hasattr(value, "toarray") else value
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """One data set, which all the methods fitted to it share. The arrays are never changed."""
@@ -47,7 +52,7 @@ class Sample:
                 "the case validation_rows, or let its generator return X_valid and y_valid"
             )
         given = [self.facts[name]() for name in VALIDATION]
-        X, y = (np.asarray(a.toarray() if hasattr(a, "toarray") else a, float) for a in given)
+        X, y = (np.asarray(dense(each), float) for each in given)
         shape = getattr(given[0], "shape", ())  # a list of rows would have missed any shuffle
         if shape != (y.size, self.p) or not y.size or not np.isfinite(X.sum() + y.sum()):
             raise ValueError(

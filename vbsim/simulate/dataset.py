@@ -125,6 +125,12 @@ class Dataset:
             return self.X_test is not None or self.make_covariance is not None
         return self.X is None or self.signal_variance is not None
 
+    @cached_property
+    def null_risk(self) -> float:
+        """βᵀΣβ, as ``prediction_error`` takes it, or 0 if the true intercept is not known."""
+        zeros = np.zeros(len(self.truth))
+        return 0.0 if np.isnan(self.intercept) else self.prediction_error(zeros, self.intercept)
+
     def prediction_error(self, coef: np.ndarray, intercept: float) -> float:
         """The expected squared error in the linear predictor at a new row; the noise is not in it.
 

@@ -21,11 +21,10 @@ from vbsim.plugins.returned import (
     as_vector,
     checked_estimates,
     checked_sets,
-    dense,
     gives_nothing,
     is_numeric,
 )
-from vbsim.preparing.sample import Sample
+from vbsim.preparing.sample import Sample, dense
 from vbsim.rounding import is_constant
 
 _ATTRIBUTES = ("coef", "intercept", "pip", "support", "converged")

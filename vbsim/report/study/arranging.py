@@ -11,7 +11,7 @@ from vbsim.metrics.metric import Metric
 from vbsim.report.cells import Heading, Layout, TableCell
 from vbsim.report.study.columns import Column, Row
 from vbsim.report.study.options import Arrangement, TableOptions
-from vbsim.report.study.remarks import author_remarks, replicates_text
+from vbsim.report.study.remarks import author_remarks, oracle_aside, replicates_text
 from vbsim.store.plan import Plan, PlannedCase, PlannedMethod, value_text
 from vbsim.store.results import Results, grid_columns
 
@@ -42,13 +42,17 @@ def table_of(
         table = _by_case(plan, rows, columns, options)
     else:
         table = _by_method(plan, rows, columns, options, within)
+    return as_asked(replace(table, title=title, notes=notes), results, options)
+
+
+def as_asked(table: Layout, results: Results, options: TableOptions) -> Layout:
+    """Give the table its remarks, and the caption, label and LaTeX that the options ask for."""
     return replace(
         table,
-        title=options.caption or title,
-        notes=notes,
+        title=options.caption or table.title,
         remarks=author_remarks(results),
         label=options.label,
-        verbatim=_labels(plan) if options.tex else (),
+        verbatim=_labels(results.plan) if options.tex else (),
     )
 
 
@@ -189,7 +193,7 @@ def bold_note(plan: Plan, metrics: Sequence[Metric], among: str = "case") -> str
     if not ways:
         return "None of these metrics has a best value."
     named = "; ".join(f"{way} {', '.join(headings)}" for way, headings in ways.items())
-    aside = ", the oracle aside" if any(method.sees_truth for method in plan.methods) else ""
+    aside = oracle_aside(plan)
     return (
         f"Bold: the best in each {among}{aside} ({named}). "
         "Entries that tie at the digits shown are all marked."

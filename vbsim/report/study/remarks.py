@@ -49,6 +49,11 @@ def replicates_text(plan: Plan) -> str:
     return f"{min(counts):,} to {most}" if min(counts) < max(counts) else most
 
 
+def oracle_aside(plan: Plan) -> str:
+    """Return the clause that says that the oracle does not compete, or "" if there is none."""
+    return ", the oracle aside" if any(method.sees_truth for method in plan.methods) else ""
+
+
 def author_remarks(results: Results) -> list[str]:
     """Return the remarks for a table's author: stale results, warnings and failures."""
     plan, remarks = results.plan, shortcomings(results) + _repeated_data(results)

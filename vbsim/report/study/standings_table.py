@@ -7,8 +7,14 @@ import pandas as pd
 
 from vbsim.errors import InputError, counted
 from vbsim.report.cells import Heading, Layout
+from vbsim.report.study.arranging import as_asked
 from vbsim.report.study.options import TableOptions
-from vbsim.report.study.remarks import author_remarks, cautions, count_notes, replicates_text
+from vbsim.report.study.remarks import (
+    cautions,
+    count_notes,
+    oracle_aside,
+    replicates_text,
+)
 from vbsim.report.study.standings import standings, summaries
 from vbsim.report.study.tables import table_metrics
 from vbsim.store.results import Results
@@ -61,7 +67,7 @@ def standings_layout(results: Results, options: TableOptions) -> Layout:
         [labels[row["method"]], *(_spelt(row[key], places) for key, places in columns.values())]
         for row in frame.to_dict("records")
     ]
-    aside = ", the oracle aside" if any(method.sees_truth for method in plan.methods) else ""
+    aside = oracle_aside(plan)
     relation = "multiple of" if scale == "multiple" else "shortfall from"
     notes = [
         f"{first.axis_label(options.summary)} in each case, as a {relation} that case's best{aside}"
@@ -75,14 +81,9 @@ def standings_layout(results: Results, options: TableOptions) -> Layout:
         notes.append(f"{', '.join(each.heading for each in others)}: the mean over the cases.")
     notes += cautions(results, metrics, options.summary) + count_notes(results, options.summary)
     size = f"{counted(len(plan.cases), 'case')}, {replicates_text(plan)}, seed {plan.seed}"
-    return Layout(
-        options.caption or f"{plan.name}: standings over {size}",
-        [Heading("Method", is_text=True), *map(Heading, columns)],
-        [rows],
-        notes,
-        author_remarks(results),
-        options.label,
-    )
+    headings = [Heading("Method", is_text=True), *map(Heading, columns)]
+    table = Layout(f"{plan.name}: standings over {size}", headings, [rows], notes)
+    return as_asked(table, results, options)
 
 
 def _spelt(value: float, digits: int) -> str:

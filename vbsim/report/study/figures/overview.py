@@ -18,6 +18,7 @@ from vbsim.report.study.figures.panels import (
     line_count,
     room_for,
 )
+from vbsim.report.study.remarks import oracle_aside
 from vbsim.report.study.standings import standings
 from vbsim.report.style import wrapped
 
@@ -78,7 +79,7 @@ def overview_figure(source: FigureData, metric: Metric) -> PanelGrid:
     axes.spines[:].set_visible(False)
     scale = "as a multiple of the best" if found.are_multiples else "as its shortfall from the best"
     grid.figure.suptitle(wrapped(f"{source.axis_label(metric)}, {scale}", int(width * 13)), size=8)
-    aside = ", the oracle aside" if any(method.sees_truth for method in plan.methods) else ""
+    aside = oracle_aside(plan)
     note = f"*: within Monte Carlo error of the case's best{aside} (paired, 95%)."
     if found.behind.isna().any(axis=None):
         note += " –: no value, so the median and the worst leave that case out."
