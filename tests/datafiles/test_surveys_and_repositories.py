@@ -40,7 +40,16 @@ def with_remarks(remarks, place, delimiter):
 
 @pytest.mark.parametrize("delimiter", ",\t; ")
 @pytest.mark.parametrize("place", [0, 2, 3])
-@pytest.mark.parametrize(("closing", "last"), [({30: '6ft2"'}, 30), ({13: 'x"'}, 13), ({}, 41)])
+@pytest.mark.parametrize(
+    ("closing", "last"),
+    [
+        ({30: '6ft2"'}, 30),
+        ({13: 'x"'}, 13),
+        ({}, 41),
+        ({12: '"', 13: '"'}, 13),
+        ({14: '"a, b; c\td"'}, 14),
+    ],
+)
 def test_stray_quotes_that_swallow_rows_are_named(delimiter, place, closing, last):
     with pytest.raises(InputError, match=f"lines 12 to {last} look like rows"):
         read(with_remarks({12: '"tall'} | closing, place, delimiter), ignore=["remark"])
@@ -137,6 +146,20 @@ def test_the_error_gives_the_option_that_reads_the_file(cli, here, text, expecte
     assert_allclose(read_csv(done.out).iloc[:, 1], [int(row.split(",")[2]) for row in ROWS])
 
 
+def test_a_repeated_header_in_another_order_is_not_to_be_skipped():
+    with pytest.raises(
+        InputError, match="Line 11 has the header's names in another order"
+    ) as error:
+        read("\n".join(["a,b,y", *ROWS[:9], "b,a,y", *ROWS[9:]]))
+    assert "--skip-lines" not in str(error.value)
+
+
+def test_a_comment_mark_spares_a_named_header_and_excels_gaps():
+    text = "\n".join(["# made up", "# a,b,y", *ROWS, "#N/A,1,1"])
+    data = read(text, ReadOptions(comment="#", header_line=2), ignore=["a"])
+    assert (len(data.y), data.notes) == (41, ["skipped 1 line with the mark #"])
+
+
 def test_a_workbook_with_rows_of_labels(cli, here):
     rows = [["!", "exported", ""], ["a", "b", "y"], ["How often?", "Why?", "Score"]]
     rows += [list(map(int, row.split(","))) for row in ROWS]
@@ -181,7 +204,7 @@ def test_a_configs_files_take_the_same_options_and_get_the_same_advice(here):
     with pytest.raises(InputError, match=r"set `skip_lines: \[2, 4\]`"):
         load({}, {})
     with pytest.raises(InputError, match="add `comment: '#'`"):
-        load({"skip_lines": [2, 4]}, {})
+        load({"skip_lines": "2,4"}, {})
     shapes = [case.shape for case in load({"skip_lines": [2, 4]}, {"comment": "#"}).cases]
     assert shapes == [(40, 2), (40, 3)]
 
@@ -197,7 +220,7 @@ def test_a_file_with_no_header_and_a_column_of_levels(cli, here, response):
 def test_a_first_row_with_an_id_or_a_gap_is_never_lost_in_silence(cli, here):
     write(here, d_csv="".join(f"s{k},{row}\n" for k, row in enumerate(ROWS)))
     assert "--header-line 0" in cli("fit", "d.csv", "--response", "y", status=2).err
-    for first in ("s,1.5,2,3", "4,,2,3"):
+    for first in ("s,1.5,2,3", "4,,2,3", "4,?,2,3"):
         write(here, d_csv="\n".join([first, *(f"{first[0]}{k},{r}" for k, r in enumerate(ROWS))]))
         assert "--header-line 0" in read_table(Path("d.csv"), ReadOptions(), ["3"]).notes[-1]
     for header in ("y,900,902,904", ",0,1,2"):

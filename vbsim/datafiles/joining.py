@@ -38,7 +38,8 @@ def joined(first: Table, second: Table, on: Sequence[str] = ()) -> Table:
         examples = " and ".join(f"'{next(iter(own))}'" for own in labels)
         raise InputError(
             f"{key_names[0]} and {key_names[1]} share no row label; they start with {examples}. "
-            "Name the key columns with --on, or try --transpose."
+            f"Name the key columns with --on A,B, where {ROW_NAMES} stands for the row names. Or "
+            "check --transpose, which turns only the first file."
         )
     notes.append(f"matched rows by {key_names[0]} and {key_names[1]}")
     kept = [j for j, name in enumerate(second.names) if j not in keys[1] or name not in first.names]

@@ -21,6 +21,10 @@ def _as_list(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
 
+def _as_items(given: Any) -> Any:
+    return given.split(",") if isinstance(given, str) else _as_list(given)
+
+
 Number = Annotated[float, BeforeValidator(_not_a_flag), Field(ge=-1e50, le=1e50)]
 Scale = Annotated[float, BeforeValidator(_not_a_flag), Field(gt=0, le=1e50)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
@@ -160,7 +164,9 @@ class FileSection(Section):
     delimiter: str | None = None
     decimal: str | None = None
     header_line: Annotated[Whole, Field(ge=0, le=10_000)] | None = None
-    skip_lines: Annotated[tuple[Annotated[Whole, Field(ge=1)], ...], BeforeValidator(_as_list)] = ()
+    skip_lines: Annotated[
+        tuple[Annotated[Whole, Field(ge=1)], ...], BeforeValidator(_as_items)
+    ] = ()
     comment: str | None = None
     sheet: str | None = None
 

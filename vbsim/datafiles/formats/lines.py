@@ -30,6 +30,7 @@ class Lines:
             lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
         self._rest, self.delimiter, self.skipped = iter(lines), delimiter, skipped
         self.number = 1  # of the first line that has not been split
+        self._width = 0  # of the last row
 
     def take(self, count: int) -> list[str]:
         """Remove the next lines. Give them to ``rows``, or else add them to ``number``."""
@@ -39,6 +40,7 @@ class Lines:
         """Yield the rows that are neither blank nor skipped: of the lines taken, or else of all."""
         lines = self._rest if taken is None else iter(taken)
         for line in lines:
+            line = self.skipped.unmarked(self.number, line)
             number, record = self.number, [line]
             self.number += 1
             if self.skipped.as_comment(line):  # before its quotation marks can count
@@ -51,13 +53,14 @@ class Lines:
                     "there that is never closed."
                 ) from None
             self.number += len(record) - 1
-            if record[1:] and _swallows_rows(cells, self.delimiter):
+            if record[1:] and _swallows_rows(record, cells, self.delimiter, self._width):
                 raise StrayQuote(
                     f"lines {number} to {self.number - 1} look like rows, but a quotation mark on "
                     f"line {number} makes one cell of them. Remove it, or if it belongs to the "
                     'text, double it and put the cell in quotes, as in """tall".'
                 )
-            if self.skipped.as_row(number, cells):
+            self._width = len(cells) or self._width
+            if self.skipped.as_row(range(number, self.number), cells):
                 continue
             if is_blank(cells):
                 self.skipped.blanks.append((number, cells))
@@ -84,21 +87,23 @@ def _recorded(lines: Iterator[str], record: list[str]) -> Iterator[str]:
         yield line
 
 
-def _swallows_rows(cells: list[str], delimiter: str) -> bool:
-    """Whether a cell of this row holds rows of the table, and not a remark of several lines.
+def _swallows_rows(record: list[str], cells: list[str], delimiter: str, width: int) -> bool:
+    """Whether the lines of this row are rows themselves, and not a remark of several lines.
 
-    For each of its line breaks it then has a row's delimiters, and most of a row's numbers.
+    They are if the first two have the ``width`` of the row before, and together they do not. They
+    also are if each line brings a row's worth of fields, and most of a row's numbers.
     """
-    numbers = sum(map(is_number, cells))
-    for cell in cells:
-        lines = [line for line in cell.split("\n") if line.strip(" ")]
-        inner = [part for line in lines for part in line.split(delimiter.strip(" ") or None)]
-        breaks = len(lines) - 1
-        if 0 < breaks * len(cells) < len(inner) and (
-            2 * sum(is_number(part.strip('"')) for part in inner) >= breaks * numbers
-        ):
-            return True
-    return False
+    lines = [line.split(delimiter.strip(" ") or None) for line in record if line.strip(" \n")]
+    if lines[1:] and 1 < width == len(lines[0]) <= len(lines[1]) and width != len(cells):
+        return True
+    fields = [field.strip('"\n') for line in lines for field in line]
+    numbers, breaks = sum(map(is_number, cells)), len(lines) - 1
+    more_numbers = sum(map(is_number, fields)) - numbers
+    return (
+        breaks > 0
+        and len(fields) >= len(lines) * len(cells)
+        and 2 * more_numbers >= breaks * numbers
+    )
 
 
 def _with_quoting(cells: list[str], record: str, delimiter: str) -> list[str]:

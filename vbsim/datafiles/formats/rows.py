@@ -119,20 +119,31 @@ class _Layout:
                 f"it is one, set {no_header}"
             )
             table.advice.append(f"If line {line} is data and not a header, set {no_header}.")
-        table.advice.append(advice_to_skip(_lines_without_numbers(table), options))
+        table.advice.append(_advice_on_rows_without_numbers(table, options))
         return table
 
 
-def _lines_without_numbers(table: Table) -> list[tuple[int, str]]:
-    """Return the line and the first cell of each row with no number, if most rows have some.
+def _advice_on_rows_without_numbers(table: Table, options: ReadOptions) -> str:
+    """Say what to do about the rows with no number, if most rows have some, or else return "".
 
     Such rows may be labels, units, footnotes or a repeated header.
     """
     rows = np.flatnonzero(np.isnan(table.values).all(axis=1)).tolist()
     if not table.lines or 2 * len(rows) > len(table.values):
-        return []
+        return ""
+    names = {*table.names}
+    for row in rows:
+        for j, words in table.words.items():
+            if words.get(row) in names and words[row] != table.names[j]:
+                return (
+                    f"Line {table.lines[row]} has the header's names in another order, so the rows "
+                    "below it may have too. Put all columns in one order, and remove that line."
+                )
     labels, words = table.row_names, table.words.get(0, {})
-    return [(table.lines[row], labels[row] if labels else words.get(row, "")) for row in rows]
+    first_cells = [
+        (table.lines[row], labels[row] if labels else words.get(row, "")) for row in rows
+    ]
+    return advice_to_skip(first_cells, options)
 
 
 def _columns(

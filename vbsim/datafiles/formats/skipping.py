@@ -1,5 +1,6 @@
 """The lines of a file that are not data: skipping them, and advising the options that do."""
 
+import re
 from collections.abc import Sequence
 
 from vbsim.datafiles.formats.cells import Row
@@ -7,7 +8,8 @@ from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.errors import counted, listing
 
 _COMMENT_MARKS = tuple("!#%;/*@")
-_MOST_ADVISED = 10  # lines; more than that are hardly labels or footnotes
+_EXCEL_ERROR = re.compile(r"#(N/A|DIV/0!|NAME\?|(NULL|NUM|REF|VALUE)!)")  # a cell, and no comment
+_MOST_ADVISED = 100  # lines; more than that are hardly labels or footnotes
 
 
 class Skipped:
@@ -15,20 +17,26 @@ class Skipped:
 
     def __init__(self, options: ReadOptions) -> None:
         self._comment, self._asked = options.comment, frozenset(options.skip_lines)
-        self._comments, self._listed = 0, list[int]()
+        self._comments, self._listed = 0, list[str]()
+        self._header = options.header_line
         self.blanks: list[Row] = []
 
     def as_comment(self, text: str) -> bool:
         """Whether a line, or a row's first cell, is skipped under --comment."""
         is_comment = bool(self._comment and text.startswith(self._comment))
+        is_comment = is_comment and not _EXCEL_ERROR.match(text)
         self._comments += is_comment
         return is_comment
 
-    def as_row(self, line: int, cells: list[str]) -> bool:
-        """Whether the row that starts on this line is skipped under either option."""
-        if line in self._asked:
-            self._listed.append(line)
-        return line in self._asked or self.as_comment("".join(cells[:1]))
+    def unmarked(self, number: int, line: str) -> str:
+        """Return the line without the mark of a comment, if --header-line names it."""
+        return line.lstrip(self._comment or "") if number == self._header else line
+
+    def as_row(self, lines: range, cells: list[str]) -> bool:
+        """Whether the row on these lines is skipped under either option. Its first line counts."""
+        if is_asked := lines[0] in self._asked:
+            self._listed.append(f"{lines[0]} to {lines[-1]}" if lines[1:] else str(lines[0]))
+        return is_asked or self.as_comment("".join(cells[:1]))
 
     def may_be_in(self, text: str, lines: range) -> bool:
         """Whether the options might skip any of these lines, given their text and numbers."""
@@ -55,6 +63,6 @@ def advice_to_skip(first_cells: Sequence[tuple[int, str]], options: ReadOptions)
     lines = [line for line, _ in first_cells]
     if not 0 < len(lines) <= _MOST_ADVISED:
         return ""
-    which = f"lines {listing(lines, _MOST_ADVISED)} are" if lines[1:] else f"line {lines[0]} is"
+    which = f"lines {listing(lines)} are" if lines[1:] else f"line {lines[0]} is"
     option = options.spelt("skip_lines", sorted({*lines, *options.skip_lines}))
     return f"If {which} not data, set {option}."

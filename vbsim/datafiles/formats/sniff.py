@@ -62,7 +62,7 @@ def find_header(rows: list[Row], expected: Collection[str], options: ReadOptions
         fitting = [row for row in rows if row[0] == options.header_line]
         if not fitting:
             raise InputError(
-                f"line {options.header_line} is blank or past the end. "
+                f"line {options.header_line} is blank, skipped or past the end. "
                 f"Correct {options.spelt('header_line')}."
             )
     else:
@@ -87,7 +87,7 @@ def find_header(rows: list[Row], expected: Collection[str], options: ReadOptions
         raise InputError(
             f"line {line} {what}, so it may be data and not column names. If there is no header, "
             f"set {options.spelt('header_line', 0)}, and the columns are named x1, x2 and so on. "
-            f"Otherwise set {options.spelt('header_line', line)}."
+            f"Otherwise give the header's line, as in {options.spelt('header_line', line)}."
         )
     names = [cell.strip() for cell in cells]
     body = [cells for number, cells in rows if number > line]
@@ -111,7 +111,7 @@ def _is_like_rows(cells: list[str], others: list[list[str]], is_strict: bool) ->
             has_numbers = True
             continue
         column = [row[j].strip() for row in others if j < len(row) and not is_gap(row[j])]
-        if is_gap(cell):
+        if is_gap(cell) or cell.strip() in ("?", "-"):
             is_alike = not is_strict and j > 0  # the first column may be unnamed
         else:
             is_text = 2 * sum(map(is_number, column)) <= len(column)

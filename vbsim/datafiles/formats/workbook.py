@@ -85,7 +85,7 @@ def _as_marked(
                 (k, ["", ""]) for k in range(last + 1, line) if k not in marks.totals
             ]
             last = line
-            if skipped.as_row(line, cells):
+            if skipped.as_row(range(line, line + 1), cells):
                 continue
             filled.add(line)
             if unseen:
