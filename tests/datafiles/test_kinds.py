@@ -45,7 +45,8 @@ def test_typed_numbers_ignore_the_decimal_option():
     FRAME.to_excel("data.xlsx", index=False)
     FRAME.assign(a=[Decimal(str(value)) for value in FRAME["a"]]).to_parquet("data.parquet")
     for name in ("data.xlsx", "data.parquet"):
-        assert_holds(read(name, decimal=","), FRAME)
+        assert_holds(data := read(name, decimal=","), FRAME)
+        assert not data.notes
     workbook(["y", "a"], [1.5, "2,5"], [2.25, 1.234], [3.5, "1,234"])
     assert list(read("data.xlsx").X[:, 0]) == [2.5, 1.234, 1.234]
 

@@ -36,8 +36,8 @@ class Body:
         self._kept = positions_of(self._names, options.keep)
         self._first_row = first_row
         # The first column may hold labels, such as 007 or 1.10, whose spelling matters.
-        is_measured = (numbers.cell("".join(first_row[self._fields[0] :][:1])) or 0) % 1 > 0
-        may_label = options.transpose or options.join_place or not is_measured
+        values, _ = numbers.cell_by_cell(first_row[self._fields[0] :][:1])
+        may_label = options.transpose or options.join_place or not np.any(values % 1 > 0)
         self._as_written = {0, *self._as_text} if may_label else {*self._as_text}
         self._values, self._lines = bytearray(), array("q")  # which grow with no second copy
         # Column → row → a cell that is no number, and one such as "NA" in quotes.
@@ -53,7 +53,7 @@ class Body:
             self.add_rows(lines.rows())
             return
         unnamed = {*range(width)} - {*self._fields} - self._written.keys()
-        has_words = {field for field in self._fields if not self._numbers.takes(first_row[field])}
+        has_words = {k for k in self._fields if self._numbers.cell(first_row[k]) is None}
         while taken := lines.take(_BLOCK_CELLS // width):
             has_words |= {self._fields[j] for j in self._words}
             if not self._add_block(lines, taken, width, has_words, unnamed):
@@ -65,8 +65,8 @@ class Body:
         """Add the lines if Arrow finds each a full row, and return whether it did."""
         from vbsim.datafiles.formats.blocks import parsed_block
 
-        text, numbers = "".join(taken), range(lines.number, lines.number + len(taken))
-        if lines.skipped.may_be_in(text, numbers):
+        text, span = "".join(taken), range(lines.number, lines.number + len(taken))
+        if lines.skipped.may_be_in(text, span):
             return False
         of_text = {*has_words, *unnamed, *self._written}
         block = parsed_block(text, lines.delimiter, self._numbers.decimal, width, of_text)
@@ -85,8 +85,8 @@ class Body:
         for field, cells in self._written.items():
             cells += block.texts[field]
         self._values += values.tobytes()
-        self._lines.extend(numbers)
-        lines.number = numbers.stop
+        self._lines.extend(span)
+        lines.number = span.stop
         return True
 
     def add_rows(self, rows: Iterable[Row], are_typed: bool = False) -> None:

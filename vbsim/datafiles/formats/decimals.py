@@ -52,31 +52,37 @@ def settle_commas(table: Table, first: str | None, delimiter: str) -> None:
             table.lone_commas.add(table.names[found[0]])
         return
     with_commas = [j for j, words in table.words.items() if "," in "".join(words.values())]
-    lists = [j for j in with_commas if _may_list_codes(filter(None, table.written(j)))]
-    evidence = [j for j in with_commas if "," in map(_decimal_mark, {*table.words[j].values()})]
-    if delimiter == ";" and evidence[1:]:  # whose writers mean commas as decimals
-        lists = []
-    has_points = first == "." or (delimiter and evidence and any(map(table.has_fractions, columns)))
-    if has_points or {*evidence} <= {*lists}:
+    # The columns with a cell that a decimal comma would explain, and those that lists would.
+    decimals = {j for j in with_commas if "," in map(_decimal_mark, {*table.words[j].values()})}
+    lists = {j for j in with_commas if _may_list_codes(filter(None, table.written(j)))}
+    if delimiter == ";" and len(decimals) > 1:  # semicolons are chosen to free the comma
+        lists.clear()
+    # A sheet's own numbers say nothing about how its cells of text are written.
+    has_points = first == "." or bool(
+        delimiter and decimals and any(map(table.has_fractions, columns))
+    )
+    if has_points or decimals <= lists:
         table.code_lists.update(table.names[j] for j in lists)
-    if has_points or not evidence:
-        return
-    if not evidence[1:] or {*evidence} <= {*lists}:
-        table.lone_commas.update(table.names[j] for j in evidence)
-    numbers = Numbers(",", allow_thousands=False)
-    for j in with_commas:
-        table.texts[j] = table.written(j)
-        rows, words = zip(*table.words.pop(j).items(), strict=True)
-        table.values[rows, j], left = numbers.row(list(words))
-        if left:
-            table.words[j] = {rows[k]: word for k, word in left.items()}
+    if decimals and not has_points:
+        if len(decimals) == 1 or decimals <= lists:
+            table.lone_commas.update(table.names[j] for j in decimals)
+        for j in with_commas:
+            _take_decimal_commas(table, j)
+
+
+def _take_decimal_commas(table: Table, column: int) -> None:
+    """Turn a column's words such as 3,5 into numbers, in place, and keep them as written too."""
+    table.texts[column] = table.written(column)
+    rows, words = zip(*table.words.pop(column).items(), strict=True)
+    table.values[rows, column], left = Numbers(",", allow_thousands=False).row(list(words))
+    if left:
+        table.words[column] = {rows[k]: word for k, word in left.items()}
 
 
 def comma_notes(table: Table, columns: Iterable[int], options: ReadOptions) -> list[str]:
     """Return a note if columns that are used as numbers are the only sign of decimal commas."""
-    if not (
-        names := [f"'{table.names[j]}'" for j in columns if table.names[j] in table.lone_commas]
-    ):
+    names = [f"'{table.names[j]}'" for j in columns if table.names[j] in table.lone_commas]
+    if not names:
         return []
     return [
         f"took the commas in column {listing(names, 4)} as decimal marks, though nothing else in "

@@ -77,10 +77,6 @@ class Numbers:
         words = {j: cells[j].strip() for j, value in enumerate(parsed) if value is None}
         return np.array(parsed, dtype=float), words
 
-    def takes(self, cell: str) -> bool:
-        """Whether the cell is a number or a gap."""
-        return self.cell(cell) is not None
-
     def cell(self, cell: str) -> float | None:
         """Parse one cell. Returns NaN for a missing value, and None for a word."""
         if _IN_WORDS_ONLY.search(cell):

@@ -31,11 +31,9 @@ def detect_delimiter(lines: list[str]) -> str:
     """
 
     def score(delimiter: str) -> tuple[float, int]:
-        rows: list[list[str]] = []
+        rows, reader = list[list[str]](), Lines(lines, delimiter, Skipped(ReadOptions()))
         with suppress(StrayQuote):  # the rows above it must do
-            rows.extend(
-                cells for _, cells in Lines(lines, delimiter, Skipped(ReadOptions())).rows()
-            )
+            rows.extend(cells for _, cells in reader.rows())
         widths, rows = Counter(map(len, rows)), rows[len(rows) // 2 :]
         width = _most_common_width(len(cells) for cells in rows)
         if width < 2:
