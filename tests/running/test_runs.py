@@ -70,6 +70,7 @@ def test_numbers_do_not_depend_on_how_the_work_was_split(cli, config):
 
 
 @pytest.mark.slow
+@pytest.mark.processes
 def test_freshly_compiled_and_cached_kernels_give_identical_numbers(
     cli, config, tmp_path, monkeypatch
 ):
