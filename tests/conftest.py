@@ -1,7 +1,7 @@
 import pickle
 import signal
 import sys
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from types import SimpleNamespace
 
 import pytest
@@ -45,7 +45,9 @@ class WorkerInThisProcess:
 
     def call(self, action, *arguments, timeout=None):
         assert timeout is None, "a time limit needs @pytest.mark.processes"
-        with redirect_stdout(sys.stderr), listening(lambda _: None):
+        # Kernels may compile in a second thread, whose redirection would outlast the first's.
+        quiet = nullcontext() if action == "compile" else redirect_stdout(sys.stderr)
+        with quiet, listening(lambda _: None):
             answer, problem = self._requests.answer(action, pickle.loads(pickle.dumps(arguments)))
         if problem:
             raise InputError(problem)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from vbsim.errors import InputError
 from vbsim.metrics.metric import Metric, badness
@@ -35,6 +34,8 @@ def standings(results: Results, metric: Metric, summary: Summary) -> Standings:
     A multiple is sound only for a positive loss. For a rate, a score or a loss that can be 0, it
     is the shortfall from the best.
     """
+    from scipy.special import stdtrit  # which every run would otherwise wait for
+
     plan = results.plan
     if (aim := metric.best) is None:
         raise InputError(f"{metric.name} has no best value. Choose another with --metrics.")
