@@ -154,6 +154,11 @@ def test_a_repeated_header_in_another_order_is_not_to_be_skipped():
     assert "--skip-lines" not in str(error.value)
 
 
+def test_a_skipped_line_that_looks_like_data_is_pointed_out():
+    data = read("\n".join([QUALTRICS, *ROWS]), ReadOptions(skip_lines=(2, 4, 5)))
+    assert data.notes == ["skipped line 2 to 3, 4, 5 (which looks like data), as asked"]
+
+
 def test_a_comment_mark_spares_a_named_header_and_excels_gaps():
     text = "\n".join(["# made up", "# a,b,y", *ROWS, "#N/A,1,1"])
     data = read(text, ReadOptions(comment="#", header_line=2), ignore=["a"])

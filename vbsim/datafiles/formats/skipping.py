@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from vbsim.datafiles.formats.cells import Row
+from vbsim.datafiles.formats.cells import Row, is_number
 from vbsim.datafiles.formats.options import ReadOptions
 from vbsim.errors import counted, listing
 
@@ -35,7 +35,10 @@ class Skipped:
     def as_row(self, lines: range, cells: list[str]) -> bool:
         """Whether the row on these lines is skipped under either option. Its first line counts."""
         if is_asked := lines[0] in self._asked:
-            self._listed.append(f"{lines[0]} to {lines[-1]}" if lines[1:] else str(lines[0]))
+            place = f"{lines[0]} to {lines[-1]}" if lines[1:] else str(lines[0])
+            # As when the file of --predict lacks the labels that the training file has.
+            is_like_data = 2 * sum(map(is_number, cells)) > len(cells)
+            self._listed.append(place + " (which looks like data)" * is_like_data)
         return is_asked or self.as_comment("".join(cells[:1]))
 
     def may_be_in(self, text: str, lines: range) -> bool:
