@@ -64,6 +64,17 @@ def test_a_true_remark_of_several_lines_is_one_cell(delimiter, place):
     assert len(data.y) == 40
 
 
+def test_in_a_table_of_text_alone_prose_is_told_from_rows(here):
+    write(
+        here,
+        true_csv='id,note\na,"Well, yes\nbut, no"\nb,ok\n',
+        stray_csv='id,note\na,"tall\nb,2"\n',
+    )
+    assert read_table(Path("true.csv"), ReadOptions()).texts[0] == ["a", "b"]
+    with pytest.raises(InputError, match="lines 2 to 3 look like rows"):
+        read_table(Path("stray.csv"), ReadOptions())
+
+
 def survey(score=1, rows=6):
     ticks = ["1"] * rows + ["3,5", "2", "1,10", "3,5"]
     return pd.DataFrame({"Q1": ticks, "Q2": ticks[::-1], "y": score * np.arange(len(ticks))})

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import vbsim
-from tests.helpers import read_csv, saved, study, write
+from tests.helpers import not_on_windows, read_csv, saved, study, write
 from vbsim.errors import InputError
 from vbsim.report.study.figures.scales import is_log_spaced
 
@@ -87,6 +87,7 @@ def test_a_bad_entry_is_refused_before_any_fit(cli, here, name, entry, words):
     assert not list(here.rglob("*.sqlite"))
 
 
+@not_on_windows
 def test_build_spares_the_config_and_follows_no_link_out(cli, here, fits):
     saved(here, CONFIG | {"outputs": {"study.yaml": "table"}})
     cli("build", "study", "--to", ".", status=2)

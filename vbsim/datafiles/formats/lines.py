@@ -98,6 +98,8 @@ def _swallows_rows(record: list[str], cells: list[str], delimiter: str, width: i
         return True
     fields = [field.strip('"\n') for line in lines for field in line]
     numbers, breaks = sum(map(is_number, cells)), len(lines) - 1
+    if not numbers:  # then only the space after its commas marks prose
+        fields = [field for field in fields if not field.startswith(" ")]
     more_numbers = sum(map(is_number, fields)) - numbers
     return (
         breaks > 0
