@@ -9,7 +9,7 @@ import typer
 
 from vbsim.cli.common import RESULTS, Out, Studies, split_names, tell
 from vbsim.cli.outputs import Product
-from vbsim.cli.stored_options import Cases, Methods, Reps, Summarized, To
+from vbsim.cli.stored_options import Cases, Methods, Reps, Summarized, To, check_ratio
 from vbsim.errors import InputError
 from vbsim.report.study.options import FigureOptions, Summary
 
@@ -139,8 +139,7 @@ def plot(
         against=against,
         ratio=ratio,
     )
-    if ratio and against is None:
-        raise InputError("--ratio needs the method to divide by. Add --against METHOD.")
+    check_ratio(ratio, against)
     if against is not None and (pool or (log and not ratio)):
         raise InputError("--against takes no --pool, and --log only with --ratio. Leave one out.")
     kind = kind or (FigureKind.grid if x or len(names) > 1 else None)

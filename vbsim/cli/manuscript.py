@@ -50,17 +50,18 @@ def build(
     if not (outputs := _present_outputs(plan, config)):
         example = "outputs: {errors.tex: table --metrics l2}"
         raise InputError(f"{config}: it lists no outputs. Add some, as in {example}.")
-    products = {}
+    products, commands = {}, {}
     for name, text in outputs.items():
         with _naming(f"{config}: outputs.{name}"):
-            products[name] = products_of(_arguments(name, text), path)
+            words = _arguments(name, text)
+            products[name], commands[name] = products_of(words, path), words[0]
             if not real_path(folder / name).is_relative_to(real_path(folder)):
                 raise InputError(f"a link leads it out of {folder}. Remove that link.")
     code = [Path(plan.config_path).parent / name for i in plan.with_code() for name in i.files]
     check_outputs({f"outputs.{name}": folder / name for name in outputs}, [config, path, *code])
     for name, parts in products.items():
         with _naming(f"{config}: outputs.{name}"), writing(folder / name) as file:
-            is_figure = _arguments(name, outputs[name])[0] == "plot"
+            is_figure = commands[name] == "plot"
             file.writelines(part.content for part in islice(parts, 1 if is_figure else None))
         next(parts, None)  # a figure's remarks follow its name
 

@@ -20,7 +20,7 @@ from vbsim.cli.common import (
 )
 from vbsim.cli.help import METRIC_NAMES
 from vbsim.cli.outputs import Product
-from vbsim.cli.stored_options import Cases, Methods, Reps, Summarized
+from vbsim.cli.stored_options import Cases, Methods, Reps, Summarized, check_ratio
 from vbsim.errors import InputError, counted, listing
 from vbsim.report.study.options import Arrangement, Summary, TableOptions
 
@@ -222,8 +222,7 @@ def _check(options: TableOptions, form: TableFormat, coefficients: bool, span: b
         raise InputError(f"{' and '.join(kinds)} make different tables. Ask for one at a time.")
     if options.summary is not Summary.mean and (options.paper or coefficients):
         raise InputError(f"{kinds[0]} has summaries of its own. Leave --summary out.")
-    if options.ratio and against is None:
-        raise InputError("--ratio needs the method to divide by. Add --against METHOD.")
+    check_ratio(options.ratio, against)
     if options.standings and (options.bold_best or options.factors or options.layout != "long"):
         raise InputError("--standings takes no --layout, --factors or --bold-best. Leave it out.")
     if coefficients and options.layout is Arrangement.by_case:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from vbsim.errors import InputError
 from vbsim.report.study.options import Summary
 
 To = Annotated[
@@ -37,3 +38,9 @@ Summarized = Annotated[
         "selections or test rows together.",
     ),
 ]
+
+
+def check_ratio(ratio: bool, against: str | None) -> None:
+    """Refuse --ratio without --against."""
+    if ratio and against is None:
+        raise InputError("--ratio needs the method to divide by. Add --against METHOD.")

@@ -139,7 +139,8 @@ class CodedRows:
             known |= {each: j for j, each in enumerate(levels)}
             labels = zip(table.written(column), plain_labels(table, column), strict=True)
             codes[:, k] = [known.get(label, known.get(plain, UNSEEN)) for label, plain in labels]
-        numbers = (table.values if keep.all() else table.values[keep]).take(numeric, axis=1)
+        values = table.values  # `take` is the quicker, but would need a second copy to drop rows
+        numbers = values.take(numeric, axis=1) if keep.all() else values[np.ix_(keep, numeric)]
         return cls(coding, numbers, codes[keep])
 
     @property

@@ -20,19 +20,24 @@ def render(layout: Layout, form: str) -> str:
 
 def as_csv(frame: pd.DataFrame, header: bool = True) -> str:
     """Return the frame as CSV, with any text that a spreadsheet would run escaped."""
-    return _escaped(frame).to_csv(index=False, header=header, lineterminator="\n")
+    return _written(_escaped(frame), header)
 
 
 def as_long_csv(frame: pd.DataFrame) -> str:
     """As ``as_csv``, for many rows of numbers and labels. Arrow writes them ten times as fast."""
     from pyarrow import ArrowInvalid, Table, csv
 
+    safe = _escaped(frame)
     rows, plain = io.BytesIO(), csv.WriteOptions(include_header=False, quoting_style="none")
     try:
-        csv.write_csv(Table.from_pandas(_escaped(frame), preserve_index=False), rows, plain)
+        csv.write_csv(Table.from_pandas(safe, preserve_index=False), rows, plain)
     except ArrowInvalid:  # a label needs quotes, which Arrow would put on all
-        return as_csv(frame)
-    return as_csv(frame[:0]) + rows.getvalue().decode()
+        return _written(safe)
+    return _written(safe[:0]) + rows.getvalue().decode()
+
+
+def _written(frame: pd.DataFrame, header: bool = True) -> str:
+    return frame.to_csv(index=False, header=header, lineterminator="\n")
 
 
 def _escaped(frame: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from vbsim.datafiles.formats.cells import MISSING
+from vbsim.datafiles.formats.cells import is_gap
 
 LONG_ROW = 1000  # cells; Arrow takes longer to start than to read fewer
 # No number or gap has one of these, though Python reads 1_2 as 12.
@@ -41,7 +41,7 @@ class Numbers:
             if len(cells) >= LONG_ROW:
                 return self._long_row(cells)
             joined = "\0".join(cells)
-            if "_" not in joined and self._other not in joined:
+            if "_" not in joined and self._other not in joined:  # NumPy reads 1_2 as 12
                 values = np.array(joined.replace(",", ".").split("\0"), dtype=float)
                 if len(values) == len(cells) and not np.isinf(values).any():
                     return values, {}
@@ -89,7 +89,7 @@ class Numbers:
             else:
                 return None if math.isinf(value) else value
         text = cell.strip()
-        if text.casefold() in MISSING:
+        if is_gap(text):
             return math.nan
         if "−" in text:
             return self.cell(text.replace("−", "-"))

@@ -86,12 +86,8 @@ class _Layout:
         self._decimal = options.decimal or first_decimal(untyped, delimiter, options)
         self._numbers = Numbers(self._decimal or ".", allow_thousands=options.decimal is not None)
         self._names = _columns(header.names, self.first_rows, self._numbers, notes)
-        self._header, self._delimiter, self._options, self._notes = (
-            header,
-            delimiter,
-            options,
-            notes,
-        )
+        self._header, self._delimiter = header, delimiter
+        self._options, self._notes = options, notes
 
     def body(self, as_text: Collection[str]) -> Body:
         """Return an empty body for the rows of data."""

@@ -49,7 +49,7 @@ def rereadable(path: Path, notes: list[str]) -> Iterator[Path]:
                     check_room(file.tell(), what)
             return copy
 
-        if str(path) == "-" or not (path.is_file() or path.is_dir() or not path.exists()):
+        if str(path) == "-" or (path.exists() and not path.is_file() and not path.is_dir()):
             pipe = sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
             if pipe.isatty():
                 raise InputError("nothing is piped in. Give a file's name.")

@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from vbsim.datafiles.formats.cells import Row
+from vbsim.datafiles.formats.cells import Row, is_blank
 from vbsim.datafiles.formats.limits import check_room
 from vbsim.datafiles.formats.numbers import TypedNumber
 from vbsim.datafiles.formats.options import ReadOptions
@@ -80,7 +80,7 @@ def _as_marked(
         if totals := marks.totals.get(line):
             notes.append(f"skipped line {line}, which the workbook marks as a table's Total Row")
             cells = ["" if j in totals else cell for j, cell in enumerate(cells, start=1)]
-        if any(cell.strip() for cell in cells):
+        if not is_blank(cells):
             skipped.blanks += [
                 (k, ["", ""]) for k in range(last + 1, line) if k not in marks.totals
             ]
@@ -132,7 +132,7 @@ def _sheet_rows(sheet: Any, formulas: Callable[[], set[str]]) -> Iterator[Row]:
     width = 0
     for line, row in enumerate(_cells(sheet), start=1):
         cells = list(map(text, row))
-        if any(cell.strip() for cell in cells):
+        if not is_blank(cells):
             width = max(width, len(cells))
             yield line, cells + [""] * (width - len(cells))
 
